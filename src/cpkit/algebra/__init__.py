@@ -1,0 +1,1 @@
+"""Multilinear algebra on plain arrays: contractions, small solves, subspaces."""

@@ -1,0 +1,108 @@
+"""BLAS and LAPACK for kernels, on strided blocks of row-major arrays.
+
+Numba's own ``np.dot`` copies strided blocks. These calls go to SciPy's library by symbol name,
+which keeps their callers cacheable. Large products outside the kernels use that library too
+(`cpkit.algebra.dense.matmul`): NumPy ships a second one, and two thread pools fight for the cores.
+
+A matrix argument is an array, the flat offset of the block's first cell, and its row stride.
+"""
+
+from typing import Any
+
+import numba
+import numpy as np
+from llvmlite import binding, ir
+from numba.core import cgutils
+from numba.extending import get_cython_function_address, intrinsic
+
+from cpkit.algebra.compiled import inner_kernel
+from cpkit.algebra.types import Array
+
+
+def _routine(library: str, name: str) -> Any:
+    """Bind a Fortran routine. It takes one tuple, with ``(array, offset)`` for each pointer."""
+    symbol = f"cpkit_{name}"
+    binding.add_symbol(symbol, get_cython_function_address(f"scipy.linalg.cython_{library}", name))
+
+    def by_reference(context: Any, builder: Any, kind: Any, value: Any) -> Any:
+        if isinstance(kind, numba.types.BaseTuple):
+            array, offset = cgutils.unpack_tuple(builder, value)
+            pointer = builder.gep(
+                context.make_array(kind[0])(context, builder, array).data, [offset]
+            )
+        else:
+            if isinstance(kind, numba.types.Integer) and kind.bitwidth > 32:
+                value = builder.trunc(value, ir.IntType(32))
+            pointer = cgutils.alloca_once_value(builder, value)
+        return builder.bitcast(pointer, cgutils.voidptr_t)
+
+    def call(typing_context: Any, arguments: Any) -> Any:
+        def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+            pointers = [
+                by_reference(context, builder, kind, value)
+                for kind, value in zip(
+                    arguments, cgutils.unpack_tuple(builder, values[0]), strict=True
+                )
+            ]
+            prototype = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t] * len(pointers))
+            builder.call(
+                cgutils.get_or_insert_function(builder.module, prototype, symbol), pointers
+            )
+            return context.get_dummy_value()
+
+        return numba.types.void(arguments), generate
+
+    return intrinsic(call)
+
+
+_dgemm = _routine("blas", "dgemm")
+_dsyrk = _routine("blas", "dsyrk")
+_dsyev = _routine("lapack", "dsyev")
+_dpotrf = _routine("lapack", "dpotrf")
+
+_PLAIN, _TRANSPOSED, _UPPER, _VECTORS = (np.uint8(ord(flag)) for flag in "NTUV")
+
+Block = tuple[Array, int, int]
+
+
+def _product_routine(flag_a: np.uint8, flag_b: np.uint8) -> Any:
+    """Bind ``c = op(a) @ op(b)`` for an ``m`` by ``n`` result and an inner length ``k``."""
+
+    def product(m: int, n: int, k: int, a: Block, b: Block, c: Block) -> None:
+        # Fortran sees each matrix transposed, so the operands swap.
+        _dgemm((flag_b, flag_a, n, m, k, 1.0, b[:2], b[2], a[:2], a[2], 0.0, c[:2], c[2]))
+
+    return numba.njit(inline="always")(product)
+
+
+gemm = _product_routine(_PLAIN, _PLAIN)
+gemm_at = _product_routine(_TRANSPOSED, _PLAIN)
+gemm_bt = _product_routine(_PLAIN, _TRANSPOSED)
+
+
+@numba.njit(inline="always")
+def add_gram(a: Block, length: int, of_rows: bool, gram: Array) -> None:
+    """Add the cross-products of the rows (or columns) of ``a`` to the lower triangle of ``gram``."""
+    size = len(gram)
+    flag = _TRANSPOSED if of_rows else _PLAIN
+    _dsyrk((_UPPER, flag, size, length, 1.0, a[:2], a[2], 1.0, (gram, 0), size))
+
+
+@inner_kernel
+def eigh_in_place(matrix: Array) -> Array:
+    """Return the ascending eigenvalues, and leave the eigenvectors in the rows of ``matrix``."""
+    size = len(matrix)
+    values, work = np.empty(size), np.empty(8 * size)
+    status = np.empty(1, np.int32)
+    _dsyev(
+        (_VECTORS, _UPPER, size, (matrix, 0), size, (values, 0), (work, 0), 8 * size, (status, 0))
+    )
+    return values
+
+
+@inner_kernel
+def blocked_cholesky(matrix: Array) -> bool:
+    """Overwrite the lower triangle with its Cholesky factor; False if there is none."""
+    status = np.empty(1, np.int32)
+    _dpotrf((_UPPER, len(matrix), (matrix, 0), len(matrix), (status, 0)))
+    return bool(status[0] == 0)

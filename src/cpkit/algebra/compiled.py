@@ -1,0 +1,63 @@
+"""How the hot loops are compiled and cached."""
+
+import hashlib
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+from numba.core import codegen, compiler
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+# Reordered sums vectorise; NaN and infinity keep their meaning.
+_FASTMATH = {"reassoc", "contract", "nsz"}
+
+
+def _kernel_sources_digest() -> str:
+    digest = hashlib.sha256()
+    package = Path(__file__).parent.parent
+    for layer in ("algebra", "solvers", "robust"):
+        for path in sorted((package / layer).glob("*.py")):
+            source = path.read_bytes()
+            if b"@kernel" in source or b"@inner_kernel" in source or b"import numba" in source:
+                digest.update(source)
+    return digest.hexdigest()[:10]
+
+
+_DIGEST = _kernel_sources_digest()
+
+
+class _UnoptimisedLibrary(codegen.JITCodeLibrary):
+    """Code that is only ever linked into a caller, where it is optimised once.
+
+    Numba would otherwise optimise it again at every level of the call tree, which doubles the
+    time in LLVM. Should Numba rename this hook, compilation is slower and nothing else changes.
+    """
+
+    def _optimize_final_module(self) -> None:
+        pass
+
+
+class _LinkOnlyCompiler(compiler.Compiler):
+    def define_pipelines(self) -> Any:
+        name = self.state.func_id.func_qualname
+        self.state.library = _UnoptimisedLibrary(self.state.targetctx.codegen(), name)
+        return super().define_pipelines()
+
+
+def _compile(function: Function, **options: object) -> Function:
+    # Numba names a cache file after its function, and misses edits to a callee in another file.
+    function.__qualname__ += f"_{_DIGEST}"
+    decorate = numba.njit(fastmath=_FASTMATH, error_model="numpy", no_cfunc_wrapper=True, **options)  # type: ignore[call-overload]
+    return cast(Function, decorate(function))
+
+
+def kernel(function: Function) -> Function:
+    """Compile a function on its first call, and cache it on disk."""
+    return _compile(function, cache=True, nogil=True)
+
+
+def inner_kernel(function: Function) -> Function:
+    """Compile a function that only other kernels may call, which saves compile time."""
+    return _compile(function, no_cpython_wrapper=True, pipeline_class=_LinkOnlyCompiler)

@@ -1,0 +1,103 @@
+"""A dense tensor as the kernels take it, and operations on it and on packed factors."""
+
+import math
+from collections.abc import Sequence
+from functools import reduce
+
+import numpy as np
+from scipy.linalg import blas
+
+from cpkit.algebra.contraction import mttkrp
+from cpkit.algebra.residuals import slab_residuals
+from cpkit.algebra.small import inverse_root
+from cpkit.algebra.types import Array, Integers, Mask
+
+
+class Dense:
+    """A row-major float64 tensor with its sum of squares. The data are shared when they can be."""
+
+    __slots__ = ("array", "flat", "lengths", "total")
+
+    def __init__(self, array: Array) -> None:
+        # Always read-only: the input is safe, and each kernel compiles for one type only.
+        self.array = np.require(array, np.float64, "CAE").view()
+        self.array.flags.writeable = False
+        self.flat = self.array.reshape(-1)
+        self.lengths = np.array(self.array.shape, dtype=np.int64)
+        self.total = float(blas.ddot(self.flat, self.flat))
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return self.array.shape
+
+    def take(self, indices: Integers | Mask) -> "Dense":
+        """Return the chosen slabs of the first mode."""
+        return Dense(self.array[indices])
+
+    def slab_squares(self, mode: int) -> Array:
+        """Return each slab's sum of squares."""
+        slabs = self.flat.reshape(math.prod(self.shape[:mode]), self.shape[mode], -1)
+        squares: Array = np.einsum("lit,lit->i", slabs, slabs)
+        return squares
+
+    def residual_squares(self, factors: Array, mode: int) -> Array:
+        """Return each slab's residual sum of squares under the packed ``factors``."""
+        return slab_residuals(self.flat, self.lengths, factors, mode)
+
+    def regress(self, factors: Array, mode: int) -> Array:
+        """Return packed factors with ``mode`` replaced by its least-squares estimate.
+
+        The other modes come back at unit length. ``mode`` may have had any length before.
+        """
+        order, rank, width = factors.shape
+        fitted = np.zeros((order, rank, max(self.shape)))
+        width = min(width, fitted.shape[2])
+        fitted[:, :, :width] = unit_components(factors)[0][:, :, :width]
+        grams = fitted @ fitted.transpose(0, 2, 1)
+        grams[mode] = 1.0
+        root = np.empty((2, rank, rank))
+        inverse_root(grams.prod(axis=0), root)
+        products = mttkrp(self.flat, self.lengths, mode, fitted)
+        fitted[mode] = 0.0
+        fitted[mode, :, : self.shape[mode]] = root[1] @ (root[0] @ products)
+        return fitted
+
+
+def matmul(a: Array, b: Array) -> Array:
+    """Return ``a @ b`` from the BLAS that the kernels use, without copying a transposed operand."""
+    flip_a, flip_b = not a.flags.c_contiguous, not b.flags.c_contiguous
+    product: Array = blas.dgemm(
+        1.0, b if flip_b else b.T, a if flip_a else a.T, trans_a=flip_b, trans_b=flip_a
+    )
+    return product.T
+
+
+def pack(matrices: Sequence[Array]) -> Array:
+    """Stack (index, component) matrices as (mode, component, index), padded with zeros."""
+    factors = np.zeros((len(matrices), matrices[0].shape[1], max(map(len, matrices))))
+    for rows, matrix in zip(factors, matrices, strict=True):
+        rows[:, : len(matrix)] = matrix.T
+    return factors
+
+
+def unpack(factors: Array, shape: Sequence[int]) -> list[Array]:
+    """Return one (index, component) view for each mode."""
+    return [rows[:, :length].T for rows, length in zip(factors, shape, strict=True)]
+
+
+def unit_components(factors: Array) -> tuple[Array, Array]:
+    """Return packed factors with unit loading vectors, and the size of each component."""
+    norms = np.sqrt(np.einsum("...i,...i->...", factors, factors))
+    return factors / np.where(norms > 0, norms, 1.0)[..., None], norms.prod(axis=-2)
+
+
+def khatri_rao(matrices: Sequence[Array]) -> Array:
+    """Return the column-wise Kronecker product, with the last matrix's rows running fastest."""
+    return reduce(lambda a, b: (a[:, None] * b).reshape(-1, a.shape[1]), matrices)
+
+
+def cp_to_tensor(matrices: Sequence[Array]) -> Array:
+    """Return the sum of the outer products of the matrices' columns."""
+    half = len(matrices) // 2
+    flat = matmul(khatri_rao(matrices[:half]), khatri_rao(matrices[half:]).T)
+    return flat.reshape([len(matrix) for matrix in matrices])

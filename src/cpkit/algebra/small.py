@@ -1,0 +1,182 @@
+"""Compiled algebra on matrices whose size is about the rank.
+
+Factors are *packed*: ``factors[mode, component, :length]`` holds one loading vector, and the
+rest of that row is zero.
+"""
+
+import math
+
+import numpy as np
+
+from cpkit.algebra.blas import blocked_cholesky, eigh_in_place, gemm, gemm_bt
+from cpkit.algebra.compiled import inner_kernel, kernel
+from cpkit.algebra.types import Array
+
+# Below this many multiplications a plain loop beats the cost of calling BLAS.
+BLAS_THRESHOLD = 400
+_BLOCKED_CHOLESKY_SIZE = 64
+# Eigenvalues of a Gram matrix under this share of the largest are rounding error.
+_SINGULAR = 1e-14
+
+
+@inner_kernel
+def copy_into(source: Array, target: Array) -> None:
+    """Copy between arrays of one shape; slice assignment takes seconds to compile."""
+    for index in range(source.size):
+        target.flat[index] = source.flat[index]
+
+
+@inner_kernel
+def row_products(a: Array, b: Array, length: int, out: Array) -> None:
+    """Set ``out = a[:, :length] @ b[:, :length].T``."""
+    if len(a) * len(b) * length > 8 * BLAS_THRESHOLD:
+        gemm_bt(len(a), len(b), length, (a, 0, a.shape[1]), (b, 0, b.shape[1]), (out, 0, len(b)))
+        return
+    for r in range(len(a)):
+        for s in range(len(b)):
+            total = 0.0
+            for i in range(length):
+                total += a[r, i] * b[s, i]
+            out[r, s] = total
+
+
+@inner_kernel
+def mix_rows(weights: Array, rows: Array, length: int, out: Array) -> None:
+    """Set ``out[:, :length] = weights @ rows[:, :length]`` for square weights."""
+    rank = len(weights)
+    if rank * rank * length > BLAS_THRESHOLD:
+        target = (out, 0, out.shape[1])
+        gemm(rank, length, rank, (weights, 0, rank), (rows, 0, rows.shape[1]), target)
+        return
+    for r in range(rank):
+        for i in range(length):
+            total = 0.0
+            for s in range(rank):
+                total += weights[r, s] * rows[s, i]
+            out[r, i] = total
+
+
+@inner_kernel
+def gram_product(grams: Array, skip: int, also_skip: int, out: Array) -> None:
+    """Multiply the modes' Gram matrices cell by cell, leaving out up to two."""
+    for r in range(len(out)):
+        for s in range(len(out)):
+            product = 1.0
+            for mode in range(len(grams)):
+                if mode != skip and mode != also_skip:
+                    product *= grams[mode, r, s]
+            out[r, s] = product
+
+
+@inner_kernel
+def normalize_rows(rows: Array, length: int, norms: Array) -> None:
+    """Scale each row to unit length and store its norm. A zero row stays zero."""
+    for r in range(len(rows)):
+        total = 0.0
+        for i in range(length):
+            total += rows[r, i] * rows[r, i]
+        norms[r] = math.sqrt(total)
+        if total > 0.0:
+            scale = 1.0 / norms[r]
+            for i in range(length):
+                rows[r, i] *= scale
+
+
+@inner_kernel
+def cholesky(matrix: Array) -> bool:
+    """Overwrite the lower triangle with its Cholesky factor; False if there is none."""
+    size = len(matrix)
+    if size > _BLOCKED_CHOLESKY_SIZE:
+        return blocked_cholesky(matrix)
+    for j in range(size):
+        pivot = matrix[j, j]
+        for k in range(j):
+            pivot -= matrix[j, k] * matrix[j, k]
+        if not pivot > 0.0:
+            return False
+        matrix[j, j] = math.sqrt(pivot)
+        scale = 1.0 / matrix[j, j]
+        for i in range(j + 1, size):
+            total = matrix[i, j]
+            for k in range(j):
+                total -= matrix[i, k] * matrix[j, k]
+            matrix[i, j] = total * scale
+    return True
+
+
+@inner_kernel
+def cholesky_solve(lower: Array, vector: Array) -> None:
+    """Overwrite ``vector`` with the solution of ``lower @ lower.T @ x = vector``."""
+    size = len(vector)
+    for i in range(size):
+        total = vector[i]
+        for k in range(i):
+            total -= lower[i, k] * vector[k]
+        vector[i] = total / lower[i, i]
+    for i in range(size - 1, -1, -1):
+        solved = vector[i] = vector[i] / lower[i, i]
+        for k in range(i):
+            vector[k] -= lower[i, k] * solved
+
+
+@kernel
+def inverse_root(gram: Array, root: Array) -> None:
+    """Set ``root[1] @ root[0]`` to the pseudo-inverse of ``gram``, with ``root[1] = root[0].T``.
+
+    Applied in turn, the two halves stay accurate where their product would not.
+    """
+    rank = len(gram)
+    half, other = root[0], root[1]
+    copy_into(gram, other)
+    regular = cholesky(other)
+    for j in range(rank):
+        regular = regular and other[j, j] ** 2 > 1e4 * _SINGULAR * gram[j, j]
+    if regular:
+        for i in range(rank):
+            scale = 1.0 / other[i, i]
+            for j in range(rank):
+                total = 1.0 if i == j else 0.0
+                for k in range(j, i):
+                    total -= other[i, k] * half[k, j]
+                half[i, j] = total * scale
+    else:
+        copy_into(gram, half)
+        values = eigh_in_place(half)
+        for i in range(rank):
+            scale = 1.0 / math.sqrt(values[i]) if values[i] > _SINGULAR * values[-1] else 0.0
+            for j in range(rank):
+                half[i, j] *= scale
+    for i in range(rank):
+        for j in range(rank):
+            other[i, j] = half[j, i]
+
+
+@inner_kernel
+def solve_rows(root: Array, rows: Array, length: int, scratch: Array, out: Array) -> None:
+    """Multiply ``rows`` by the pseudo-inverse that `inverse_root` factored."""
+    mix_rows(root[0], rows, length, scratch)
+    mix_rows(root[1], scratch, length, out)
+
+
+@inner_kernel
+def least_triple_cosine(model_gram: Array) -> float:
+    """Return the lowest congruence between two components, or 1 when there is no pair."""
+    least = 1.0
+    for r in range(len(model_gram)):
+        for s in range(r):
+            scale = math.sqrt(model_gram[r, r]) * math.sqrt(model_gram[s, s])
+            if scale > 0.0:
+                least = min(least, model_gram[r, s] / scale)
+    return least
+
+
+@inner_kernel
+def append_record(records: Array, count: int, loss: float, triple_cosine: float) -> Array:
+    """Store one iteration, and return the records, which double in size when full."""
+    if count == len(records):
+        grown = np.empty((2 * count, 2))
+        copy_into(records, grown)
+        records = grown
+    records[count, 0] = loss
+    records[count, 1] = triple_cosine
+    return records

@@ -1,0 +1,87 @@
+"""Leading subspaces of a tensor's modes, and products with them."""
+
+import numpy as np
+from scipy.linalg import lapack
+
+from cpkit.algebra.blas import add_gram, gemm, gemm_bt
+from cpkit.algebra.compiled import kernel
+from cpkit.algebra.contraction import extents
+from cpkit.algebra.dense import Dense, matmul
+from cpkit.algebra.types import Array, Integers
+
+_GATHERED_COLUMNS = 256
+
+
+@kernel
+def _mode_gram(x: Array, shape: Integers, mode: int) -> Array:
+    """Return the lower triangle of the unfolding's cross-products."""
+    before, after = extents(shape, mode)
+    length = shape[mode]
+    gram = np.zeros((length, length))
+    if after == 1:
+        add_gram((x, 0, length), before, False, gram)
+    elif before == 1 or after >= _GATHERED_COLUMNS:
+        for slab in range(before):
+            add_gram((x, slab * length * after, after), after, True, gram)
+    else:
+        # BLAS is slow on narrow slabs, so several are set side by side.
+        batch = min(before, _GATHERED_COLUMNS // after)
+        gathered = np.empty((length, batch * after))
+        for first in range(0, before, batch):
+            count = min(batch, before - first)
+            for slab in range(count):
+                for i in range(length):
+                    source = ((first + slab) * length + i) * after
+                    for t in range(after):
+                        gathered[i, np.uint64(slab * after + t)] = x[np.uint64(source + t)]
+            add_gram((gathered, 0, batch * after), count * after, True, gram)
+    return gram
+
+
+@kernel
+def _mode_product(x: Array, shape: Integers, mode: int, rows: Array) -> Array:
+    before, after = extents(shape, mode)
+    rank, length = rows.shape
+    out = np.empty(before * rank * after)
+    if after == 1:
+        gemm_bt(before, rank, length, (x, 0, length), (rows, 0, length), (out, 0, rank))
+    else:
+        for slab in range(before):
+            source, target = (x, slab * length * after, after), (out, slab * rank * after, after)
+            gemm(rank, after, length, (rows, 0, length), source, target)
+    return out
+
+
+def project_mode(x: Dense, mode: int, basis: Array) -> Dense:
+    """Replace one mode by its coordinates in the columns of ``basis``."""
+    flat = _mode_product(x.flat, x.lengths, mode, np.array(basis.T, order="C"))
+    return Dense(flat.reshape(*x.shape[:mode], -1, *x.shape[mode + 1 :]))
+
+
+def _leading_eigenvectors(lower: Array, count: int) -> Array:
+    size = len(lower)
+    if size > 4 * count + 12:
+        _, vectors, *_, status = lapack.dsyevr(lower.T, range="I", il=size - count + 1, iu=size)
+    else:
+        _, vectors, status = lapack.dsyevd(lower.T)
+    if status:
+        raise np.linalg.LinAlgError("The eigenvalues of a mode's cross-products did not converge.")
+    leading: Array = vectors[:, ::-1][:, :count]
+    return leading
+
+
+def leading_basis(x: Dense, mode: int, rank: int) -> Array:
+    """Return the leading left singular vectors of an unfolding, at most as many as it has.
+
+    They come from the smaller of the two Gram matrices. A tall unfolding that is kept whole
+    gets an exact basis, because the last step is a QR factorisation.
+    """
+    length = x.shape[mode]
+    rest = x.flat.size // length
+    if length <= rest:
+        return _leading_eigenvectors(_mode_gram(x.flat, x.lengths, mode), min(rank, length))
+    tall = Dense(x.array.swapaxes(0, mode).reshape(length, rest))
+    right = _leading_eigenvectors(_mode_gram(tall.flat, tall.lengths, 1), min(rank, rest))
+    reflectors, scales, *_ = lapack.dgeqrf(matmul(tall.array, right))
+    basis: Array = lapack.dorgqr(reflectors, scales)[0]
+    return basis

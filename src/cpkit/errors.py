@@ -1,0 +1,45 @@
+"""The errors and warnings that cpkit raises, and the checks that word them."""
+
+import difflib
+import math
+from collections.abc import Iterable
+from numbers import Integral, Real
+
+
+class InputError(ValueError):
+    """The data or an option cannot be used. The message names the cause and the cure."""
+
+
+class ConvergenceWarning(UserWarning):
+    """A fit may not be at a least-squares optimum."""
+
+
+class DegeneracyWarning(UserWarning):
+    """Components cancel each other or vanish, so their loadings should not be interpreted."""
+
+
+def unknown(what: str, value: object, choices: Iterable[object]) -> InputError:
+    """Return the error for a value that is not among the choices, with the nearest one."""
+    names = [str(choice) for choice in choices]
+    close = difflib.get_close_matches(str(value).lower(), names, n=1)
+    hint = f" Did you mean {close[0]!r}?" if close else ""
+    return InputError(f"Unknown {what} {value!r}.{hint} Choose from: {', '.join(names)}.")
+
+
+def whole_number(name: str, value: object, least: int) -> int:
+    """Return ``value`` as an int, or explain why it will not do."""
+    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
+        raise InputError(f"{name} must be a whole number of at least {least}, not {value!r}.")
+    return int(value)
+
+
+def number_in(name: str, value: object, low: float, high: float, ends: str = "[]") -> float:
+    """Return ``value`` as a float in an interval whose ``ends`` are open or closed."""
+    number = float(value) if isinstance(value, Real) and not isinstance(value, bool) else math.nan
+    above = number >= low if ends[0] == "[" else number > low
+    below = number <= high if ends[1] == "]" else number < high
+    if not (above and below):
+        raise InputError(
+            f"{name} must be a number in {ends[0]}{low:g}, {high:g}{ends[1]}, not {value!r}."
+        )
+    return number

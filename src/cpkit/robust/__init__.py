@@ -1,0 +1,1 @@
+"""Robust estimators and outlier cutoffs on plain arrays."""

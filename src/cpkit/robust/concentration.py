@@ -1,0 +1,93 @@
+"""The robust loop, for any model that can be fitted to some samples and can score them all.
+
+References
+----------
+Engelen and Hubert (2011); Todorov, Simonacci, Gallo and Trendafilov (2023), Tables 3 and 4.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Generic, TypeVar
+
+import numpy as np
+
+from cpkit.algebra.types import Array, Mask
+from cpkit.robust.cutoffs import residual_cutoff
+from cpkit.robust.robpca import Robpca, smallest
+
+Model = TypeVar("Model")
+
+_MAX_STEPS = 100
+_RANDOM_SUBSETS = 8
+
+
+@dataclass(frozen=True)
+class Trial(Generic[Model]):
+    """A model, the samples that it was fitted to, and every sample's residual distance."""
+
+    model: Model
+    subset: Mask
+    distances: Array
+
+    def trimmed_sse(self, h: int) -> float:
+        """Return the sum of the ``h`` least squared distances."""
+        return float((np.partition(self.distances, h - 1)[:h] ** 2).sum())
+
+
+# Fits the given samples, from an earlier trial if it wishes.
+Fit = Callable[[Mask, Trial[Model] | None], Trial[Model]]
+
+
+@dataclass
+class Concentration(Generic[Model]):
+    """The search for the ``h`` samples that one model fits best."""
+
+    robpca: Robpca
+    pca_rank: int
+    quantile: float
+
+    def published(self, fit: Fit[Model]) -> Trial[Model]:
+        """Concentrate from the ROBPCA subset, and refit the samples within the cutoff."""
+        best = self._concentrate(fit, fit(self._pca_subset(self.pca_rank), None), set())
+        return fit(self._within_cutoff(best), best)
+
+    def thorough(self, fit: Fit[Model], refit: Fit[Model]) -> Trial[Model]:
+        """Do the same from several first subsets, and keep the least trimmed sum of squares.
+
+        ``refit`` is a quick local fit. The further subsets leave out the samples that ROBPCA and
+        the first fit both reject: a surplus component could fit a cluster of those, and hide it.
+        """
+        h, seen = self.robpca.h, set[bytes]()
+        first = self._pca_subset(self.pca_rank)
+        best = self._concentrate(refit, fit(first, None), seen)
+        trusted = self._within_cutoff(best) | first
+        subsets = [smallest(self.robpca.outlyingness, h), trusted]
+        # A fixed seed, so that the flags do not depend on the seed of the random starts.
+        random = np.random.default_rng(0)
+        for _ in range(_RANDOM_SUBSETS):
+            subsets.append(smallest(random.random(len(first)) + ~trusted, 2 * h // 3 + 1))
+        for subset in subsets:
+            rival = self._concentrate(refit, refit(subset, best), seen)
+            if rival.trimmed_sse(h) < best.trimmed_sse(h) * (1 - 1e-6):
+                best = rival
+        return fit(self._within_cutoff(best), best)
+
+    def _pca_subset(self, rank: int) -> Mask:
+        return smallest(self.robpca.orthogonal_distances(rank), self.robpca.h)
+
+    def _within_cutoff(self, trial: Trial[Model]) -> Mask:
+        robpca = self.robpca
+        cutoff = residual_cutoff(trial.distances, robpca.h, self.quantile, robpca.floor)
+        return trial.distances <= cutoff
+
+    def _concentrate(self, fit: Fit[Model], trial: Trial[Model], seen: set[bytes]) -> Trial[Model]:
+        """Refit the best ``h`` samples until the subset is one that has been fitted before."""
+        h, best = self.robpca.h, trial
+        for _ in range(_MAX_STEPS):
+            seen.add(trial.subset.tobytes())
+            subset = smallest(np.maximum(trial.distances, self.robpca.floor), h)
+            if subset.tobytes() in seen:
+                break
+            trial = fit(subset, trial)
+            best = min(trial, best, key=lambda candidate: candidate.trimmed_sse(h))
+        return best

@@ -1,0 +1,57 @@
+"""Cutoffs for both distances, and the four kinds of sample (Engelen and Hubert 2011)."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.special import chdtri, ndtri
+
+from cpkit.algebra.types import Array
+from cpkit.robust.mcd import Ellipsoid, classical_ellipsoid, mcd_ellipsoid, univariate_mcd
+
+KINDS = ("regular", "good_leverage", "residual", "bad_leverage")
+
+
+def rounding_floor(slab_squares: Array) -> float:
+    """Return the residual distance up to which a sample of typical size is fitted exactly."""
+    squares = np.sort(slab_squares[slab_squares > 0])
+    return 1e-6 * float(squares[len(squares) // 2]) ** 0.5
+
+
+def residual_cutoff(distances: Array, h: int | None, quantile: float, floor: float) -> float:
+    """Return the quantile of the distances, whose 2/3 power is taken to be normal.
+
+    Location and scale come from the univariate MCD of ``h`` values, or are classical for None.
+    """
+    roots = distances ** (2 / 3)
+    if h is None:
+        location, scale = roots.mean(), roots.std(ddof=1) if len(roots) > 1 else 0.0
+    else:
+        location, scale = univariate_mcd(roots, h)
+    # Equal distances must all stay inside, whichever way the powers round.
+    return max(float(location + scale * ndtri(quantile)) ** 1.5 * (1 + 1e-12), floor)
+
+
+class Limits(NamedTuple):
+    """All that is needed to judge a sample by its scores and its residual distance."""
+
+    ellipsoid: Ellipsoid
+    residual_cutoff: float
+    score_cutoff: float
+
+    def kinds(self, residual_distances: Array, score_distances: Array) -> NDArray[np.str_]:
+        """Name each sample's kind."""
+        far, misfit = score_distances > self.score_cutoff, residual_distances > self.residual_cutoff
+        names: NDArray[np.str_] = np.array(KINDS)[far + 2 * misfit]
+        return names
+
+
+def fit_limits(
+    scores: Array, distances: Array, h: int | None, quantile: float, floor: float
+) -> Limits:
+    """Estimate the limits: robustly from ``h`` samples, or classically for None."""
+    return Limits(
+        classical_ellipsoid(scores) if h is None else mcd_ellipsoid(scores, h),
+        residual_cutoff(distances, h, quantile, floor),
+        float(np.sqrt(chdtri(scores.shape[1], 1 - quantile))),
+    )

@@ -1,0 +1,127 @@
+"""The minimum covariance determinant estimators, in one dimension and in several.
+
+References
+----------
+Rousseeuw (1984); Rousseeuw and Van Driessen (1999) for the search.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import chdtr, chdtri
+
+from cpkit.algebra.types import Array, Integers
+
+_REWEIGHT_TAIL = 0.025
+_STARTS, _FINALISTS, _SEARCH_SAMPLES = 500, 10, 300
+# Added to the scatter of standardised scores. A sample off an exact hyperplane is then far
+# away, and rounding error within it counts for nothing.
+_RIDGE = 1e-13
+
+
+class Ellipsoid(NamedTuple):
+    """A centre, and a matrix that turns deviations from it into uncorrelated unit ones."""
+
+    center: Array
+    whitening: Array
+
+    def distances(self, points: Array) -> Array:
+        """Return the Mahalanobis distance of each row."""
+        distances: Array = np.linalg.norm((points - self.center) @ self.whitening, axis=-1)
+        return distances
+
+
+def univariate_mcd(values: Array, h: int) -> tuple[Array, Array]:
+    """Return the reweighted location and scale along the last axis. ``h`` is over half."""
+    n = values.shape[-1]
+    ordered = np.sort(values, axis=-1)
+    middle = ordered[..., n - h, None]
+    ordered = ordered - middle
+
+    def window_sums(terms: Array) -> Array:
+        # Every window holds the middle value. Sums run outward, so outliers cannot swamp them.
+        sums = np.cumsum(terms[..., n - h :: -1], axis=-1)[..., ::-1]
+        both: Array = sums + np.cumsum(terms[..., n - h :], axis=-1)[..., 2 * h - n - 1 :]
+        return both
+
+    sums = window_sums(ordered)
+    tightest = np.argmin(window_sums(ordered**2) - sums**2 / h, axis=-1)[..., None]
+    squares = (ordered - np.take_along_axis(sums, tightest, axis=-1) / h) ** 2
+    edge = np.partition(squares, h - 1, axis=-1)[..., h - 1, None]
+    # The h tightest values are always kept, also when h / n is past the reweighting quantile.
+    kept = squares <= edge * max(1.0, chdtri(1, _REWEIGHT_TAIL) / chdtri(1, 1 - h / n))
+    count = kept.sum(axis=-1)
+    mean = (ordered * kept).sum(axis=-1) / count
+    variance = (((ordered - mean[..., None]) * kept) ** 2).sum(axis=-1) / np.maximum(count - 1, 1)
+    return mean + middle[..., 0], np.sqrt(variance)
+
+
+def classical_ellipsoid(points: Array) -> Ellipsoid:
+    """Return the mean and the covariance's inverse root."""
+    count, dimension = points.shape
+    center = points.sum(axis=0) / count
+    scale = np.sqrt((points * points).sum(axis=0) / count)
+    scale[scale == 0] = 1.0
+    deviations = (points - center) / scale
+    values, vectors = np.linalg.eigh(deviations.T @ deviations / max(count - 1, 1))
+    return Ellipsoid(center, vectors / np.sqrt(np.abs(values) + _RIDGE) / scale[:, None])
+
+
+def _concentrate(points: Array, subsets: Integers, h: int) -> tuple[Integers, Array]:
+    """Take one C-step from each subset. Also return the log determinants before the step."""
+    members = points[subsets]
+    size, dimension = members.shape[1:]
+    centers = np.full((1, size), 1 / size) @ members
+    members -= centers
+    scatter = members.transpose(0, 2, 1) @ members / size
+    variances = scatter.diagonal(axis1=1, axis2=2)
+    lower = np.linalg.cholesky(scatter + _RIDGE * (1 + variances[..., None]) * np.eye(dimension))
+    inverse = np.linalg.inv(lower)
+    white = (inverse.reshape(-1, dimension) @ points.T).reshape(len(subsets), dimension, -1)
+    white -= inverse @ centers.transpose(0, 2, 1)
+    nearest = np.argpartition(np.einsum("spn,spn->sn", white, white), h - 1, axis=1)[:, :h]
+    return nearest, np.log(lower.diagonal(axis1=1, axis2=2)).sum(axis=1)
+
+
+def mcd_subset(points: Array, h: int) -> Integers:
+    """Return the ``h`` rows whose covariance has the least determinant that FAST-MCD finds."""
+    n, dimension = points.shape
+    size = np.partition(np.abs(points), h - 1, axis=0)[h - 1]
+    points = (points - np.median(points, axis=0)) / np.where(size > 0, size, 1.0)
+    # A fixed seed, so that the flags follow from the scores alone.
+    random = np.random.default_rng(0)
+    searched = min(n, max(_SEARCH_SAMPLES, 10 * dimension))
+    pool = points if searched == n else points[random.choice(n, searched, replace=False)]
+    subsets = np.argpartition(random.random((_STARTS, searched)), dimension)[:, : dimension + 1]
+    for _ in range(3):
+        subsets, volumes = _concentrate(pool, subsets, h * searched // n)
+    subsets = subsets[np.argsort(volumes, kind="stable")[:_FINALISTS]]
+    if searched < n:
+        subsets = np.concatenate([_nearest(points, pool[subset], h) for subset in subsets])
+    volumes = np.full(len(subsets), np.inf)
+    while True:
+        following, reached = _concentrate(points, subsets, h)
+        if not (reached < volumes - 1e-9).any():
+            best: Integers = np.sort(subsets[np.argmin(reached)])
+            return best
+        subsets, volumes = following, np.minimum(volumes, reached)
+
+
+def _nearest(points: Array, members: Array, h: int) -> Integers:
+    return np.argsort(classical_ellipsoid(members).distances(points))[None, :h]
+
+
+def _consistent(ellipsoid: Ellipsoid, share: float) -> Ellipsoid:
+    """Undo the shrinkage from keeping only the central ``share`` of a normal sample."""
+    dimension = len(ellipsoid.center)
+    shrinkage = chdtr(dimension + 2, chdtri(dimension, 1 - share)) / share
+    return Ellipsoid(ellipsoid.center, ellipsoid.whitening * np.sqrt(shrinkage))
+
+
+def mcd_ellipsoid(points: Array, h: int) -> Ellipsoid:
+    """Return the reweighted MCD estimate of the rows' centre and scatter."""
+    n, dimension = points.shape
+    h = max(h, (n + dimension + 1) // 2)
+    raw = _consistent(classical_ellipsoid(points[mcd_subset(points, h)]), h / n)
+    kept = raw.distances(points) ** 2 <= chdtri(dimension, _REWEIGHT_TAIL)
+    return _consistent(classical_ellipsoid(points[kept]), 1 - _REWEIGHT_TAIL)

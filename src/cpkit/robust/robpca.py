@@ -1,0 +1,75 @@
+"""The part of ROBPCA that ranks samples by orthogonal distance (Hubert et al. 2005)."""
+
+import numpy as np
+from scipy.linalg import cholesky
+
+from cpkit.algebra.dense import Dense, matmul
+from cpkit.algebra.subspace import leading_basis
+from cpkit.algebra.types import Array, Mask
+from cpkit.robust.cutoffs import residual_cutoff
+from cpkit.robust.mcd import univariate_mcd
+
+_DIRECTIONS = 250
+
+
+def smallest(values: Array, h: int) -> Mask:
+    """Mark the ``h`` least values; ties go to the first."""
+    chosen = np.zeros(len(values), dtype=bool)
+    chosen[np.argsort(values, kind="stable")[:h]] = True
+    return chosen
+
+
+class Robpca:
+    """The outlyingness of the rows of a matrix, from which PCA of any rank can follow."""
+
+    def __init__(self, rows: Array, h: int, floor: float) -> None:
+        self.h, self.floor = h, floor
+        self.points = _in_own_span(rows) if rows.shape[1] > len(rows) else rows
+        self.outlyingness = _outlyingness(self.points, h)
+
+    def orthogonal_distances(self, rank: int) -> Array:
+        """Run PCA on the least outlying rows, then on the rows within the cutoff."""
+        distances = self._distances(smallest(self.outlyingness, self.h), rank)
+        cutoff = residual_cutoff(distances, self.h, 0.975, self.floor)
+        return self._distances(distances <= cutoff, rank)
+
+    def _distances(self, subset: Mask, rank: int) -> Array:
+        centered = self.points - self.points[subset].mean(axis=0)
+        # A subspace that holds every sample would leave nothing to rank them by.
+        rank = min(rank, self.h - 2, centered.shape[1] - 1)
+        if rank > 0:
+            basis = leading_basis(Dense(centered[subset]), 1, rank)
+            centered -= matmul(matmul(centered, basis), basis.T)
+        distances: Array = np.linalg.norm(centered, axis=1)
+        return distances
+
+
+def _in_own_span(rows: Array) -> Array:
+    """Return a square matrix whose rows have the same cross-products.
+
+    Cholesky keeps each row's relative accuracy, so a huge outlier does not blur the rest.
+    """
+    gram = matmul(rows, rows.T)
+    diagonal = np.diag_indices(len(gram))
+    gram[diagonal] = gram[diagonal] * (1 + 1e-11) + np.finfo(float).tiny
+    return np.ascontiguousarray(cholesky(gram, lower=True, check_finite=False))
+
+
+def _outlyingness(points: Array, h: int) -> Array:
+    """Return each row's largest standardised distance along directions through two rows."""
+    n = len(points)
+    if n * (n - 1) // 2 <= _DIRECTIONS:
+        first, second = np.triu_indices(n, 1)
+    else:
+        # A fixed seed, so that the first subset follows from the data alone.
+        random = np.random.default_rng(0)
+        first = random.integers(n, size=_DIRECTIONS)
+        second = (first + random.integers(1, n, size=_DIRECTIONS)) % n
+    directions = points[first] - points[second]
+    lengths = np.linalg.norm(directions, axis=1)
+    projections = matmul(directions[lengths > 0] / lengths[lengths > 0, None], points.T)
+    location, scale = univariate_mcd(projections, h)
+    # Where h rows coincide, any other row is as outlying as can be.
+    scale = np.maximum(scale, 1e-12 * np.abs(projections).max(axis=1).clip(1e-290))
+    outlyingness: Array = np.abs((projections.T - location) / scale).max(axis=1, initial=0.0)
+    return outlyingness

@@ -1,0 +1,1 @@
+"""CP and compression algorithms on plain arrays."""

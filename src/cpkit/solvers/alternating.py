@@ -1,0 +1,160 @@
+"""The alternating loop, for any order: ALS, ATLD and SWATLD differ in one update.
+
+References
+----------
+Harshman (1970) for ALS; Wu, Shibukawa and Oguma (1998) for ATLD; Chen et al. (2000) for SWATLD;
+Simonacci and Gallo (2022), Algorithm 1, for four modes.
+"""
+
+import math
+
+import numpy as np
+
+from cpkit.algebra.compiled import inner_kernel, kernel
+from cpkit.algebra.contraction import contract_each, contract_mode, contract_rest
+from cpkit.algebra.residuals import PERFECT_FIT, exact_loss, gram_loss
+from cpkit.algebra.small import (
+    append_record,
+    copy_into,
+    gram_product,
+    inverse_root,
+    least_triple_cosine,
+    normalize_rows,
+    row_products,
+    solve_rows,
+)
+from cpkit.algebra.types import Array, Integers
+
+ALS, ATLD, SWATLD = 0, 1, 2
+
+
+@inner_kernel
+def _mode_to_contract(shape: Integers, rank: int, mode: int, step: int, barred: int) -> int:
+    """Choose the contraction that costs least for each update that it will serve."""
+    order = len(shape)
+    best, least = -1, math.inf
+    for served in range(1, order):
+        candidate = (mode + step * served) % order
+        cost = (4.0 + rank) / served + 4.0 * rank / shape[candidate]
+        if candidate != barred and cost < least:
+            best, least = candidate, cost
+    return best
+
+
+@inner_kernel
+def _contract_partner(pair: Array, shape: Integers, mode: int, partner: int, rows: Array) -> Array:
+    before, after = (1, shape[mode]) if partner < mode else (shape[mode], 1)
+    return contract_each(pair, before, shape[partner], after, rows)
+
+
+@inner_kernel
+def _trilinear_update(
+    pair: Array, shape: Integers, factors: Array, grams: Array, mode: int, partner: int, rule: int
+) -> None:
+    """Update one mode from the pseudo-inverses of its partner and of the rest's Khatri-Rao product.
+
+    ATLD applies both at once. SWATLD averages two estimates that apply one each; its weights
+    are 1 because the columns have unit length.
+    """
+    rank, length = len(pair), shape[partner]
+    gram, root = np.empty((rank, rank)), np.empty((2, rank, rank))
+    dual = np.empty((rank, length))
+    inverse_root(grams[partner], root)
+    solve_rows(root, factors[partner], length, np.empty((rank, length)), dual)
+    unmixed = np.empty(pair.shape)
+    gram_product(grams, mode, partner, gram)
+    inverse_root(gram, root)
+    solve_rows(root, pair, pair.shape[1], np.empty(pair.shape), unmixed)
+
+    first = second = _contract_partner(
+        unmixed if rule == ATLD else pair, shape, mode, partner, dual
+    )
+    if rule == SWATLD:
+        second = _contract_partner(unmixed, shape, mode, partner, factors[partner])
+    for r in range(rank):
+        for i in range(shape[mode]):
+            factors[mode, r, i] = 0.5 * (first[r, i] + second[r, i])
+
+
+@kernel
+def alternate(
+    x: Array,
+    shape: Integers,
+    total: float,
+    factors: Array,
+    rule: int,
+    tol: float,
+    min_iter: int,
+    max_iter: int,
+) -> tuple[Array, bool]:
+    """Sweep over the modes, changing the packed ``factors`` in place.
+
+    Returns the loss and the least triple cosine after each sweep, and whether the relative
+    change in the loss fell to ``tol``.
+    """
+    order, rank, width = factors.shape
+    # AQLD is published with the modes in reverse.
+    step = -1 if rule != ALS and order > 3 else 1
+    last = order - 1 if step == 1 else 0
+    grams, weights = np.empty((order, rank, rank)), np.empty(rank)
+    gram, root = np.empty((rank, rank)), np.empty((2, rank, rank))
+    scratch = np.empty((rank, width))
+    for mode in range(order):
+        normalize_rows(factors[mode], shape[mode], weights)
+        row_products(factors[mode], factors[mode], shape[mode], grams[mode])
+
+    records, count = np.empty((32, 2)), np.int64(0)
+    partial = products = scratch
+    done, previous, converged = np.int64(-1), math.inf, False
+    while count < max_iter and not converged:
+        for position in range(order):
+            mode = position if step == 1 else order - 1 - position
+            factor, length = factors[mode], shape[mode]
+            partner = (mode + 1) % order if step == -1 else mode
+            if done < 0 or done == mode or done == partner:
+                done = _mode_to_contract(shape, rank, mode, step, partner)
+                partial = scratch  # Frees the old one before the new one is made.
+                partial = contract_mode(x, shape, done, factors)
+            if rule != ALS and order == 3:
+                partner = 3 - mode - done
+            products = contract_rest(partial, shape, done, mode, partner, factors)
+            if rule == ALS:
+                gram_product(grams, mode, mode, gram)
+                inverse_root(gram, root)
+                solve_rows(root, products, length, scratch, factor)
+            else:
+                _trilinear_update(products, shape, factors, grams, mode, partner, rule)
+                if mode == last:
+                    products = _contract_partner(products, shape, mode, partner, factors[partner])
+            normalize_rows(factor, length, weights)
+            row_products(factor, factor, length, grams[mode])
+
+        # The model is the unit columns times the norms of the mode updated last.
+        inner = 0.0
+        gram_product(grams, order, order, gram)
+        for r in range(rank):
+            for i in range(shape[last]):
+                inner += weights[r] * products[r, i] * factors[last, r, i]
+            for s in range(rank):
+                gram[r, s] *= weights[r] * weights[s]
+        loss = gram_loss(total, inner, gram, tol)
+        if loss < 0.0:
+            copy_into(factors[last], scratch)
+            _scale_rows(factors[last], weights)
+            loss = exact_loss(x, shape, factors)
+            copy_into(scratch, factors[last])
+        records = append_record(records, count, loss, least_triple_cosine(gram))
+        count += 1
+        # ALS cannot go uphill, so there a rise means that rounding error has been reached.
+        change = previous - loss if rule == ALS else abs(previous - loss)
+        converged = count >= min_iter and (change <= tol * loss or loss <= PERFECT_FIT * total)
+        previous = loss
+    _scale_rows(factors[last], weights)
+    return records[:count], converged
+
+
+@inner_kernel
+def _scale_rows(rows: Array, weights: Array) -> None:
+    for r in range(len(rows)):
+        for i in range(rows.shape[1]):
+            rows[r, i] *= weights[r]

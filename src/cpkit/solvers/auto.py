@@ -1,0 +1,180 @@
+"""The tuned path: search on a small core, polish on the full tensor, and check the shortcut.
+
+1. Every start runs on the core to a loose tolerance. Every other start begins with ATLD, which
+   keeps a surplus component from splitting a true one.
+2. The best start is polished on the full tensor, and so is every distinct optimum close enough
+   to overtake it.
+3. If polishing gained much beside the weakest component, the core had lost signal that matters,
+   and the search is repeated on the full tensor.
+"""
+
+import logging
+from dataclasses import replace
+
+import numpy as np
+
+from cpkit.algebra.dense import Dense, unit_components
+from cpkit.algebra.types import Array
+from cpkit.solvers.compression import Compression, sequential
+from cpkit.solvers.normal_equations import MAX_COUPLED
+from cpkit.solvers.runs import DEGENERATE_COSINE, Plan, Run, Target, best_run
+from cpkit.solvers.starts import make_starts
+
+logger = logging.getLogger(__name__)
+
+EXTRA_CORE_RANK = 2
+_SEARCH_TOL = 1e-6
+_SEARCH_STEPS = 100
+_ATLD_SWEEPS = 12
+_COLD_DAMPING, _WARM_DAMPING = 1e-3, 1e-5
+# Components more congruent than this are the same component.
+_SAME_OPTIMUM = 0.999
+# A rival is polished if it trails by less than this many times what polishing gained.
+_RIVAL_MARGIN = 4.0
+# The core is trusted if polishing gains less than this share of the weakest component.
+_TRUSTED_GAIN = 0.1
+# Rounding to single precision leaves about this share of the sum of squares.
+_NO_NOISE = 1e-14
+
+
+def fit_auto(
+    x: Dense, plan: Plan, compression: Compression | None = None, warm: Array | None = None
+) -> list[Run]:
+    """Return the starts, of which the best is at a least-squares optimum of the full data.
+
+    ``warm`` is an earlier solution, which replaces the first start if it ends lower.
+    """
+    if compression is None:
+        compression = _compress(x, plan)
+    runs = _fit(x, plan, compression)
+    if best_run(runs).loss <= _NO_NOISE * x.total and isinstance(plan.init, str):
+        return _fewer_components(x, plan, compression) or runs
+    if warm is not None:
+        return _merge(runs, _fit(x, replace(plan, n_starts=1, init=warm), None))
+    return runs
+
+
+def refine(x: Dense, factors: Array, max_iter: int) -> Run:
+    """Carry a fit of nearly the same data to its optimum, to the tolerance of a search."""
+    run = Run(factors, max_iter)
+    run.gauss_newton(Target(x), _WARM_DAMPING, _SEARCH_TOL, _SEARCH_STEPS)
+    return run
+
+
+def _compress(x: Dense, plan: Plan) -> Compression | None:
+    if isinstance(plan.compress, tuple):
+        return sequential(x, plan.compress)
+    rank = plan.rank + EXTRA_CORE_RANK
+    only_warm_start = plan.n_starts == 1 and not isinstance(plan.init, str)
+    if plan.compress is False or only_warm_start or max(x.shape) <= rank:
+        return None
+    return sequential(x, [rank] * len(x.shape))
+
+
+def _fit(x: Dense, plan: Plan, compression: Compression | None) -> list[Run]:
+    runs = _search(x, plan, compression)
+    gain = _polish_contenders(x, plan, compression, runs)
+    best = best_run(runs)
+    if compression is None or best.loss <= _NO_NOISE * x.total:
+        return runs
+    degenerate = best.triple_cosine < DEGENERATE_COSINE
+    if degenerate or gain > _TRUSTED_GAIN * _weakest_component(best.factors):
+        logger.info("The core lost signal, so the search is repeated on the full tensor.")
+        again = _search(x, plan, None)
+        _polish_contenders(x, plan, None, again)
+        return _merge(runs, again)
+    if not isinstance(plan.init, str):
+        # Compression must not leave a given start worse off than it would be alone.
+        return _merge(runs, _fit(x, replace(plan, n_starts=1), None))
+    return runs
+
+
+def _search(x: Dense, plan: Plan, compression: Compression | None) -> list[Run]:
+    order = len(x.shape)
+    target, runs = make_starts(
+        x, plan, compression, overwritten=0 if order == 3 else order - 1, signed=True
+    )
+    tol = max(plan.tol, _SEARCH_TOL)
+    # ALS gets about as much time as a few Gauss-Newton steps, whose cost grows as rank ** 6.
+    unknowns = min(order * plan.rank**2, MAX_COUPLED)
+    sweeps = 2 + unknowns**3 // (4 * plan.rank * target.x.flat.size + 20_000)
+    atld_applies = sorted(target.x.shape)[1] >= plan.rank
+    for index, run in enumerate(runs):
+        given = index == 0 and not isinstance(plan.init, str)
+        if atld_applies and index % 2 == 0 and not given:
+            run.alternate(target, "atld", 1e-2, min(_ATLD_SWEEPS, plan.max_iter // 8))
+        run.alternate(target, "als", tol, max(1, min(sweeps, plan.max_iter // 4)))
+        run.gauss_newton(target, _COLD_DAMPING, tol, min(_SEARCH_STEPS, plan.max_iter // 4))
+    return runs
+
+
+def _polish_contenders(
+    x: Dense, plan: Plan, compression: Compression | None, runs: list[Run]
+) -> float:
+    """Finish each distinct optimum that could be the best; return what the winner gained."""
+    units, _ = unit_components(np.array([run.factors for run in runs]))
+    searched = [run.loss for run in runs]
+    polished: list[Run] = []
+    gain, least, lowest = 0.0, min(searched), np.inf
+    for index in sorted(range(len(runs)), key=searched.__getitem__):
+        run = runs[index]
+        # A start that is still in a swamp may have further to go than the others had.
+        margin = _RIVAL_MARGIN * gain + (1e-4 if run.converged else 1e-3) * least
+        if run.same_as is not None or searched[index] > least + margin:
+            continue
+        if compression is not None:
+            run.factors = compression.expand(run.factors)
+        run.gauss_newton(Target(x), _WARM_DAMPING, plan.tol, _SEARCH_STEPS)
+        if run.loss < lowest * (1 - _SEARCH_TOL):
+            gain, lowest = max(gain, searched[index] - run.loss), run.loss
+        congruence = (units @ units[index].transpose(0, 2, 1)).prod(axis=1)
+        for twin in np.flatnonzero(congruence.max(axis=1).min(axis=1) > _SAME_OPTIMUM).tolist():
+            if (searched[twin], twin) > (searched[index], index) and runs[twin].same_as is None:
+                runs[twin].same_as = run
+        polished.append(run)
+    # Only the leader is followed to the end of a long swamp.
+    if not (leader := best_run(polished)).converged:
+        leader.gauss_newton(Target(x), _WARM_DAMPING, plan.tol, plan.max_iter)
+    return gain
+
+
+def _merge(first: list[Run], second: list[Run]) -> list[Run]:
+    """Keep the better end of each start."""
+
+    def end(run: Run) -> float:
+        return (run.same_as or run).loss
+
+    kept = [min(pair, key=end) for pair in zip(first, second, strict=False)] + first[len(second) :]
+    for run in kept:
+        if run.same_as is not None and run.same_as not in kept:
+            # Its finisher was outdone, so nothing stands in for it any more.
+            run.same_as = None
+    return kept
+
+
+def _weakest_component(factors: Array) -> float:
+    """Return the least rise in the loss from dropping a component and refitting one mode."""
+    units, sizes = unit_components(factors)
+    grams = units @ units.transpose(0, 2, 1)
+    others = np.where(np.eye(len(grams), dtype=bool)[..., None, None], 1.0, grams).prod(axis=1)
+    inverses = np.linalg.inv(others + 1e-12 * np.eye(len(sizes)))
+    return float((sizes**2 / np.abs(inverses.diagonal(axis1=1, axis2=2))).min())
+
+
+def _fewer_components(x: Dense, plan: Plan, compression: Compression | None) -> list[Run] | None:
+    """Fit noise-free data with as few components as will do, and pad with zeros.
+
+    With a surplus, endless exact fits mix the true components, and the loss cannot choose.
+    """
+    small = x if compression is None else compression.core
+    bound = 1
+    for mode, length in enumerate(small.shape):
+        values = np.linalg.svd(small.array.swapaxes(0, mode).reshape(length, -1), compute_uv=False)
+        bound = max(bound, int(np.count_nonzero(values**2 > _NO_NOISE * x.total)))
+    for rank in range(bound, plan.rank):
+        runs = _fit(x, replace(plan, rank=rank), compression)
+        best = best_run(runs)
+        if best.loss <= _NO_NOISE * x.total and best.converged:
+            best.factors = np.pad(best.factors, ((0, 0), (0, plan.rank - rank), (0, 0)))
+            return runs
+    return None

@@ -1,0 +1,128 @@
+"""The damped Gauss-Newton equations of CP, solved at a cost that ignores the tensor's size.
+
+Outside the span of a mode's loadings the modes do not interact, and the step is that of ALS.
+Inside the spans the equations are those of a CP model with triangular rank-by-rank factors:
+one dense system of ``order * rank²`` unknowns (compare Phan, Tichavský and Cichocki 2013).
+"""
+
+import math
+
+import numpy as np
+
+from cpkit.algebra.compiled import inner_kernel
+from cpkit.algebra.small import (
+    cholesky,
+    cholesky_solve,
+    gram_product,
+    inverse_root,
+    mix_rows,
+    row_products,
+    solve_rows,
+)
+from cpkit.algebra.types import Array, Integers
+
+# Past this many unknowns the coupling of the modes is left to the secant updates.
+MAX_COUPLED = 1500
+
+
+@inner_kernel
+def _orthonormalize(rows: Array, length: int, basis: Array, lower: Array) -> None:
+    """Factor ``rows = lower @ basis``. A row that adds no direction gets a zero basis row."""
+    for r in range(len(rows)):
+        size = 0.0
+        for i in range(length):
+            basis[r, i] = rows[r, i]
+            size += rows[r, i] * rows[r, i]
+        for s in range(len(rows)):
+            lower[r, s] = 0.0
+        for s in range(r):
+            overlap = 0.0
+            for i in range(length):
+                overlap += basis[r, i] * basis[s, i]
+            lower[r, s] = overlap
+            for i in range(length):
+                basis[r, i] -= overlap * basis[s, i]
+        left = 0.0
+        for i in range(length):
+            left += basis[r, i] * basis[r, i]
+        scale = 1.0 / math.sqrt(left) if left > 1e-16 * size else 0.0
+        lower[r, r] = left * scale
+        for i in range(length):
+            basis[r, i] *= scale
+
+
+@inner_kernel
+def _coupled_system(grams: Array, damped: Array, lowers: Array) -> Array:
+    """Return the lower triangle of the in-span equations, indexed (mode, component, direction)."""
+    order, rank, _ = grams.shape
+    system = np.zeros((order * rank * rank, order * rank * rank))
+    shared = np.empty((rank, rank))
+    for mode in range(order):
+        for other in range(mode + 1):
+            gram_product(grams, mode, other, shared)
+            for r in range(rank):
+                for s in range(rank):
+                    row, column = (mode * rank + r) * rank, (other * rank + s) * rank
+                    if other == mode:
+                        for i in range(rank):
+                            system[row + i, column + i] = damped[mode, r, s]
+                        continue
+                    for i in range(s + 1):
+                        weight = shared[r, s] * lowers[mode, s, i]
+                        for j in range(r + 1):
+                            system[row + i, column + j] = weight * lowers[other, r, j]
+    # Moving scale between modes changes nothing. Charging for it makes the system regular.
+    for mode in range(1, order):
+        for r in range(rank):
+            row, size = (mode * rank + r) * rank, grams[mode, r, r]
+            for i in range(r + 1):
+                weight = damped[mode, r, r] * lowers[mode, r, i] / size if size > 0.0 else 0.0
+                for j in range(i + 1):
+                    system[row + i, row + j] += weight * lowers[mode, r, j]
+    return system
+
+
+@inner_kernel
+def solve_damped(
+    shape: Integers, factors: Array, grams: Array, damping: float, vector: Array
+) -> bool:
+    """Overwrite ``vector`` with ``inv(J'J + damping * diag(J'J)) @ vector``; False on failure."""
+    order, rank, width = factors.shape
+    damped = np.empty((order, rank, rank))
+    for mode in range(order):
+        gram_product(grams, mode, mode, damped[mode])
+        for r in range(rank):
+            diagonal = damped[mode, r, r]
+            # A component that has vanished has no gradient either.
+            damped[mode, r, r] = diagonal * (1.0 + damping) if diagonal > 0.0 else 1.0
+
+    coupled = order * rank * rank <= MAX_COUPLED
+    bases, lowers = np.empty((order, rank, width)), np.empty((order, rank, rank))
+    inside, solved = np.empty((order, rank, rank)), np.empty(order * rank * rank)
+    if coupled:
+        for mode in range(order):
+            _orthonormalize(factors[mode], shape[mode], bases[mode], lowers[mode])
+            row_products(vector[mode], bases[mode], shape[mode], inside[mode])
+        for index in range(len(solved)):
+            solved[index] = inside.flat[index]
+        system = _coupled_system(grams, damped, lowers)
+        if not cholesky(system):
+            return False
+        cholesky_solve(system, solved)
+
+    root, scratch = np.empty((2, rank, rank)), np.empty((rank, width))
+    for mode in range(order):
+        length = shape[mode]
+        inverse_root(damped[mode], root)
+        solve_rows(root, vector[mode], length, scratch, vector[mode])
+        if coupled:
+            # Swap the in-span part of the uncoupled step for the coupled one.
+            row_products(vector[mode], bases[mode], length, inside[mode])
+            for r in range(rank):
+                for s in range(rank):
+                    inside[mode, r, s] = solved[(mode * rank + r) * rank + s] - inside[mode, r, s]
+            mix_rows(inside[mode], bases[mode], length, scratch)
+            for r in range(rank):
+                for i in range(length):
+                    vector[mode, r, i] += scratch[r, i]
+    return True
