@@ -1,0 +1,24 @@
+"""Writing a file whole or not at all."""
+
+import os
+import uuid
+from pathlib import Path
+
+from cpkit.errors import InputError
+
+PathLike = str | os.PathLike[str]
+
+
+def write_bytes(path: PathLike, content: bytes | memoryview) -> None:
+    """Write under a temporary name and rename, so that a reader never sees half a file."""
+    target = Path(path).expanduser()
+    if not target.parent.is_dir():
+        raise InputError(f"Cannot write {target}: create the folder {target.parent} first.")
+    if target.is_dir():
+        raise InputError(f"Cannot write {target}: it is a folder. Give a file name.")
+    temporary = target.with_name(f".{uuid.uuid4().hex}.tmp")
+    try:
+        temporary.write_bytes(content)
+        temporary.replace(target)
+    finally:
+        temporary.unlink(missing_ok=True)

@@ -1,0 +1,64 @@
+"""The NetCDF-4 store. Every file says what it holds, in which format, and with which settings.
+
+Files pass through Python file objects, so HDF5 takes no locks, which cluster file systems refuse.
+"""
+
+import json
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from cpkit import __version__
+from cpkit.errors import InputError
+from cpkit.io.atomic import PathLike, write_bytes
+
+# The newest format of each kind of file. Raising one needs a migration in `read`.
+FORMAT_VERSIONS = {"parafac": 1, "tensors": 1, "cores": 1, "fits": 1, "scores": 1}
+
+
+def to_json(value: object) -> str:
+    """Encode settings or attributes; NumPy values become plain ones, and other objects text."""
+
+    def plain(item: object) -> object:
+        return item.tolist() if isinstance(item, np.ndarray | np.generic) else str(item)
+
+    return json.dumps(value, default=plain)
+
+
+def write(dataset: xr.Dataset, path: PathLike, content: str, settings: Mapping[str, Any]) -> None:
+    """Store a dataset, stamped with its kind of ``content`` and its format version."""
+    # A stale encoding would cut labels short.
+    stamped = dataset.drop_encoding().assign_attrs(
+        cpkit_content=content,
+        format_version=FORMAT_VERSIONS[content],
+        cpkit_version=__version__,
+        settings=to_json(settings),
+    )
+    write_bytes(path, stamped.to_netcdf(engine="h5netcdf"))
+
+
+def read(path: PathLike, content: str) -> tuple[xr.Dataset, dict[str, Any]]:
+    """Load a stored dataset whole, with its settings."""
+    source = Path(path).expanduser()
+    if not source.is_file():
+        raise InputError(f"There is no file at {source}.")
+    with source.open("rb") as stream:
+        try:
+            dataset = xr.load_dataset(stream, engine="h5netcdf")
+        except (OSError, ValueError, KeyError, RuntimeError) as error:
+            raise InputError(f"{source} is damaged, or is not a NetCDF-4 file.") from error
+    found, version = dataset.attrs.get("cpkit_content"), dataset.attrs.get("format_version")
+    if found is None or not isinstance(version, int | np.integer):
+        raise InputError(f"{source} was not saved by cpkit. Open it with xarray instead.")
+    if found != content:
+        raise InputError(f"{source} holds {found!r}, not {content!r}.")
+    if version > FORMAT_VERSIONS[content]:
+        raise InputError(
+            f"{source} has format version {version}, and this cpkit reads up to "
+            f"{FORMAT_VERSIONS[content]}. Upgrade cpkit."
+        )
+    settings = json.loads(dataset.attrs.get("settings", "{}"))
+    return dataset.drop_encoding(), settings

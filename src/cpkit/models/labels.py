@@ -1,0 +1,148 @@
+"""Taking the labels off a user's tensor, checking its values, and putting the labels back."""
+
+import math
+from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import dataclass
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from cpkit.algebra.dense import Dense
+from cpkit.algebra.types import Array
+from cpkit.errors import InputError, unknown
+
+Mode = int | str
+
+# Squares of values outside this range, and products of those, would overflow or vanish.
+_LARGEST, _SMALLEST = 1e100, 1e-100
+
+
+@dataclass(frozen=True)
+class Labels:
+    """All that a DataArray holds besides its values."""
+
+    dims: tuple[Hashable, ...]
+    shape: tuple[int, ...]
+    coords: xr.Coordinates | None = None
+    name: Hashable = None
+    attrs: Mapping[Any, Any] | None = None
+
+    def position(self, mode: object) -> int:
+        """Return the position of a mode given by name or by position."""
+        if isinstance(mode, Integral) and not isinstance(mode, bool):
+            if not -len(self.dims) <= int(mode) < len(self.dims):
+                raise InputError(
+                    f"There is no mode {mode}: the modes count from 0 to {len(self.dims) - 1}."
+                )
+            return int(mode) % len(self.dims)
+        if mode not in self.dims:
+            raise unknown("mode", mode, self.dims)
+        return self.dims.index(mode)
+
+    def along(self, mode: int, extra: xr.Coordinates | None = None) -> xr.Coordinates:
+        """Return the coordinates of one mode, and any ``extra`` ones."""
+        variables: dict[Hashable, xr.Variable] = {}
+        indexes: dict[Hashable, Any] = {}
+        if self.coords is not None:
+            own, dims = self.coords.xindexes, (self.dims[mode],)
+            variables = {k: v for k, v in self.coords.variables.items() if v.dims == dims}
+            indexes = {name: own[name] for name in variables if name in own}
+        if extra is not None:
+            variables |= extra.variables
+            indexes |= extra.xindexes
+        return xr.Coordinates(variables, indexes)
+
+    def index(self, mode: int) -> Any:
+        """Return a mode's labels as a pandas index, or None if it has none."""
+        return None if self.coords is None else self.coords.indexes.get(self.dims[mode])
+
+    def attach(self, values: Array) -> xr.DataArray:
+        """Label a whole tensor."""
+        return xr.DataArray(values, self.coords, self.dims, self.name, self.attrs)
+
+    def place(self, cell: Sequence[int]) -> str:
+        """Describe a cell by its labels."""
+        indexes = [self.index(mode) for mode in range(len(self.dims))]
+        parts = [
+            f"{dim}={at if index is None else index[at]}"
+            for dim, index, at in zip(self.dims, indexes, cell, strict=True)
+        ]
+        return ", ".join(parts)
+
+
+def as_numbers(x: object, what: str) -> Array:
+    """Return real numbers as float64, with masked cells as NaN."""
+    if isinstance(x, xr.Dataset):
+        raise InputError(f"{what} is a Dataset. Pick one of its variables: {list(x.data_vars)}.")
+    try:
+        values = np.asarray(x.values if isinstance(x, xr.DataArray) else x)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"{what} is not a rectangular array of numbers: {error}") from error
+    if values.dtype.kind == "O":
+        # Plain numbers, and None for a missing cell, settle into a numeric type; text does not.
+        cells = [math.nan if cell is None else cell for cell in values.flat]
+        if all(isinstance(cell, int | float | np.number) for cell in cells):
+            values = np.array(cells).reshape(values.shape)
+    if values.dtype.kind not in "fiub":
+        raise InputError(f"{what} must hold real numbers, but its type is {values.dtype}.")
+    if np.ma.is_masked(x):
+        values = np.where(np.ma.getmaskarray(x), np.nan, values)  # type: ignore[arg-type]
+    return np.require(values, np.float64, "C")
+
+
+def strip_labels(x: object, what: str = "x") -> tuple[Array, Labels]:
+    """Split a tensor into its values and a copy of its labels."""
+    values = as_numbers(x, what)
+    if not isinstance(x, xr.DataArray):
+        return values, Labels(tuple(f"dim_{mode}" for mode in range(values.ndim)), values.shape)
+    if len(set(x.dims)) < x.ndim:
+        raise InputError(f"{what} repeats a dimension name in {x.dims}. Rename one of them.")
+    # Indexes cannot change, but the user could change any other coordinate in place.
+    indexes = dict(x.xindexes)
+    variables = {k: v.copy(deep=k not in indexes) for k, v in x.coords.variables.items()}
+    coords = xr.Coordinates(variables, indexes) if variables else None
+    return values, Labels(x.dims, x.shape, coords, x.name, dict(x.attrs))
+
+
+def checked(values: Array, labels: Labels, what: str = "x", *, allow_zero: bool = False) -> Dense:
+    """Return the values for the kernels, or name the cells that cannot be fitted."""
+    if values.size == 0:
+        raise InputError(
+            f"{what} is empty: mode {labels.dims[values.shape.index(0)]!r} has length 0."
+        )
+    x = Dense(values)
+    if _SMALLEST**2 < x.total < _LARGEST**2:
+        return x
+    for bad, name, cure in (
+        (np.isinf(values), "infinite", "Correct or remove them."),
+        (
+            np.isnan(values),
+            "missing (NaN)",
+            "They cannot be fitted: drop their slabs, or fill them.",
+        ),
+    ):
+        if bad.any():
+            place = labels.place(np.argwhere(bad)[0].tolist())
+            raise InputError(f"{what} has {bad.sum()} {name} cells, the first at {place}. {cure}")
+    largest = np.abs(values).max()
+    if allow_zero and largest < 1:
+        return x
+    if largest == 0:
+        raise InputError(f"{what} is all zeros, so there is nothing to fit.")
+    raise InputError(
+        f"The values of {what} reach {largest:.1e}, too extreme for their squares to be computed. "
+        "Multiply the data by a constant."
+    )
+
+
+def take_tensor(x: object) -> tuple[Dense, Labels]:
+    """Check a tensor that is to be fitted or compressed."""
+    values, labels = strip_labels(x)
+    if values.ndim < 3:
+        raise InputError(
+            f"x has {values.ndim} modes, and a multiway model needs at least three. "
+            "For a matrix, use PCA."
+        )
+    return checked(values, labels), labels
