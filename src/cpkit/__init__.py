@@ -1,10 +1,10 @@
 """Fast and robust multiway (tensor) models for labelled data."""
 
-import importlib
 import logging
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from cpkit.errors import ConvergenceWarning, DegeneracyWarning, InputError
+from cpkit.lazy import exports
 
 if TYPE_CHECKING:
     from cpkit import datasets, plot, study
@@ -28,26 +28,22 @@ __all__ = [
     "study",
 ]
 
-# Imported on first use, so that a job pays only for the parts that it needs.
-_HOMES = {
-    "Integrated": "models.options",
-    "Robust": "models.options",
-    "compress": "models.compression",
-    "load": "models.cp_result",
-    "parafac": "models.cp",
-}
+__getattr__ = exports(
+    __name__,
+    {
+        "Integrated": "models.options",
+        "Robust": "models.options",
+        "compress": "models.compression",
+        "datasets": "datasets",
+        "load": "models.cp_result",
+        "parafac": "models.cp",
+        "plot": "plot",
+        "study": "study",
+    },
+)
 
 logging.getLogger(__name__).addHandler(logging.NullHandler())
 
 
-def __getattr__(name: str) -> Any:
-    if name in _HOMES:
-        globals()[name] = getattr(importlib.import_module(f"cpkit.{_HOMES[name]}"), name)
-        return globals()[name]
-    if name in __all__:
-        return importlib.import_module(f"cpkit.{name}")
-    raise AttributeError(f"module 'cpkit' has no attribute {name!r}")
-
-
 def __dir__() -> list[str]:
-    return sorted({*globals(), *__all__})
+    return sorted(__all__)

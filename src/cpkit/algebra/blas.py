@@ -82,7 +82,7 @@ gemm_bt = _product_routine(_PLAIN, _TRANSPOSED)
 
 @numba.njit(inline="always")
 def add_gram(a: Block, length: int, of_rows: bool, gram: Array) -> None:
-    """Add the cross-products of the rows (or columns) of ``a`` to the lower triangle of ``gram``."""
+    """Add the cross-products of ``a``'s rows (or columns) to the lower triangle of ``gram``."""
     size = len(gram)
     flag = _TRANSPOSED if of_rows else _PLAIN
     _dsyrk((_UPPER, flag, size, length, 1.0, a[:2], a[2], 1.0, (gram, 0), size))

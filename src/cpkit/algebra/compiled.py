@@ -6,9 +6,13 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+import numpy as np
 from numba.core import codegen, compiler
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+
+# Numba compiles a callee once more for each constant passed to it, unless it goes through this.
+any_int = cast(Callable[[int], int], np.int64)
 
 # Reordered sums vectorise; NaN and infinity keep their meaning.
 _FASTMATH = {"reassoc", "contract", "nsz"}
@@ -49,7 +53,7 @@ class _LinkOnlyCompiler(compiler.Compiler):
 def _compile(function: Function, **options: object) -> Function:
     # Numba names a cache file after its function, and misses edits to a callee in another file.
     function.__qualname__ += f"_{_DIGEST}"
-    decorate = numba.njit(fastmath=_FASTMATH, error_model="numpy", no_cfunc_wrapper=True, **options)  # type: ignore[call-overload]
+    decorate = numba.njit(fastmath=_FASTMATH, error_model="numpy", no_cfunc_wrapper=True, **options)
     return cast(Function, decorate(function))
 
 

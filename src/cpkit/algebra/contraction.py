@@ -8,7 +8,7 @@ copied, and no full Khatri-Rao product is formed.
 import numpy as np
 
 from cpkit.algebra.blas import gemm, gemm_bt
-from cpkit.algebra.compiled import inner_kernel, kernel
+from cpkit.algebra.compiled import any_int, inner_kernel, kernel
 from cpkit.algebra.small import BLAS_THRESHOLD
 from cpkit.algebra.types import Array, Integers
 
@@ -78,12 +78,12 @@ def contract_rest(
     partial: Array, shape: Integers, done: int, keep: int, also_keep: int, factors: Array
 ) -> Array:
     """Contract every mode but two (or one, named twice) of what `contract_mode` left."""
-    before, after = np.int64(1), partial.shape[1]
+    before, after = any_int(1), partial.shape[1]
     for mode in range(len(shape)):
         if mode == done:
             continue
         after //= shape[mode]
-        if mode == keep or mode == also_keep:
+        if mode in (keep, also_keep):
             before *= shape[mode]
         else:
             partial = contract_each(partial, before, shape[mode], after, factors[mode])

@@ -20,7 +20,7 @@ class Dense:
 
     def __init__(self, array: Array) -> None:
         # Always read-only: the input is safe, and each kernel compiles for one type only.
-        self.array = np.require(array, np.float64, "CAE").view()
+        self.array = np.require(array, np.float64, ("C", "A", "E")).view()
         self.array.flags.writeable = False
         self.flat = self.array.reshape(-1)
         self.lengths = np.array(self.array.shape, dtype=np.int64)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from cpkit.algebra.blas import gemm
-from cpkit.algebra.compiled import inner_kernel, kernel
+from cpkit.algebra.compiled import any_int, inner_kernel, kernel
 from cpkit.algebra.contraction import extents
 from cpkit.algebra.types import Array, Integers
 
@@ -39,7 +39,7 @@ def slab_residuals(x: Array, shape: Integers, factors: Array, mode: int) -> Arra
     while split < len(shape) - 1 and rows * rows * shape[split] < len(x):
         rows *= shape[split]
         split += 1
-    left = _khatri_rao(shape, factors, np.int64(0), split)
+    left = _khatri_rao(shape, factors, any_int(0), split)
     right = _khatri_rao(shape, factors, split, len(shape))
     rank, columns = right.shape
     tile_rows = min(rows, max(4, _TILE_CELLS // columns))
@@ -82,6 +82,6 @@ def gram_loss(total: float, inner: float, model_gram: Array, tol: float) -> floa
 def exact_loss(x: Array, shape: Integers, factors: Array) -> float:
     """Return the residual sum of squares, from the residuals."""
     loss = 0.0
-    for part in slab_residuals(x, shape, factors, np.int64(0)):
+    for part in slab_residuals(x, shape, factors, any_int(0)):
         loss += part
     return loss

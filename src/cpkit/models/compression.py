@@ -9,6 +9,7 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from cpkit.algebra.dense import Dense
+from cpkit.algebra.types import Array
 from cpkit.errors import ConvergenceWarning, InputError, unknown, whole_number
 from cpkit.models.labels import Labels, Mode, take_tensor
 from cpkit.solvers.compression import METHODS, Compression
@@ -48,6 +49,11 @@ def unwrap(compressed: Compressed) -> tuple[Dense, Labels, Compression]:
     if not abs(Dense(x.array).total - x.total) <= 1e-12 * x.total:
         raise InputError("The tensor was changed after it was compressed. Compress it again.")
     return x, compressed._labels, compressed._compression
+
+
+def restore(x: xr.DataArray, core: Array, bases: Sequence[Array | None], method: str) -> Compressed:
+    """Put stored parts together again."""
+    return Compressed(*take_tensor(x), Compression(Dense(core), tuple(bases)), method)
 
 
 def tucker_ranks(ranks: object, labels: Labels) -> tuple[int | None, ...]:

@@ -87,8 +87,8 @@ def as_numbers(x: object, what: str) -> Array:
             values = np.array(cells).reshape(values.shape)
     if values.dtype.kind not in "fiub":
         raise InputError(f"{what} must hold real numbers, but its type is {values.dtype}.")
-    if np.ma.is_masked(x):
-        values = np.where(np.ma.getmaskarray(x), np.nan, values)  # type: ignore[arg-type]
+    if isinstance(x, np.ma.MaskedArray):
+        values = np.where(np.ma.getmaskarray(x), np.nan, values)
     return np.require(values, np.float64, "C")
 
 

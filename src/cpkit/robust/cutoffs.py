@@ -15,7 +15,7 @@ KINDS = ("regular", "good_leverage", "residual", "bad_leverage")
 def rounding_floor(slab_squares: Array) -> float:
     """Return the residual distance up to which a sample of typical size is fitted exactly."""
     squares = np.sort(slab_squares[slab_squares > 0])
-    return 1e-6 * float(squares[len(squares) // 2]) ** 0.5
+    return 1e-6 * float(np.sqrt(squares[len(squares) // 2]))
 
 
 def residual_cutoff(distances: Array, h: int | None, quantile: float, floor: float) -> float:

@@ -2,7 +2,8 @@
 
 References
 ----------
-Rousseeuw (1984); Rousseeuw and Van Driessen (1999) for the search.
+Rousseeuw (1984); Rousseeuw and Van Driessen (1999) for the search; Pison, Van Aelst and Willems
+(2002) for the idea of the small-sample correction.
 """
 
 from typing import NamedTuple
@@ -17,6 +18,9 @@ _STARTS, _FINALISTS, _SEARCH_SAMPLES = 500, 10, 300
 # Added to the scatter of standardised scores. A sample off an exact hyperplane is then far
 # away, and rounding error within it counts for nothing.
 _RIDGE = 1e-13
+# In small samples the MCD is too tight. These fit -log E[det(scatter) ** (1 / p)] for standard
+# normal data, simulated at p = 1 to 12, n = 2p + 4 to 160 and h / n = 0.5 to 0.9.
+_RAW_BIAS, _REWEIGHTED_BIAS = (1.07, 1.11, 1.28, 3.57), (1.44, 1.13, 1.28, 3.40)
 
 
 class Ellipsoid(NamedTuple):
@@ -58,7 +62,7 @@ def univariate_mcd(values: Array, h: int) -> tuple[Array, Array]:
 
 def classical_ellipsoid(points: Array) -> Ellipsoid:
     """Return the mean and the covariance's inverse root."""
-    count, dimension = points.shape
+    count = len(points)
     center = points.sum(axis=0) / count
     scale = np.sqrt((points * points).sum(axis=0) / count)
     scale[scale == 0] = 1.0
@@ -111,17 +115,20 @@ def _nearest(points: Array, members: Array, h: int) -> Integers:
     return np.argsort(classical_ellipsoid(members).distances(points))[None, :h]
 
 
-def _consistent(ellipsoid: Ellipsoid, share: float) -> Ellipsoid:
-    """Undo the shrinkage from keeping only the central ``share`` of a normal sample."""
-    dimension = len(ellipsoid.center)
-    shrinkage = chdtr(dimension + 2, chdtri(dimension, 1 - share)) / share
-    return Ellipsoid(ellipsoid.center, ellipsoid.whitening * np.sqrt(shrinkage))
+def _unbiased(points: Array, share: float, n: int, h: int, bias: tuple[float, ...]) -> Ellipsoid:
+    """Return the scatter of the central ``share`` of ``n`` points, widened to fit normal data."""
+    dimension = points.shape[1]
+    trimming = chdtr(dimension + 2, chdtri(dimension, 1 - share)) / share
+    a, b, c, d = bias
+    small_sample = np.exp(-a * dimension**b / n**c * np.exp(d * (1 - h / n)))
+    center, whitening = classical_ellipsoid(points)
+    return Ellipsoid(center, whitening * np.sqrt(trimming * small_sample))
 
 
 def mcd_ellipsoid(points: Array, h: int) -> Ellipsoid:
     """Return the reweighted MCD estimate of the rows' centre and scatter."""
     n, dimension = points.shape
     h = max(h, (n + dimension + 1) // 2)
-    raw = _consistent(classical_ellipsoid(points[mcd_subset(points, h)]), h / n)
+    raw = _unbiased(points[mcd_subset(points, h)], h / n, n, h, _RAW_BIAS)
     kept = raw.distances(points) ** 2 <= chdtri(dimension, _REWEIGHT_TAIL)
-    return _consistent(classical_ellipsoid(points[kept]), 1 - _REWEIGHT_TAIL)
+    return _unbiased(points[kept], 1 - _REWEIGHT_TAIL, n, h, _REWEIGHTED_BIAS)

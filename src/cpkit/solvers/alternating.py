@@ -10,7 +10,7 @@ import math
 
 import numpy as np
 
-from cpkit.algebra.compiled import inner_kernel, kernel
+from cpkit.algebra.compiled import any_int, inner_kernel, kernel
 from cpkit.algebra.contraction import contract_each, contract_mode, contract_rest
 from cpkit.algebra.residuals import PERFECT_FIT, exact_loss, gram_loss
 from cpkit.algebra.small import (
@@ -103,15 +103,15 @@ def alternate(
         normalize_rows(factors[mode], shape[mode], weights)
         row_products(factors[mode], factors[mode], shape[mode], grams[mode])
 
-    records, count = np.empty((32, 2)), np.int64(0)
+    records, count = np.empty((32, 2)), any_int(0)
     partial = products = scratch
-    done, previous, converged = np.int64(-1), math.inf, False
+    done, previous, converged = any_int(-1), math.inf, False
     while count < max_iter and not converged:
         for position in range(order):
             mode = position if step == 1 else order - 1 - position
             factor, length = factors[mode], shape[mode]
             partner = (mode + 1) % order if step == -1 else mode
-            if done < 0 or done == mode or done == partner:
+            if done < 0 or done in (mode, partner):
                 done = _mode_to_contract(shape, rank, mode, step, partner)
                 partial = scratch  # Frees the old one before the new one is made.
                 partial = contract_mode(x, shape, done, factors)

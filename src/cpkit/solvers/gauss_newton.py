@@ -13,7 +13,7 @@ import math
 
 import numpy as np
 
-from cpkit.algebra.compiled import inner_kernel, kernel
+from cpkit.algebra.compiled import any_int, inner_kernel, kernel
 from cpkit.algebra.contraction import contract_mode, contract_rest, longest_other_mode
 from cpkit.algebra.residuals import PERFECT_FIT, exact_loss, gram_loss
 from cpkit.algebra.small import (
@@ -122,7 +122,7 @@ def gauss_newton(
     )
     curvatures, shares = np.empty(_MEMORY), np.empty(_MEMORY)
     step, trial = np.empty(factors.shape), np.empty(factors.shape)
-    records, count = np.empty((32, 2)), np.int64(0)
+    records, count = np.empty((32, 2)), any_int(0)
     oldest = stored = resume = failures = short_steps = 0
     growth, converged = 4.0, False
     while count < max_iter and not converged:

@@ -11,7 +11,7 @@ from cpkit.solvers.runs import Plan, Run, Target
 def make_starts(
     x: Dense, plan: Plan, compression: Compression | None, *, overwritten: int, signed: bool
 ) -> tuple[Target, list[Run]]:
-    """Return the tensor to work on and its starts: the first as ``plan.init`` says, the rest random.
+    """Return the tensor to work on, and the starts. ``plan.init`` sets the first one.
 
     Random loadings are uniform on (0, 1), as published, or on (-1, 1) if ``signed``. Start ``k``
     does not depend on how many follow it. The mode that the solver updates first,

@@ -1,0 +1,16 @@
+"""What the measures and the plots need of a model."""
+
+from collections.abc import Hashable, Mapping
+from typing import Protocol
+
+import xarray as xr
+
+
+class Fitted(Protocol):
+    """A model, or the stored part of one."""
+
+    @property
+    def factors(self) -> Mapping[Hashable, xr.DataArray]: ...
+
+    @property
+    def outliers(self) -> xr.Dataset: ...

@@ -1,0 +1,128 @@
+"""The workflow's figures."""
+
+import io
+from collections.abc import Sequence
+from pathlib import Path
+
+import pandas as pd
+import seaborn as sns
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.patches import Patch
+
+from cpkit.io.atomic import PathLike, write_bytes
+from cpkit.plot.components import loadings
+from cpkit.plot.outliers import outlier_map
+from cpkit.plot.style import COLOURS, literal
+from cpkit.study.stages.blocks import StoredFit, read_block
+from cpkit.study.stages.scores_file import read_scores
+
+_MEASURES = {
+    "fault_recovery": "Fault recoveries (%)",
+    "angle_1": "Angle of mode 1 (rad)",
+    "fit_percent": "Fit (%)",
+    "n_iter": "Iterations",
+    "cpu_seconds": "CPU time (s)",
+}
+_LOGARITHMIC = ("n_iter", "cpu_seconds")
+
+
+def _save(figure: Figure, paths: Sequence[PathLike]) -> None:
+    for path in paths:
+        kind, content = Path(path).suffix[1:], io.BytesIO()
+        # Without a date, the same results give the same file.
+        metadata = {"CreationDate": None} if kind == "pdf" else {}
+        figure.savefig(content, format=kind, dpi=150, metadata=metadata)
+        write_bytes(path, content.getvalue())
+
+
+def _scenarios(scores: pd.DataFrame) -> tuple[pd.Series, str]:
+    """Name what the horizontal axis shows: outliers and compression, or else the congruence."""
+    parts = {"compression": scores["compression"]}
+    if "outliers" in scores:
+        percent = scores["fraction"].map(lambda share: f"{100 * share:g}% " if share else "")
+        parts = {"outliers": percent + scores["outliers"].str.replace("_", " ")} | parts
+    varied = {name: part for name, part in parts.items() if part.nunique() > 1}
+    if not varied:
+        name = "congruence" if "congruence" in scores else "dataset"
+        varied = {name: scores[name].astype(str)}
+    return pd.DataFrame(varied).agg("\n".join, axis=1), " and ".join(varied)
+
+
+def _draw_measure(rows: pd.DataFrame, measure: str, ax: Axes, **layout: object) -> None:
+    common = {"x": "scenario", "y": measure, "hue": "solver", "legend": False, "ax": ax, **layout}
+    if measure == "fault_recovery":
+        sns.barplot(
+            rows.assign(fault_recovery=100 * rows[measure]), errorbar=None, saturation=1, **common
+        )
+        for bars in ax.containers:
+            ax.bar_label(bars, fmt="%.0f", fontsize="x-small")  # type: ignore[arg-type]
+        ax.set_ylim(0, 112)
+        return
+    if measure in _LOGARITHMIC and (rows[measure] > 0).all():
+        ax.set_yscale("log")
+    else:
+        ax.ticklabel_format(axis="y", useOffset=False)
+    sns.boxplot(rows, fill=False, gap=0.2, linewidth=1.2, fliersize=2.5, **common)
+
+
+def draw_overview(scores: PathLike, title: str, outputs: Sequence[PathLike]) -> None:
+    """Compare the solvers: a row a measure and a column a rank, with other factors pooled."""
+    table, _ = read_scores(scores)
+    table["scenario"], scenario_title = _scenarios(table)
+    table["panel"] = "F = " + table["components"].astype(str)
+    if "rank" in table:
+        table["panel"] = "R = " + table["rank"].astype(str) + ", " + table["panel"]
+    panels, scenarios, solvers = (list(table[c].unique()) for c in ("panel", "scenario", "solver"))
+    palette = sns.color_palette(COLOURS if len(solvers) <= len(COLOURS) else "husl", len(solvers))
+    measures = [measure for measure in _MEASURES if measure in table]
+    width = max(3.2, len(scenarios) * max(1.3, 0.3 * len(solvers)))
+    figure = Figure((1 + width * len(panels), 1.4 + 1.8 * len(measures)), layout="constrained")
+    axes = figure.subplots(len(measures), len(panels), squeeze=False, sharex=True)
+    fitted = table[table["error"] == ""]
+    for column, panel in zip(axes.T, panels, strict=True):
+        column[0].set_title(panel)
+        rows = fitted[fitted["panel"] == panel]
+        for ax, measure in zip(column, measures, strict=True):
+            if len(rows):
+                _draw_measure(
+                    rows, measure, ax, order=scenarios, hue_order=solvers, palette=palette
+                )
+            ax.set(xlabel=None, ylabel=_MEASURES[measure])
+        column[-1].set_xlabel(scenario_title.capitalize())
+        column[-1].tick_params(axis="x", labelsize="small")
+    failed = (table["error"] != "").groupby(table["solver"]).sum()
+    names = [f"{name} ({failed[name]} failed)" if failed[name] else name for name in solvers]
+    handles = [Patch(color=colour) for colour in palette]
+    figure.legend(handles, names, loc="outside lower center", ncols=min(len(names), 4))
+    figure.suptitle(f"{title}: {len(table)} fits, {failed.sum()} failed")
+    _save(figure, outputs)
+
+
+def draw_models(
+    fits: Sequence[PathLike], maps: Sequence[PathLike], components: Sequence[PathLike]
+) -> None:
+    """Draw the outlier map and the loadings of each fit's first replicate."""
+    blocks = [read_block(path, "fits") for path in fits]
+    dims = blocks[0][1]["dims"]
+    columns = len({settings["fitted"]["solver"] for _, settings in blocks})
+    rows = len(blocks) // columns
+    map_figure = Figure((4.2 * columns, 3.7 * rows), layout="constrained")
+    map_axes = map_figure.subplots(rows, columns, squeeze=False).ravel()
+    loading_figure = Figure((3.8 * len(dims), 2.9 * len(blocks)), layout="constrained")
+    loading_axes = loading_figure.subplots(len(blocks), len(dims), squeeze=False)
+    for (block, settings), map_ax, row in zip(blocks, map_axes, loading_axes, strict=True):
+        fit, fitted = next(iter(block.values())), settings["fitted"]
+        title = literal("{solver}, F = {components}".format(**fitted))
+        if fitted["compression"] != "none":
+            title += f", {fitted['compression']}"
+        if fit["error"].item():
+            title += ": failed"
+        else:
+            title += f": {fit['fit_percent'].item():.2f}%"
+            outlier_map(StoredFit.of(fit, dims), map_ax)
+            loadings(StoredFit.of(fit, dims), ax=row)
+        for ax in (map_ax, row[0]):
+            ax.set_title(title, loc="left")
+    _save(map_figure, maps)
+    _save(loading_figure, components)

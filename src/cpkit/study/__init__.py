@@ -1,0 +1,21 @@
+"""Simulation studies: tensors with known factors and outliers, and measures of how a fit did."""
+
+from typing import TYPE_CHECKING
+
+from cpkit.lazy import exports
+
+if TYPE_CHECKING:
+    from cpkit.study.measures import score
+    from cpkit.study.simulation import contaminate, generate
+    from cpkit.study.timing import timed_fit
+
+__all__ = ["contaminate", "generate", "score", "timed_fit"]
+__getattr__ = exports(
+    __name__,
+    {
+        "contaminate": "simulation",
+        "generate": "simulation",
+        "score": "measures",
+        "timed_fit": "timing",
+    },
+)

@@ -1,0 +1,139 @@
+"""A study's conditions, each under a name that says what it is and serves as a folder."""
+
+import itertools
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from cpkit.errors import InputError, unknown
+
+CLEAN, FULL = "clean", "full"
+_SOLVERS = ("auto", "als", "atld", "swatld", "int", "int2")
+_DESIGN_DEFAULTS = {
+    "congruence": 0.5,
+    "homoscedastic": 0.2,
+    "heteroscedastic": 0.15,
+    "noise_scaling": "fibre",
+}
+
+Settings = dict[str, Any]
+
+
+@dataclass(frozen=True)
+class Study:
+    """Every level of every factor, by name. ``ranks`` holds the ranks to fit to each design."""
+
+    name: str
+    seed: int
+    simulated: bool
+    in_default_run: bool
+    designs: dict[str, Settings]
+    outliers: dict[str, Settings]
+    cores: dict[str, Settings]
+    ranks: dict[str, list[int]]
+    solvers: dict[str, Settings]
+    blocks: dict[str, list[int]]
+
+    def tensors(self) -> Iterator[dict[str, str]]:
+        """Yield the wildcards of each block of tensors."""
+        for design, outliers, block in itertools.product(self.designs, self.outliers, self.blocks):
+            yield {"study": self.name, "design": design, "outliers": outliers, "block": block}
+
+    def fits(self, tensors: Mapping[str, str]) -> Iterator[dict[str, Any]]:
+        """Yield the wildcards of each fit of one block of tensors."""
+        ranks = self.ranks[tensors["design"]]
+        for core, rank, solver in itertools.product(self.cores, ranks, self.solvers):
+            yield {**tensors, "core": core, "rank": rank, "solver": solver}
+
+
+def _levels(value: Any) -> list[Any]:
+    return value if isinstance(value, list) else [value]
+
+
+def _cross(factors: Settings) -> Iterator[Settings]:
+    for values in itertools.product(*map(_levels, factors.values())):
+        yield dict(zip(factors, values, strict=True))
+
+
+def _designs(simulate: Settings, place: str) -> dict[str, Settings]:
+    shapes = simulate["shape"] if isinstance(simulate["shape"][0], list) else [simulate["shape"]]
+    factors = {"shape": shapes, "rank": simulate["rank"]}
+    factors |= {key: simulate.get(key, default) for key, default in _DESIGN_DEFAULTS.items()}
+    designs = {}
+    for design in _cross(factors):
+        if design["rank"] > min(design["shape"]):
+            raise InputError(
+                f"{place}: rank {design['rank']} exceeds a length in {design['shape']}."
+            )
+        # Seeds follow from these values, so 0 and 0.0 must be the same level.
+        design |= {k: float(design[k]) for k in ("congruence", "homoscedastic", "heteroscedastic")}
+        name = "{0}_r{rank}_c{congruence}_ho{homoscedastic}_he{heteroscedastic}_{noise_scaling}"
+        designs[name.format("x".join(map(str, design["shape"])), **design)] = design
+    return designs
+
+
+def _outliers(entry: Settings | None) -> dict[str, Settings]:
+    levels = _cross(entry or {"fraction": 0})
+    return {"{kind}_{fraction}".format(**lv) if lv["fraction"] else CLEAN: lv for lv in levels}
+
+
+def _cores(entry: Settings | None, orders: set[int], place: str) -> dict[str, Settings]:
+    cores: dict[str, Settings] = {FULL: {}}
+    for level in _cross({"method": "tucker3"} | entry) if entry else ():
+        ranks = level["ranks"]
+        if isinstance(ranks, list) and orders - {len(ranks)}:
+            raise InputError(f"{place}: compression ranks {ranks} need one entry for each mode.")
+        cores[f"{level['method']}_{'x'.join(str(r or 'all') for r in _levels(ranks))}"] = level
+    return cores
+
+
+def _solvers(entries: Settings, place: str) -> dict[str, Settings]:
+    solvers = {}
+    for label, entry in entries.items():
+        if entry is False:
+            continue
+        solvers[label] = options = {"solver": label} | (entry or {})
+        if options["solver"] not in _SOLVERS:
+            problem = unknown("solver", label, _SOLVERS)
+            raise InputError(f"{place}.solvers: {problem} Or set `solver:` under this label.")
+        if "interim_tol" in options and options["solver"] not in ("int", "int2"):
+            raise InputError(f"{place}.solvers.{label}: interim_tol is only for int and int2.")
+    if not solvers:
+        raise InputError(f"{place}.solvers: every solver is switched off.")
+    return solvers
+
+
+def _study(name: str, entry: Settings, config: Settings) -> Study:
+    place, simulated = f"studies.{name}", "simulate" in entry
+    if simulated:
+        designs = _designs(entry["simulate"], place)
+        extras = _levels(entry.get("extra_components", 0))
+        ranks = {key: [d["rank"] + extra for extra in extras] for key, d in designs.items()}
+        if min(map(min, ranks.values())) < 1:
+            raise InputError(f"{place}: extra_components {extras} leaves no component to fit.")
+    else:
+        designs = {"data": entry["dataset"]}
+        ranks = {"data": _levels(entry["components"])}
+    orders = {len(design["shape"]) for design in designs.values() if simulated}
+    replicates = list(range(1, entry.get("replicates", 1) + 1))
+    inherited = config | entry
+    size = inherited["block_size"]
+    blocks = [replicates[first : first + size] for first in range(0, len(replicates), size)]
+    return Study(
+        name=name,
+        seed=inherited["seed"],
+        simulated=simulated,
+        in_default_run=entry.get("default", True),
+        designs=designs,
+        outliers=_outliers(entry.get("outliers")),
+        cores=_cores(entry.get("compress"), orders, place),
+        ranks=ranks,
+        solvers=_solvers(entry["solvers"], place),
+        blocks={f"{block[0]}-{block[-1]}": block for block in blocks},
+    )
+
+
+def expand_studies(config: Settings) -> dict[str, Study]:
+    """Return the studies of a checked config."""
+    entries = config["studies"].items()
+    return {name: _study(name, entry, config) for name, entry in entries if entry is not False}

@@ -1,0 +1,114 @@
+"""How close a fit came to the truth, and what it cost."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import xarray as xr
+from scipy.linalg import subspace_angles
+from scipy.optimize import linear_sum_assignment
+
+from cpkit.algebra.dense import pack, unit_components, unpack
+from cpkit.algebra.types import Array
+from cpkit.errors import InputError
+from cpkit.models.cp_result import CPModel
+from cpkit.models.fitted import Fitted
+from cpkit.study.simulation import true_factors
+from cpkit.study.timing import effort
+
+RECOVERY_CONGRUENCE = 0.95
+
+
+def _compare_components(true: Sequence[Array], estimated: Sequence[Array]) -> tuple[float, float]:
+    """Return the least factor congruence, and the loadings' mean squared error."""
+    rank, shape = true[0].shape[1], [len(matrix) for matrix in true]
+    true_units, true_sizes = unit_components(pack(true))
+    units, sizes = unit_components(pack(estimated))
+    # A true component that has no estimate is matched with zeros.
+    absent = max(0, rank - len(sizes))
+    units, sizes = np.pad(units, ((0, 0), (0, absent), (0, 0))), np.pad(sizes, (0, absent))
+    cosines = true_units @ units.transpose(0, 2, 1)
+    rows, columns = linear_sum_assignment(np.abs(cosines).sum(axis=0), maximize=True)
+    matched = cosines[:, rows, columns]
+    # Every mode gets an equal share of a component's size, and the sign of the truth.
+    share = 1 / len(true)
+    aligned = (
+        units[:, columns] * (np.where(matched < 0, -1, 1) * sizes[columns] ** share)[..., None]
+    )
+    errors = unpack(aligned - true_units * true_sizes[:, None] ** share, shape)
+    loading_mse = float(np.mean([np.mean(error**2) for error in errors]))
+    return float(np.abs(matched).prod(axis=0).min()), loading_mse
+
+
+def _largest_angle(true: Array, estimated: Array) -> float:
+    """Return the largest principal angle; a right angle when a true direction has no match."""
+    angles = subspace_angles(true, estimated[:, : true.shape[1]])
+    return float(angles[0]) if len(angles) == true.shape[1] else np.pi / 2
+
+
+def accuracy(model: Fitted, simulation: xr.Dataset) -> dict[str, float]:
+    """Return the measures that need the truth."""
+    true = true_factors(simulation)
+    dims, factors, outliers = simulation["x"].dims, model.factors, model.outliers
+    names = dims if set(factors) == set(dims) else tuple(factors)
+    estimated = [factors[name].values for name in names]
+    if [len(m) for m in estimated] != [len(m) for m in true] or outliers["kind"].dims != names[:1]:
+        raise InputError("The model was not fitted to this simulation, with its samples first.")
+    planted, kinds = simulation["planted"].values, outliers["kind"].values
+    regular = planted == "regular"
+    congruence, loading_mse = _compare_components(
+        [true[0][regular], *true[1:]], [estimated[0][regular], *estimated[1:]]
+    )
+
+    def share(hits: Array) -> float:
+        return float(hits.mean()) if len(hits) else np.nan
+
+    return {
+        "mse": float(np.mean(outliers["residual_distance"].values[regular] ** 2)),
+        "loading_mse": loading_mse,
+        **{f"angle_{m}": _largest_angle(true[m], estimated[m]) for m in range(1, len(true))},
+        "factor_congruence": congruence,
+        "fault_recovery": float(congruence < RECOVERY_CONGRUENCE),
+        "detected": share(kinds[~regular] != "regular"),
+        "right_kind": share(kinds[~regular] == planted[~regular]),
+        "false_alarms": share(kinds[regular] != "regular"),
+    }
+
+
+def score(model: CPModel, simulation: xr.Dataset) -> dict[str, float]:
+    """Measure a fit of a simulated tensor.
+
+    Parameters
+    ----------
+    model : CPModel
+        A fit of ``simulation.x``.
+    simulation : Dataset
+        From `generate` or `contaminate`.
+
+    Returns
+    -------
+    dict
+        ``sse``, ``fit_percent``, ``converged``, ``n_iter``, ``total_iter``
+            As in the model.
+        ``swamps``, ``triple_cosine``
+            Of the best start.
+        ``mse``
+            The mean squared residual distance of the samples planted as regular.
+        ``factor_congruence``, ``fault_recovery``
+            The least, over true components, of the product of absolute congruences over modes;
+            and 1 if that is under 0.95. Planted outliers' scores are left out, and components
+            are matched by the sum of absolute congruences.
+        ``loading_mse``
+            The mean over modes of the matched loadings' mean squared error, with each
+            component's size spread evenly over the modes.
+        ``angle_1``, ``angle_2``, ...
+            In radians, the largest angle between the true loadings of that mode and as many
+            leading estimated ones.
+        ``detected``, ``right_kind``, ``false_alarms``
+            The share of planted outliers that are flagged, and flagged as their kind (NaN if
+            none was planted); and the share of regular samples that are flagged.
+
+    References
+    ----------
+    Todorov et al. (2023), section 3.2; Simonacci and Gallo (2022), section 3.1.
+    """
+    return effort(model) | accuracy(model, simulation)

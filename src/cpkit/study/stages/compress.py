@@ -1,0 +1,38 @@
+"""Stage: compress a block of tensors, once for all solvers and ranks."""
+
+import time
+
+import xarray as xr
+
+from cpkit.io.atomic import PathLike
+from cpkit.models.compression import Compressed, Ranks, compress, restore, unwrap
+from cpkit.study.stages.blocks import read_block, write_block
+from cpkit.study.timing import load_kernels
+
+
+def _stored_core(x: xr.DataArray, ranks: Ranks, method: str) -> xr.Dataset:
+    start = time.process_time()
+    compressed = compress(x, ranks, method=method)
+    seconds = time.process_time() - start
+    *_, compression = unwrap(compressed)
+    bases = {
+        f"basis_{dim}": ((dim, f"core_{dim}"), basis)
+        for dim, basis in zip(x.dims, compression.bases, strict=True)
+        if basis is not None
+    }
+    core = ([f"core_{dim}" for dim in x.dims], compression.core.array)
+    return xr.Dataset({"core": core, **bases, "cpu_seconds": seconds}, x.coords)
+
+
+def restored(x: xr.DataArray, stored: xr.Dataset, method: str) -> Compressed:
+    """Join a tensor with its stored core and bases."""
+    bases = [stored[name].values if (name := f"basis_{dim}") in stored else None for dim in x.dims]
+    return restore(x, stored["core"].values, bases, method)
+
+
+def run(tensors: PathLike, output: PathLike, method: str, ranks: Ranks) -> None:
+    """Write each tensor's core and bases, and the CPU time that they took."""
+    parts, settings = read_block(tensors, "tensors")
+    load_kernels()
+    cores = [_stored_core(part["x"], ranks, method) for part in parts.values()]
+    write_block(cores, list(parts), output, "cores", settings | {"method": method, "ranks": ranks})

@@ -1,0 +1,32 @@
+"""Stage: take a public data set in place of simulated tensors."""
+
+import logging
+from collections.abc import Sequence
+
+from cpkit.datasets.loading import load
+from cpkit.errors import InputError, unknown
+from cpkit.io.atomic import PathLike
+from cpkit.study.stages.blocks import Settings, write_block
+
+logger = logging.getLogger(__name__)
+
+
+def run(output: PathLike, design: Settings, replicates: Sequence[int], seed: int) -> None:
+    """Write the data, samples first. Replicates differ only in the seeds of their fits."""
+    x = load(design["name"])
+    sample_dim, ranges = design.get("sample_mode", x.dims[0]), design.get("select", {})
+    for dim in (sample_dim, *ranges):
+        if dim not in x.dims:
+            raise unknown(f"dimension of {x.name}", dim, x.dims)
+    for dim, (low, high) in ranges.items():
+        if x[dim].dtype.kind not in "fi":
+            raise InputError(f"Cannot select a range of {dim!r}: its labels are not numbers.")
+        x = x.sel({dim: (x[dim] >= low) & (x[dim] <= high)})
+    x = x.transpose(sample_dim, ...)
+    if design.get("drop_incomplete"):
+        before, x = len(x), x.dropna(sample_dim)
+        logger.info("Kept the %d of %d samples that have no missing cell.", len(x), before)
+    if x.size == 0:
+        raise InputError(f"Nothing of {x.name} is left after the selection: {dict(x.sizes)}.")
+    settings = {"seed": seed, "condition": {"dataset": design["name"]}}
+    write_block([x.to_dataset(name="x")] * len(replicates), replicates, output, "tensors", settings)

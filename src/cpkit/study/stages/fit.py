@@ -1,0 +1,88 @@
+"""Stage: fit a block of tensors with one solver. A fit that fails is recorded, not raised."""
+
+import logging
+import warnings
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from cpkit.io.atomic import PathLike
+from cpkit.models.compression import Compressed
+from cpkit.models.options import Integrated, Robust
+from cpkit.study.stages.blocks import Settings, derive_seed, read_block, write_block
+from cpkit.study.stages.compress import restored
+from cpkit.study.timing import EFFORT, effort, load_kernels, timed_fit
+
+logger = logging.getLogger(__name__)
+
+
+def _keywords(options: Settings) -> dict[str, Any]:
+    """Turn a solver's entry in the config into the options of `parafac`."""
+    keywords = dict(options)
+    if isinstance(keywords.get("robust"), dict):
+        keywords["robust"] = Robust(**keywords["robust"])
+    if "interim_tol" in keywords:
+        first = "swatld" if keywords["solver"] == "int" else "atld"
+        keywords["solver"] = Integrated(keywords.pop("interim_tol"), first=first)
+    return keywords
+
+
+def _fit(x: xr.DataArray | Compressed, rank: int, options: Settings, seed: int) -> xr.Dataset:
+    with warnings.catch_warnings(record=True, action="always") as doubts:
+        model, seconds = timed_fit(x, rank, seed=seed, **_keywords(options))
+    for doubt in doubts:
+        logger.warning("%s", doubt.message)
+    factors = {f"factor_{dim}": loadings for dim, loadings in model.factors.items()}
+    return model.outliers.assign(factors | effort(model) | {"cpu_seconds": seconds, "error": ""})
+
+
+def _failure(x: xr.DataArray, rank: int, error: Exception) -> xr.Dataset:
+    """Return a record with the layout of a fit, and NaN for every number."""
+    by_sample = (x.dims[0], np.full(len(x), np.nan))
+    variables: dict[str, Any] = {
+        "residual_distance": by_sample,
+        "score_distance": by_sample,
+        "kind": (x.dims[0], np.full(len(x), "")),
+        **dict.fromkeys(("residual_cutoff", "score_cutoff", *EFFORT, "cpu_seconds"), np.nan),
+        "error": f"{type(error).__name__}: {error}",
+    }
+    for dim, length in x.sizes.items():
+        variables[f"factor_{dim}"] = ((dim, "component"), np.full((length, rank), np.nan))
+    return xr.Dataset(variables, x.coords).assign_coords(component=np.arange(1, rank + 1))
+
+
+def run(
+    tensors: PathLike,
+    cores: Sequence[PathLike],
+    output: PathLike,
+    label: str,
+    rank: int,
+    options: Settings,
+) -> None:
+    """Write each replicate's factors, distances and costs. ``cores`` holds one file or none."""
+    parts, settings = read_block(tensors, "tensors")
+    stored, compression = read_block(cores[0], "cores") if cores else ({}, {})
+    load_kernels()
+    fits = []
+    for replicate, part in parts.items():
+        x, core = part["x"], stored.get(replicate)
+        # Solvers share a seed, so they are compared from the same starts.
+        seed = derive_seed(settings["seed"], settings["condition"], replicate, "fit")
+        try:
+            data = x if core is None else restored(x, core, compression["method"])
+            fit = _fit(data, rank, options, seed)
+        except Exception as error:
+            logger.exception("The fit of replicate %d failed.", replicate)
+            fit = _failure(x, rank, error)
+        fits.append(
+            fit.assign(compress_seconds=0.0 if core is None else core["cpu_seconds"].item())
+        )
+    ranks = compression.get("ranks", "")
+    if isinstance(ranks, list):
+        ranks = "x".join(str(size or "all") for size in ranks)
+    core_name = f"{compression['method']} {ranks}" if compression else "none"
+    fitted = {"compression": core_name, "components": rank, "solver": label}
+    described = {"fitted": fitted, "options": options, "dims": x.dims}
+    write_block(fits, list(parts), output, "fits", settings | described)

@@ -1,0 +1,50 @@
+"""What a fit costs."""
+
+import functools
+import time
+import warnings
+from typing import Any
+
+import numpy as np
+
+from cpkit.models.cp import parafac
+from cpkit.models.cp_result import CPModel
+
+_MEMBERS = ("sse", "fit_percent", "converged", "n_iter", "total_iter")
+_OF_BEST_START = ("swamps", "triple_cosine")
+EFFORT = (*_MEMBERS, *_OF_BEST_START)
+
+
+@functools.cache
+def load_kernels() -> None:
+    """Compile every kernel, or load it from the cache, so that no timing includes that."""
+    with warnings.catch_warnings(action="ignore"):
+        parafac(np.random.default_rng(0).random((8, 5, 4)), 1, n_starts=1, robust=True)
+
+
+def timed_fit(x: Any, rank: int, **options: Any) -> tuple[CPModel, float]:
+    """Fit with `cpkit.parafac`, and measure its CPU time.
+
+    Parameters
+    ----------
+    x, rank, **options
+        As for `cpkit.parafac`.
+
+    Returns
+    -------
+    model : CPModel
+    cpu_seconds : float
+        Over all the process's threads, without compilation.
+    """
+    load_kernels()
+    start = time.process_time()
+    model = parafac(x, rank, **options)
+    return model, time.process_time() - start
+
+
+def effort(model: CPModel) -> dict[str, float]:
+    """Return the measures that need no truth."""
+    starts = model.starts
+    best = starts.isel(start=int(starts["best"].values.argmax()))
+    members = {name: float(getattr(model, name)) for name in _MEMBERS}
+    return members | {name: float(best[name]) for name in _OF_BEST_START}

@@ -1,0 +1,48 @@
+rule aggregate:
+    input:
+        scores=lambda w: [SCORES.format(**block) for block in STUDIES[w.study].tensors()],
+    output:
+        in_study("scores.nc"),
+    log:
+        log_of(in_study("aggregate")),
+    conda:
+        "../envs/cpkit.yaml"
+    params:
+        code=code("aggregate"),
+    script:
+        "../scripts/aggregate.py"
+
+
+rule write_tables:
+    input:
+        scores=in_study("scores.nc"),
+    output:
+        rows=in_study("scores.csv"),
+        summary=in_study("summary.csv"),
+        failures=in_study("failures.csv"),
+        page=in_study("summary.md"),
+    log:
+        log_of(in_study("write_tables")),
+    conda:
+        "../envs/cpkit.yaml"
+    params:
+        code=code("tables"),
+    script:
+        "../scripts/write_tables.py"
+
+
+rule table_9:
+    input:
+        scores=in_study("scores.nc", "dorrit"),
+        fits=lambda w: first_fits(STUDIES["dorrit"]),
+    output:
+        table=in_study("table_9.csv", "dorrit"),
+        page=in_study("table_9.md", "dorrit"),
+    log:
+        log_of(in_study("table_9", "dorrit")),
+    conda:
+        "../envs/cpkit.yaml"
+    params:
+        code=code("solver_table"),
+    script:
+        "../scripts/table_9.py"

@@ -1,0 +1,14 @@
+rule score:
+    input:
+        tensors=TENSORS,
+        fits=lambda w: fits_of(STUDIES[w.study], dict(w.items())),
+    output:
+        SCORES,
+    log:
+        log_of(SCORES),
+    conda:
+        "../envs/cpkit.yaml"
+    params:
+        code=code("score"),
+    script:
+        "../scripts/score.py"

@@ -1,0 +1,48 @@
+rule generate:
+    output:
+        CLEAN_TENSORS,
+    log:
+        log_of(CLEAN_TENSORS),
+    wildcard_constraints:
+        study=one_of(name for name, study in STUDIES.items() if study.simulated),
+    conda:
+        "../envs/cpkit.yaml"
+    params:
+        settings=source_settings,
+        code=code("generate"),
+    script:
+        "../scripts/generate.py"
+
+
+rule load_dataset:
+    output:
+        CLEAN_TENSORS,
+    log:
+        log_of(CLEAN_TENSORS),
+    wildcard_constraints:
+        study=one_of(name for name, study in STUDIES.items() if not study.simulated),
+    conda:
+        "../envs/cpkit.yaml"
+    params:
+        settings=source_settings,
+        code=code("dataset"),
+    script:
+        "../scripts/load_dataset.py"
+
+
+rule contaminate:
+    input:
+        tensors=CLEAN_TENSORS,
+    output:
+        TENSORS,
+    log:
+        log_of(TENSORS),
+    wildcard_constraints:
+        outliers=r"[a-z_]+_\d[^/]*",
+    conda:
+        "../envs/cpkit.yaml"
+    params:
+        settings=lambda w: STUDIES[w.study].outliers[w.outliers],
+        code=code("contaminate"),
+    script:
+        "../scripts/contaminate.py"

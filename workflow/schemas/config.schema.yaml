@@ -1,0 +1,147 @@
+$schema: https://json-schema.org/draft/2020-12/schema
+description: The workflow's config. config/README.md explains each key.
+type: object
+additionalProperties: false
+required: [results, seed, block_size, studies]
+properties:
+  results:
+    type: string
+    pattern: "^[^{}]+$"
+    description: Expected a folder, without braces in its name.
+  seed: {$ref: "#/$defs/seed"}
+  block_size: {$ref: "#/$defs/count"}
+  studies:
+    type: object
+    propertyNames:
+      pattern: "^(?!logs$)[A-Za-z][A-Za-z0-9_-]*$"
+      description: A study's name starts with a letter, holds letters, digits, _ and -, and is not "logs".
+    additionalProperties:
+      if: {const: false}
+      else: {$ref: "#/$defs/study"}
+
+# A factor takes one level or a list of them. Number keywords ignore lists, and `items` ignores
+# numbers, so one schema holds both.
+$defs:
+  seed: {type: integer, minimum: 0}
+  count: {type: integer, minimum: 1}
+  counts:
+    {type: [integer, array], minimum: 1, minItems: 1, uniqueItems: true, items: {$ref: "#/$defs/count"}}
+  shares:
+    type: [number, array]
+    minimum: 0
+    exclusiveMaximum: 1
+    minItems: 1
+    uniqueItems: true
+    items: {type: number, minimum: 0, exclusiveMaximum: 1}
+  shape: {type: array, minItems: 3, items: {$ref: "#/$defs/count"}}
+
+  study:
+    type: object
+    additionalProperties: false
+    required: [solvers]
+    allOf:
+      - oneOf: [{required: [simulate]}, {required: [dataset]}]
+        description: A study needs either `simulate` or `dataset`.
+    dependentRequired:
+      dataset: [components]
+      components: [dataset]
+      outliers: [simulate]
+      extra_components: [simulate]
+    properties:
+      default: {type: boolean}
+      seed: {$ref: "#/$defs/seed"}
+      replicates: {$ref: "#/$defs/count"}
+      block_size: {$ref: "#/$defs/count"}
+      simulate: {$ref: "#/$defs/simulate"}
+      dataset: {$ref: "#/$defs/dataset"}
+      components: {$ref: "#/$defs/counts"}
+      extra_components: {type: [integer, array], minItems: 1, uniqueItems: true, items: {type: integer}}
+      outliers: {if: {const: false}, else: {$ref: "#/$defs/outliers"}}
+      compress: {if: {const: false}, else: {$ref: "#/$defs/compress"}}
+      solvers:
+        type: object
+        minProperties: 1
+        propertyNames:
+          pattern: "^[A-Za-z0-9][A-Za-z0-9_.+-]*$"
+          description: A solver's label holds letters, digits and _ . + -, and starts with a letter or digit.
+        additionalProperties: {if: {const: false}, else: {$ref: "#/$defs/solver"}}
+
+  simulate:
+    type: object
+    additionalProperties: false
+    required: [shape, rank]
+    properties:
+      shape:
+        type: array
+        minItems: 1
+        if: {prefixItems: [{type: array}]}
+        then: {items: {$ref: "#/$defs/shape"}}
+        else: {$ref: "#/$defs/shape"}
+      rank: {$ref: "#/$defs/counts"}
+      congruence: {$ref: "#/$defs/shares"}
+      homoscedastic: {$ref: "#/$defs/shares"}
+      heteroscedastic: {$ref: "#/$defs/shares"}
+      noise_scaling:
+        if: {type: array}
+        then: {minItems: 1, items: &scaling {enum: [fibre, array]}}
+        else: *scaling
+
+  dataset:
+    type: object
+    additionalProperties: false
+    required: [name]
+    properties:
+      name:
+        enum:
+          [amino, arno, dorrit, elind, girls, helm, kiers2001, kinetic, kojima_boys, kojima_girls,
+           satisfaction, sugar, ulabor, us_alcohol, va3way, waterquality]
+      sample_mode: {type: string}
+      drop_incomplete: {type: boolean}
+      select:
+        type: object
+        additionalProperties: {type: array, minItems: 2, maxItems: 2, items: {type: number}}
+
+  outliers:
+    type: object
+    additionalProperties: false
+    required: [kind, fraction]
+    properties:
+      kind:
+        if: {type: array}
+        then: {minItems: 1, items: &kind {enum: [good_leverage, bad_leverage, residual]}}
+        else: *kind
+      fraction: {$ref: "#/$defs/shares"}
+
+  compress:
+    type: object
+    additionalProperties: false
+    required: [ranks]
+    properties:
+      method:
+        if: {type: array}
+        then: {minItems: 1, items: &method {enum: [tucker3, tucker1]}}
+        else: *method
+      ranks:
+        type: [integer, array]
+        minimum: 1
+        minItems: 1
+        items:
+          {type: [integer, array], minimum: 1, minItems: 3, items: {type: [integer, "null"], minimum: 1}}
+
+  solver:
+    type: [object, "null"]
+    additionalProperties: false
+    properties:
+      solver: {enum: [auto, als, atld, swatld, int, int2]}
+      interim_tol: {type: number, exclusiveMinimum: 0, maximum: 1}
+      n_starts: {$ref: "#/$defs/count"}
+      init: {enum: [svd, random]}
+      tol: {type: number, minimum: 0, exclusiveMaximum: 1}
+      max_iter: {$ref: "#/$defs/count"}
+      robust:
+        type: [boolean, object]
+        additionalProperties: false
+        properties:
+          coverage: {type: number, minimum: 0.5, maximum: 1}
+          pca_rank: {$ref: "#/$defs/count"}
+          quantile: {type: number, exclusiveMinimum: 0.5, exclusiveMaximum: 1}
