@@ -40,7 +40,10 @@ class _UnoptimisedLibrary(codegen.JITCodeLibrary):
     """
 
     def _optimize_final_module(self) -> None:
-        pass
+        for function in self._final_module.functions:
+            # One copy in each caller, not one at each call.
+            if not function.is_declaration and function.name.startswith("_ZN5cpkit"):
+                function.add_function_attribute("noinline")
 
 
 class _LinkOnlyCompiler(compiler.Compiler):

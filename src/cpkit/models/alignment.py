@@ -1,5 +1,6 @@
 """Lining up new samples, and given loadings, with a model's labels."""
 
+import functools
 from typing import Any
 
 import numpy as np
@@ -51,7 +52,7 @@ def align_samples(new: object, model: Labels, sample_mode: int) -> tuple[Dense, 
     """Return new samples in the model's layout, and labels whose sample mode is theirs."""
     sample_dim = model.dims[sample_mode]
     others = [dim for dim in model.dims if dim != sample_dim]
-    unnamed = model.coords is None and model.dims[0] == "dim_0"
+    unnamed = not model.coords and model.dims[0] == "dim_0"
     by_name = isinstance(new, xr.DataArray) and not (unnamed and "dim_0" not in new.dims)
     if isinstance(new, xr.DataArray) and by_name:
         extra = [dim for dim in new.dims if dim not in others]
@@ -74,9 +75,6 @@ def align_samples(new: object, model: Labels, sample_mode: int) -> tuple[Dense, 
     for mode in range(values.ndim):
         if mode != sample_mode:
             values = match_mode(values, mode, labels.index(mode), model, mode, "new")
-    # Only the cells that the model uses are checked, so they are named by its labels.
-    indexes = {dim: model.index(model.position(dim)) for dim in others}
-    coords = xr.Coordinates({d: i.to_numpy() for d, i in indexes.items() if i is not None})
-    dims = (*others[:sample_mode], labels.dims[sample_mode], *others[sample_mode:])
-    labels = Labels(dims, values.shape, labels.along(sample_mode, coords))
+    modes = [(labels if m == sample_mode else model).along(m) for m in range(values.ndim)]
+    labels = functools.reduce(Labels.times, modes)
     return checked(values, labels, "new", allow_zero=True), labels

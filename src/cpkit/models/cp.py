@@ -87,7 +87,7 @@ def parafac(
     Warns
     -----
     ConvergenceWarning
-        If the best start reached ``max_iter``, or the solver cannot handle the rank.
+        If the best start reached ``max_iter``, or ATLD or SWATLD had to be finished by ALS.
     DegeneracyWarning
         If two components cancel each other, or one is zero.
 
@@ -136,7 +136,7 @@ def parafac(
     limits = fit_limits(matrices[mode], distances, h, (settings or Robust).quantile, floor)
     counted = distances <= (np.inf if settings is None else limits.residual_cutoff)
     sse, best = float(squares[counted].sum()), best_run(fit.runs)
-    _warn(best, plan, data.shape, matrices[mode])
+    _warn(best, plan, matrices[mode])
     return CPModel(
         sse=sse,
         fit_percent=100 * (1 - sse / data.total),
@@ -191,7 +191,7 @@ def _standard_form(factors: Array, sample_mode: int) -> Array:
     return np.ascontiguousarray(units[:, np.argsort(-sizes, kind="stable")])
 
 
-def _warn(best: Run, plan: Plan, shape: tuple[int, ...], scores: Array) -> None:
+def _warn(best: Run, plan: Plan, scores: Array) -> None:
     doubts: list[tuple[type[Warning], str]] = []
     if not best.converged:
         message = (
@@ -199,10 +199,10 @@ def _warn(best: Run, plan: Plan, shape: tuple[int, ...], scores: Array) -> None:
             "Raise max_iter, or try a lower rank."
         )
         doubts.append((ConvergenceWarning, message))
-    if plan.solver in ("atld", "swatld") and plan.rank > min(shape):
+    if plan.solver in ("atld", "swatld") and best.stages[-1].name.endswith("als"):
         message = (
-            f"{plan.solver.upper()} needs every mode to be at least as long as the rank, "
-            f"{plan.rank}, so this fit may be far from the optimum. Use solver='auto'."
+            f"{plan.solver.upper()} needs independent loadings in every mode, and has none at "
+            f"rank {plan.rank}. The fit was finished by ALS."
         )
         doubts.append((ConvergenceWarning, message))
     if best.triple_cosine < DEGENERATE_COSINE:

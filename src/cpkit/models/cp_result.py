@@ -37,8 +37,8 @@ _OWN_PREFIXES = ("factor_", "starts_", "history_", "score_")
 
 
 @functools.cache
-def _components(rank: int) -> xr.Coordinates:
-    return xr.Coordinates({"component": np.arange(1, rank + 1)})
+def _components(rank: int) -> Labels:
+    return Labels.of(xr.Coordinates({"component": np.arange(1, rank + 1)})["component"]).along(0)
 
 
 class Factors(Mapping[Hashable, xr.DataArray]):
@@ -52,9 +52,10 @@ class Factors(Mapping[Hashable, xr.DataArray]):
             position = self._labels.position(mode)
         except InputError as error:
             raise KeyError(str(error)) from None
-        matrix, dim = self._matrices[position], self._labels.dims[position]
-        coords = self._labels.along(position, _components(matrix.shape[1]))
-        return xr.DataArray(matrix.copy(), coords, (dim, "component"))
+        matrix = self._matrices[position]
+        return (
+            self._labels.along(position).times(_components(matrix.shape[1])).attach(matrix.copy())
+        )
 
     def __iter__(self) -> Iterator[Hashable]:
         return iter(self._labels.dims)
@@ -114,7 +115,7 @@ class CPModel:
         """Each sample's residual distance, score distance and kind, and both cutoffs."""
         scores = self._matrices[self._sample_mode]
         variables = self._judge(scores, self._residual_distances.copy(), self._labels)
-        return xr.Dataset(variables, self._labels.along(self._sample_mode))
+        return self._labels.along(self._sample_mode).dataset(variables)
 
     @property
     def starts(self) -> xr.Dataset:
@@ -160,7 +161,7 @@ class CPModel:
         scores = unpack(fitted, x.shape)[mode].copy()
         variables = self._judge(scores, np.sqrt(x.residual_squares(fitted, mode)), labels)
         variables["scores"] = ((labels.dims[mode], "component"), scores)
-        return xr.Dataset(variables, labels.along(mode, _components(scores.shape[1])))
+        return labels.along(mode).times(_components(scores.shape[1])).dataset(variables)
 
     def _judge(self, scores: Array, distances: Array, labels: Labels) -> dict[str, Any]:
         dims, limits = (labels.dims[self._sample_mode],), self._limits
@@ -193,7 +194,7 @@ class CPModel:
             for name, (table_dims, values) in table.items():
                 variables[prefix + name] = ([prefix + dim for dim in table_dims], values)
         dataset = xr.Dataset(variables, coords, {"labels": store.to_json(description)})
-        dataset = dataset.assign_coords(_components(scores.shape[1]))
+        dataset = dataset.assign_coords(_components(scores.shape[1]).coords)
         store.write(dataset, path, "parafac", self._settings)
 
     def __repr__(self) -> str:
@@ -217,11 +218,11 @@ class CPModel:
 
 def check_names(labels: Labels, sample_mode: int) -> None:
     """Refuse names that the result needs for itself."""
-    variables = {} if labels.coords is None else labels.coords.variables
-    sample_dims = (labels.dims[sample_mode],)
-    of_samples = [*sample_dims, *(name for name, v in variables.items() if v.dims == sample_dims)]
+    of_samples = (labels.dims[sample_mode], *labels.along(sample_mode).coords)
     clashes = [name for name in of_samples if name in SAMPLE_VARIABLES]
-    if "component" in labels.dims or ("component" in variables and variables["component"].ndim):
+    if "component" in labels.dims or (
+        "component" in labels.coords and labels.coords["component"].ndim
+    ):
         clashes.append("component")
     if clashes:
         name = clashes[0]

@@ -32,7 +32,7 @@ def encode(
     labels: Labels, is_taken: Callable[[str], bool]
 ) -> tuple[list[str], dict[str, xr.Variable], dict[str, Any]]:
     """Return the dimensions and coordinates to store, and a description that restores them."""
-    variables = {} if labels.coords is None else dict(labels.coords.variables)
+    variables = labels.coords
     stored = {}
     for number, name in enumerate(dict.fromkeys([*labels.dims, *variables])):
         if not isinstance(name, str):
@@ -60,7 +60,7 @@ def encode(
         "coords": {name: v.attrs for name, v in variables.items() if name not in stacked},
         "stacked": stacked,
         "name": labels.name,
-        "attrs": {str(key): value for key, value in (labels.attrs or {}).items()},
+        "attrs": {str(key): value for key, value in labels.attrs.items()},
     }
     return [stored[str(dim)] for dim in labels.dims], coords, description
 
@@ -72,13 +72,9 @@ def decode(dataset: xr.Dataset, description: dict[str, Any]) -> Labels:
     variables = {}
     for name, attrs in description["coords"].items():
         variable = dataset[stored[name]].variable
-        dims = [original[dim] for dim in variable.dims]
-        variables[name] = xr.Variable(dims, variable.values, attrs)
+        variables[name] = xr.Variable([original[d] for d in variable.dims], variable.values, attrs)
     coords = xr.Dataset(coords=variables).set_index(description["stacked"]).coords
-    return Labels(
-        tuple(description["dims"]),
-        tuple(dataset.sizes[stored[dim]] for dim in description["dims"]),
-        coords if variables else None,
-        description["name"],
-        description["attrs"],
-    )
+    dims = tuple(description["dims"])
+    shape = tuple(dataset.sizes[stored[dim]] for dim in dims)
+    name, attrs = description["name"], description["attrs"]
+    return Labels(dims, shape, dict(coords.variables), dict(coords.xindexes), name, attrs)

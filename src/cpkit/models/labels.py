@@ -1,8 +1,9 @@
 """Taking the labels off a user's tensor, checking its values, and putting the labels back."""
 
+import copy
 import math
 from collections.abc import Hashable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from numbers import Integral
 from typing import Any
 
@@ -19,15 +20,34 @@ Mode = int | str
 _LARGEST, _SMALLEST = 1e100, 1e-100
 
 
+def _copies(
+    coords: Mapping[Hashable, xr.Variable], indexes: Mapping[Hashable, Any]
+) -> dict[Hashable, xr.Variable]:
+    # An index cannot change, but any other coordinate could be changed in place.
+    return {name: variable.copy(deep=name not in indexes) for name, variable in coords.items()}
+
+
 @dataclass(frozen=True)
 class Labels:
-    """All that a DataArray holds besides its values."""
+    """All that a DataArray holds besides its values.
+
+    Labelled results are put together without xarray's checks and alignment, which would take as
+    long as a small fit does.
+    """
 
     dims: tuple[Hashable, ...]
     shape: tuple[int, ...]
-    coords: xr.Coordinates | None = None
+    coords: Mapping[Hashable, xr.Variable] = field(default_factory=dict)
+    indexes: Mapping[Hashable, Any] = field(default_factory=dict)
     name: Hashable = None
-    attrs: Mapping[Any, Any] | None = None
+    attrs: Mapping[Any, Any] = field(default_factory=dict)
+
+    @classmethod
+    def of(cls, x: xr.DataArray) -> "Labels":
+        """Return a copy of an array's labels."""
+        indexes = dict(x.xindexes)
+        coords = _copies(x.coords.variables, indexes)
+        return cls(x.dims, x.shape, coords, indexes, x.name, dict(x.attrs))
 
     def position(self, mode: object) -> int:
         """Return the position of a mode given by name or by position."""
@@ -41,26 +61,38 @@ class Labels:
             raise unknown("mode", mode, self.dims)
         return self.dims.index(mode)
 
-    def along(self, mode: int, extra: xr.Coordinates | None = None) -> xr.Coordinates:
-        """Return the coordinates of one mode, and any ``extra`` ones."""
-        variables: dict[Hashable, xr.Variable] = {}
-        indexes: dict[Hashable, Any] = {}
-        if self.coords is not None:
-            own, dims = self.coords.xindexes, (self.dims[mode],)
-            variables = {k: v for k, v in self.coords.variables.items() if v.dims == dims}
-            indexes = {name: own[name] for name in variables if name in own}
-        if extra is not None:
-            variables |= extra.variables
-            indexes |= extra.xindexes
-        return xr.Coordinates(variables, indexes)
+    def along(self, mode: int) -> "Labels":
+        """Return the labels of one mode."""
+        dims = (self.dims[mode],)
+        coords = {name: v for name, v in self.coords.items() if v.dims == dims}
+        indexes = {name: index for name, index in self.indexes.items() if name in coords}
+        return Labels(dims, (self.shape[mode],), coords, indexes)
+
+    def times(self, other: "Labels") -> "Labels":
+        """Return these modes followed by the other's."""
+        coords, indexes = {**self.coords, **other.coords}, {**self.indexes, **other.indexes}
+        return Labels(self.dims + other.dims, self.shape + other.shape, coords, indexes)
 
     def index(self, mode: int) -> Any:
         """Return a mode's labels as a pandas index, or None if it has none."""
-        return None if self.coords is None else self.coords.indexes.get(self.dims[mode])
+        index = self.indexes.get(self.dims[mode])
+        return None if index is None else index.to_pandas_index()
 
     def attach(self, values: Array) -> xr.DataArray:
-        """Label a whole tensor."""
-        return xr.DataArray(values, self.coords, self.dims, self.name, self.attrs)
+        """Label an array of this shape."""
+        variable = xr.Variable(self.dims, values, copy.deepcopy(self.attrs), fastpath=True)
+        coords, indexes = _copies(self.coords, self.indexes), dict(self.indexes)
+        return xr.DataArray(variable, coords, name=self.name, indexes=indexes, fastpath=True)
+
+    def dataset(self, arrays: Mapping[str, tuple[tuple[Hashable, ...], Any]]) -> xr.Dataset:
+        """Label several arrays, each given with its dimensions."""
+        variables = _copies(self.coords, self.indexes)
+        for name, (dims, values) in arrays.items():
+            variables[name] = xr.Variable(dims, np.asarray(values), fastpath=True)
+        sizes = dict(zip(self.dims, self.shape, strict=True))
+        return xr.Dataset._construct_direct(
+            variables, set(self.coords), sizes, indexes=dict(self.indexes)
+        )
 
     def place(self, cell: Sequence[int]) -> str:
         """Describe a cell by its labels."""
@@ -99,11 +131,7 @@ def strip_labels(x: object, what: str = "x") -> tuple[Array, Labels]:
         return values, Labels(tuple(f"dim_{mode}" for mode in range(values.ndim)), values.shape)
     if len(set(x.dims)) < x.ndim:
         raise InputError(f"{what} repeats a dimension name in {x.dims}. Rename one of them.")
-    # Indexes cannot change, but the user could change any other coordinate in place.
-    indexes = dict(x.xindexes)
-    variables = {k: v.copy(deep=k not in indexes) for k, v in x.coords.variables.items()}
-    coords = xr.Coordinates(variables, indexes) if variables else None
-    return values, Labels(x.dims, x.shape, coords, x.name, dict(x.attrs))
+    return values, Labels.of(x)
 
 
 def checked(values: Array, labels: Labels, what: str = "x", *, allow_zero: bool = False) -> Dense:

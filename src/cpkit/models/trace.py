@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from cpkit.solvers.runs import Run, best_run, count_swamps
+from cpkit.solvers.runs import Run, best_run
 
 # Columns by name, with their dimensions; a column named as its dimension is the index.
 Table = dict[str, tuple[tuple[str, ...], NDArray[Any]]]
@@ -26,36 +26,36 @@ _STAGES = (
 def starts_table(runs: list[Run], best_sse: float | None) -> Table:
     """Say how every start ended. ``best_sse`` is the best one's loss from the residuals."""
     best, position = best_run(runs), {id(run): index for index, run in enumerate(runs)}
-    stage_iter = np.zeros((len(runs), len(_STAGES)), dtype=np.int64)
-    for index, run in enumerate(runs):
+    names = sorted({stage.name for run in runs for stage in run.stages}, key=_STAGES.index)
+    stage_iter = [[0] * len(names) for _ in runs]
+    for counts, run in zip(stage_iter, runs, strict=True):
         for stage in run.stages:
-            stage_iter[index, _STAGES.index(stage.name)] += len(stage.records)
-    used = stage_iter.any(axis=0)
+            counts[names.index(stage.name)] += len(stage.records)
     ends = [run.same_as or run for run in runs]
     columns = {
         "start": range(len(runs)),
         "sse": [end.loss if end is not best or best_sse is None else best_sse for end in ends],
         "converged": [end.converged for end in ends],
         "n_iter": [run.n_iter for run in runs],
-        "swamps": [count_swamps(run.records[:, 1]) for run in runs],
+        "swamps": [run.swamps for run in runs],
         "triple_cosine": [end.triple_cosine for end in ends],
         "finished_by": [position[id(end)] for end in ends],
         "best": [run is best for run in runs],
     }
     table: Table = {name: (("start",), np.array(column)) for name, column in columns.items()}
-    table["stage"] = (("stage",), np.array(_STAGES)[used])
-    table["stage_iter"] = (("start", "stage"), stage_iter[:, used])
+    table["stage"] = (("stage",), np.array(names))
+    table["stage_iter"] = (("start", "stage"), np.array(stage_iter))
     return table
 
 
 def history_table(run: Run) -> Table:
     """List one start's iterations."""
-    records, dims = run.records, ("iteration",)
+    dims = ("iteration",)
     names = np.repeat([s.name for s in run.stages], [len(s.records) for s in run.stages])
     return {
-        "iteration": (dims, np.arange(1, len(records) + 1)),
-        "sse": (dims, records[:, 0]),
-        "triple_cosine": (dims, records[:, 1]),
+        "iteration": (dims, np.arange(1, run.n_iter + 1)),
+        "sse": (dims, run.losses),
+        "triple_cosine": (dims, run.triple_cosines),
         "stage": (dims, names),
     }
 

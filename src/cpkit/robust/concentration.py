@@ -18,7 +18,9 @@ from cpkit.robust.robpca import Robpca, smallest
 Model = TypeVar("Model")
 
 _MAX_STEPS = 100
-_RANDOM_SUBSETS = 8
+_RANDOM_SUBSETS = 30
+# The search ends early once this many subsets in a row end this close to the best.
+_ENOUGH_AGREEING, _AGREEMENT = 4, 2e-3
 
 
 @dataclass(frozen=True)
@@ -61,15 +63,21 @@ class Concentration(Generic[Model]):
         first = self._pca_subset(self.pca_rank)
         best = self._concentrate(refit, fit(first, None), seen)
         trusted = self._within_cutoff(best) | first
-        subsets = [smallest(self.robpca.outlyingness, h), trusted]
         # A fixed seed, so that the flags do not depend on the seed of the random starts.
         random = np.random.default_rng(0)
-        for _ in range(_RANDOM_SUBSETS):
-            subsets.append(smallest(random.random(len(first)) + ~trusted, 2 * h // 3 + 1))
+        subsets = [smallest(self.robpca.outlyingness, h)] + [
+            smallest(draws + ~trusted, h // 2 + 2)
+            for draws in random.random((_RANDOM_SUBSETS, len(first)))
+        ]
+        in_a_row = 0
         for subset in subsets:
             rival = self._concentrate(refit, refit(subset, best), seen)
-            if rival.trimmed_sse(h) < best.trimmed_sse(h) * (1 - 1e-6):
+            ours, theirs = best.trimmed_sse(h), rival.trimmed_sse(h)
+            in_a_row = in_a_row + 1 if abs(theirs - ours) <= _AGREEMENT * ours else 0
+            if theirs < ours * (1 - 1e-6):
                 best = rival
+            if in_a_row == _ENOUGH_AGREEING or ours <= h * self.robpca.floor**2:
+                break
         return fit(self._within_cutoff(best), best)
 
     def _pca_subset(self, rank: int) -> Mask:

@@ -14,7 +14,9 @@ from scipy.special import chdtr, chdtri
 from cpkit.algebra.types import Array, Integers
 
 _REWEIGHT_TAIL = 0.025
-_STARTS, _FINALISTS, _SEARCH_SAMPLES = 500, 10, 300
+_STARTS, _SEARCH_SAMPLES = 500, 300
+# How many starts go on after each of the first C-steps.
+_SURVIVORS = (100, 30, 10)
 # Added to the scatter of standardised scores. A sample off an exact hyperplane is then far
 # away, and rounding error within it counts for nothing.
 _RIDGE = 1e-13
@@ -71,20 +73,24 @@ def classical_ellipsoid(points: Array) -> Ellipsoid:
     return Ellipsoid(center, vectors / np.sqrt(np.abs(values) + _RIDGE) / scale[:, None])
 
 
-def _concentrate(points: Array, subsets: Integers, h: int) -> tuple[Integers, Array]:
-    """Take one C-step from each subset. Also return the log determinants before the step."""
-    members = points[subsets]
+def _scatter(points: Array, subsets: Integers) -> tuple[Array, Array, Array]:
+    """Return each subset's centre, the Cholesky factor of its scatter, and its log volume."""
+    members = points.take(subsets, axis=0)
     size, dimension = members.shape[1:]
     centers = np.full((1, size), 1 / size) @ members
     members -= centers
     scatter = members.transpose(0, 2, 1) @ members / size
     variances = scatter.diagonal(axis1=1, axis2=2)
     lower = np.linalg.cholesky(scatter + _RIDGE * (1 + variances[..., None]) * np.eye(dimension))
+    return centers, lower, np.log(lower.diagonal(axis1=1, axis2=2)).sum(axis=1)
+
+
+def _nearest(points: Array, centers: Array, lower: Array, h: int) -> Integers:
+    """Return the ``h`` points nearest to each centre: the second half of a C-step."""
     inverse = np.linalg.inv(lower)
-    white = (inverse.reshape(-1, dimension) @ points.T).reshape(len(subsets), dimension, -1)
+    white = inverse @ points.T
     white -= inverse @ centers.transpose(0, 2, 1)
-    nearest = np.argpartition(np.einsum("spn,spn->sn", white, white), h - 1, axis=1)[:, :h]
-    return nearest, np.log(lower.diagonal(axis1=1, axis2=2)).sum(axis=1)
+    return np.argpartition(np.einsum("spn,spn->sn", white, white), h - 1, axis=1)[:, :h]
 
 
 def mcd_subset(points: Array, h: int) -> Integers:
@@ -96,23 +102,20 @@ def mcd_subset(points: Array, h: int) -> Integers:
     random = np.random.default_rng(0)
     searched = min(n, max(_SEARCH_SAMPLES, 10 * dimension))
     pool = points if searched == n else points[random.choice(n, searched, replace=False)]
-    subsets = np.argpartition(random.random((_STARTS, searched)), dimension)[:, : dimension + 1]
-    for _ in range(3):
-        subsets, volumes = _concentrate(pool, subsets, h * searched // n)
-    subsets = subsets[np.argsort(volumes, kind="stable")[:_FINALISTS]]
-    if searched < n:
-        subsets = np.concatenate([_nearest(points, pool[subset], h) for subset in subsets])
-    volumes = np.full(len(subsets), np.inf)
+    elemental = np.argpartition(random.random((_STARTS, searched)), dimension)[:, : dimension + 1]
+    centers, lower, _ = _scatter(pool, elemental)
+    for survivors in _SURVIVORS:
+        centers, lower, volumes = _scatter(pool, _nearest(pool, centers, lower, h * searched // n))
+        best = np.argsort(volumes, kind="stable")[:survivors]
+        centers, lower = centers[best], lower[best]
+    least = np.full(len(centers), np.inf)
     while True:
-        following, reached = _concentrate(points, subsets, h)
-        if not (reached < volumes - 1e-9).any():
-            best: Integers = np.sort(subsets[np.argmin(reached)])
-            return best
-        subsets, volumes = following, np.minimum(volumes, reached)
-
-
-def _nearest(points: Array, members: Array, h: int) -> Integers:
-    return np.argsort(classical_ellipsoid(members).distances(points))[None, :h]
+        subsets = _nearest(points, centers, lower, h)
+        centers, lower, volumes = _scatter(points, subsets)
+        if not (volumes < least - 1e-9).any():
+            winner: Integers = np.sort(subsets[np.argmin(volumes)])
+            return winner
+        least = np.minimum(least, volumes)
 
 
 def _unbiased(points: Array, share: float, n: int, h: int, bias: tuple[float, ...]) -> Ellipsoid:

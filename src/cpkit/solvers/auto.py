@@ -4,8 +4,8 @@
    keeps a surplus component from splitting a true one.
 2. The best start is polished on the full tensor, and so is every distinct optimum close enough
    to overtake it.
-3. If polishing gained much beside the weakest component, the core had lost signal that matters,
-   and the search is repeated on the full tensor.
+3. The search is repeated on the full tensor if the core may have misled it: if what polishing
+   gained, or what the core left out, rivals the weakest component, or if the fit is degenerate.
 """
 
 import logging
@@ -23,16 +23,17 @@ from cpkit.solvers.starts import make_starts
 logger = logging.getLogger(__name__)
 
 EXTRA_CORE_RANK = 2
-_SEARCH_TOL = 1e-6
+_SEARCH_TOL = 1e-5
+_SAME_LOSS = 1e-6
 _SEARCH_STEPS = 100
 _ATLD_SWEEPS = 12
-_COLD_DAMPING, _WARM_DAMPING = 1e-3, 1e-5
+_COLD_DAMPING, _WARM_DAMPING = 1e-2, 1e-5
 # Components more congruent than this are the same component.
 _SAME_OPTIMUM = 0.999
 # A rival is polished if it trails by less than this many times what polishing gained.
 _RIVAL_MARGIN = 4.0
-# The core is trusted if polishing gains less than this share of the weakest component.
-_TRUSTED_GAIN = 0.1
+# Limits on what polishing gained and on what the core left out, beside the weakest component.
+_TRUSTED_GAIN, _TRUSTED_REMAINDER = 0.1, 0.7
 # Rounding to single precision leaves about this share of the sum of squares.
 _NO_NOISE = 1e-14
 
@@ -55,9 +56,9 @@ def fit_auto(
 
 
 def refine(x: Dense, factors: Array, max_iter: int) -> Run:
-    """Carry a fit of nearly the same data to its optimum, to the tolerance of a search."""
-    run = Run(factors, max_iter)
-    run.gauss_newton(Target(x), _WARM_DAMPING, _SEARCH_TOL, _SEARCH_STEPS)
+    """Carry a fit of nearly the same data to its optimum, closely enough to compare it."""
+    run = Run(factors, max_iter, finished=True)
+    run.gauss_newton(Target(x), _WARM_DAMPING, _SAME_LOSS, _SEARCH_STEPS)
     return run
 
 
@@ -77,8 +78,7 @@ def _fit(x: Dense, plan: Plan, compression: Compression | None) -> list[Run]:
     best = best_run(runs)
     if compression is None or best.loss <= _NO_NOISE * x.total:
         return runs
-    degenerate = best.triple_cosine < DEGENERATE_COSINE
-    if degenerate or gain > _TRUSTED_GAIN * _weakest_component(best.factors):
+    if not _core_sufficed(x, compression, best, gain):
         logger.info("The core lost signal, so the search is repeated on the full tensor.")
         again = _search(x, plan, None)
         _polish_contenders(x, plan, None, again)
@@ -114,7 +114,6 @@ def _polish_contenders(
     """Finish each distinct optimum that could be the best; return what the winner gained."""
     units, _ = unit_components(np.array([run.factors for run in runs]))
     searched = [run.loss for run in runs]
-    polished: list[Run] = []
     gain, least, lowest = 0.0, min(searched), np.inf
     for index in sorted(range(len(runs)), key=searched.__getitem__):
         run = runs[index]
@@ -125,24 +124,25 @@ def _polish_contenders(
         if compression is not None:
             run.factors = compression.expand(run.factors)
         run.gauss_newton(Target(x), _WARM_DAMPING, plan.tol, _SEARCH_STEPS)
-        if run.loss < lowest * (1 - _SEARCH_TOL):
+        run.finished = True
+        if run.loss < lowest * (1 - _SAME_LOSS):
             gain, lowest = max(gain, searched[index] - run.loss), run.loss
         congruence = (units @ units[index].transpose(0, 2, 1)).prod(axis=1)
         for twin in np.flatnonzero(congruence.max(axis=1).min(axis=1) > _SAME_OPTIMUM).tolist():
             if (searched[twin], twin) > (searched[index], index) and runs[twin].same_as is None:
                 runs[twin].same_as = run
-        polished.append(run)
     # Only the leader is followed to the end of a long swamp.
-    if not (leader := best_run(polished)).converged:
+    if not (leader := best_run(runs)).converged:
         leader.gauss_newton(Target(x), _WARM_DAMPING, plan.tol, plan.max_iter)
     return gain
 
 
 def _merge(first: list[Run], second: list[Run]) -> list[Run]:
     """Keep the better end of each start."""
+    winner = best_run(first + second)
 
     def end(run: Run) -> float:
-        return (run.same_as or run).loss
+        return -np.inf if run is winner else (run.same_as or run).loss
 
     kept = [min(pair, key=end) for pair in zip(first, second, strict=False)] + first[len(second) :]
     for run in kept:
@@ -150,6 +150,19 @@ def _merge(first: list[Run], second: list[Run]) -> list[Run]:
             # Its finisher was outdone, so nothing stands in for it any more.
             run.same_as = None
     return kept
+
+
+def _core_sufficed(x: Dense, compression: Compression, best: Run, gain: float) -> bool:
+    """Tell whether nothing outside the core could have displaced a component."""
+    core, weakest = compression.core, _weakest_component(best.factors)
+    # What a basis left out is no stronger than the last direction that it kept.
+    reduced = [mode for mode, basis in enumerate(compression.bases) if basis is not None]
+    last_kept = max((core.slab_squares(mode)[-1] for mode in reduced), default=0.0)
+    return (
+        best.triple_cosine >= DEGENERATE_COSINE
+        and gain <= _TRUSTED_GAIN * weakest
+        and min(last_kept, x.total - core.total) <= _TRUSTED_REMAINDER * weakest
+    )
 
 
 def _weakest_component(factors: Array) -> float:

@@ -31,8 +31,6 @@ _MEMORY = 6
 # Secants help only once a step gains less than this share of the loss.
 _SLOW_GAIN = 1e-3
 _LEAST_DAMPING = 1e-13
-# Under this damping, a short step means that the optimum is near, not that the step was held back.
-_LIGHT_DAMPING = 1e-5
 
 
 @inner_kernel
@@ -125,6 +123,8 @@ def gauss_newton(
     records, count = np.empty((32, 2)), any_int(0)
     oldest = stored = resume = failures = short_steps = 0
     growth, converged = 4.0, False
+    # Under this damping a short step means that the optimum is near, not that it was held back.
+    light = 0.5 * math.sqrt(tol)
     while count < max_iter and not converged:
         _combine(descent, 0.0, descent, step)
         for pair in range(stored - 1, oldest - 1, -1):
@@ -139,7 +139,8 @@ def gauss_newton(
         predicted = _dot(descent, step)
 
         gain = -math.inf
-        if solved:
+        settled = solved and damping <= light and 0.0 <= predicted <= 0.2 * tol * loss
+        if solved and not settled:
             _combine(factors, 1.0, step, trial)
             new_loss, new_cosine, new_grams, new_descent = _evaluate(x, shape, total, trial, tol)
             gain = loss - new_loss
@@ -154,9 +155,9 @@ def gauss_newton(
             _combine(trial, 0.0, trial, factors)
             loss, cosine, grams, descent = new_loss, new_cosine, new_grams, new_descent
             short_steps = short_steps + 1 if max(gain, predicted) <= tol * loss else 0
-            converged = short_steps >= (1 if damping <= _LIGHT_DAMPING else 3)
+            converged = short_steps >= (1 if damping <= light else 3)
             ratio = gain / predicted
-            damping = max(_LEAST_DAMPING, damping * max(0.2, 1.0 - (2.0 * ratio - 1.0) ** 3))
+            damping = max(_LEAST_DAMPING, damping * max(0.15, 1.0 - (2.0 * ratio - 1.0) ** 3))
             growth = 4.0
         elif stored > oldest:
             # Secants mislead in a curved valley, so each failure shelves them for longer.
@@ -167,7 +168,7 @@ def gauss_newton(
             converged = solved and predicted <= max(0.01 * tol, 1e-15) * loss
             damping *= growth
             growth *= 2.0
-        converged = converged or loss <= PERFECT_FIT * total
+        converged = converged or settled or loss <= PERFECT_FIT * total
         records = append_record(records, count, loss, cosine)
         count += 1
     return records[:count], converged

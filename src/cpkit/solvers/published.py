@@ -1,6 +1,10 @@
 """The published CP algorithms: one update rule to convergence, or a fast rule and then ALS."""
 
-from cpkit.algebra.dense import Dense
+import numpy as np
+
+from cpkit.algebra.dense import Dense, unit_components
+from cpkit.algebra.residuals import PERFECT_FIT
+from cpkit.algebra.types import Array
 from cpkit.solvers.compression import METHODS, Compression
 from cpkit.solvers.runs import Plan, Run
 from cpkit.solvers.starts import make_starts
@@ -12,6 +16,13 @@ STAGES = {
     "int": ("swatld", "als"),
     "int2": ("atld", "als"),
 }
+
+
+def _lacks_rank(factors: Array) -> bool:
+    """Tell whether a mode's loadings are dependent, where ATLD's formulas no longer hold."""
+    units, sizes = unit_components(factors)
+    units = units[:, sizes > 0]
+    return bool((np.linalg.eigvalsh(units @ units.transpose(0, 2, 1)) < 1e-10).any())
 
 
 def fit_published(x: Dense, plan: Plan, compression: Compression | None = None) -> list[Run]:
@@ -27,7 +38,13 @@ def fit_published(x: Dense, plan: Plan, compression: Compression | None = None) 
             # ATLD can cycle for ever, and must not leave ALS without iterations.
             limit = min(plan.max_iter // 2, plan.max_iter - 2)
             run.alternate(target, lead_in[0], plan.interim_tol, limit)
-        run.alternate(target, rule, plan.tol, plan.max_iter, min_iter=2 if lead_in else 1)
+        # A rank above a mode's length is sure to need the finish below, so keep iterations for it.
+        doomed = rule != "als" and plan.rank > min(target.x.shape)
+        limit = max(1, plan.max_iter // 2) if doomed else plan.max_iter
+        run.alternate(target, rule, plan.tol, limit, min_iter=2 if lead_in else 1)
+        if rule != "als" and run.loss > PERFECT_FIT * x.total and _lacks_rank(run.factors):
+            run.alternate(target, "als", plan.tol, plan.max_iter)
+        run.finished = True
         if compression is not None:
             run.factors = compression.expand(run.factors)
     return runs

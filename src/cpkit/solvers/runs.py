@@ -35,10 +35,14 @@ class Plan:
 
 
 class Stage(NamedTuple):
-    """One algorithm's iterations: a row of loss and least triple cosine for each."""
+    """One algorithm's iterations: a row of loss and least triple cosine for each.
+
+    On a core, ``lost`` is still to be added to the losses.
+    """
 
     name: str
     records: Array
+    lost: float
 
 
 class Target(NamedTuple):
@@ -58,6 +62,8 @@ class Run:
     n_iter: int = 0
     loss: float = math.inf
     converged: bool = False
+    # False for a start that was left on the core, or short of the tolerance, as not worth ending.
+    finished: bool = False
     # The start whose optimum this one reached, and which was finished in its place.
     same_as: "Run | None" = None
 
@@ -82,33 +88,41 @@ class Run:
         return max(0, min(limit, self.max_iter - self.n_iter))
 
     def _record(self, target: Target, name: str, records: Array, converged: bool) -> None:
-        if target.lost is not None:
-            records[:, 0] += target.lost
-            name = f"core_{name}"
-        self.stages.append(Stage(name, records))
+        lost = target.lost or 0.0
+        self.stages.append(Stage(name if target.lost is None else f"core_{name}", records, lost))
         self.n_iter += len(records)
-        self.loss, self.converged = float(records[-1, 0]), converged
+        self.loss, self.converged = records.item(-1, 0) + lost, converged
 
     @property
     def triple_cosine(self) -> float:
         """The least triple cosine at the end."""
-        return float(self.stages[-1].records[-1, 1])
+        return self.stages[-1].records.item(-1, 1)
 
     @property
-    def records(self) -> Array:
-        """The records of all stages, in order."""
-        return np.concatenate([stage.records for stage in self.stages])
+    def losses(self) -> Array:
+        """The loss on the full data after each iteration."""
+        return np.concatenate([stage.records[:, 0] + stage.lost for stage in self.stages])
+
+    @property
+    def triple_cosines(self) -> Array:
+        """The least triple cosine after each iteration."""
+        return np.concatenate([stage.records[:, 1] for stage in self.stages])
+
+    @property
+    def swamps(self) -> int:
+        """How many swamps the start passed through."""
+        return count_swamps(self.triple_cosines) if self.n_iter >= SWAMP_LENGTH else 0
 
 
 def best_run(runs: list[Run]) -> Run:
-    """Return the start with the least loss; the first, when several tie."""
-    return min((run for run in runs if run.same_as is None), key=lambda run: run.loss)
+    """Return the finished start with the least loss; the first, when several tie."""
+    return min((run for run in runs if run.finished), key=lambda run: run.loss)
 
 
 def count_swamps(triple_cosines: Array) -> int:
     """Count the long stretches of iterations in which two components cancel each other."""
     degenerate = triple_cosines < DEGENERATE_COSINE
-    if not degenerate.any():
+    if np.count_nonzero(degenerate) < SWAMP_LENGTH:
         return 0
     edges = np.flatnonzero(np.diff(degenerate, prepend=False, append=False))
     return int(np.count_nonzero(edges[1::2] - edges[::2] >= SWAMP_LENGTH))

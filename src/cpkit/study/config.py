@@ -1,5 +1,6 @@
 """Checking the workflow's config against its schema, with messages that name the key."""
 
+import math
 import re
 from collections.abc import Iterable, Mapping
 from pathlib import Path
@@ -26,6 +27,8 @@ def _typed(value: Any) -> Any:
         if not _NUMBER.fullmatch(value):
             return _WORDS.get(value.lower(), value)
         value = int(value) if value.isdigit() else float(value)
+    if isinstance(value, float) and not math.isfinite(value):
+        return str(value)  # NaN would pass every bound.
     return int(value) if isinstance(value, float) and value.is_integer() else value
 
 

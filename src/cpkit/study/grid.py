@@ -114,6 +114,10 @@ def _study(name: str, entry: Settings, config: Settings) -> Study:
     else:
         designs = {"data": entry["dataset"]}
         ranks = {"data": _levels(entry["components"])}
+    outliers = _outliers(entry.get("outliers"))
+    for design, level in itertools.product(designs.values(), outliers.values()):
+        if simulated and round(level["fraction"] * design["shape"][0]) >= design["shape"][0]:
+            raise InputError(f"{place}: fraction {level['fraction']} leaves no regular sample.")
     orders = {len(design["shape"]) for design in designs.values() if simulated}
     replicates = list(range(1, entry.get("replicates", 1) + 1))
     inherited = config | entry
@@ -125,7 +129,7 @@ def _study(name: str, entry: Settings, config: Settings) -> Study:
         simulated=simulated,
         in_default_run=entry.get("default", True),
         designs=designs,
-        outliers=_outliers(entry.get("outliers")),
+        outliers=outliers,
         cores=_cores(entry.get("compress"), orders, place),
         ranks=ranks,
         solvers=_solvers(entry["solvers"], place),
