@@ -12,6 +12,8 @@ from cpkit.algebra.residuals import slab_residuals
 from cpkit.algebra.small import inverse_root
 from cpkit.algebra.types import Array, Integers, Mask
 
+_TINY = np.finfo(float).tiny
+
 
 class Dense:
     """A row-major float64 tensor with its sum of squares. The data are shared when they can be."""
@@ -19,8 +21,10 @@ class Dense:
     __slots__ = ("array", "flat", "lengths", "total")
 
     def __init__(self, array: Array) -> None:
+        if not array.flags.aligned:
+            array = array.copy()
         # Always read-only: the input is safe, and each kernel compiles for one type only.
-        self.array = np.require(array, np.float64, ("C", "A", "E")).view()
+        self.array = np.ascontiguousarray(array, dtype=np.float64).view()
         self.array.flags.writeable = False
         self.flat = self.array.reshape(-1)
         self.lengths = np.array(self.array.shape, dtype=np.int64)
@@ -87,8 +91,8 @@ def unpack(factors: Array, shape: Sequence[int]) -> list[Array]:
 
 def unit_components(factors: Array) -> tuple[Array, Array]:
     """Return packed factors with unit loading vectors, and the size of each component."""
-    norms = np.sqrt(np.einsum("...i,...i->...", factors, factors))
-    return factors / np.where(norms > 0, norms, 1.0)[..., None], norms.prod(axis=-2)
+    norms = np.sqrt(np.vecdot(factors, factors))
+    return factors / np.maximum(norms, _TINY)[..., None], norms.prod(axis=-2)
 
 
 def khatri_rao(matrices: Sequence[Array]) -> Array:

@@ -38,7 +38,8 @@ def _alcohol(table: Any, dims: tuple[str, ...]) -> xr.DataArray:
 
 def _sugar(content: Any, dims: tuple[str, ...]) -> xr.DataArray:
     emission, excitation = content["EmAx"].ravel(), content["ExAx"].ravel()
-    values = content["X"].reshape(-1, len(excitation), len(emission)).transpose(0, 2, 1)
+    # The file's axis ascends but its slabs descend: the first has its Rayleigh peak at 340 nm.
+    values = content["X"].reshape(-1, len(excitation), len(emission))[:, ::-1].transpose(0, 2, 1)
     labels = [np.arange(1, len(values) + 1), emission, excitation]
     return xr.DataArray(values, dict(zip(dims, labels, strict=True)), dims)
 

@@ -181,11 +181,12 @@ def _robust(x: Dense, plan: Plan, mode: int, robust: Robust, h: int, floor: floa
 def _standard_form(factors: Array, sample_mode: int) -> Array:
     """Order components by size, and move their scale and sign to the sample mode."""
     units, sizes = unit_components(factors)
-    upward = np.einsum("mri,mri->mr", units, np.abs(units))
-    # A symmetric loading points neither way, so its first large entry decides.
-    first_large = (np.abs(units) > 0.5 * np.abs(units).max(axis=2, keepdims=True)).argmax(axis=2)
-    entries = np.take_along_axis(units, first_large[..., None], axis=2)[..., 0]
-    signs = np.where(np.where(np.abs(upward) > 1e-4, upward, entries) < 0, -1.0, 1.0)
+    upward = np.vecdot(units, np.abs(units))
+    for mode, r in zip(*np.nonzero(np.abs(upward) < 1e-4), strict=True):
+        # A symmetric loading points neither way, so its first large entry decides.
+        entries = np.abs(units[mode, r])
+        upward[mode, r] = units[mode, r, np.argmax(entries > 0.7 * entries.max())]
+    signs = np.where(upward < 0, -1.0, 1.0)
     signs[sample_mode] *= signs.prod(axis=0) * sizes
     units *= signs[..., None]
     return np.ascontiguousarray(units[:, np.argsort(-sizes, kind="stable")])

@@ -9,6 +9,7 @@
 """
 
 import logging
+import math
 from dataclasses import replace
 
 import numpy as np
@@ -67,7 +68,8 @@ def _compress(x: Dense, plan: Plan) -> Compression | None:
         return sequential(x, plan.compress)
     rank = plan.rank + EXTRA_CORE_RANK
     only_warm_start = plan.n_starts == 1 and not isinstance(plan.init, str)
-    if plan.compress is False or only_warm_start or max(x.shape) <= rank:
+    saves_little = 2 * math.prod(min(length, rank) for length in x.shape) > x.flat.size
+    if plan.compress is False or only_warm_start or saves_little:
         return None
     return sequential(x, [rank] * len(x.shape))
 
@@ -98,10 +100,9 @@ def _search(x: Dense, plan: Plan, compression: Compression | None) -> list[Run]:
     # ALS gets about as much time as a few Gauss-Newton steps, whose cost grows as rank ** 6.
     unknowns = min(order * plan.rank**2, MAX_COUPLED)
     sweeps = 2 + unknowns**3 // (4 * plan.rank * target.x.flat.size + 20_000)
-    atld_applies = sorted(target.x.shape)[1] >= plan.rank
     for index, run in enumerate(runs):
         given = index == 0 and not isinstance(plan.init, str)
-        if atld_applies and index % 2 == 0 and not given:
+        if index % 2 == 0 and not given:
             run.alternate(target, "atld", 1e-2, min(_ATLD_SWEEPS, plan.max_iter // 8))
         run.alternate(target, "als", tol, max(1, min(sweeps, plan.max_iter // 4)))
         run.gauss_newton(target, _COLD_DAMPING, tol, min(_SEARCH_STEPS, plan.max_iter // 4))
@@ -169,8 +170,8 @@ def _weakest_component(factors: Array) -> float:
     """Return the least rise in the loss from dropping a component and refitting one mode."""
     units, sizes = unit_components(factors)
     grams = units @ units.transpose(0, 2, 1)
-    others = np.where(np.eye(len(grams), dtype=bool)[..., None, None], 1.0, grams).prod(axis=1)
-    inverses = np.linalg.inv(others + 1e-12 * np.eye(len(sizes)))
+    others = [[other for other in range(len(grams)) if other != mode] for mode in range(len(grams))]
+    inverses = np.linalg.inv(grams[others].prod(axis=1) + 1e-12 * np.eye(len(sizes)))
     return float((sizes**2 / np.abs(inverses.diagonal(axis1=1, axis2=2))).min())
 
 

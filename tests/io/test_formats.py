@@ -1,0 +1,52 @@
+"""Files of every released format must open for ever. Add to tests/formats; never rewrite it."""
+
+import numpy as np
+import pytest
+import xarray as xr
+from support import TESTS
+
+import cpkit
+from cpkit.io import atomic, store
+from cpkit.study.stages import fit, score
+from cpkit.study.stages.blocks import read_block
+from cpkit.study.stages.scores_file import read_scores
+
+FORMATS = TESTS / "formats"
+
+
+@pytest.mark.parametrize(("content", "newest"), store.FORMAT_VERSIONS.items())
+def test_every_version_has_a_file(content, newest):
+    for version in range(1, newest + 1):
+        dataset, _ = store.read(FORMATS / f"{content}-{version}.nc", content)
+        assert dataset.attrs["format_version"] == version
+
+
+def test_a_model_of_version_1():
+    model = cpkit.load(FORMATS / "parafac-1.nc")
+    x = read_block(FORMATS / "tensors-1.nc", "tensors")[0][1]["x"]
+    x = x.assign_coords(sample=list("abcdefghijkl"), mode_1=[300.0, 310.5, 321.0, 340.0])
+    xr.testing.assert_allclose(model.project(x).drop_dims("component"), model.outliers)
+    inside = model.outliers["kind"].isin(["regular", "good_leverage"])
+    assert model.sse == pytest.approx(((x - model.reconstruct())[inside] ** 2).sum())
+    assert model.factors["mode_1"]["mode_1"].attrs == {"units": "nm"}
+    assert model.settings["robust"]["coverage"] == 0.75
+    assert model.starts["n_iter"][model.starts["best"]] == model.history.sizes["iteration"]
+
+
+def test_stage_files_of_version_1_feed_the_next_stage(tmp_path):
+    tensors, cores = FORMATS / "tensors-1.nc", FORMATS / "cores-1.nc"
+    fit.run(tensors, [cores], tmp_path / "fits.nc", "als", 2, {"solver": "als"})
+    score.run(tensors, [FORMATS / "fits-1.nc", tmp_path / "fits.nc"], tmp_path / "scores.nc")
+    ours, stored = read_scores(tmp_path / "scores.nc")[0], read_scores(FORMATS / "scores-1.nc")[0]
+    for measure in ("sse", "mse", "factor_congruence"):
+        np.testing.assert_allclose(ours[measure], [*stored[measure]] * 2, rtol=1e-5)
+
+
+def test_an_interrupted_write_leaves_nothing(tmp_path, monkeypatch):
+    def interrupt(*_):
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr(type(tmp_path), "replace", interrupt)
+    with pytest.raises(KeyboardInterrupt):
+        atomic.write_bytes(tmp_path / "a", b"abc")
+    assert not list(tmp_path.iterdir())

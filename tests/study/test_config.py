@@ -1,0 +1,105 @@
+import pytest
+import yaml
+from snakemake.utils import update_config
+from support import ROOT, SOLVERS
+
+import cpkit
+from cpkit.study.config import check_config, refuse_repeated_keys
+from cpkit.study.digest import modules_behind
+from cpkit.study.grid import expand_studies
+from cpkit.study.simulation import OUTLIER_KINDS
+
+SCHEMA = ROOT / "workflow/schemas/config.schema.yaml"
+
+
+def studies(override=""):
+    config = yaml.safe_load((ROOT / "config/config.yaml").read_text())
+    update_config(config, yaml.safe_load(override) or {})
+    return expand_studies(check_config(config, SCHEMA))
+
+
+def robust(text):
+    return studies(f"studies: {{robust: {{{text}}}}}")["robust"]
+
+
+def test_the_default_run_needs_no_download():
+    default = [study for study in studies().values() if study.in_default_run]
+    assert [study.name for study in default] == ["robust", "four_way", "compression", "kinetic"]
+
+
+def test_levels_are_crossed_and_the_clean_level_is_shared():
+    study = robust(
+        "replicates: 5, block_size: 2, simulate: {rank: [3, 5], shape: [[9, 8, 7], [6, 6, 6, 6]]}"
+    )
+    assert len(study.designs) == 4
+    assert list(study.outliers) == ["clean", "bad_leverage_0.2", "good_leverage_0.2"]
+    assert list(study.blocks.values()) == [[1, 2], [3, 4], [5]]
+    assert sorted(study.ranks.values()) == [[3, 4], [3, 4], [5, 6], [5, 6]]
+
+
+def test_numbers_are_read_however_they_are_typed():
+    study = robust("simulate: {congruence: 5e-1}, solvers: {C: {tol: 1e-8, max_iter: 1e4}}")
+    assert study.solvers["C"] == {"solver": "als", "tol": 1e-8, "max_iter": 10_000}
+    assert study.designs == robust("").designs
+    assert (
+        robust("simulate: {congruence: 0}").designs == robust("simulate: {congruence: 0.0}").designs
+    )
+
+
+def test_solvers_and_studies_are_added_and_switched_off():
+    solvers = robust("solvers: {swatld: , C: false}").solvers
+    assert solvers["swatld"] == {"solver": "swatld"}
+    assert "C" not in solvers
+    assert "kinetic" not in studies("studies: {kinetic: false}")
+
+
+@pytest.mark.parametrize(
+    ("override", "message"),
+    [
+        ("sed: 3", "top level: Unknown key 'sed'. Did you mean 'seed'"),
+        ("studies: {robust: {replicate: 3}}", "studies.robust: .*Did you mean 'replicates'"),
+        ("studies: {robust: {simulate: {congruense: 0.3}}}", "Did you mean 'congruence'"),
+        ("studies: {robust: {simulate: {congruence: [0.3, 30]}}}", "congruence.1: 30"),
+        ("studies: {robust: {simulate: {congruence: '0,3'}}}", "congruence: '0,3'"),
+        ("studies: {robust: {simulate: {congruence: .nan}}}", "congruence"),
+        ("studies: {robust: {simulate: {rank: 30}}}", "rank 30 exceeds"),
+        ("studies: {robust: {simulate: {shape: [9, 9]}}}", "shape"),
+        ("studies: {robust: {extra_components: -3}}", "no component"),
+        ("studies: {robust: {outliers: {kind: bad}}}", "Unknown value 'bad'"),
+        ("studies: {robust: {outliers: {fraction: 0.999}}}", "no regular sample"),
+        ("studies: {robust: {solvers: {C: {solver: asl}}}}", "Did you mean 'als'"),
+        ("studies: {robust: {solvers: {C: {robust: {coverge: 0.8}}}}}", "'coverage'"),
+        ("studies: {robust: {solvers: {C: {interim_tol: 0.1}}}}", "only for int"),
+        ("studies: {robust: {solvers: {fast: {tol: 0.1}}}}", "Unknown solver 'fast'"),
+        ("studies: {robust: {solvers: {a/b: {solver: als}}}}", "label holds"),
+        ("studies: {robust: {compress: {ranks: [[2, 2, 2, 2]]}}}", "one entry for each mode"),
+        ("studies: {kinetic: {outliers: {kind: residual, fraction: 0.1}}}", "simulate"),
+        ("studies: {kinetic: {dataset: {name: dorit}}}", "Did you mean 'dorrit'"),
+        ("studies: {mine: {solvers: {als: }}}", "either `simulate` or `dataset`"),
+        ("studies: {my study: {}}", "study's name"),
+    ],
+)
+def test_mistakes_are_named(override, message):
+    with pytest.raises(cpkit.InputError, match=message):
+        studies(override)
+
+
+def test_a_repeated_key_is_refused(tmp_path):
+    (tmp_path / "c.yaml").write_text("studies:\n  a:\n    seed: 1\n    seed: 2\n")
+    with pytest.raises(cpkit.InputError, match="line 4: the key 'seed'"):
+        refuse_repeated_keys([tmp_path / "c.yaml"])
+
+
+def test_the_schema_offers_what_the_library_has():
+    parts = yaml.safe_load(SCHEMA.read_text())["$defs"]
+    assert parts["dataset"]["properties"]["name"]["enum"] == cpkit.datasets.names()
+    assert parts["outliers"]["properties"]["kind"]["else"]["enum"] == list(OUTLIER_KINDS)
+    assert parts["solver"]["properties"]["solver"]["enum"] == SOLVERS
+    assert all(robust(f"solvers: {{{solver}: }}") for solver in SOLVERS)
+
+
+def test_a_stage_s_digest_covers_what_it_uses_and_no_more():
+    fit, generate = (modules_behind(f"cpkit.study.stages.{s}") for s in ("fit", "generate"))
+    assert {"cpkit.solvers.alternating", "cpkit.algebra.blas", "cpkit.io.store"} <= set(fit)
+    assert not [name for name in fit if "plot" in name or "measures" in name]
+    assert not [name for name in generate if "solvers" in name]

@@ -1,0 +1,60 @@
+import pandas as pd
+import pytest
+
+import cpkit
+from cpkit.plot.studies import draw_models, draw_overview
+from cpkit.study.stages import dataset, fit, generate, score, tables
+from cpkit.study.stages.blocks import read_block
+from cpkit.study.stages.scores_file import read_scores
+
+
+@pytest.mark.parametrize("victim", [0, 1])
+def test_one_failed_fit_leaves_the_rest_of_its_block(tmp_path, monkeypatch, victim):
+    paths = {name: tmp_path / f"{name}.nc" for name in ("tensors", "whole", "fits", "scores")}
+    generate.run(paths["tensors"], {"shape": [12, 5, 4], "rank": 2}, [1, 2, 3], 0)
+    fit.run(paths["tensors"], [], paths["whole"], "auto", 2, {})
+    calls, real = iter(range(3)), fit.timed_fit
+
+    def failing(*arguments, **options):
+        if next(calls) == victim:
+            raise MemoryError("no room")
+        return real(*arguments, **options)
+
+    monkeypatch.setattr(fit, "timed_fit", failing)
+    fit.run(paths["tensors"], [], paths["fits"], "flaky", 2, {})
+    score.run(paths["tensors"], [paths["fits"], paths["whole"]], paths["scores"])
+    table, keys = read_scores(paths["scores"])
+    assert table["error"].tolist() == ["MemoryError: no room" * (i == victim) for i in range(6)]
+    survivors = table["sse"][3:].drop(3 + victim)
+    assert table["sse"][:3].dropna().tolist() == survivors.tolist()
+    summary = tables.summarize(table, keys)
+    assert summary["failed"].tolist() == [1, 0]
+    assert summary["sse"][0] == survivors.median()
+
+
+def test_a_study_in_which_every_fit_fails_still_ends(tmp_path):
+    tensors, fits, scores = (tmp_path / f"{name}.nc" for name in ("tensors", "fits", "scores"))
+    dataset.run(tensors, {"name": "kinetic", "select": {"time": [0, 5]}}, [1], 0)
+    fit.run(tensors, [], fits, "auto", 2, {})
+    score.run(tensors, [fits], scores)
+    outputs = [tmp_path / name for name in ("rows", "summary", "failures", "page")]
+    tables.run(scores, "kinetic", *outputs)
+    draw_overview(scores, "kinetic", [tmp_path / "a.png"])
+    draw_models([fits], [tmp_path / "b.png"], [tmp_path / "c.png"])
+    assert pd.read_csv(outputs[1])["failed"].tolist() == [1]
+    assert "missing (NaN)" in outputs[3].read_text()
+    assert len(list(tmp_path.glob("*.png"))) == 3
+
+
+def test_real_data_are_selected_turned_and_cleared_of_gaps(tmp_path):
+    path = tmp_path / "tensors.nc"
+    dataset.run(path, {"name": "kinetic", "drop_incomplete": True}, [1], 0)
+    complete = cpkit.datasets.load("kinetic").notnull().all(["emission", "excitation", "time"])
+    kept = read_block(path, "tensors")[0][1]["measurement"]
+    assert kept.values.tolist() == complete["measurement"][complete].values.tolist()
+    dataset.run(
+        path, {"name": "kinetic", "sample_mode": "time", "select": {"time": [1, 2]}}, [1], 0
+    )
+    assert read_block(path, "tensors")[0][1]["x"].shape == (4, 64, 12, 10)
+    with pytest.raises(cpkit.InputError, match="Did you mean 'time'"):
+        dataset.run(path, {"name": "kinetic", "select": {"times": [1, 2]}}, [1], 0)
