@@ -7,7 +7,8 @@ import numpy as np
 from cpkit.algebra.dense import Dense, pack, unpack
 from cpkit.algebra.types import Array, Mask
 from cpkit.robust.concentration import Concentration, Trial
-from cpkit.solvers.auto import fit_auto, refine
+from cpkit.solvers.auto import fit_auto
+from cpkit.solvers.polish import refine
 from cpkit.solvers.published import fit_published
 from cpkit.solvers.runs import Plan, Run, best_run
 

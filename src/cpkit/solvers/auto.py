@@ -14,27 +14,20 @@ from dataclasses import replace
 
 import numpy as np
 
-from cpkit.algebra.dense import Dense, unit_components
+from cpkit.algebra.dense import Dense
 from cpkit.algebra.types import Array
 from cpkit.solvers.compression import Compression, sequential
 from cpkit.solvers.normal_equations import MAX_COUPLED
-from cpkit.solvers.runs import DEGENERATE_COSINE, Plan, Run, Target, best_run
+from cpkit.solvers.polish import TRIAL_STEPS, core_sufficed, polish_contenders
+from cpkit.solvers.runs import Plan, Run, best_run
 from cpkit.solvers.starts import make_starts
 
 logger = logging.getLogger(__name__)
 
 EXTRA_CORE_RANK = 2
 _SEARCH_TOL = 1e-5
-_SAME_LOSS = 1e-6
-_SEARCH_STEPS = 100
 _ATLD_SWEEPS = 12
-_COLD_DAMPING, _WARM_DAMPING = 1e-2, 1e-5
-# Components more congruent than this are the same component.
-_SAME_OPTIMUM = 0.999
-# A rival is polished if it trails by less than this many times what polishing gained.
-_RIVAL_MARGIN = 4.0
-# Limits on what polishing gained and on what the core left out, beside the weakest component.
-_TRUSTED_GAIN, _TRUSTED_REMAINDER = 0.1, 0.7
+_COLD_DAMPING = 1e-2
 # Rounding to single precision leaves about this share of the sum of squares.
 _NO_NOISE = 1e-14
 
@@ -56,13 +49,6 @@ def fit_auto(
     return runs
 
 
-def refine(x: Dense, factors: Array, max_iter: int) -> Run:
-    """Carry a fit of nearly the same data to its optimum, closely enough to compare it."""
-    run = Run(factors, max_iter, finished=True)
-    run.gauss_newton(Target(x), _WARM_DAMPING, _SAME_LOSS, _SEARCH_STEPS)
-    return run
-
-
 def _compress(x: Dense, plan: Plan) -> Compression | None:
     if isinstance(plan.compress, tuple):
         return sequential(x, plan.compress)
@@ -76,14 +62,14 @@ def _compress(x: Dense, plan: Plan) -> Compression | None:
 
 def _fit(x: Dense, plan: Plan, compression: Compression | None) -> list[Run]:
     runs = _search(x, plan, compression)
-    gain = _polish_contenders(x, plan, compression, runs)
+    gain = polish_contenders(x, plan, compression, runs)
     best = best_run(runs)
     if compression is None or best.loss <= _NO_NOISE * x.total:
         return runs
-    if not _core_sufficed(x, compression, best, gain):
+    if not core_sufficed(x, compression, best, gain):
         logger.info("The core lost signal, so the search is repeated on the full tensor.")
         again = _search(x, plan, None)
-        _polish_contenders(x, plan, None, again)
+        polish_contenders(x, plan, None, again)
         return _merge(runs, again)
     if not isinstance(plan.init, str):
         # Compression must not leave a given start worse off than it would be alone.
@@ -105,37 +91,8 @@ def _search(x: Dense, plan: Plan, compression: Compression | None) -> list[Run]:
         if index % 2 == 0 and not given:
             run.alternate(target, "atld", 1e-2, min(_ATLD_SWEEPS, plan.max_iter // 8))
         run.alternate(target, "als", tol, max(1, min(sweeps, plan.max_iter // 4)))
-        run.gauss_newton(target, _COLD_DAMPING, tol, min(_SEARCH_STEPS, plan.max_iter // 4))
+        run.gauss_newton(target, _COLD_DAMPING, tol, min(TRIAL_STEPS, plan.max_iter // 4))
     return runs
-
-
-def _polish_contenders(
-    x: Dense, plan: Plan, compression: Compression | None, runs: list[Run]
-) -> float:
-    """Finish each distinct optimum that could be the best; return what the winner gained."""
-    units, _ = unit_components(np.array([run.factors for run in runs]))
-    searched = [run.loss for run in runs]
-    gain, least, lowest = 0.0, min(searched), np.inf
-    for index in sorted(range(len(runs)), key=searched.__getitem__):
-        run = runs[index]
-        # A start that is still in a swamp may have further to go than the others had.
-        margin = _RIVAL_MARGIN * gain + (1e-4 if run.converged else 1e-3) * least
-        if run.same_as is not None or searched[index] > least + margin:
-            continue
-        if compression is not None:
-            run.factors = compression.expand(run.factors)
-        run.gauss_newton(Target(x), _WARM_DAMPING, plan.tol, _SEARCH_STEPS)
-        run.finished = True
-        if run.loss < lowest * (1 - _SAME_LOSS):
-            gain, lowest = max(gain, searched[index] - run.loss), run.loss
-        congruence = (units @ units[index].transpose(0, 2, 1)).prod(axis=1)
-        for twin in np.flatnonzero(congruence.max(axis=1).min(axis=1) > _SAME_OPTIMUM).tolist():
-            if (searched[twin], twin) > (searched[index], index) and runs[twin].same_as is None:
-                runs[twin].same_as = run
-    # Only the leader is followed to the end of a long swamp.
-    if not (leader := best_run(runs)).converged:
-        leader.gauss_newton(Target(x), _WARM_DAMPING, plan.tol, plan.max_iter)
-    return gain
 
 
 def _merge(first: list[Run], second: list[Run]) -> list[Run]:
@@ -151,28 +108,6 @@ def _merge(first: list[Run], second: list[Run]) -> list[Run]:
             # Its finisher was outdone, so nothing stands in for it any more.
             run.same_as = None
     return kept
-
-
-def _core_sufficed(x: Dense, compression: Compression, best: Run, gain: float) -> bool:
-    """Tell whether nothing outside the core could have displaced a component."""
-    core, weakest = compression.core, _weakest_component(best.factors)
-    # What a basis left out is no stronger than the last direction that it kept.
-    reduced = [mode for mode, basis in enumerate(compression.bases) if basis is not None]
-    last_kept = max((core.slab_squares(mode)[-1] for mode in reduced), default=0.0)
-    return (
-        best.triple_cosine >= DEGENERATE_COSINE
-        and gain <= _TRUSTED_GAIN * weakest
-        and min(last_kept, x.total - core.total) <= _TRUSTED_REMAINDER * weakest
-    )
-
-
-def _weakest_component(factors: Array) -> float:
-    """Return the least rise in the loss from dropping a component and refitting one mode."""
-    units, sizes = unit_components(factors)
-    grams = units @ units.transpose(0, 2, 1)
-    others = [[other for other in range(len(grams)) if other != mode] for mode in range(len(grams))]
-    inverses = np.linalg.inv(grams[others].prod(axis=1) + 1e-12 * np.eye(len(sizes)))
-    return float((sizes**2 / np.abs(inverses.diagonal(axis1=1, axis2=2))).min())
 
 
 def _fewer_components(x: Dense, plan: Plan, compression: Compression | None) -> list[Run] | None:

@@ -86,4 +86,13 @@ def tucker3(x: Dense, ranks: Ranks, tol: float = 1e-8, max_iter: int = 5000) -> 
     return Compression(core, tuple(bases), converged=False)
 
 
+def widened(x: Dense, compression: Compression, factors: Array) -> Compression:
+    """Extend the bases so that they also hold the packed ``factors``."""
+    bases = [
+        None if basis is None else np.linalg.qr(np.hstack([basis, loadings]))[0]
+        for basis, loadings in zip(compression.bases, unpack(factors, x.shape), strict=True)
+    ]
+    return Compression(_project(x, bases), tuple(bases))
+
+
 METHODS: dict[str, Callable[[Dense, Ranks], Compression]] = {"tucker3": tucker3, "tucker1": tucker1}

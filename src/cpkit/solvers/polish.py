@@ -1,0 +1,102 @@
+"""Finishing the starts of a search on the full tensor, and judging the core that it used."""
+
+import numpy as np
+
+from cpkit.algebra.dense import Dense, unit_components
+from cpkit.algebra.types import Array, Mask
+from cpkit.solvers.compression import Compression, widened
+from cpkit.solvers.runs import DEGENERATE_COSINE, Plan, Run, Target, best_run
+
+# The most Gauss-Newton steps at a time for a start that is not known to be the best.
+TRIAL_STEPS = 100
+_WARM_DAMPING = 1e-5
+_SAME_LOSS = 1e-6
+# Components more congruent than this are the same component.
+_SAME_COMPONENT = 0.999
+# A rival is polished if it trails by less than this many times what polishing gained.
+_RIVAL_MARGIN = 4.0
+# Pairs of limits, as shares of the weakest component, on what polishing gained and on what the
+# core left out. A component fitted to noise is outside both.
+_TRUSTED = ((0.1, 0.7), (0.6, 0.2))
+
+
+def refine(x: Dense, factors: Array, max_iter: int) -> Run:
+    """Carry a fit of nearly the same data to its optimum, closely enough to compare it."""
+    run = Run(factors, max_iter, finished=True)
+    run.gauss_newton(Target(x), _WARM_DAMPING, _SAME_LOSS, TRIAL_STEPS)
+    return run
+
+
+def _same_optimum(units: Array, other: Array) -> Mask:
+    """Tell, for a stack of unit factors, which have all the components of ``other``."""
+    congruence = (units @ other.transpose(0, 2, 1)).prod(axis=-3)
+    same: Mask = congruence.max(axis=-2).min(axis=-1) > _SAME_COMPONENT
+    return same
+
+
+def _joins(run: Run, leader: Run, x: Dense, wide: Compression) -> bool:
+    """Move a rival on within a core that holds the leader, and tell whether it ends there."""
+    run.factors = wide.reduce(run.factors)
+    target = Target(wide.core, max(0.0, x.total - wide.core.total))
+    run.gauss_newton(target, _WARM_DAMPING, _SAME_LOSS, TRIAL_STEPS)
+    run.factors = wide.expand(run.factors)
+    units, leading = unit_components(run.factors)[0], unit_components(leader.factors)[0]
+    return run.loss >= leader.loss * (1 - _SAME_LOSS) and bool(_same_optimum(units, leading))
+
+
+def polish_contenders(
+    x: Dense, plan: Plan, compression: Compression | None, runs: list[Run]
+) -> float:
+    """Finish each distinct optimum that could be the best; return what the winner gained."""
+    units, _ = unit_components(np.array([run.factors for run in runs]))
+    searched = [run.loss for run in runs]
+    ranking = sorted(range(len(runs)), key=searched.__getitem__)
+    first, least = runs[ranking[0]], searched[ranking[0]]
+    gain, lowest, wide = 0.0, np.inf, None
+    for place, index in enumerate(ranking):
+        run = runs[index]
+        # A start that is still in a swamp may have further to go than the others had.
+        margin = _RIVAL_MARGIN * gain + (1e-4 if run.converged else 1e-3) * least
+        if run.same_as is not None or searched[index] > least + margin:
+            continue
+        if compression is not None:
+            run.factors = compression.expand(run.factors)
+            if run is not first:
+                # Most rivals differ only because the core was rough, which is cheap to find out.
+                wide = wide or widened(x, compression, first.factors)
+                run.same_as = first if _joins(run, first, x, wide) else None
+        if run.same_as is None:
+            run.gauss_newton(Target(x), _WARM_DAMPING, plan.tol, TRIAL_STEPS)
+            run.finished = True
+            if run.loss < lowest * (1 - _SAME_LOSS):
+                gain, lowest = max(gain, searched[index] - run.loss), run.loss
+        same = _same_optimum(units, units[index])
+        for twin in ranking[place + 1 :]:
+            if same[twin] and runs[twin].same_as is None:
+                runs[twin].same_as = run.same_as or run
+    # Only the leader is followed to the end of a long swamp.
+    if not (leader := best_run(runs)).converged:
+        leader.gauss_newton(Target(x), _WARM_DAMPING, plan.tol, plan.max_iter)
+    return gain
+
+
+def core_sufficed(x: Dense, compression: Compression, best: Run, gain: float) -> bool:
+    """Tell whether nothing outside the core could have displaced a component."""
+    core, weakest = compression.core, _weakest_component(best.factors)
+    # What a basis left out is no stronger than the last direction that it kept.
+    reduced = [mode for mode, basis in enumerate(compression.bases) if basis is not None]
+    last_kept = max((core.slab_squares(mode)[-1] for mode in reduced), default=0.0)
+    remainder = min(last_kept, x.total - core.total)
+    return best.triple_cosine >= DEGENERATE_COSINE and any(
+        gain <= most_gain * weakest and remainder <= most_remainder * weakest
+        for most_gain, most_remainder in _TRUSTED
+    )
+
+
+def _weakest_component(factors: Array) -> float:
+    """Return the least rise in the loss from dropping a component and refitting one mode."""
+    units, sizes = unit_components(factors)
+    grams = units @ units.transpose(0, 2, 1)
+    others = [[other for other in range(len(grams)) if other != mode] for mode in range(len(grams))]
+    inverses = np.linalg.inv(grams[others].prod(axis=1) + 1e-12 * np.eye(len(sizes)))
+    return float((sizes**2 / np.abs(inverses.diagonal(axis1=1, axis2=2))).min())
