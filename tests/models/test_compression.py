@@ -1,3 +1,5 @@
+import pickle
+
 import numpy as np
 import pytest
 import tensorly.decomposition
@@ -51,6 +53,8 @@ def test_the_option_and_the_object_are_the_same_thing():
     x = labelled()
     by_object = cpkit.parafac(cpkit.compress(x, 4), 2, solver="als")
     assert cpkit.parafac(x, 2, solver="als", compress=4).sse == by_object.sse
+    sent = pickle.loads(pickle.dumps(cpkit.compress(x, 4)))
+    assert cpkit.parafac(sent, 2, solver="als").sse == by_object.sse
     assert cpkit.parafac(x, 2, solver="als", compress=True).sse == by_object.sse
 
 

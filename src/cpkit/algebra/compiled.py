@@ -1,5 +1,6 @@
 """How the hot loops are compiled and cached."""
 
+import gc
 import hashlib
 from collections.abc import Callable
 from pathlib import Path
@@ -53,6 +54,18 @@ class _LinkOnlyCompiler(compiler.Compiler):
         return super().define_pipelines()
 
 
+class _UncollectedCompiler(compiler.Compiler):
+    def compile_extra(self, func: Any) -> Any:
+        # The collector would spend a tenth of the compile time scanning objects still in use.
+        was_enabled = gc.isenabled()
+        gc.disable()
+        try:
+            return super().compile_extra(func)
+        finally:
+            if was_enabled:
+                gc.enable()
+
+
 def _compile(function: Function, **options: object) -> Function:
     # Numba names a cache file after its function, and misses edits to a callee in another file.
     function.__qualname__ += f"_{_DIGEST}"
@@ -62,7 +75,7 @@ def _compile(function: Function, **options: object) -> Function:
 
 def kernel(function: Function) -> Function:
     """Compile a function on its first call, and cache it on disk."""
-    return _compile(function, cache=True, nogil=True)
+    return _compile(function, cache=True, nogil=True, pipeline_class=_UncollectedCompiler)
 
 
 def inner_kernel(function: Function) -> Function:

@@ -30,6 +30,9 @@ class Dense:
         self.lengths = np.array(self.array.shape, dtype=np.int64)
         self.total = float(blas.ddot(self.flat, self.flat))
 
+    def __reduce__(self) -> tuple[type["Dense"], tuple[Array]]:
+        return Dense, (self.array,)
+
     @property
     def shape(self) -> tuple[int, ...]:
         return self.array.shape

@@ -18,6 +18,8 @@ Mode = int | str
 
 # Squares of values outside this range, and products of those, would overflow or vanish.
 _LARGEST, _SMALLEST = 1e100, 1e-100
+# SciPy's BLAS counts in 32 bits.
+_MOST_CELLS = 2**31
 
 
 def _copies(
@@ -140,6 +142,8 @@ def checked(values: Array, labels: Labels, what: str = "x", *, allow_zero: bool 
         raise InputError(
             f"{what} is empty: mode {labels.dims[values.shape.index(0)]!r} has length 0."
         )
+    if values.size >= _MOST_CELLS:
+        raise InputError(f"{what} has {values.size:,} cells, and the limit is {_MOST_CELLS - 1:,}.")
     x = Dense(values)
     if _SMALLEST**2 < x.total < _LARGEST**2:
         return x
