@@ -23,8 +23,9 @@ _MEASURES = {
     "fit_percent": "Fit (%)",
     "n_iter": "Iterations",
     "cpu_seconds": "CPU time (s)",
+    "total_seconds": "With compression (s)",
 }
-_LOGARITHMIC = ("n_iter", "cpu_seconds")
+_LOGARITHMIC = ("n_iter", "cpu_seconds", "total_seconds")
 
 
 def _save(figure: Figure, paths: Sequence[PathLike]) -> None:
@@ -59,7 +60,7 @@ def _draw_measure(rows: pd.DataFrame, measure: str, ax: Axes, **layout: object) 
             ax.bar_label(bars, fmt="%.0f", fontsize="x-small")  # type: ignore[arg-type]
         ax.set_ylim(0, 112)
         return
-    if measure in _LOGARITHMIC and (rows[measure] > 0).all():
+    if measure in _LOGARITHMIC and rows[measure].max() > 10 * rows[measure].min() > 0:
         ax.set_yscale("log")
     else:
         ax.ticklabel_format(axis="y", useOffset=False)
@@ -70,6 +71,8 @@ def draw_overview(scores: PathLike, title: str, outputs: Sequence[PathLike]) -> 
     """Compare the solvers: a row a measure and a column a rank, with other factors pooled."""
     table, _ = read_scores(scores)
     table["scenario"], scenario_title = _scenarios(table)
+    if (table["compression"] != "none").any():
+        table["total_seconds"] = table["cpu_seconds"] + table["compress_seconds"]
     table["panel"] = "F = " + table["components"].astype(str)
     if "rank" in table:
         table["panel"] = "R = " + table["rank"].astype(str) + ", " + table["panel"]
