@@ -109,6 +109,7 @@ def test_projection_along_a_later_mode():
     [
         (lambda x: x.isel(excitation=slice(1, None)), r"lacks 1 .* 'excitation', such as \[250\]"),
         (lambda x: x.assign_coords(emission=x["emission"] + 0.01), "lacks 9"),
+        (lambda x: x.assign_coords(emission=x["emission"] + 1e-7), "lacks 9"),
         (lambda x: x.assign_coords(excitation=[250] * 6), "repeat"),
         (lambda x: x.rename(emission="em"), "dimensions"),
         (lambda x: x.values[:, 1:], "length 8 in mode 'emission'"),

@@ -86,3 +86,14 @@ def test_the_record_of_the_starts_holds_together():
     assert history["sse"][-1] == pytest.approx(model.sse, rel=1e-7)
     descent = history["sse"][~history["stage"].str.endswith("atld")].values
     assert (np.diff(descent) <= 1e-10 * model.sse).all()
+
+
+def test_a_faint_component_is_not_taken_for_rounding_error():
+    true = random_factors((12, 9, 8), 2)
+    true[0][:, 1] *= 3e-8
+    assert least_congruence(true, cpkit.parafac(outer_sum(true), 2)) > 0.999
+
+
+def test_single_precision_error_is_not_given_a_component():
+    with pytest.warns(cpkit.DegeneracyWarning, match="Only 2 of the 3"):
+        cpkit.parafac(low_rank((12, 9, 8), 2).astype(np.float32), 3)

@@ -19,7 +19,8 @@ def _find(wanted: Any, offered: Any) -> Integers:
         # A wavelength that passed through single precision is still the same wavelength.
         wanted, offered = wanted.to_numpy(), offered.to_numpy()
         if "f" in (wanted.dtype.kind, offered.dtype.kind):
-            close = wanted.astype(np.float32)[:, None] == offered.astype(np.float32)
+            close = wanted.astype(np.float32)[:, None] == offered
+            close |= wanted[:, None] == offered.astype(np.float32)
             found = np.where((found < 0) & (close.sum(axis=1) == 1), close.argmax(axis=1), found)
     return found
 

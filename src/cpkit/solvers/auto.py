@@ -15,6 +15,7 @@ from dataclasses import replace
 import numpy as np
 
 from cpkit.algebra.dense import Dense
+from cpkit.algebra.residuals import PERFECT_FIT
 from cpkit.algebra.types import Array
 from cpkit.solvers.compression import Compression, sequential
 from cpkit.solvers.normal_equations import MAX_COUPLED
@@ -42,8 +43,10 @@ def fit_auto(
     if compression is None:
         compression = _compress(x, plan)
     runs = _fit(x, plan, compression)
-    if best_run(runs).loss <= _NO_NOISE * x.total and isinstance(plan.init, str):
-        return _fewer_components(x, plan, compression) or runs
+    if (loss := best_run(runs).loss) <= _NO_NOISE * x.total and isinstance(plan.init, str):
+        # Fewer components may give up rounding error, but no signal, however faint.
+        enough = max(4 * loss, 100 * PERFECT_FIT * x.total)
+        return _fewer_components(x, plan, compression, enough) or runs
     if warm is not None:
         return _merge(runs, _fit(x, replace(plan, n_starts=1, init=warm), None))
     return runs
@@ -110,7 +113,9 @@ def _merge(first: list[Run], second: list[Run]) -> list[Run]:
     return kept
 
 
-def _fewer_components(x: Dense, plan: Plan, compression: Compression | None) -> list[Run] | None:
+def _fewer_components(
+    x: Dense, plan: Plan, compression: Compression | None, enough: float
+) -> list[Run] | None:
     """Fit noise-free data with as few components as will do, and pad with zeros.
 
     With a surplus, endless exact fits mix the true components, and the loss cannot choose.
@@ -119,11 +124,11 @@ def _fewer_components(x: Dense, plan: Plan, compression: Compression | None) -> 
     bound = 1
     for mode, length in enumerate(small.shape):
         values = np.linalg.svd(small.array.swapaxes(0, mode).reshape(length, -1), compute_uv=False)
-        bound = max(bound, int(np.count_nonzero(values**2 > _NO_NOISE * x.total)))
+        bound = max(bound, int(np.count_nonzero(values**2 > enough)))
     for rank in range(bound, plan.rank):
         runs = _fit(x, replace(plan, rank=rank), compression)
         best = best_run(runs)
-        if best.loss <= _NO_NOISE * x.total and best.converged:
+        if best.loss <= enough and best.converged:
             best.factors = np.pad(best.factors, ((0, 0), (0, plan.rank - rank), (0, 0)))
             return runs
     return None
