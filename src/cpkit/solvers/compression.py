@@ -40,7 +40,7 @@ class Compression:
 
 def _reduced_modes(shape: Sequence[int], ranks: Ranks) -> dict[int, int]:
     """Map the modes that shrink to their ranks, cheapest first: the shortest, then the last."""
-    order = sorted(reversed(range(len(shape))), key=shape.__getitem__)
+    order = sorted(range(len(shape)), key=lambda mode: (shape[mode], -mode))
     return {mode: rank for mode in order if (rank := ranks[mode]) and rank < shape[mode]}
 
 
