@@ -1,5 +1,6 @@
 """Helpers for the tests. The algebra here is written the slow and obvious way."""
 
+import json
 import warnings
 from functools import reduce
 from pathlib import Path
@@ -24,6 +25,32 @@ def dataset(name):
     if file is not None and find(file) is None:
         pytest.skip(f"{file} is absent: put it in the folder that CPKIT_DATA names")
     return cpkit.datasets.load(name)
+
+
+def reference(package):
+    return json.loads((TESTS / f"reference/{package}.json").read_text())
+
+
+def multiway_inputs():
+    with np.load(TESTS / "reference/multiway_inputs.npz") as inputs:
+        return dict(inputs)
+
+
+def mode_products(core, matrices):
+    for mode, matrix in enumerate(matrices):
+        core = np.moveaxis(np.tensordot(matrix, core, (1, mode)), 0, mode)
+    return core
+
+
+def low_multilinear_rank(shape, ranks, noise=0.0, seed=0):
+    random = np.random.default_rng(seed)
+    pairs = zip(shape, ranks, strict=True)
+    pure = mode_products(random.standard_normal(ranks), [random.standard_normal(p) for p in pairs])
+    return pure + noise * pure.std() * random.standard_normal(shape)
+
+
+def compositions(n=24):
+    return np.exp(0.3 * labelled(n=n)).rename(emission="part").assign_coords(part=list("abcdefghi"))
 
 
 def outer_sum(matrices):
@@ -61,12 +88,12 @@ def labelled(noise=0.05, n=24):
     return xr.DataArray(low_rank((n, 9, 6), 2, noise), coords, dims, "eem", {"units": "a.u."})
 
 
-def quiet_fit(x, rank, **options):
+def quiet_fit(x, rank, fit=cpkit.parafac, **options):
     """Fit where a doubt about convergence or degeneracy is expected, and beside the point."""
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", cpkit.ConvergenceWarning)
         warnings.simplefilter("ignore", cpkit.DegeneracyWarning)
-        return cpkit.parafac(x, rank, **options)
+        return fit(x, rank, **options)
 
 
 def matrices(model):
@@ -88,6 +115,10 @@ def assert_same_model(a, b):
     for name in ("outliers", "starts", "history"):
         xr.testing.assert_identical(getattr(a, name), getattr(b, name))
     xr.testing.assert_identical(a.reconstruct(), b.reconstruct())
+    xr.testing.assert_identical(a.reconstruct(original=True), b.reconstruct(original=True))
+    xr.testing.assert_identical(a.component_weights(0), b.component_weights(0))
+    assert type(a) is type(b)
+    assert repr(a) == repr(b)
     scalars = ("sse", "fit_percent", "inlier_fit_percent", "converged", "n_iter", "total_iter")
     for name in (*scalars, "settings"):
         assert getattr(a, name) == getattr(b, name)

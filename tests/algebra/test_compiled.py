@@ -4,10 +4,12 @@ import sys
 import numpy as np
 from support import low_rank, quiet_fit
 
+import cpkit
 from cpkit.algebra.contraction import mttkrp
 from cpkit.algebra.residuals import slab_residuals
 from cpkit.solvers.alternating import alternate
 from cpkit.solvers.gauss_newton import gauss_newton
+from cpkit.solvers.hooi import hooi
 
 
 def test_no_input_type_or_order_compiles_a_kernel_again():
@@ -15,7 +17,12 @@ def test_no_input_type_or_order_compiles_a_kernel_again():
     for data in (x, x.astype("f4"), x.T, np.broadcast_to(x, x.shape), low_rank((6, 3, 4, 3), 2)):
         quiet_fit(data, np.int32(2), tol=0, max_iter=np.int16(20))
         quiet_fit(data, 1, solver="int2", robust=True, sample_mode=np.int8(0), compress=2)
-    assert [len(k.signatures) for k in (alternate, gauss_newton, mttkrp, slab_residuals)] == [1] * 4
+        quiet_fit(data, 2, constraints={1: "nonneg"})
+        quiet_fit(data, 2, constraints={0: "orthogonal"}, solver="als", compress=3)
+        quiet_fit(data, (2, None, *data.shape[2:]), fit=cpkit.tucker)
+    assert [len(k.signatures) for k in (gauss_newton, mttkrp, slab_residuals, hooi)] == [1] * 4
+    # With constraints and without.
+    assert len(alternate.signatures) == 2
 
 
 def test_a_new_process_takes_its_kernels_from_the_cache():

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 import xarray as xr
+from numpy.testing import assert_allclose
 from support import TESTS
 
 import cpkit
@@ -33,13 +34,22 @@ def test_a_model_of_version_1():
     assert model.starts["n_iter"][model.starts["best"]] == model.history.sizes["iteration"]
 
 
+def test_a_tucker_model_of_version_1():
+    model = cpkit.load(FORMATS / "tucker-1.nc")
+    x = np.exp(read_block(FORMATS / "tensors-1.nc", "tensors")[0][1]["x"].values)
+    assert_allclose(model.project(x)["score_distance"], model.outliers["score_distance"])
+    assert model.sse == pytest.approx((model.residuals(x) ** 2).sum())
+    assert model.core.dims == ("sample_component", "mode_1_component", "mode_2")
+    assert_allclose(model.reconstruct(original=True).sum("mode_1"), x.sum(axis=1))
+
+
 def test_stage_files_of_version_1_feed_the_next_stage(tmp_path):
     tensors, cores = FORMATS / "tensors-1.nc", FORMATS / "cores-1.nc"
     fit.run(tensors, [cores], tmp_path / "fits.nc", "als", 2, {"solver": "als"})
     score.run(tensors, [FORMATS / "fits-1.nc", tmp_path / "fits.nc"], tmp_path / "scores.nc")
     ours, stored = read_scores(tmp_path / "scores.nc")[0], read_scores(FORMATS / "scores-1.nc")[0]
     for measure in ("sse", "mse", "factor_congruence"):
-        np.testing.assert_allclose(ours[measure], [*stored[measure]] * 2, rtol=1e-5)
+        assert_allclose(ours[measure], [*stored[measure]] * 2, rtol=1e-5)
 
 
 def test_an_interrupted_write_leaves_nothing(tmp_path, monkeypatch):

@@ -1,36 +1,46 @@
 """Published numbers, and the fits of the R packages."""
 
-import json
-
 import numpy as np
 import pytest
 import xarray as xr
 from numpy.testing import assert_allclose
-from support import TESTS, dataset, quiet_fit
+from support import dataset, multiway_inputs, quiet_fit, reference
 
 import cpkit
+from cpkit import Center, Ilr, Scale
 
-RRCOV3WAY = json.loads((TESTS / "reference/rrcov3way.json").read_text())
-MULTIWAY = json.loads((TESTS / "reference/multiway.json").read_text())
+RRCOV3WAY, MULTIWAY = reference("rrcov3way"), reference("multiway")
+STEPS = {
+    "none": [],
+    "center across mode 0": [Center(0)],
+    "median-center across mode 0": [Center(0, "median")],
+    "center across modes 0 and 1": [Center((0, 1))],
+    "scale mode 1 to unit sum of squares": [Scale(1)],
+    "scale mode 1 to unit standard deviation": [Scale(1, "sd")],
+    "ilr on mode 1": [Ilr(1)],
+}
 
 
-def prepared(case):
-    x, steps = dataset(case["dataset"]).values, case["prepare"]
-    if "ilr" in steps:
-        logs, i = np.log(x), np.arange(1, x.shape[1])[:, None]
-        x = np.sqrt(i / (i + 1)) * (logs.cumsum(axis=1)[:, :-1] / i - logs[:, 1:])
-    if "center" in steps:
-        x = x - (np.median if "median" in steps else np.mean)(x, axis=0)
-    return x / np.sqrt((x**2).sum(axis=(0, 2), keepdims=True)) if "scale" in steps else x
+def fit_case(case, **options):
+    fit = case["fit"]
+    return quiet_fit(
+        dataset(case["dataset"]),
+        fit.get("rank") or fit["ranks"],
+        getattr(cpkit, fit["model"]),
+        preprocess=[step for words in case["prepare"].split("; ") for step in STEPS[words]],
+        constraints={int(mode): words for mode, words in fit.get("constraints", {}).items()},
+        robust=fit.get("robust") and cpkit.Robust(pca_rank=fit.get("pca_rank")),
+        **options,
+    )
 
 
 @pytest.mark.parametrize("name", [name for name in RRCOV3WAY if "robust" not in name])
 def test_classical_fits_of_rrcov3way(name):
     case = RRCOV3WAY[name]
-    x, rank = prepared(case), case["fit"]["rank"]
-    assert quiet_fit(x, rank).sse <= case["sse"] * (1 + 1e-8)
-    model = quiet_fit(x, rank, solver="als", tol=1e-13, max_iter=50_000)
+    assert fit_case(case).sse <= case["sse"] * (1 + 1e-8)
+    model = fit_case(case, solver="als", tol=1e-13, max_iter=50_000)
     assert model.sse == pytest.approx(case["sse"], rel=1e-7)
+    assert model.fit_percent == pytest.approx(case["fit_percent"], rel=1e-7)
     for member, values in model.outliers.drop_vars("kind").items():
         assert_allclose(values, case[member], rtol=2e-3)
 
@@ -38,15 +48,22 @@ def test_classical_fits_of_rrcov3way(name):
 @pytest.mark.parametrize("name", [name for name in RRCOV3WAY if "robust" in name])
 def test_robust_fits_of_rrcov3way_are_matched_or_beaten_on_the_trimmed_loss(name):
     case = RRCOV3WAY[name]
-    x = prepared(case)
-    robust = cpkit.Robust(pca_rank=case["fit"].get("pca_rank"))
-    ours = quiet_fit(x, case["fit"]["rank"], robust=robust).outliers["residual_distance"]
+    ours = fit_case(case).outliers["residual_distance"]
     trimmed = [
-        np.sort(np.square(d))[: round(0.75 * len(x))].sum()
+        np.sort(np.square(d))[: round(0.75 * len(ours))].sum()
         for d in (ours, case["residual_distance"])
     ]
     # R's distances are good to four digits, and the final fit does not minimise this sum.
     assert trimmed[0] <= trimmed[1] * (1 + 1e-4)
+
+
+@pytest.mark.parametrize("name", [name for name in RRCOV3WAY if name != "amino_parafac"])
+def test_the_default_robust_fit_gives_the_same_flags_for_ten_seeds(name):
+    case = RRCOV3WAY[name]
+    case = case | {"fit": case["fit"] | {"robust": True, "pca_rank": None}}
+    assert (
+        len({tuple(fit_case(case, seed=seed).outliers["kind"].values) for seed in range(10)}) == 1
+    )
 
 
 @pytest.mark.parametrize("solver", ["als", "int2", "auto"])
@@ -66,11 +83,20 @@ def test_r_als_takes_the_iterations_of_table_9(rank, iterations):
     assert cpkit.parafac(dataset("dorrit"), rank, solver="als", robust=True).n_iter == iterations
 
 
-@pytest.mark.parametrize("name", [name for name in MULTIWAY if name != "alcohol"])
+@pytest.mark.parametrize(
+    "name",
+    [
+        *(f"parafac_{code}" for code in ("uncons", "nonneg", "orthog", "three", "four", "five")),
+        *("parafac_three_nonneg", "parafac_three_fixed", "tucker_four", "tucker2_four"),
+    ],
+)
 def test_fits_of_multiway(name):
-    case = MULTIWAY[name]
-    with np.load(TESTS / "reference/multiway_inputs.npz") as inputs:
-        model = cpkit.parafac(inputs[case["input"]], case["fit"]["rank"])
+    case, inputs = MULTIWAY[name], multiway_inputs()
+    fit = case["fit"]
+    constraints = {int(mode): words for mode, words in fit.get("constraints", {}).items()}
+    constraints |= {int(m): cpkit.Fixed(inputs[key]) for m, key in fit.get("fixed", {}).items()}
+    rank = fit.get("rank") or fit["ranks"]
+    model = getattr(cpkit, fit["model"])(inputs[case["input"]], rank, constraints=constraints)
     assert model.sse == pytest.approx(case["sse"], rel=1e-8)
     assert model.fit_percent == pytest.approx(100 * case["r_squared"])
 

@@ -1,8 +1,12 @@
+import itertools
+
 import matplotlib.pyplot as plt
 import numpy as np
 import pytest
+from matplotlib.text import Text
 from numpy.testing import assert_allclose
-from support import labelled
+from scipy.spatial.distance import pdist
+from support import labelled, low_rank, matrices, unfold
 
 import cpkit
 
@@ -51,5 +55,108 @@ def test_unlabelled_data_are_drawn_by_position():
 def test_a_wrong_mode_or_number_of_axes_is_named(model):
     with pytest.raises(cpkit.InputError, match="Did you mean 'emission'"):
         cpkit.plot.loadings(model, "emision")
-    with pytest.raises(cpkit.InputError, match="1 axes for 3 modes"):
+    with pytest.raises(cpkit.InputError, match="1 axes for 3 panels"):
         cpkit.plot.loadings(model, ax=plt.subplots()[1])
+
+
+def drawn_points(ax):
+    return np.asarray(ax.collections[-1].get_offsets())
+
+
+@pytest.mark.parametrize("fit", [cpkit.parafac, cpkit.tucker])
+def test_paired_components_keep_the_distances_between_fitted_slabs(fit):
+    model = fit(labelled(), 2).rescale(1, [5, 0.1])
+    ax = cpkit.plot.paired_components(model)
+    assert_allclose(pdist(drawn_points(ax)), pdist(unfold(model.reconstruct().values, 0)))
+    arrows = cpkit.plot.paired_components(model, "emission").collections[0]
+    assert_allclose(pdist(np.c_[arrows.U, arrows.V]), pdist(unfold(model.reconstruct().values, 1)))
+
+
+def test_the_joint_biplot_multiplies_out_to_the_slab():
+    model = cpkit.tucker(labelled(), 2)
+    a, b, _ = matrices(model)
+    ax = cpkit.plot.joint_biplot(model.rescale(0, [9, 2]).rescale(2, 4), slab=2, alpha=0.3)
+    tips = np.c_[ax.collections[0].U, ax.collections[0].V]
+    assert_allclose(drawn_points(ax) @ tips.T, a @ model.core.values[..., 1] @ b.T, atol=1e-10)
+
+
+@pytest.mark.parametrize("fit", [cpkit.parafac, cpkit.tucker])
+def test_a_trajectory_is_as_long_as_the_fitted_path(fit):
+    model = fit(labelled()[:, :, ::-1], 2)
+    ax = cpkit.plot.trajectories(model, samples=["s4", "s2"])
+    path = model.reconstruct().sel(sample="s4").sortby("excitation").T
+    assert_allclose(pdist(ax.lines[0].get_xydata()), pdist(path))
+    assert {"s4", "s2"} <= {text.get_text() for text in ax.texts}
+
+
+def test_per_component_has_unit_mean_squares(model):
+    columns = [line.get_ydata() for line in cpkit.plot.per_component(model, 2).lines[1:6:2]]
+    assert [len(column) for column in columns] == [24, 9, 6]
+    assert_allclose([np.mean(column**2) for column in columns], 1)
+
+
+def test_both_maps_share_their_scales_and_the_scree_shows_the_rank(model):
+    left, right = cpkit.plot.outlier_maps(cpkit.parafac(labelled(), 2), model).axes
+    assert (left.get_title(), right.get_title()) == ("Classical", "Robust")
+    assert (left.get_xlim(), left.get_ylim()) == (right.get_xlim(), right.get_ylim())
+    x = labelled(n=200)
+    x[:20] = 9 * np.random.default_rng(0).standard_normal((20, 9, 6))
+    eigenvalues = cpkit.plot.scree(cpkit.parafac(x, 2, robust=True)).lines[0].get_ydata()
+    clean = np.linalg.eigvalsh(np.cov(unfold(x.values[20:], 0).T))[::-1]
+    assert_allclose(eigenvalues[:2], clean[:2], rtol=0.2)
+    assert eigenvalues[2] < 0.01 * eigenvalues[1]
+
+
+def test_a_landscape_is_in_the_units_of_the_data():
+    x = labelled() + 7
+    model = cpkit.parafac(x, 2, preprocess=[cpkit.Center(0), cpkit.Scale(1)])
+    figure = cpkit.plot.landscape(x, model, sample="s3")
+    data, fit, residuals = (ax.collections[0].get_array() for ax in figure.axes[:3])
+    assert_allclose(data, x[3].T)
+    assert_allclose(fit + residuals, data)
+    assert abs(residuals).max() < 0.5
+    assert (figure.axes[0].get_xlabel(), figure.axes[3].get_ylabel()) == ("emission (nm)", "a.u.")
+    assert_allclose(cpkit.plot.landscape(x[3]).axes[0].collections[0].get_array(), data)
+
+
+@pytest.mark.parametrize(
+    "name", ["paired_components", "per_component", "joint_biplot", "trajectories", "outlier_map"]
+)
+def test_150_long_names_never_cover_each_other(name):
+    x = labelled(0.5, n=150)
+    x = x.assign_coords(sample=[f"A very long name for participant number {i}" for i in range(150)])
+    ax = getattr(cpkit.plot, name)(cpkit.tucker(x, 2))
+    ax.figure.canvas.draw()
+    shown = [text for text in ax.texts if text.get_visible()]
+    boxes = [Text.get_window_extent(text) for text in shown]
+    assert len({text.get_text() for text in shown}) == len(shown) >= 5
+    assert not any(a.fully_overlaps(b) for a, b in itertools.combinations(boxes, 2))
+
+
+def test_a_fourth_mode_is_held_at_one_entry():
+    x = low_rank((9, 6, 5, 4), 2, 0.1)
+    model = cpkit.tucker(x, (2, 2, 2, None))
+    assert len(cpkit.plot.loadings(model).axes) == 3
+    assert "dim_3 1" in cpkit.plot.joint_biplot(model, slab={3: 2}).get_title()
+    assert "from 0" in cpkit.plot.trajectories(model, at={2: 3}).get_title()
+    drawn = cpkit.plot.landscape(x, model, sample=2, at={1: 4}).axes[0].collections[0].get_array()
+    assert_allclose(drawn, x[2, 4].T)
+    with pytest.raises(cpkit.InputError, match="Choose one entry of mode 'dim_2'"):
+        cpkit.plot.trajectories(model)
+
+
+@pytest.mark.parametrize(
+    ("draw", "message"),
+    [
+        (lambda m: cpkit.plot.joint_biplot(m), "needs a Tucker model"),
+        (lambda m: cpkit.plot.paired_components(m, components=(1, 3)), "no component 3"),
+        (lambda m: cpkit.plot.trajectories(m, samples=["nobody"]), "no entry 'nobody'"),
+        (lambda m: cpkit.plot.trajectories(m, along=0), "three different modes"),
+        (lambda m: cpkit.plot.landscape(m), "does not keep its data"),
+        (lambda _: cpkit.plot.scree(cpkit.parafac(labelled(), 2)), "robust=True"),
+        (lambda _: cpkit.plot.paired_components(cpkit.parafac(labelled(), 1)), "two components"),
+    ],
+)
+def test_a_plot_that_cannot_be_drawn_says_why(model, draw, message):
+    with pytest.raises(cpkit.InputError, match=message):
+        draw(model)

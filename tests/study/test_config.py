@@ -101,5 +101,5 @@ def test_the_schema_offers_what_the_library_has():
 def test_a_stage_s_digest_covers_what_it_uses_and_no_more():
     fit, generate = (modules_behind(f"cpkit.study.stages.{s}") for s in ("fit", "generate"))
     assert {"cpkit.solvers.alternating", "cpkit.algebra.blas", "cpkit.io.store"} <= set(fit)
-    assert not [name for name in fit if "plot" in name or "measures" in name]
+    assert not [name for name in fit if "plot" in name or "study.measures" in name]
     assert not [name for name in generate if "solvers" in name]

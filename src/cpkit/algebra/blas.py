@@ -58,9 +58,13 @@ def _routine(library: str, name: str) -> Any:
 _dgemm = _routine("blas", "dgemm")
 _dsyrk = _routine("blas", "dsyrk")
 _dsyev = _routine("lapack", "dsyev")
+_dsyevr = _routine("lapack", "dsyevr")
 _dpotrf = _routine("lapack", "dpotrf")
+_dgesvd = _routine("lapack", "dgesvd")
+_dgeqrf = _routine("lapack", "dgeqrf")
+_dorgqr = _routine("lapack", "dorgqr")
 
-_PLAIN, _TRANSPOSED, _UPPER, _VECTORS = (np.uint8(ord(flag)) for flag in "NTUV")
+_PLAIN, _TRANSPOSED, _UPPER, _VECTORS, _THIN, _BY_INDEX = (np.uint8(ord(f)) for f in "NTUVSI")
 
 Block = tuple[Array, int, int]
 
@@ -98,6 +102,53 @@ def eigh_in_place(matrix: Array) -> Array:
         (_VECTORS, _UPPER, size, (matrix, 0), size, (values, 0), (work, 0), 8 * size, (status, 0))
     )
     return values
+
+
+@inner_kernel
+def leading_eigenvectors(matrix: Array, count: int) -> tuple[Array, float]:
+    """Return rows that end with the leading ``count``, ascending, and the sum of their values.
+
+    ``matrix`` is overwritten.
+    """
+    size, total = len(matrix), 0.0
+    if size <= 4 * count + 12:
+        values = eigh_in_place(matrix)
+        for index in range(size - count, size):
+            total += values[index]
+        return matrix, total
+    vectors, values, work = np.empty((count, size)), np.empty(size), np.empty(64 * size)
+    integers = np.empty(12 * size + 2, np.int32)
+    source = (_VECTORS, _BY_INDEX, _UPPER, size, (matrix, 0), size)
+    wanted = (0.0, 0.0, size - count + 1, size, 0.0)
+    results = ((integers, 0), (values, 0), (vectors, 0), size, (integers, 2))
+    space = ((work, 0), 64 * size, (integers, 2 * size + 2), 10 * size, (integers, 1))
+    _dsyevr(source + wanted + results + space)
+    for index in range(count):
+        total += values[index]
+    return vectors, total
+
+
+@inner_kernel
+def orthonormalize_rows(rows: Array) -> None:
+    """Replace each row by a unit vector orthogonal to those above, even if it depends on them."""
+    count, length = rows.shape
+    scales, work, status = np.empty(count), np.empty(32 * count), np.empty(1, np.int32)
+    arguments = ((rows, 0), length, (scales, 0), (work, 0), 32 * count, (status, 0))
+    _dgeqrf((length, count, *arguments))
+    _dorgqr((length, count, count, *arguments))
+
+
+@inner_kernel
+def polar_rows(rows: Array, length: int) -> None:
+    """Replace ``rows[:, :length]`` by the nearest orthonormal rows."""
+    count, width = rows.shape
+    left, right, values = np.empty((count, count)), np.empty((count, length)), np.empty(count)
+    work, status = np.empty(count * count + 8 * count + length), np.empty(1, np.int32)
+    source = (_THIN, _THIN, length, count, (rows, 0), width)
+    results = ((values, 0), (right, 0), length, (left, 0), count)
+    space = ((work, 0), len(work), (status, 0))
+    _dgesvd(source + results + space)
+    gemm(count, length, count, (left, 0, count), (right, 0, length), (rows, 0, width))
 
 
 @inner_kernel

@@ -22,7 +22,7 @@ _FASTMATH = {"reassoc", "contract", "nsz"}
 def _kernel_sources_digest() -> str:
     digest = hashlib.sha256()
     package = Path(__file__).parent.parent
-    for layer in ("algebra", "solvers", "robust"):
+    for layer in ("algebra", "constraints", "solvers", "robust"):
         for path in sorted((package / layer).glob("*.py")):
             source = path.read_bytes()
             if b"@kernel" in source or b"@inner_kernel" in source or b"import numba" in source:

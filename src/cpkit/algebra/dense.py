@@ -1,7 +1,7 @@
 """A dense tensor as the kernels take it, and operations on it and on packed factors."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import reduce
 
 import numpy as np
@@ -13,6 +13,13 @@ from cpkit.algebra.small import inverse_root
 from cpkit.algebra.types import Array, Integers, Mask
 
 _TINY = np.finfo(float).tiny
+
+
+def _least_squares(gram: Array, products: Array) -> Array:
+    root = np.empty((2, *gram.shape))
+    inverse_root(gram, root)
+    rows: Array = root[1] @ (root[0] @ products)
+    return rows
 
 
 class Dense:
@@ -51,8 +58,10 @@ class Dense:
         """Return each slab's residual sum of squares under the packed ``factors``."""
         return slab_residuals(self.flat, self.lengths, factors, mode)
 
-    def regress(self, factors: Array, mode: int) -> Array:
-        """Return packed factors with ``mode`` replaced by its least-squares estimate.
+    def regress(
+        self, factors: Array, mode: int, solve: Callable[[Array, Array], Array] = _least_squares
+    ) -> Array:
+        """Return packed factors with ``mode`` solved for, from its normal equations.
 
         The other modes come back at unit length. ``mode`` may have had any length before.
         """
@@ -62,11 +71,9 @@ class Dense:
         fitted[:, :, :width] = unit_components(factors)[0][:, :, :width]
         grams = fitted @ fitted.transpose(0, 2, 1)
         grams[mode] = 1.0
-        root = np.empty((2, rank, rank))
-        inverse_root(grams.prod(axis=0), root)
         products = mttkrp(self.flat, self.lengths, mode, fitted)
         fitted[mode] = 0.0
-        fitted[mode, :, : self.shape[mode]] = root[1] @ (root[0] @ products)
+        fitted[mode, :, : self.shape[mode]] = solve(grams.prod(axis=0), products)
         return fitted
 
 

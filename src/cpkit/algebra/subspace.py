@@ -1,5 +1,7 @@
 """Leading subspaces of a tensor's modes, and products with them."""
 
+from collections.abc import Sequence
+
 import numpy as np
 from scipy.linalg import lapack
 
@@ -13,7 +15,7 @@ _GATHERED_COLUMNS = 256
 
 
 @kernel
-def _mode_gram(x: Array, shape: Integers, mode: int) -> Array:
+def mode_gram(x: Array, shape: Integers, mode: int) -> Array:
     """Return the lower triangle of the unfolding's cross-products."""
     before, after = extents(shape, mode)
     length = shape[mode]
@@ -39,23 +41,32 @@ def _mode_gram(x: Array, shape: Integers, mode: int) -> Array:
 
 
 @kernel
-def _mode_product(x: Array, shape: Integers, mode: int, rows: Array) -> Array:
+def mode_product(x: Array, shape: Integers, mode: int, rows: Array) -> Array:
+    """Return the flat tensor with one mode multiplied by ``rows[:, :length]``."""
     before, after = extents(shape, mode)
-    rank, length = rows.shape
+    (rank, width), length = rows.shape, shape[mode]
     out = np.empty(before * rank * after)
     if after == 1:
-        gemm_bt(before, rank, length, (x, 0, length), (rows, 0, length), (out, 0, rank))
+        gemm_bt(before, rank, length, (x, 0, length), (rows, 0, width), (out, 0, rank))
     else:
         for slab in range(before):
             source, target = (x, slab * length * after, after), (out, slab * rank * after, after)
-            gemm(rank, after, length, (rows, 0, length), source, target)
+            gemm(rank, after, length, (rows, 0, width), source, target)
     return out
 
 
 def project_mode(x: Dense, mode: int, basis: Array) -> Dense:
     """Replace one mode by its coordinates in the columns of ``basis``."""
-    flat = _mode_product(x.flat, x.lengths, mode, np.array(basis.T, order="C"))
+    flat = mode_product(x.flat, x.lengths, mode, np.array(basis.T, order="C"))
     return Dense(flat.reshape(*x.shape[:mode], -1, *x.shape[mode + 1 :]))
+
+
+def multiply_modes(x: Dense, bases: Sequence[Array | None]) -> Dense:
+    """Apply `project_mode` to every mode with a basis, first where that shrinks the tensor most."""
+    given = {mode: basis for mode, basis in enumerate(bases) if basis is not None}
+    for mode in sorted(given, key=lambda mode: given[mode].shape[1] / len(given[mode])):
+        x = project_mode(x, mode, given[mode])
+    return x
 
 
 def _leading_eigenvectors(lower: Array, count: int) -> Array:
@@ -79,9 +90,9 @@ def leading_basis(x: Dense, mode: int, rank: int) -> Array:
     length = x.shape[mode]
     rest = x.flat.size // length
     if length <= rest:
-        return _leading_eigenvectors(_mode_gram(x.flat, x.lengths, mode), min(rank, length))
+        return _leading_eigenvectors(mode_gram(x.flat, x.lengths, mode), min(rank, length))
     tall = Dense(x.array.swapaxes(0, mode).reshape(length, rest))
-    right = _leading_eigenvectors(_mode_gram(tall.flat, tall.lengths, 1), min(rank, rest))
+    right = _leading_eigenvectors(mode_gram(tall.flat, tall.lengths, 1), min(rank, rest))
     reflectors, scales, *_ = lapack.dgeqrf(matmul(tall.array, right))
     basis: Array = lapack.dorgqr(reflectors, scales)[0]
     return basis

@@ -16,7 +16,7 @@ from cpkit.errors import InputError
 from cpkit.io.atomic import PathLike, write_bytes
 
 # The newest format of each kind of file. Raising one needs a migration in `read`.
-FORMAT_VERSIONS = {"parafac": 1, "tensors": 1, "cores": 1, "fits": 1, "scores": 1}
+FORMAT_VERSIONS = {"parafac": 1, "tucker": 1, "tensors": 1, "cores": 1, "fits": 1, "scores": 1}
 
 
 def to_json(value: object) -> str:
@@ -40,8 +40,8 @@ def write(dataset: xr.Dataset, path: PathLike, content: str, settings: Mapping[s
     write_bytes(path, stamped.to_netcdf(engine="h5netcdf"))
 
 
-def read(path: PathLike, content: str) -> tuple[xr.Dataset, dict[str, Any]]:
-    """Load a stored dataset whole, with its settings."""
+def read(path: PathLike, *contents: str) -> tuple[xr.Dataset, dict[str, Any]]:
+    """Load a stored dataset of one of these kinds whole, with its settings."""
     source = Path(path).expanduser()
     if not source.is_file():
         raise InputError(f"There is no file at {source}.")
@@ -53,12 +53,12 @@ def read(path: PathLike, content: str) -> tuple[xr.Dataset, dict[str, Any]]:
     found, version = dataset.attrs.get("cpkit_content"), dataset.attrs.get("format_version")
     if found is None or not isinstance(version, int | np.integer):
         raise InputError(f"{source} was not saved by cpkit. Open it with xarray instead.")
-    if found != content:
-        raise InputError(f"{source} holds {found!r}, not {content!r}.")
-    if version > FORMAT_VERSIONS[content]:
+    if found not in contents:
+        raise InputError(f"{source} holds {found!r}, not {' or '.join(map(repr, contents))}.")
+    if version > FORMAT_VERSIONS[found]:
         raise InputError(
             f"{source} has format version {version}, and this cpkit reads up to "
-            f"{FORMAT_VERSIONS[content]}. Upgrade cpkit."
+            f"{FORMAT_VERSIONS[found]}. Upgrade cpkit."
         )
     settings = json.loads(dataset.attrs.get("settings", "{}"))
     return dataset.drop_encoding(), settings

@@ -1,15 +1,17 @@
 """Lining up new samples, and given loadings, with a model's labels."""
 
-import functools
-from typing import Any
+import math
+from typing import Any, TypeVar
 
 import numpy as np
 import xarray as xr
+from numpy.typing import NDArray
 
-from cpkit.algebra.dense import Dense
 from cpkit.algebra.types import Array, Integers
 from cpkit.errors import InputError
-from cpkit.models.labels import Labels, checked, strip_labels
+from cpkit.models.labels import Labels, as_numbers, refuse_unusable, strip_labels
+
+Values = TypeVar("Values", bound=NDArray[Any])
 
 
 def _find(wanted: Any, offered: Any) -> Integers:
@@ -26,8 +28,8 @@ def _find(wanted: Any, offered: Any) -> Integers:
 
 
 def match_mode(
-    values: Array, axis: int, offered: Any, model: Labels, mode: int, what: str
-) -> Array:
+    values: Values, axis: int, offered: Any, model: Labels, mode: int, what: str
+) -> Values:
     """Order one axis as the model's ``mode``: by label if both have labels, else by position."""
     wanted, dim, length = model.index(mode), model.dims[mode], model.shape[mode]
     if wanted is None or offered is None or wanted.equals(offered):
@@ -46,10 +48,30 @@ def match_mode(
         raise InputError(
             f"{what} lacks {len(absent)} of the labels of mode {dim!r}, such as {list(absent[:3])}."
         )
-    return values.take(found, axis=axis)
+    matched: Values = values.take(found, axis=axis)  # type: ignore[assignment]
+    return matched
 
 
-def align_samples(new: object, model: Labels, sample_mode: int) -> tuple[Dense, Labels]:
+def given_matrix(given: object, labels: Labels, mode: int, rank: int, option: str) -> Array:
+    """Return a copy of loadings that the user gave for a mode, in the data's order."""
+    dim, index = labels.dims[mode], None
+    what = f"{option} for mode {dim!r}"
+    if isinstance(given, xr.DataArray) and dim in given.dims:
+        given = given.transpose(dim, ...)
+        index = given.indexes.get(dim)
+    matrix = as_numbers(given, what)
+    if matrix.ndim == rank == 1:
+        matrix = matrix[:, None]
+    if matrix.ndim != 2 or matrix.shape[1] != rank:
+        raise InputError(f"{what} has shape {matrix.shape}, not {(labels.shape[mode], rank)}.")
+    if not math.isfinite((matrix * matrix).sum()):
+        raise InputError(f"{what} holds NaN or infinity.")
+    return match_mode(matrix, 0, index, labels, mode, option).copy()
+
+
+def align_samples(
+    new: object, model: Labels, sample_mode: int, what: str = "new"
+) -> tuple[Array, Labels]:
     """Return new samples in the model's layout, and labels whose sample mode is theirs."""
     sample_dim = model.dims[sample_mode]
     others = [dim for dim in model.dims if dim != sample_dim]
@@ -59,23 +81,23 @@ def align_samples(new: object, model: Labels, sample_mode: int) -> tuple[Dense, 
         extra = [dim for dim in new.dims if dim not in others]
         if len(extra) > 1 or not set(others) <= set(new.dims):
             raise InputError(
-                f"new has the dimensions {new.dims}. It needs {tuple(others)}, and at most one "
+                f"{what} has the dimensions {new.dims}. It needs {tuple(others)}, and at most one "
                 "more for the samples."
             )
         if not extra:
             new, extra = new.expand_dims([sample_dim]), [sample_dim]
         new = new.transpose(*others[:sample_mode], *extra, *others[sample_mode:])
-    values, labels = strip_labels(new, "new")
+    values, labels = strip_labels(new, what)
     if values.ndim == len(others):
         values = np.expand_dims(values, sample_mode)
         labels = Labels(model.dims, values.shape)
     elif values.ndim != len(model.dims):
-        raise InputError(f"new has {values.ndim} modes, and the model has {len(model.dims)}.")
+        raise InputError(f"{what} has {values.ndim} modes, and the model has {len(model.dims)}.")
     elif not isinstance(new, xr.DataArray):
         labels = Labels(model.dims, values.shape)
     for mode in range(values.ndim):
         if mode != sample_mode:
-            values = match_mode(values, mode, labels.index(mode), model, mode, "new")
-    modes = [(labels if m == sample_mode else model).along(m) for m in range(values.ndim)]
-    labels = functools.reduce(Labels.times, modes)
-    return checked(values, labels, "new", allow_zero=True), labels
+            values = match_mode(values, mode, labels.index(mode), model, mode, what)
+    labels = model.replaced(sample_mode, labels.along(sample_mode))
+    refuse_unusable(values, labels, what)
+    return values, labels

@@ -56,21 +56,19 @@ def restore(x: xr.DataArray, core: Array, bases: Sequence[Array | None], method:
     return Compressed(*take_tensor(x), Compression(Dense(core), tuple(bases)), method)
 
 
-def tucker_ranks(ranks: object, labels: Labels) -> tuple[int | None, ...]:
+def tucker_ranks(
+    ranks: object, labels: Labels, what: str = "compression rank"
+) -> tuple[int | None, ...]:
     """Return one rank for each mode, or None for a mode left whole."""
     order = len(labels.dims)
     if isinstance(ranks, Mapping):
-        by_position = {labels.position(mode): rank for mode, rank in ranks.items()}
-        if len(by_position) < len(ranks):
-            raise InputError(f"The compression ranks {ranks} name one mode twice.")
+        by_position = labels.by_position(ranks, f"the {what}s")
         ranks = [by_position.get(mode) for mode in range(order)]
     elif isinstance(ranks, str) or not isinstance(ranks, Sequence | np.ndarray):
-        ranks = [whole_number("A compression rank", ranks, 1)] * order
+        ranks = [whole_number(f"A {what}", ranks, 1)] * order
     if len(ranks) != order:
-        raise InputError(
-            f"Got {len(ranks)} compression ranks for {order} modes. Give one for each."
-        )
-    return tuple(None if r is None else whole_number("A compression rank", r, 1) for r in ranks)
+        raise InputError(f"Got {len(ranks)} {what}s for {order} modes. Give one for each.")
+    return tuple(None if rank is None else whole_number(f"A {what}", rank, 1) for rank in ranks)
 
 
 def compress(x: xr.DataArray | ArrayLike, ranks: Ranks, *, method: str = "tucker3") -> Compressed:

@@ -1,39 +1,41 @@
 """The CP (PARAFAC) model."""
 
-import warnings
-from collections.abc import Mapping, Sequence
-from dataclasses import asdict, replace
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from cpkit.algebra.dense import Dense, unit_components, unpack
-from cpkit.algebra.types import Array
-from cpkit.errors import ConvergenceWarning, DegeneracyWarning, InputError
-from cpkit.models.compression import Compressed, Ranks, unwrap
-from cpkit.models.cp_plan import make_plan, resolve_samples
-from cpkit.models.cp_result import CPModel, check_names
-from cpkit.models.labels import Mode, take_tensor
-from cpkit.models.options import Integrated, Robust, subset_size
-from cpkit.models.trace import history_table, starts_table
-from cpkit.robust.concentration import Concentration
+from cpkit.algebra.dense import unit_components, unpack
+from cpkit.algebra.types import Array, Mask
+from cpkit.constraints.feasible import restore_fixed
+from cpkit.constraints.step import Constraint
+from cpkit.errors import ConvergenceWarning, DegeneracyWarning
+from cpkit.models.components import upward_signs
+from cpkit.models.compression import Compressed, Ranks
+from cpkit.models.constraints import Constraints, describe
+from cpkit.models.cp_plan import make_plan
+from cpkit.models.cp_result import CPModel
+from cpkit.models.fitting import Doubt, Job, describe_search, warn
+from cpkit.models.labels import Mode
+from cpkit.models.options import Integrated, Robust
+from cpkit.models.preprocessing import Steps
+from cpkit.models.search import Start
 from cpkit.robust.cp import RobustCp
-from cpkit.robust.cutoffs import fit_limits, rounding_floor
-from cpkit.robust.robpca import Robpca
 from cpkit.solvers.auto import fit_auto
-from cpkit.solvers.compression import Compression
 from cpkit.solvers.published import fit_published
 from cpkit.solvers.runs import DEGENERATE_COSINE, Plan, Run, best_run
-
-Start = str | CPModel | Sequence[ArrayLike] | Mapping[Any, ArrayLike]
+from cpkit.solvers.scores import score_samples
 
 
 class _Fit(NamedTuple):
     runs: list[Run]
     factors: Array
     total_iter: int
+    # The samples among which a constraint on the scores holds, if that is not all of them.
+    tied: Mask | None = None
 
 
 def parafac(
@@ -47,7 +49,9 @@ def parafac(
     tol: float = 1e-8,
     max_iter: int = 5000,
     compress: Ranks | bool | None = None,
+    constraints: Constraints = None,
     robust: bool | Robust = False,
+    preprocess: Steps = None,
     sample_mode: Mode | None = None,
 ) -> CPModel:
     """Fit the CP (PARAFAC) model ``x[i, j, k, ...] ≈ Σ_r a[i, r] b[j, r] c[k, r] ...``.
@@ -63,8 +67,8 @@ def parafac(
         ATLD and SWATLD alone do not end at that optimum.
     n_starts : int, optional
         The number of starts: by default 10 for "auto", and 1 otherwise or with a given start.
-    init : {"svd", "random"}, a model, or a matrix for each mode
-        The first start. The others are random.
+    init : {"svd", "random"}, a model, a TensorLy tensor, or matrices by mode
+        The first start. The others are random, as is a mode without a matrix.
     seed : int
         The seed of the random starts.
     tol : float
@@ -74,8 +78,13 @@ def parafac(
     compress : int, sequence, mapping or bool, optional
         Tucker ranks to compress to, as in `compress`; True means ``rank + 2``. By default "auto"
         compresses and then polishes on the full tensor, and the others do not compress.
+    constraints : str or {mode: str or Fixed}, optional
+        "nonneg", "orthogonal" or "uncorrelated", for all modes or for some. They hold in the
+        original space, whatever the compression.
     robust : bool or Robust
         Whether, and how, to resist outlying samples.
+    preprocess : sequence of Center, Scale, Ilr or Clr, optional
+        Steps to fit and apply in order. The model keeps them, and applies them to new samples.
     sample_mode : int or str, optional
         The mode whose slabs are the samples; by default the first, or that of ``robust``.
 
@@ -96,140 +105,86 @@ def parafac(
     Harshman (1970) and Carroll and Chang (1970) for the model; Simonacci and Gallo (2022) for the
     integrated solvers; Engelen and Hubert (2011) and Todorov et al. (2023) for robust fits.
     """
-    compression = None
-    if isinstance(x, Compressed):
-        if compress is not None:
-            raise InputError("x is already compressed, so leave out compress.")
-        (data, labels, compression), compress = unwrap(x), x.ranks
-    else:
-        data, labels = take_tensor(x)
+    job = Job.of(x, robust, sample_mode, preprocess)
+    search = {"n_starts": n_starts, "seed": seed, "tol": tol, "max_iter": max_iter}
     plan = make_plan(
-        labels,
-        rank,
-        solver=solver,
-        n_starts=n_starts,
-        init=init,
-        seed=seed,
-        tol=tol,
-        max_iter=max_iter,
-        compress=compress,
+        job, rank, solver=solver, init=init, constraints=constraints, compress=compress, **search
     )
-    if isinstance(x, Compressed):
-        plan = replace(plan, compress_method=x.method)
-    settings, mode = resolve_samples(robust, sample_mode, labels)
-    check_names(labels, mode)
+    fit = _classical(job, plan) if job.robust is None else _robust(job, plan)
 
-    slab_squares = data.slab_squares(mode)
-    floor = rounding_floor(slab_squares)
-    if settings is None:
-        h, fit = None, _classical(data, plan, compression, mode)
-    else:
-        h = subset_size(settings, data.shape[mode], plan.rank, labels.dims[mode])
-        if np.count_nonzero(slab_squares == 0) >= h:
-            raise InputError("Most samples are all zeros, and a robust fit would keep only those.")
-        fit = _robust(data, plan, mode, settings, h, floor)
-
-    factors = _standard_form(fit.factors, mode)
-    matrices = tuple(np.array(matrix, order="C") for matrix in unpack(factors, data.shape))
-    squares = data.residual_squares(factors, mode)
-    distances = np.sqrt(squares)
-    limits = fit_limits(matrices[mode], distances, h, (settings or Robust).quantile, floor)
-    counted = distances <= (np.inf if settings is None else limits.residual_cutoff)
-    sse, best = float(squares[counted].sum()), best_run(fit.runs)
-    _warn(best, plan, matrices[mode])
-    return CPModel(
-        sse=sse,
-        fit_percent=100 * (1 - sse / data.total),
-        inlier_fit_percent=100 * (1 - sse / float(slab_squares[counted].sum() or data.total)),
-        converged=best.converged,
-        n_iter=best.n_iter,
-        total_iter=fit.total_iter,
-        _matrices=matrices,
-        _labels=labels,
-        _residual_distances=distances,
-        _limits=limits,
-        _starts=starts_table(fit.runs, sse if settings is None else None),
-        _history=history_table(best),
-        _settings=_describe(plan, settings, mode),
-    )
+    mode = job.sample_mode
+    factors = _standard_form(fit.factors, mode, plan.constraints)
+    matrices = tuple(np.array(matrix, order="C") for matrix in unpack(factors, job.x.shape))
+    verdict = job.judge(job.x.residual_squares(factors, mode), fit.tied)
+    warn(best_run(fit.runs), plan, _doubts(best_run(fit.runs), plan, factors))
+    members = job.members(verdict, matrices[mode], fit.runs, fit.total_iter, _describe(plan))
+    return CPModel(_matrices=matrices, _score_signs=plan.score_signs(mode), **members)
 
 
-def _classical(x: Dense, plan: Plan, compression: Compression | None, mode: int) -> _Fit:
-    runs = (fit_auto if plan.solver == "auto" else fit_published)(x, plan, compression)
-    factors = best_run(runs).factors
-    if plan.solver == "auto":
+def _classical(job: Job, plan: Plan) -> _Fit:
+    runs = (fit_auto if plan.solver == "auto" else fit_published)(job.x, plan, job.compression)
+    factors, mode = best_run(runs).factors, job.sample_mode
+    if plan.solver == "auto" and plan.on(mode).is_separable:
         # This makes the scores exactly those that `project` gives for the same samples.
-        factors = x.regress(factors, mode)
+        factors = score_samples(job.x, factors, mode, plan.score_signs(mode))
     return _Fit(runs, factors, sum(run.n_iter for run in runs))
 
 
-def _robust(x: Dense, plan: Plan, mode: int, robust: Robust, h: int, floor: float) -> _Fit:
+def _robust(job: Job, plan: Plan) -> _Fit:
     """Fit with the samples first. Each subset is compressed anew: outliers bend shared bases."""
-    order = [mode, *(other for other in range(len(x.shape)) if other != mode)]
+    order = job.samples_first
     if not isinstance(plan.init, str):
         plan = replace(plan, init=plan.init[order])
     if isinstance(plan.compress, tuple):
-        plan = replace(plan, compress=tuple(plan.compress[other] for other in order))
-    samples = Dense(x.array.transpose(order))
-    robpca = Robpca(samples.array.reshape(x.shape[mode], -1), h, floor)
+        plan = replace(plan, compress=tuple(plan.compress[mode] for mode in order))
+    if plan.constraints:
+        plan = replace(plan, constraints=tuple(plan.constraints[mode] for mode in order))
+    samples, search = job.concentration(plan.rank)
     fitter = RobustCp(samples, plan)
-    search = Concentration[Any](robpca, robust.pca_rank or plan.rank, robust.quantile)
-    runs, factors = fitter.solve(search).model
-    return _Fit(runs, factors[np.argsort(order)], fitter.n_iter)
+    trial = fitter.solve(search)
+    runs, factors = trial.model
+    tied = trial.subset if plan.on(0).ties_entries else None
+    return _Fit(runs, factors[np.argsort(order)], fitter.n_iter, tied)
 
 
-def _standard_form(factors: Array, sample_mode: int) -> Array:
-    """Order components by size, and move their scale and sign to the sample mode."""
+def _standard_form(factors: Array, sample_mode: int, constraints: Sequence[Constraint]) -> Array:
+    """Order components by size, and move their scale and sign to the sample mode if it is free."""
     units, sizes = unit_components(factors)
-    upward = np.vecdot(units, np.abs(units))
-    for mode, r in zip(*np.nonzero(np.abs(upward) < 1e-4), strict=True):
-        # A symmetric loading points neither way, so its first large entry decides.
-        entries = np.abs(units[mode, r])
-        upward[mode, r] = units[mode, r, np.argmax(entries > 0.7 * entries.max())]
-    signs = np.where(upward < 0, -1.0, 1.0)
-    signs[sample_mode] *= signs.prod(axis=0) * sizes
+    constraints = constraints or [Constraint()] * len(units)
+    preferred = [sample_mode, *reversed(range(len(units)))]
+    carrier = next(mode for mode in preferred if constraints[mode].matrix is None)
+    signs = upward_signs(units)
+    signs[[constraint.binds_sign for constraint in constraints]] = 1.0
+    signs[min(preferred, key=lambda mode: constraints[mode].binds_sign)] *= signs.prod(axis=0)
+    signs[carrier] *= sizes
     units *= signs[..., None]
+    if any(constraint.matrix is not None for constraint in constraints):
+        return restore_fixed(units, constraints, carrier)
     return np.ascontiguousarray(units[:, np.argsort(-sizes, kind="stable")])
 
 
-def _warn(best: Run, plan: Plan, scores: Array) -> None:
-    doubts: list[tuple[type[Warning], str]] = []
-    if not best.converged:
-        message = (
-            f"The best start reached max_iter={plan.max_iter} before tol={plan.tol:g}. "
-            "Raise max_iter, or try a lower rank."
-        )
-        doubts.append((ConvergenceWarning, message))
+def _doubts(best: Run, plan: Plan, factors: Array) -> Iterator[Doubt]:
     if plan.solver in ("atld", "swatld") and best.stages[-1].name.endswith("als"):
-        message = (
+        yield (
+            ConvergenceWarning,
             f"{plan.solver.upper()} needs independent loadings in every mode, and has none at "
-            f"rank {plan.rank}. The fit was finished by ALS."
+            f"rank {plan.rank}. The fit was finished by ALS.",
         )
-        doubts.append((ConvergenceWarning, message))
     if best.triple_cosine < DEGENERATE_COSINE:
-        message = (
+        yield (
+            DegeneracyWarning,
             f"Two components cancel each other (triple cosine {best.triple_cosine:.3f}), so their "
-            "loadings mean little. Try a lower rank."
+            "loadings mean little. Try a lower rank, or a constraint.",
         )
-        doubts.append((DegeneracyWarning, message))
-    if (needed := np.count_nonzero(scores.any(axis=0))) < plan.rank:
-        message = f"Only {needed} of the {plan.rank} components are in use; the rest are zero."
-        doubts.append((DegeneracyWarning, message))
-    for category, message in doubts:
-        warnings.warn(message, category, stacklevel=3)
+    if (needed := np.count_nonzero(factors.any(axis=2).all(axis=0))) < plan.rank:
+        yield (
+            DegeneracyWarning,
+            f"Only {needed} of the {plan.rank} components are in use; the rest are zero.",
+        )
 
 
-def _describe(plan: Plan, robust: Robust | None, sample_mode: int) -> dict[str, Any]:
-    described = vars(plan) | {"sample_mode": sample_mode, "robust": None}
-    if not isinstance(plan.init, str):
-        described["init"] = "given"
-    if isinstance(plan.compress, tuple):
-        described["compress"] = list(plan.compress)
-    else:
-        del described["compress_method"]
-    if plan.solver not in ("int", "int2"):
-        del described["interim_tol"]
-    if robust is not None:
-        pca_rank = robust.pca_rank or plan.rank
-        described["robust"] = asdict(replace(robust, mode=sample_mode, pca_rank=pca_rank))
-    return described
+def _describe(plan: Plan) -> dict[str, Any]:
+    described = {"rank": plan.rank} | describe_search(plan, plan.init)
+    if plan.solver in ("int", "int2"):
+        described["interim_tol"] = plan.interim_tol
+    return described | {"constraints": describe(plan.constraints)}

@@ -1,9 +1,10 @@
 """Taking the labels off a user's tensor, checking its values, and putting the labels back."""
 
 import copy
+import functools
 import math
 from collections.abc import Hashable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from numbers import Integral
 from typing import Any
 
@@ -14,7 +15,7 @@ from cpkit.algebra.dense import Dense
 from cpkit.algebra.types import Array
 from cpkit.errors import InputError, unknown
 
-Mode = int | str
+Mode = Hashable
 
 # Squares of values outside this range, and products of those, would overflow or vanish.
 _LARGEST, _SMALLEST = 1e100, 1e-100
@@ -51,6 +52,17 @@ class Labels:
         coords = _copies(x.coords.variables, indexes)
         return cls(x.dims, x.shape, coords, indexes, x.name, dict(x.attrs))
 
+    @classmethod
+    def unnamed(cls, shape: tuple[int, ...]) -> "Labels":
+        """Return the labels of a plain array."""
+        return cls(tuple(f"dim_{mode}" for mode in range(len(shape))), shape)
+
+    @staticmethod
+    @functools.lru_cache(maxsize=256)
+    def numbered(dim: Hashable, length: int) -> "Labels":
+        """Return one mode whose entries count from 1."""
+        return Labels.of(xr.Coordinates({dim: np.arange(1, length + 1)})[dim]).along(0)
+
     def position(self, mode: object) -> int:
         """Return the position of a mode given by name or by position."""
         if isinstance(mode, Integral) and not isinstance(mode, bool):
@@ -63,6 +75,13 @@ class Labels:
             raise unknown("mode", mode, self.dims)
         return self.dims.index(mode)
 
+    def by_position(self, given: Mapping[Any, Any], what: str) -> dict[int, Any]:
+        """Return an option's entries under the positions of their modes."""
+        found = {self.position(mode): value for mode, value in given.items()}
+        if len(found) < len(given):
+            raise InputError(f"The modes {list(given)} of {what} name one mode twice.")
+        return found
+
     def along(self, mode: int) -> "Labels":
         """Return the labels of one mode."""
         dims = (self.dims[mode],)
@@ -74,6 +93,15 @@ class Labels:
         """Return these modes followed by the other's."""
         coords, indexes = {**self.coords, **other.coords}, {**self.indexes, **other.indexes}
         return Labels(self.dims + other.dims, self.shape + other.shape, coords, indexes)
+
+    def replaced(self, mode: int, other: "Labels") -> "Labels":
+        """Return the modes' labels, with another's in one of them."""
+        modes = (other if m == mode else self.along(m) for m in range(len(self.dims)))
+        return functools.reduce(Labels.times, modes)
+
+    def without_units(self) -> "Labels":
+        """Return the labels for values that preprocessing has changed."""
+        return replace(self, attrs={k: v for k, v in self.attrs.items() if k != "units"})
 
     def index(self, mode: int) -> Any:
         """Return a mode's labels as a pandas index, or None if it has none."""
@@ -96,12 +124,13 @@ class Labels:
             variables, set(self.coords), sizes, indexes=dict(self.indexes)
         )
 
-    def place(self, cell: Sequence[int]) -> str:
-        """Describe a cell by its labels."""
+    def place(self, cell: Sequence[int | None]) -> str:
+        """Describe a cell by its labels, leaving out a mode given as None."""
         indexes = [self.index(mode) for mode in range(len(self.dims))]
         parts = [
             f"{dim}={at if index is None else index[at]}"
             for dim, index, at in zip(self.dims, indexes, cell, strict=True)
+            if at is not None
         ]
         return ", ".join(parts)
 
@@ -130,23 +159,18 @@ def strip_labels(x: object, what: str = "x") -> tuple[Array, Labels]:
     """Split a tensor into its values and a copy of its labels."""
     values = as_numbers(x, what)
     if not isinstance(x, xr.DataArray):
-        return values, Labels(tuple(f"dim_{mode}" for mode in range(values.ndim)), values.shape)
+        return values, Labels.unnamed(values.shape)
     if len(set(x.dims)) < x.ndim:
         raise InputError(f"{what} repeats a dimension name in {x.dims}. Rename one of them.")
     return values, Labels.of(x)
 
 
-def checked(values: Array, labels: Labels, what: str = "x", *, allow_zero: bool = False) -> Dense:
-    """Return the values for the kernels, or name the cells that cannot be fitted."""
+def refuse_unusable(values: Array, labels: Labels, what: str) -> None:
+    """Name an empty mode, or the first cell that is not a finite number."""
     if values.size == 0:
         raise InputError(
             f"{what} is empty: mode {labels.dims[values.shape.index(0)]!r} has length 0."
         )
-    if values.size >= _MOST_CELLS:
-        raise InputError(f"{what} has {values.size:,} cells, and the limit is {_MOST_CELLS - 1:,}.")
-    x = Dense(values)
-    if _SMALLEST**2 < x.total < _LARGEST**2:
-        return x
     for bad, name, cure in (
         (np.isinf(values), "infinite", "Correct or remove them."),
         (
@@ -158,6 +182,15 @@ def checked(values: Array, labels: Labels, what: str = "x", *, allow_zero: bool 
         if bad.any():
             place = labels.place(np.argwhere(bad)[0].tolist())
             raise InputError(f"{what} has {bad.sum()} {name} cells, the first at {place}. {cure}")
+
+
+def checked(values: Array, labels: Labels, what: str = "x", *, allow_zero: bool = False) -> Dense:
+    """Return the values for the kernels, or name the cells that cannot be fitted."""
+    if values.size >= _MOST_CELLS:
+        raise InputError(f"{what} has {values.size:,} cells, and the limit is {_MOST_CELLS - 1:,}.")
+    if values.size and _SMALLEST**2 < (x := Dense(values)).total < _LARGEST**2:
+        return x
+    refuse_unusable(values, labels, what)
     largest = np.abs(values).max()
     if allow_zero and largest < 1:
         return x
@@ -169,12 +202,18 @@ def checked(values: Array, labels: Labels, what: str = "x", *, allow_zero: bool 
     )
 
 
-def take_tensor(x: object) -> tuple[Dense, Labels]:
-    """Check a tensor that is to be fitted or compressed."""
+def strip_tensor(x: object) -> tuple[Array, Labels]:
+    """Split a tensor that has enough modes for a model."""
     values, labels = strip_labels(x)
     if values.ndim < 3:
         raise InputError(
             f"x has {values.ndim} modes, and a multiway model needs at least three. "
             "For a matrix, use PCA."
         )
+    return values, labels
+
+
+def take_tensor(x: object) -> tuple[Dense, Labels]:
+    """Check a tensor that is to be compressed."""
+    values, labels = strip_tensor(x)
     return checked(values, labels), labels

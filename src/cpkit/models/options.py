@@ -2,7 +2,10 @@
 
 from dataclasses import KW_ONLY, dataclass
 
+import numpy as np
+
 from cpkit.errors import InputError, number_in, unknown, whole_number
+from cpkit.models.labels import Labels
 
 
 @dataclass(frozen=True)
@@ -45,7 +48,7 @@ class Robust:
     coverage : float
         The share of samples assumed regular, from 0.5 to 1.
     pca_rank : int, optional
-        Components in the initial ROBPCA. The default is the model's rank.
+        Components in the initial ROBPCA. The default is the rank of the sample mode.
     quantile : float
         The quantile of both cutoffs.
 
@@ -64,6 +67,21 @@ class Robust:
         number_in("quantile", self.quantile, 0.5, 1, "()")
         if self.pca_rank is not None:
             whole_number("pca_rank", self.pca_rank, 1)
+
+
+def read_robust(
+    robust: object, sample_mode: object, labels: Labels
+) -> tuple[Robust | None, object]:
+    """Return the robust settings, if any, and the sample mode if either option names one."""
+    if not isinstance(robust, Robust):
+        if robust is not None and not isinstance(robust, bool | np.bool_):
+            raise InputError(f"robust must be True, False or cpkit.Robust(...), not {robust!r}.")
+        return Robust() if robust else None, sample_mode
+    if robust.mode == 0:
+        return robust, sample_mode
+    if sample_mode is not None and labels.position(robust.mode) != labels.position(sample_mode):
+        raise InputError(f"sample_mode={sample_mode!r} and Robust(mode={robust.mode!r}) disagree.")
+    return robust, robust.mode
 
 
 def subset_size(robust: Robust, n_samples: int, rank: int, dim: object) -> int:

@@ -16,10 +16,12 @@ _STAGES = (
     "core_swatld",
     "core_als",
     "core_gauss_newton",
+    "core_momentum",
     "atld",
     "swatld",
     "als",
     "gauss_newton",
+    "momentum",
 )
 
 
@@ -32,16 +34,17 @@ def starts_table(runs: list[Run], best_sse: float | None) -> Table:
         for stage in run.stages:
             counts[names.index(stage.name)] += len(stage.records)
     ends = [run.same_as or run for run in runs]
-    columns = {
+    columns: dict[str, Any] = {
         "start": range(len(runs)),
         "sse": [end.loss if end is not best or best_sse is None else best_sse for end in ends],
         "converged": [end.converged for end in ends],
         "n_iter": [run.n_iter for run in runs],
-        "swamps": [run.swamps for run in runs],
-        "triple_cosine": [end.triple_cosine for end in ends],
         "finished_by": [position[id(end)] for end in ends],
         "best": [run is best for run in runs],
     }
+    if best.tracks_cosines:
+        columns["swamps"] = [run.swamps for run in runs]
+        columns["triple_cosine"] = [end.triple_cosine for end in ends]
     table: Table = {name: (("start",), np.array(column)) for name, column in columns.items()}
     table["stage"] = (("stage",), np.array(names))
     table["stage_iter"] = (("start", "stage"), np.array(stage_iter))
@@ -52,12 +55,14 @@ def history_table(run: Run) -> Table:
     """List one start's iterations."""
     dims = ("iteration",)
     names = np.repeat([s.name for s in run.stages], [len(s.records) for s in run.stages])
-    return {
+    table: Table = {
         "iteration": (dims, np.arange(1, run.n_iter + 1)),
         "sse": (dims, run.losses),
-        "triple_cosine": (dims, run.triple_cosines),
         "stage": (dims, names),
     }
+    if run.tracks_cosines:
+        table["triple_cosine"] = (dims, run.triple_cosines)
+    return table
 
 
 def as_dataset(table: Table) -> xr.Dataset:

@@ -1,6 +1,18 @@
 """Plots of fitted models. They return Matplotlib objects and never call ``show``."""
 
-from cpkit.plot.components import loadings
-from cpkit.plot.outliers import outlier_map
+from cpkit.plot.components import loadings, per_component
+from cpkit.plot.landscapes import landscape
+from cpkit.plot.outliers import outlier_map, outlier_maps, scree
+from cpkit.plot.planes import joint_biplot, paired_components, trajectories
 
-__all__ = ["loadings", "outlier_map"]
+__all__ = [
+    "joint_biplot",
+    "landscape",
+    "loadings",
+    "outlier_map",
+    "outlier_maps",
+    "paired_components",
+    "per_component",
+    "scree",
+    "trajectories",
+]

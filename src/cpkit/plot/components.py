@@ -1,9 +1,8 @@
 """Plots of a model's loadings."""
 
 import math
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable
 
-import matplotlib.pyplot as plt
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
@@ -11,11 +10,25 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from cpkit.errors import InputError
+from cpkit.models.components import pick_components
 from cpkit.models.fitted import Fitted
 from cpkit.models.labels import Labels
-from cpkit.plot.style import COLOURS, DASHES, MARKERS, axis_title, literal
+from cpkit.models.result import Model
+from cpkit.plot.names import name_column
+from cpkit.plot.style import COLOURS, DASHES, MARKERS, Panels, axis_title, one_panel, panels, short
 
-_MOST_TICKS, _LONGEST_TICK = 30, 18
+_MOST_TICKS = 30
+
+
+def tick_names(coordinate: xr.DataArray) -> tuple[list[int], list[str]]:
+    """Return as many positions along a mode as can be named legibly, and their names."""
+    ticks = list(range(0, len(coordinate), math.ceil(len(coordinate) / _MOST_TICKS)))
+    return ticks, [short(name) for name in coordinate.values[ticks]]
+
+
+def _reduced_dims(model: Fitted) -> list[Hashable]:
+    whole = getattr(getattr(model, "core", None), "dims", ())
+    return [dim for dim in model.factors if dim not in whole]
 
 
 def _draw_mode(factor: xr.DataArray, ax: Axes, *, of_samples: bool) -> None:
@@ -36,25 +49,20 @@ def _draw_mode(factor: xr.DataArray, ax: Axes, *, of_samples: bool) -> None:
             label=f"Component {r + 1}",
         )
     if not numeric:
-        ticks = positions[:: math.ceil(len(positions) / _MOST_TICKS)]
-        names = [str(name) for name in coordinate.values[ticks]]
-        names = [n if len(n) <= _LONGEST_TICK else f"{n[: _LONGEST_TICK - 1]}…" for n in names]
-        ax.set_xticks(ticks, list(map(literal, names)), rotation=90, fontsize="x-small")
+        ax.set_xticks(*tick_names(coordinate), rotation=90, fontsize="x-small")
     elif coordinate.dtype.kind in "iu":
         ax.xaxis.set_major_locator(MaxNLocator(nbins=6, integer=True))
     ax.axhline(0, color="0.8", linewidth=0.8, zorder=0)
     ax.set(xlabel=axis_title(coordinate), ylabel="Score" if of_samples else "Loading")
 
 
-def loadings(
-    model: Fitted, mode: Hashable | None = None, ax: Axes | Sequence[Axes] | None = None
-) -> Figure:
-    """Plot the components of every mode, or of one, against the data's own labels.
+def loadings(model: Fitted, mode: Hashable | None = None, ax: Panels = None) -> Figure:
+    """Plot all components of every mode, or of one, against the data's own labels.
 
     Parameters
     ----------
-    model : CPModel
-        A fitted model.
+    model : Model
+        A fitted model. Modes that were left whole are not drawn.
     mode : int or str, optional
         The only mode to draw.
     ax : Axes or sequence of Axes, optional
@@ -64,20 +72,56 @@ def loadings(
     -------
     Figure
     """
-    factors = model.factors
-    dims = tuple(factors)
+    factors, dims = model.factors, _reduced_dims(model)
     if mode is not None:
-        dims = (dims[Labels(dims, ()).position(mode)],)
-    if ax is None:
-        _, ax = plt.subplots(1, len(dims), figsize=(4 * len(dims), 3.4), layout="constrained")
-    axes: list[Axes] = [ax] if isinstance(ax, Axes) else list(np.ravel(np.array(ax, dtype=object)))
-    if len(axes) != len(dims):
-        raise InputError(
-            f"Got {len(axes)} axes for {len(dims)} modes. Give one each, or name a mode."
-        )
+        chosen = tuple(factors)[Labels(tuple(factors), ()).position(mode)]
+        if chosen not in dims:
+            raise InputError(f"Mode {chosen!r} was left whole, so it has no components.")
+        dims = [chosen]
+    figure, axes = panels(ax, len(dims), (4.0, 3.6))
     sample_dim = model.outliers["kind"].dims[0]
     for dim, panel in zip(dims, axes, strict=True):
         _draw_mode(factors[dim], panel, of_samples=dim == sample_dim)
-    axes[-1].legend(fontsize="x-small")
-    figure = axes[0].figure
-    return figure if isinstance(figure, Figure) else figure.figure
+    # The panel with most components has the legend.
+    max(reversed(axes), key=lambda panel: len(panel.lines)).legend(fontsize="x-small")
+    return figure
+
+
+def per_component(model: Model, component: int = 1, ax: Axes | None = None) -> Axes:
+    """Plot one component in all modes side by side, each at a mean square of 1.
+
+    Parameters
+    ----------
+    model : Model
+        A fitted model. For Tucker, modes without such a component are not drawn.
+    component : int
+        Counted from 1.
+    ax : Axes, optional
+        Where to draw; by default a new figure.
+
+    Returns
+    -------
+    Axes
+
+    References
+    ----------
+    Kroonenberg (2008), chapter 11.
+    """
+    units = [model.coordinates(dim, "unit") for dim in _reduced_dims(model)]
+    (column,) = pick_components([component], max(unit.shape[1] for unit in units))
+    columns = [unit[:, column] for unit in units if unit.shape[1] > column]
+    ax = one_panel(ax, (1.0 + 2.0 * len(columns), 6.0))
+    everything = np.concatenate([[0.0], *columns])
+    low, high = everything.min(), everything.max()
+    margin = 0.06 * (high - low) or 1.0
+    ax.set(xlim=(-0.25, len(columns) - 0.05), ylim=(low - margin, high + margin))
+    for place, values in enumerate(columns):
+        points = np.column_stack([np.full(len(values), place), values])
+        ax.axvline(place, color="0.85", linewidth=0.8, zorder=0)
+        colour, marker = COLOURS[place % len(COLOURS)], MARKERS[place % len(MARKERS)]
+        ax.plot(*points.T, linestyle="none", markersize=4, color=colour, marker=marker)
+        name_column(ax, place, values.values, list(values[values.dims[0]].values))
+    ax.axhline(0, color="0.8", linewidth=0.8, zorder=0)
+    ax.set_xticks(range(len(columns)), [axis_title(values[values.dims[0]]) for values in columns])
+    ax.set(ylabel=f"Component {component}, unit mean square")
+    return ax

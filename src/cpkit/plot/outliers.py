@@ -1,13 +1,15 @@
-"""The outlier map."""
+"""Outlier maps, and the scree plot that helps to set up a robust fit."""
 
-import matplotlib.pyplot as plt
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
 
-from cpkit.algebra.types import Array
-from cpkit.errors import whole_number
+from cpkit.errors import InputError, whole_number
 from cpkit.models.fitted import Fitted
-from cpkit.plot.style import COLOURS, MARKERS, literal
+from cpkit.models.result import Model
+from cpkit.plot.names import keep_clear, name_points
+from cpkit.plot.style import COLOURS, MARKERS, Panels, one_panel, panels
 
 _KIND_COLOURS = {
     "regular": "0.55",
@@ -15,8 +17,6 @@ _KIND_COLOURS = {
     "residual": COLOURS[2],
     "bad_leverage": COLOURS[1],
 }
-# The room that a character and half a marker take, as shares of the axes' size.
-_CHARACTER_WIDTH, _LINE_HEIGHT, _MARKER = 0.024, 0.04, 0.011
 
 
 def outlier_map(model: Fitted, ax: Axes | None = None, *, n_labels: int = 10) -> Axes:
@@ -24,7 +24,7 @@ def outlier_map(model: Fitted, ax: Axes | None = None, *, n_labels: int = 10) ->
 
     Parameters
     ----------
-    model : CPModel
+    model : Model
         A classical or robust fit.
     ax : Axes, optional
         Where to draw; by default a new figure.
@@ -41,8 +41,7 @@ def outlier_map(model: Fitted, ax: Axes | None = None, *, n_labels: int = 10) ->
     Engelen and Hubert (2011); Todorov et al. (2023), Figure 1.
     """
     whole_number("n_labels", n_labels, 0)
-    if ax is None:
-        _, ax = plt.subplots(figsize=(5.5, 4.5), layout="constrained")
+    ax = one_panel(ax, (5.5, 4.5))
     outliers = model.outliers
     kinds = outliers["kind"].values
     points = np.column_stack([outliers["score_distance"], outliers["residual_distance"]])
@@ -69,28 +68,70 @@ def outlier_map(model: Fitted, ax: Axes | None = None, *, n_labels: int = 10) ->
 
     names = outliers[outliers["kind"].dims[0]].values
     farthest = np.argsort(-(points / cutoffs).max(axis=1), kind="stable")
-    flagged = farthest[kinds[farthest] != "regular"]
-    # Boxes in shares of the axes, as left, bottom, right and top.
-    taken = [(*(spot - _MARKER), *(spot + _MARKER)) for spot in points / limits]
-    for index in flagged[:n_labels]:
-        _name_point(ax, literal(names[index]), points[index] / limits, taken)
+    flagged = farthest[kinds[farthest] != "regular"][:n_labels]
+    keep_clear(ax, points)
+    name_points(ax, points[flagged], list(names[flagged]), insist=True)
     return ax
 
 
-def _name_point(ax: Axes, name: str, spot: Array, taken: list[tuple[float, ...]]) -> None:
-    """Write a name on the first side of its point that has room, if any has."""
-    width, height, gap = _CHARACTER_WIDTH * len(name), _LINE_HEIGHT, 1.6 * _MARKER
-    for align, left, bottom in (
-        ("left", spot[0] + gap, spot[1] - height / 2),
-        ("right", spot[0] - gap - width, spot[1] - height / 2),
-        ("center", spot[0] - width / 2, spot[1] + gap),
-        ("center", spot[0] - width / 2, spot[1] - gap - height),
-    ):
-        right, top = left + width, bottom + height
-        covers = any(left < c and a < right and bottom < d and b < top for a, b, c, d in taken)
-        if not covers and min(left, bottom) >= 0 and max(right, top) <= 1:
-            taken.append((left, bottom, right, top))
-            across = {"left": left, "right": right, "center": spot[0]}[align]
-            place = ax.transLimits.inverted().transform((across, bottom + height / 2))
-            ax.text(place[0], place[1], name, ha=align, va="center", fontsize="small")
-            return
+def outlier_maps(
+    classical: Model, robust: Model, ax: Panels = None, *, n_labels: int = 10
+) -> Figure:
+    """Draw two fits' outlier maps side by side, on the same scales.
+
+    Parameters
+    ----------
+    classical, robust : Model
+        Fits of the same data. Each panel's title says which kind it is.
+    ax : sequence of two Axes, optional
+        Where to draw; by default a new figure.
+    n_labels : int
+        As for `outlier_map`.
+
+    Returns
+    -------
+    Figure
+
+    References
+    ----------
+    Engelen and Hubert (2011).
+    """
+    figure, axes = panels(ax, 2, (5.0, 4.5))
+    for model, panel in zip((classical, robust), axes, strict=True):
+        outlier_map(model, panel, n_labels=n_labels)
+        panel.set_title("Robust" if model.settings["robust"] else "Classical")
+    limits = np.max([(panel.get_xlim(), panel.get_ylim()) for panel in axes], axis=0)
+    for panel in axes:
+        panel.set(xlim=limits[0], ylim=limits[1])
+    return figure
+
+
+def scree(model: Model, ax: Axes | None = None) -> Axes:
+    """Plot the eigenvalues of a robust fit's ROBPCA, from which ``pca_rank`` can be chosen.
+
+    Parameters
+    ----------
+    model : Model
+        A robust fit. The components that it used are filled in.
+    ax : Axes, optional
+        Where to draw; by default a new figure.
+
+    Returns
+    -------
+    Axes
+
+    References
+    ----------
+    Hubert, Rousseeuw and Vanden Branden (2005).
+    """
+    if (eigenvalues := model.pca_eigenvalues) is None:
+        raise InputError("Only a robust fit runs ROBPCA. Fit with robust=True.")
+    ax = one_panel(ax, (5.0, 3.6))
+    numbers, used = eigenvalues["component"].values, model.settings["robust"]["pca_rank"]
+    ax.plot(numbers, eigenvalues, "o-", color=COLOURS[0], markerfacecolor="white", clip_on=False)
+    label = f"pca_rank = {used}"
+    ax.plot(numbers[:used], eigenvalues[:used], "o", color=COLOURS[0], label=label, clip_on=False)
+    ax.xaxis.set_major_locator(MaxNLocator(nbins=12, integer=True))
+    ax.set(xlabel="ROBPCA component", ylabel="Eigenvalue", ylim=(0, None))
+    ax.legend(fontsize="small")
+    return ax

@@ -1,16 +1,55 @@
 """Colours, markers and labels that all plots share."""
 
+from collections.abc import Sequence
+
+import matplotlib.pyplot as plt
+import numpy as np
 import xarray as xr
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from cpkit.errors import InputError
+
+Panels = Axes | Sequence[Axes] | None
 
 # Okabe and Ito's colours. Markers and dashes repeat what they say, for print.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
 MARKERS = ("o", "s", "^", "D", "v", "P", "X", "*")
 DASHES = ("-", "--", "-.", ":")
+_LONGEST_NAME = 20
 
 
 def literal(label: object) -> str:
     """Return a label that Matplotlib will not read as a formula."""
     return str(label).replace("$", r"\$")
+
+
+def short(label: object) -> str:
+    """Return a label that fits beside a point. Both ends stay, since either may tell it apart."""
+    if isinstance(label, np.datetime64):
+        label = np.datetime_as_string(label, unit="auto")
+    text = f"{label:g}" if isinstance(label, float | np.floating) else str(label)
+    if len(text) > _LONGEST_NAME:
+        text = f"{text[: _LONGEST_NAME // 2]}…{text[1 - _LONGEST_NAME // 2 :]}"
+    return literal(text)
+
+
+def one_panel(ax: Axes | None, size: tuple[float, float] = (6.0, 5.0)) -> Axes:
+    """Return the given axes, or those of a new figure."""
+    return panels(ax, 1, size)[1][0]
+
+
+def panels(ax: Panels, count: int, size: tuple[float, float]) -> tuple[Figure, list[Axes]]:
+    """Return the given axes with their figure, or a new row of panels of this size."""
+    if ax is None:
+        _, ax = plt.subplots(1, count, figsize=(size[0] * count, size[1]), layout="constrained")
+    axes: list[Axes] = [ax] if isinstance(ax, Axes) else list(np.ravel(np.array(ax, dtype=object)))
+    if not all(isinstance(panel, Axes) for panel in axes):
+        raise InputError(f"ax must be Matplotlib axes, not {ax!r}. Give options by keyword.")
+    if len(axes) != count:
+        raise InputError(f"Got {len(axes)} axes for {count} panels. Give one for each.")
+    figure = axes[0].figure
+    return figure if isinstance(figure, Figure) else figure.figure, axes
 
 
 def axis_title(coordinate: xr.DataArray) -> str:

@@ -5,6 +5,7 @@ References
 Engelen and Hubert (2011); Todorov, Simonacci, Gallo and Trendafilov (2023), Tables 3 and 4.
 """
 
+import itertools
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Generic, TypeVar
@@ -18,6 +19,7 @@ from cpkit.robust.robpca import Robpca, smallest
 Model = TypeVar("Model")
 
 _MAX_STEPS = 100
+_FREE_SETTLING_STEPS = 5
 _RANDOM_SUBSETS = 30
 # The search ends early once this many subsets in a row end this close to the best.
 _ENOUGH_AGREEING, _AGREEMENT = 4, 2e-3
@@ -79,6 +81,20 @@ class Concentration(Generic[Model]):
             if in_a_row == _ENOUGH_AGREEING or ours <= h * self.robpca.floor**2:
                 break
         return fit(self._within_cutoff(best), best)
+
+    def settle(self, fit: Fit[Model], trial: Trial[Model]) -> Trial[Model]:
+        """Refit until the samples that were fitted are exactly those within the cutoff.
+
+        Should that cycle, the subset only grows from then on, and the cutoff with it.
+        """
+        for step in itertools.count():
+            inside = self._within_cutoff(trial)
+            if step >= _FREE_SETTLING_STEPS:
+                inside |= trial.distances <= trial.distances[trial.subset].max()
+            if np.array_equal(inside, trial.subset):
+                break
+            trial = fit(inside, trial)
+        return trial
 
     def _pca_subset(self, rank: int) -> Mask:
         return smallest(self.robpca.orthogonal_distances(rank), self.robpca.h)

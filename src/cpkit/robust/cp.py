@@ -4,13 +4,16 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from cpkit.algebra.dense import Dense, pack, unpack
+from cpkit.algebra.dense import Dense, pack, unit_components, unpack
 from cpkit.algebra.types import Array, Mask
-from cpkit.robust.concentration import Concentration, Trial
+from cpkit.constraints.feasible import restore_fixed
+from cpkit.constraints.step import FIXED, Constraint
+from cpkit.robust.concentration import Concentration, Fit, Trial
 from cpkit.solvers.auto import fit_auto
 from cpkit.solvers.polish import refine
 from cpkit.solvers.published import fit_published
 from cpkit.solvers.runs import Plan, Run, best_run
+from cpkit.solvers.scores import score_samples
 
 # The starts on a subset, and the best one's packed factors with scores for all samples.
 Solution = tuple[list[Run], Array]
@@ -25,10 +28,19 @@ class RobustCp:
     n_iter: int = field(default=0, init=False)
 
     def solve(self, search: Concentration[Solution]) -> Trial[Solution]:
-        """Return the reweighted fit."""
+        """Return the reweighted fit.
+
+        A constraint that ties the samples together holds among those fitted last, which are then
+        exactly the samples within the cutoff.
+        """
+        fit: Fit[Solution]
         if self.plan.solver == "auto":
-            return search.thorough(self._fit_auto, self._refine)
-        return search.published(self._fit_published)
+            fit, trial = self._fit_auto, search.thorough(self._fit_auto, self._refine)
+        else:
+            fit, trial = self._fit_published, search.published(self._fit_published)
+        if not self.plan.on(0).ties_entries:
+            return trial
+        return search.settle(lambda *step: self._tie(fit(*step)), self._tie(trial))
 
     def _fit_published(self, subset: Mask, _: Trial[Solution] | None) -> Trial[Solution]:
         # As published, every step starts afresh.
@@ -42,13 +54,17 @@ class RobustCp:
     def _refine(self, subset: Mask, earlier: Trial[Solution] | None) -> Trial[Solution]:
         assert earlier is not None
         start = self._restrict(earlier.model[1], subset)
-        return self._score(subset, [refine(self.x.take(subset), start, self.plan.max_iter)])
+        return self._score(subset, [refine(self.x.take(subset), self._plan_for(subset), start)])
 
     def _plan_for(self, subset: Mask) -> Plan:
-        init = self.plan.init
-        return replace(
-            self.plan, init=init if isinstance(init, str) else self._restrict(init, subset)
-        )
+        plan, on_samples = self.plan, self.plan.on(0)
+        if not isinstance(plan.init, str):
+            plan = replace(plan, init=self._restrict(plan.init, subset))
+        if on_samples.matrix is not None:
+            on_samples = Constraint(FIXED, on_samples.matrix[subset])
+        elif np.count_nonzero(subset) < on_samples.least_length(plan.rank):
+            on_samples = Constraint()
+        return replace(plan, constraints=plan.constraints and (on_samples, *plan.constraints[1:]))
 
     def _restrict(self, factors: Array, subset: Mask) -> Array:
         scores, *loadings = unpack(factors, self.x.shape)
@@ -56,5 +72,23 @@ class RobustCp:
 
     def _score(self, subset: Mask, runs: list[Run]) -> Trial[Solution]:
         self.n_iter += sum(run.n_iter for run in runs)
-        factors = self.x.regress(best_run(runs).factors, 0)
+        factors, on_samples = best_run(runs).factors, self.plan.on(0)
+        if on_samples.matrix is None:
+            factors = score_samples(self.x, factors, 0, self.plan.score_signs(0))
+        else:
+            constraints = self._plan_for(subset).constraints
+            carrier = next(mode for mode, c in enumerate(constraints) if c.matrix is None)
+            _, *loadings = unpack(restore_fixed(factors, constraints, carrier), self.x.shape)
+            factors = pack([on_samples.matrix, *loadings])
+        return self._trial(runs, factors, subset)
+
+    def _tie(self, trial: Trial[Solution]) -> Trial[Solution]:
+        """Give the fitted samples their constrained scores, in place of least-squares ones."""
+        runs, factors = trial.model
+        units, sizes = unit_components(best_run(runs).factors)
+        members, factors = np.flatnonzero(trial.subset), factors.copy()
+        factors[0][:, members] = units[0, :, : len(members)] * sizes[:, None]
+        return self._trial(runs, factors, trial.subset)
+
+    def _trial(self, runs: list[Run], factors: Array, subset: Mask) -> Trial[Solution]:
         return Trial((runs, factors), subset, np.sqrt(self.x.residual_squares(factors, 0)))

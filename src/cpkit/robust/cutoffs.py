@@ -46,12 +46,15 @@ class Limits(NamedTuple):
         return names
 
 
-def fit_limits(
-    scores: Array, distances: Array, h: int | None, quantile: float, floor: float
-) -> Limits:
-    """Estimate the limits: robustly from ``h`` samples, or classically for None."""
-    return Limits(
-        classical_ellipsoid(scores) if h is None else mcd_ellipsoid(scores, h),
-        residual_cutoff(distances, h, quantile, floor),
-        float(np.sqrt(chdtri(scores.shape[1], 1 - quantile))),
-    )
+def score_limits(
+    scores: Array, h: int | None, quantile: float, axes: Array | None = None
+) -> tuple[Ellipsoid, float]:
+    """Return the scores' ellipsoid and cutoff: robust from ``h`` samples, or classical for None.
+
+    With orthonormal ``axes``, only the scores along those count.
+    """
+    points = scores if axes is None else scores @ axes
+    ellipsoid = classical_ellipsoid(points) if h is None else mcd_ellipsoid(points, h)
+    if axes is not None:
+        ellipsoid = Ellipsoid(axes @ ellipsoid.center, axes @ ellipsoid.whitening)
+    return ellipsoid, float(np.sqrt(chdtri(points.shape[1], 1 - quantile)))

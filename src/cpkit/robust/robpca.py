@@ -10,6 +10,7 @@ from cpkit.robust.cutoffs import residual_cutoff
 from cpkit.robust.mcd import univariate_mcd
 
 _DIRECTIONS = 250
+_SCREE_LENGTH = 10
 
 
 def smallest(values: Array, h: int) -> Mask:
@@ -29,9 +30,20 @@ class Robpca:
 
     def orthogonal_distances(self, rank: int) -> Array:
         """Run PCA on the least outlying rows, then on the rows within the cutoff."""
+        return self._distances(self._regular(rank), rank)
+
+    def eigenvalues(self, rank: int) -> Array:
+        """Return the leading variances of the rows that a PCA of this rank finds regular."""
+        rows = self.points[self._regular(rank)]
+        centered = Dense(rows - rows.mean(axis=0))
+        count = min(max(_SCREE_LENGTH, rank + 2), len(rows) - 1)
+        scores = matmul(centered.array, leading_basis(centered, 1, count))
+        variances: Array = np.vecdot(scores.T, scores.T) / (len(rows) - 1)
+        return variances
+
+    def _regular(self, rank: int) -> Mask:
         distances = self._distances(smallest(self.outlyingness, self.h), rank)
-        cutoff = residual_cutoff(distances, self.h, 0.975, self.floor)
-        return self._distances(distances <= cutoff, rank)
+        return distances <= residual_cutoff(distances, self.h, 0.975, self.floor)
 
     def _distances(self, subset: Mask, rank: int) -> Array:
         centered = self.points - self.points[subset].mean(axis=0)

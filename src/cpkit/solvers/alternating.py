@@ -24,6 +24,8 @@ from cpkit.algebra.small import (
     solve_rows,
 )
 from cpkit.algebra.types import Array, Integers
+from cpkit.constraints.step import FIXED, constrained_step
+from cpkit.solvers.restriction import Restriction, beyond_core, from_core, to_core
 
 ALS, ATLD, SWATLD = 0, 1, 2
 
@@ -86,11 +88,13 @@ def alternate(
     tol: float,
     min_iter: int,
     max_iter: int,
+    restriction: Restriction | None,
 ) -> tuple[Array, bool]:
     """Sweep over the modes, changing the packed ``factors`` in place.
 
     Returns the loss and the least triple cosine after each sweep, and whether the relative
-    change in the loss fell to ``tol``.
+    change in the loss fell to ``tol``. Only ALS takes a ``restriction``; with None, the code for
+    constraints is not even compiled.
     """
     order, rank, width = factors.shape
     # AQLD is published with the modes in reverse.
@@ -99,9 +103,17 @@ def alternate(
     grams, weights = np.empty((order, rank, rank)), np.empty(rank)
     gram, root = np.empty((rank, rank)), np.empty((2, rank, rank))
     scratch = np.empty((rank, width))
+    lengths, reduced = shape, factors
+    if restriction is not None:
+        lengths, reduced = restriction.lengths, np.empty(factors.shape)
+    norms = np.empty(rank)
     for mode in range(order):
-        normalize_rows(factors[mode], shape[mode], weights)
-        row_products(factors[mode], factors[mode], shape[mode], grams[mode])
+        normalize_rows(factors[mode], lengths[mode], norms)
+        row_products(factors[mode], factors[mode], lengths[mode], grams[mode])
+        if restriction is not None:
+            to_core(restriction, mode, factors[mode], reduced[mode])
+            for r in range(rank):
+                weights[r] = norms[r] * (weights[r] if mode else 1.0)
 
     records, count = np.empty((32, 2)), any_int(0)
     partial = products = scratch
@@ -109,16 +121,21 @@ def alternate(
     while count < max_iter and not converged:
         for position in range(order):
             mode = position if step == 1 else order - 1 - position
-            factor, length = factors[mode], shape[mode]
+            factor, length = factors[mode], lengths[mode]
             partner = (mode + 1) % order if step == -1 else mode
             if done < 0 or done in (mode, partner):
                 done = _mode_to_contract(shape, rank, mode, step, partner)
                 partial = scratch  # Frees the old one before the new one is made.
-                partial = contract_mode(x, shape, done, factors)
+                partial = contract_mode(x, shape, done, reduced)
             if rule != ALS and order == 3:
                 partner = 3 - mode - done
-            products = contract_rest(partial, shape, done, mode, partner, factors)
-            if rule == ALS:
+            products = contract_rest(partial, shape, done, mode, partner, reduced)
+            if restriction is not None:
+                products = from_core(restriction, mode, products)
+                gram_product(grams, mode, mode, gram)
+                constrained_step(restriction.codes[mode], gram, products, length, factor, weights)
+                to_core(restriction, mode, factor, reduced[mode])
+            elif rule == ALS:
                 gram_product(grams, mode, mode, gram)
                 inverse_root(gram, root)
                 solve_rows(root, products, length, scratch, factor)
@@ -126,29 +143,36 @@ def alternate(
                 _trilinear_update(products, shape, factors, grams, mode, partner, rule)
                 if mode == last:
                     products = _contract_partner(products, shape, mode, partner, factors[partner])
-            normalize_rows(factor, length, weights)
+            if restriction is None:
+                normalize_rows(factor, length, weights)
             row_products(factor, factor, length, grams[mode])
 
         # The model is the unit columns times the norms of the mode updated last.
         inner = 0.0
         gram_product(grams, order, order, gram)
         for r in range(rank):
-            for i in range(shape[last]):
+            for i in range(lengths[last]):
                 inner += weights[r] * products[r, i] * factors[last, r, i]
             for s in range(rank):
                 gram[r, s] *= weights[r] * weights[s]
         loss = gram_loss(total, inner, gram, tol)
         if loss < 0.0:
-            copy_into(factors[last], scratch)
-            _scale_rows(factors[last], weights)
-            loss = exact_loss(x, shape, factors)
-            copy_into(scratch, factors[last])
+            copy_into(reduced[last], scratch)
+            _scale_rows(reduced[last], weights)
+            loss = exact_loss(x, shape, reduced)
+            if restriction is not None:
+                loss += beyond_core(restriction, reduced, gram)
+            copy_into(scratch, reduced[last])
         records = append_record(records, count, loss, least_triple_cosine(gram))
         count += 1
         # ALS cannot go uphill, so there a rise means that rounding error has been reached.
         change = previous - loss if rule == ALS else abs(previous - loss)
         converged = count >= min_iter and (change <= tol * loss or loss <= PERFECT_FIT * total)
         previous = loss
+    if restriction is not None:
+        # A size of zero would wipe out a fixed loading.
+        while restriction.codes[last] == FIXED:
+            last -= 1
     _scale_rows(factors[last], weights)
     return records[:count], converged
 

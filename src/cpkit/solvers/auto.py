@@ -6,6 +6,8 @@
    to overtake it.
 3. The search is repeated on the full tensor if the core may have misled it: if what polishing
    gained, or what the core left out, rivals the weakest component, or if the fit is degenerate.
+
+Under constraints, ALS with momentum takes the place of Gauss-Newton.
 """
 
 import logging
@@ -20,8 +22,8 @@ from cpkit.algebra.types import Array
 from cpkit.solvers.compression import Compression, sequential
 from cpkit.solvers.normal_equations import MAX_COUPLED
 from cpkit.solvers.polish import TRIAL_STEPS, core_sufficed, polish_contenders
-from cpkit.solvers.runs import Plan, Run, best_run
-from cpkit.solvers.starts import make_starts
+from cpkit.solvers.runs import Plan, Run, best_run, merge_runs
+from cpkit.solvers.starts import constrain, make_starts, make_target
 
 logger = logging.getLogger(__name__)
 
@@ -43,12 +45,13 @@ def fit_auto(
     if compression is None:
         compression = _compress(x, plan)
     runs = _fit(x, plan, compression)
-    if (loss := best_run(runs).loss) <= _NO_NOISE * x.total and isinstance(plan.init, str):
+    counted = isinstance(plan.init, str) and all(c.matrix is None for c in plan.constraints)
+    if (loss := best_run(runs).loss) <= _NO_NOISE * x.total and counted:
         # Fewer components may give up rounding error, but no signal, however faint.
         enough = max(4 * loss, 100 * PERFECT_FIT * x.total)
         return _fewer_components(x, plan, compression, enough) or runs
     if warm is not None:
-        return _merge(runs, _fit(x, replace(plan, n_starts=1, init=warm), None))
+        return merge_runs(runs, _fit(x, replace(plan, n_starts=1, init=warm), None))
     return runs
 
 
@@ -73,18 +76,19 @@ def _fit(x: Dense, plan: Plan, compression: Compression | None) -> list[Run]:
         logger.info("The core lost signal, so the search is repeated on the full tensor.")
         again = _search(x, plan, None)
         polish_contenders(x, plan, None, again)
-        return _merge(runs, again)
+        return merge_runs(runs, again)
     if not isinstance(plan.init, str):
         # Compression must not leave a given start worse off than it would be alone.
-        return _merge(runs, _fit(x, replace(plan, n_starts=1), None))
+        return merge_runs(runs, _fit(x, replace(plan, n_starts=1), None))
     return runs
 
 
 def _search(x: Dense, plan: Plan, compression: Compression | None) -> list[Run]:
     order = len(x.shape)
-    target, runs = make_starts(
-        x, plan, compression, overwritten=0 if order == 3 else order - 1, signed=True
-    )
+    overwritten = 0 if order == 3 else order - 1
+    runs = make_starts(x, plan, compression, overwritten=overwritten, signed=True)
+    constrained = make_target(x, plan, compression)
+    target = constrained._replace(restriction=None)
     tol = max(plan.tol, _SEARCH_TOL)
     # ALS gets about as much time as a few Gauss-Newton steps, whose cost grows as rank ** 6.
     unknowns = min(order * plan.rank**2, MAX_COUPLED)
@@ -93,24 +97,17 @@ def _search(x: Dense, plan: Plan, compression: Compression | None) -> list[Run]:
         given = index == 0 and not isinstance(plan.init, str)
         if index % 2 == 0 and not given:
             run.alternate(target, "atld", 1e-2, min(_ATLD_SWEEPS, plan.max_iter // 8))
-        run.alternate(target, "als", tol, max(1, min(sweeps, plan.max_iter // 4)))
-        run.gauss_newton(target, _COLD_DAMPING, tol, min(TRIAL_STEPS, plan.max_iter // 4))
+        # Where the loadings are nearly collinear, a free optimum is the best way in. Elsewhere it
+        # would draw every start to the same place.
+        if not plan.constraints or (index == 0 and not given):
+            least = 0 if plan.constraints else 1
+            run.alternate(target, "als", tol, max(least, min(sweeps, plan.max_iter // 4)))
+            run.descend(target, _COLD_DAMPING, tol, min(TRIAL_STEPS, plan.max_iter // 4))
+        if plan.constraints:
+            constrain(run, x, plan, compression)
+            steps = max(1, min(TRIAL_STEPS, plan.max_iter // 20))
+            run.descend(constrained, _COLD_DAMPING, tol, steps)
     return runs
-
-
-def _merge(first: list[Run], second: list[Run]) -> list[Run]:
-    """Keep the better end of each start."""
-    winner = best_run(first + second)
-
-    def end(run: Run) -> float:
-        return -np.inf if run is winner else (run.same_as or run).loss
-
-    kept = [min(pair, key=end) for pair in zip(first, second, strict=False)] + first[len(second) :]
-    for run in kept:
-        if run.same_as is not None and run.same_as not in kept:
-            # Its finisher was outdone, so nothing stands in for it any more.
-            run.same_as = None
-    return kept
 
 
 def _fewer_components(

@@ -9,8 +9,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from cpkit.algebra.dense import Dense, pack, unpack
-from cpkit.algebra.subspace import leading_basis, project_mode
+from cpkit.algebra.subspace import leading_basis, multiply_modes, project_mode
 from cpkit.algebra.types import Array
+from cpkit.solvers.hooi import hooi, pack_bases, unpack_bases
 
 Ranks = Sequence[int | None]
 
@@ -44,13 +45,6 @@ def _reduced_modes(shape: Sequence[int], ranks: Ranks) -> dict[int, int]:
     return {mode: rank for mode in order if (rank := ranks[mode]) and rank < shape[mode]}
 
 
-def _project(x: Dense, bases: Sequence[Array | None], skip: int | None = None) -> Dense:
-    for mode in np.argsort(-x.lengths, kind="stable").tolist():
-        if mode != skip and (basis := bases[mode]) is not None:
-            x = project_mode(x, mode, basis)
-    return x
-
-
 def sequential(x: Dense, ranks: Ranks) -> Compression:
     """Truncate the modes one after another, so that only the first reads the whole tensor."""
     bases: list[Array | None] = [None] * len(ranks)
@@ -65,7 +59,7 @@ def tucker1(x: Dense, ranks: Ranks) -> Compression:
     bases: list[Array | None] = [None] * len(ranks)
     for mode, rank in _reduced_modes(x.shape, ranks).items():
         bases[mode] = leading_basis(x, mode, rank)
-    return Compression(_project(x, bases), tuple(bases))
+    return Compression(multiply_modes(x, bases), tuple(bases))
 
 
 def tucker3(x: Dense, ranks: Ranks, tol: float = 1e-8, max_iter: int = 5000) -> Compression:
@@ -74,16 +68,11 @@ def tucker3(x: Dense, ranks: Ranks, tol: float = 1e-8, max_iter: int = 5000) -> 
     modes = _reduced_modes(x.shape, ranks)
     if len(modes) < 2:
         return start
-    bases, core = list(start.bases), start.core
-    for _ in range(max_iter):
-        kept = core.total
-        for mode, rank in modes.items():
-            rest = _project(x, bases, skip=mode)
-            bases[mode] = basis = leading_basis(rest, mode, rank)
-        core = project_mode(rest, mode, basis)
-        if core.total - kept <= tol * (x.total - core.total) + 1e-14 * x.total:
-            return Compression(core, tuple(bases))
-    return Compression(core, tuple(bases), converged=False)
+    bases = pack_bases(start.bases, x.shape)
+    sizes = start.core.lengths
+    _, converged = hooi(x.flat, x.lengths, x.total, bases, sizes, tol, max_iter)
+    found = unpack_bases(bases, x.shape, start.core.shape)
+    return Compression(multiply_modes(x, found), found, converged)
 
 
 def widened(x: Dense, compression: Compression, factors: Array) -> Compression:
@@ -92,7 +81,7 @@ def widened(x: Dense, compression: Compression, factors: Array) -> Compression:
         None if basis is None else np.linalg.qr(np.hstack([basis, loadings]))[0]
         for basis, loadings in zip(compression.bases, unpack(factors, x.shape), strict=True)
     ]
-    return Compression(_project(x, bases), tuple(bases))
+    return Compression(multiply_modes(x, bases), tuple(bases))
 
 
 METHODS: dict[str, Callable[[Dense, Ranks], Compression]] = {"tucker3": tucker3, "tucker1": tucker1}

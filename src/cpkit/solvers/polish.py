@@ -5,7 +5,8 @@ import numpy as np
 from cpkit.algebra.dense import Dense, unit_components
 from cpkit.algebra.types import Array, Mask
 from cpkit.solvers.compression import Compression, widened
-from cpkit.solvers.runs import DEGENERATE_COSINE, Plan, Run, Target, best_run
+from cpkit.solvers.runs import DEGENERATE_COSINE, Plan, Run, best_run
+from cpkit.solvers.starts import constrain, make_target
 
 # The most Gauss-Newton steps at a time for a start that is not known to be the best.
 TRIAL_STEPS = 100
@@ -20,10 +21,12 @@ _RIVAL_MARGIN = 4.0
 _TRUSTED = ((0.1, 0.7), (0.6, 0.2))
 
 
-def refine(x: Dense, factors: Array, max_iter: int) -> Run:
+def refine(x: Dense, plan: Plan, factors: Array) -> Run:
     """Carry a fit of nearly the same data to its optimum, closely enough to compare it."""
-    run = Run(factors, max_iter, finished=True)
-    run.gauss_newton(Target(x), _WARM_DAMPING, _SAME_LOSS, TRIAL_STEPS)
+    run = Run(factors, plan.max_iter, finished=True)
+    if plan.constraints:
+        constrain(run, x, plan, None)
+    run.descend(make_target(x, plan), _WARM_DAMPING, _SAME_LOSS, TRIAL_STEPS)
     return run
 
 
@@ -34,11 +37,10 @@ def _same_optimum(units: Array, other: Array) -> Mask:
     return same
 
 
-def _joins(run: Run, leader: Run, x: Dense, wide: Compression) -> bool:
+def _joins(run: Run, leader: Run, x: Dense, plan: Plan, wide: Compression) -> bool:
     """Move a rival on within a core that holds the leader, and tell whether it ends there."""
     run.factors = wide.reduce(run.factors)
-    target = Target(wide.core, max(0.0, x.total - wide.core.total))
-    run.gauss_newton(target, _WARM_DAMPING, _SAME_LOSS, TRIAL_STEPS)
+    run.descend(make_target(x, plan, wide), _WARM_DAMPING, _SAME_LOSS, TRIAL_STEPS)
     run.factors = wide.expand(run.factors)
     units, leading = unit_components(run.factors)[0], unit_components(leader.factors)[0]
     return run.loss >= leader.loss * (1 - _SAME_LOSS) and bool(_same_optimum(units, leading))
@@ -52,31 +54,31 @@ def polish_contenders(
     searched = [run.loss for run in runs]
     ranking = sorted(range(len(runs)), key=searched.__getitem__)
     first, least = runs[ranking[0]], searched[ranking[0]]
-    gain, lowest, wide = 0.0, np.inf, None
+    gain, lowest, wide, full = 0.0, np.inf, None, make_target(x, plan)
     for place, index in enumerate(ranking):
         run = runs[index]
         # A start that is still in a swamp may have further to go than the others had.
         margin = _RIVAL_MARGIN * gain + (1e-4 if run.converged else 1e-3) * least
         if run.same_as is not None or searched[index] > least + margin:
             continue
-        if compression is not None:
+        if compression is not None and not plan.constraints:
             run.factors = compression.expand(run.factors)
             if run is not first:
                 # Most rivals differ only because the core was rough, which is cheap to find out.
                 wide = wide or widened(x, compression, first.factors)
-                run.same_as = first if _joins(run, first, x, wide) else None
+                run.same_as = first if _joins(run, first, x, plan, wide) else None
         if run.same_as is None:
-            run.gauss_newton(Target(x), _WARM_DAMPING, plan.tol, TRIAL_STEPS)
+            run.descend(full, _WARM_DAMPING, plan.tol, TRIAL_STEPS)
             run.finished = True
             if run.loss < lowest * (1 - _SAME_LOSS):
-                gain, lowest = max(gain, searched[index] - run.loss), run.loss
+                gain, lowest = max(gain, abs(searched[index] - run.loss)), run.loss
         same = _same_optimum(units, units[index])
         for twin in ranking[place + 1 :]:
             if same[twin] and runs[twin].same_as is None:
                 runs[twin].same_as = run.same_as or run
     # Only the leader is followed to the end of a long swamp.
     if not (leader := best_run(runs)).converged:
-        leader.gauss_newton(Target(x), _WARM_DAMPING, plan.tol, plan.max_iter)
+        leader.descend(full, _WARM_DAMPING, plan.tol, plan.max_iter)
     return gain
 
 

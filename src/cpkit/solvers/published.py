@@ -7,7 +7,7 @@ from cpkit.algebra.residuals import PERFECT_FIT
 from cpkit.algebra.types import Array
 from cpkit.solvers.compression import METHODS, Compression
 from cpkit.solvers.runs import Plan, Run
-from cpkit.solvers.starts import make_starts
+from cpkit.solvers.starts import constrain, make_starts, make_target
 
 STAGES = {
     "als": ("als",),
@@ -26,18 +26,26 @@ def _lacks_rank(factors: Array) -> bool:
 
 
 def fit_published(x: Dense, plan: Plan, compression: Compression | None = None) -> list[Run]:
-    """Run every start to the end. A compressed fit is expanded and not polished."""
+    """Run every start to the end. A compressed fit is expanded and not polished.
+
+    Constraints apply from the first sweep of ALS.
+    """
     if compression is None and isinstance(plan.compress, tuple):
         compression = METHODS[plan.compress_method](x, plan.compress)
     *lead_in, rule = STAGES[plan.solver]
     in_reverse = plan.solver != "als" and len(x.shape) > 3
     overwritten = len(x.shape) - 1 if in_reverse else 0
-    target, runs = make_starts(x, plan, compression, overwritten=overwritten, signed=False)
+    if plan.constraints and not lead_in:
+        overwritten = -1
+    runs = make_starts(x, plan, compression, overwritten=overwritten, signed=False)
+    target = make_target(x, plan, compression)
     for run in runs:
         if lead_in:
             # ATLD can cycle for ever, and must not leave ALS without iterations.
             limit = min(plan.max_iter // 2, plan.max_iter - 2)
-            run.alternate(target, lead_in[0], plan.interim_tol, limit)
+            run.alternate(target._replace(restriction=None), lead_in[0], plan.interim_tol, limit)
+        if plan.constraints:
+            constrain(run, x, plan, compression)
         # A rank above a mode's length is sure to need the finish below, so keep iterations for it.
         doomed = rule != "als" and plan.rank > min(target.x.shape)
         limit = max(1, plan.max_iter // 2) if doomed else plan.max_iter
@@ -45,6 +53,9 @@ def fit_published(x: Dense, plan: Plan, compression: Compression | None = None) 
         if rule != "als" and run.loss > PERFECT_FIT * x.total and _lacks_rank(run.factors):
             run.alternate(target, "als", plan.tol, plan.max_iter)
         run.finished = True
-        if compression is not None:
+        if compression is not None and plan.constraints:
+            # These factors reach outside the bases, where the core says nothing of the loss.
+            run.loss = float(x.residual_squares(run.factors, 0).sum())
+        elif compression is not None:
             run.factors = compression.expand(run.factors)
     return runs

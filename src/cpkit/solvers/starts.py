@@ -1,35 +1,61 @@
-"""Starting values for CP."""
+"""Starting values for CP, and the tensor that they start on."""
+
+from collections.abc import Sequence
 
 import numpy as np
 
 from cpkit.algebra.dense import Dense
 from cpkit.algebra.subspace import leading_basis
+from cpkit.algebra.types import Array
+from cpkit.constraints.feasible import approach
 from cpkit.solvers.compression import Compression
+from cpkit.solvers.restriction import restrict
 from cpkit.solvers.runs import Plan, Run, Target
+
+
+def make_target(x: Dense, plan: Plan, compression: Compression | None = None) -> Target:
+    """Return the tensor to work on, with the plan's constraints."""
+    bases = () if compression is None else compression.bases
+    restriction = restrict(plan.constraints, x.shape, bases) if plan.constraints else None
+    if compression is None:
+        return Target(x, None, restriction)
+    return Target(compression.core, max(0.0, x.total - compression.core.total), restriction)
+
+
+def _random_factors(plan: Plan, shape: Sequence[int], low: float) -> Array:
+    """Return packed factors, uniform on (``low``, 1), for each start.
+
+    Start ``k`` does not depend on how many follow it.
+    """
+    size = (plan.n_starts, len(shape), plan.rank, max(shape))
+    starts = np.random.default_rng(plan.seed).uniform(low, 1.0, size)
+    for mode, length in enumerate(shape):
+        starts[:, mode, :, length:] = 0.0
+    return starts
 
 
 def make_starts(
     x: Dense, plan: Plan, compression: Compression | None, *, overwritten: int, signed: bool
-) -> tuple[Target, list[Run]]:
-    """Return the tensor to work on, and the starts. ``plan.init`` sets the first one.
+) -> list[Run]:
+    """Return the starts on the core, or on ``x`` without one. ``plan.init`` sets the first.
 
-    Random loadings are uniform on (0, 1), as published, or on (-1, 1) if ``signed``. Start ``k``
-    does not depend on how many follow it. The mode that the solver updates first,
-    ``overwritten``, needs no SVD. Components beyond a mode's rank stay random.
+    Random loadings are uniform on (0, 1), as published, or on (-1, 1) if ``signed``. The mode
+    that the solver updates first, ``overwritten``, needs no SVD. Components beyond a mode's rank
+    stay random.
     """
-    target = Target(x)
-    if compression is not None:
-        target = Target(compression.core, max(0.0, x.total - compression.core.total))
-    shape = target.x.shape
-    size = (plan.n_starts, len(shape), plan.rank, max(shape))
-    starts = np.random.default_rng(plan.seed).uniform(-1.0 if signed else 0.0, 1.0, size)
-    for mode, length in enumerate(shape):
-        starts[:, mode, :, length:] = 0.0
+    small = x if compression is None else compression.core
+    starts = _random_factors(plan, small.shape, -1.0 if signed else 0.0)
     if not isinstance(plan.init, str):
         starts[0] = plan.init if compression is None else compression.reduce(plan.init)
     elif plan.init == "svd":
-        for mode, length in enumerate(shape):
+        for mode, length in enumerate(small.shape):
             if mode != overwritten:
-                basis = leading_basis(target.x, mode, plan.rank)
+                basis = leading_basis(small, mode, plan.rank)
                 starts[0, mode, : basis.shape[1], :length] = basis.T
-    return target, [Run(factors, plan.max_iter) for factors in starts]
+    return [Run(factors, plan.max_iter) for factors in starts]
+
+
+def constrain(run: Run, x: Dense, plan: Plan, compression: Compression | None) -> None:
+    """Carry a start to the original space, where the constraints hold, and close to them."""
+    factors = run.factors if compression is None else compression.expand(run.factors)
+    run.factors = approach(factors, x.shape, plan.constraints)

@@ -1,0 +1,128 @@
+"""A core with a matrix for each mode, and its fit to a dense tensor."""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from cpkit.algebra.dense import Dense, matmul
+from cpkit.algebra.subspace import multiply_modes
+from cpkit.algebra.types import Array, Mask
+
+Matrices = Sequence[Array | None]
+
+_CHUNK_CELLS = 2**16
+# Singular values under this share of the largest are rounding error.
+_NEGLIGIBLE = 1e-11
+
+
+def unfolding(tensor: Array, mode: int) -> Array:
+    """Return a row for each slab of ``mode``, with the last of the other modes running fastest."""
+    return np.moveaxis(tensor, mode, 0).reshape(tensor.shape[mode], -1)
+
+
+def folding(rows: Array, mode: int, shape: Sequence[int]) -> Array:
+    """Undo `unfolding`. ``mode`` takes its length from the rows."""
+    return np.moveaxis(rows.reshape(len(rows), *shape[:mode], *shape[mode + 1 :]), 0, mode)
+
+
+def replaced(matrices: Matrices, mode: int, matrix: Array | None) -> tuple[Array | None, ...]:
+    """Return the matrices with another one in ``mode``."""
+    return (*matrices[:mode], matrix, *matrices[mode + 1 :])
+
+
+def expand(core: Array, matrices: Matrices) -> Array:
+    """Multiply each mode by its matrix, and return a new array. None is the identity."""
+    transposed = [None if matrix is None else matrix.T for matrix in matrices]
+    return np.array(multiply_modes(Dense(core), transposed).array)
+
+
+def _pseudo_inverse(columns: Array) -> Array:
+    """Invert in a way that does not depend on the columns' lengths."""
+    lengths = np.linalg.norm(columns, axis=0)
+    lengths[lengths == 0] = 1.0
+    inverse: Array = np.linalg.pinv(columns / lengths, rtol=_NEGLIGIBLE) / lengths[:, None]
+    return inverse
+
+
+class Tucker(NamedTuple):
+    """A Tucker tensor. A mode without a matrix is whole."""
+
+    core: Array
+    matrices: tuple[Array | None, ...]
+
+    def scores(self, mode: int) -> Array:
+        """Return a row for each sample: of its matrix, or of the core if the mode is whole."""
+        matrix = self.matrices[mode]
+        return unfolding(self.core, mode) if matrix is None else matrix
+
+    def regress(self, x: Dense, mode: int) -> "Tucker":
+        """Return the tensor with least-squares `scores` for the samples of ``x``."""
+        others = replaced(self.matrices, mode, None)
+        if self.matrices[mode] is None:
+            inverses = [None if matrix is None else _pseudo_inverse(matrix).T for matrix in others]
+            return Tucker(multiply_modes(x, inverses).array, self.matrices)
+        pairs = [(None, None) if matrix is None else np.linalg.qr(matrix) for matrix in others]
+        bases, triangles = zip(*pairs, strict=True)
+        design = unfolding(expand(self.core, triangles), mode)
+        scores = matmul(
+            unfolding(multiply_modes(x, bases).array, mode), _pseudo_inverse(design.T).T
+        )
+        return Tucker(self.core, replaced(self.matrices, mode, scores))
+
+    def residual_squares(self, x: Dense, mode: int) -> Array:
+        """Return each slab's residual sum of squares, without forming the whole model."""
+        first = self.matrices[0]
+        step = max(1, _CHUNK_CELLS // math.prod(x.shape[1:]))
+        squares = np.zeros(x.shape[mode])
+        for start in range(0, x.shape[0], step):
+            rows = slice(start, start + step)
+            if first is None:
+                residuals = expand(self.core[rows], self.matrices)
+            else:
+                residuals = expand(self.core, (first[rows], *self.matrices[1:]))
+            residuals -= x.array[rows]
+            squares[rows if mode == 0 else slice(None)] += Dense(residuals).slab_squares(mode)
+        return squares
+
+    def take(self, mode: int, chosen: Mask) -> "Tucker":
+        """Return the chosen slabs of one mode."""
+        if (matrix := self.matrices[mode]) is None:
+            return Tucker(self.core.compress(chosen, axis=mode), self.matrices)
+        return Tucker(self.core, replaced(self.matrices, mode, matrix[chosen]))
+
+    def weighted_slabs(self, mode: int) -> Array:
+        """Return the core's slabs as rows, as they would be if the other modes were orthonormal."""
+        others = replaced(self.matrices, mode, None)
+        triangles = [None if matrix is None else np.linalg.qr(matrix).R for matrix in others]
+        return unfolding(expand(self.core, triangles), mode)
+
+    def principal(self, modes: Sequence[int]) -> "Tucker":
+        """Return the same tensor with orthonormal principal axes in these modes, largest first.
+
+        An axis that holds only rounding error gets zeros in the core.
+        """
+        tucker = self
+        for mode in modes:
+            matrix, core = tucker.matrices[mode], tucker.core
+            assert matrix is not None
+            basis, triangle = np.linalg.qr(matrix)
+            slabs = triangle @ tucker.weighted_slabs(mode)
+            axes, values, _ = np.linalg.svd(slabs, full_matrices=len(slabs) > slabs.shape[1])
+            rows = axes.T @ triangle @ unfolding(core, mode)
+            rows[np.count_nonzero(values > _NEGLIGIBLE * values[0]) :] = 0.0
+            matrices = replaced(tucker.matrices, mode, basis @ axes)
+            tucker = Tucker(np.ascontiguousarray(folding(rows, mode, core.shape)), matrices)
+        return tucker
+
+    def transformed(self, mode: int, mixing: Array) -> "Tucker":
+        """Return the same tensor with one matrix multiplied by the invertible ``mixing``."""
+        matrix = self.matrices[mode]
+        assert matrix is not None
+        core = folding(np.linalg.inv(mixing) @ unfolding(self.core, mode), mode, self.core.shape)
+        return Tucker(core, replaced(self.matrices, mode, matrix @ mixing))
+
+    def transposed(self, order: Sequence[int]) -> "Tucker":
+        """Return the tensor with its modes in this order."""
+        return Tucker(self.core.transpose(order), tuple(self.matrices[mode] for mode in order))

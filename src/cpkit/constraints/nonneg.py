@@ -1,0 +1,116 @@
+"""Exact non-negative least squares on cross-products, by active sets.
+
+References
+----------
+Lawson and Hanson (1974), chapter 23; Bro and De Jong (1997) for the cross-products and the warm
+start.
+"""
+
+import math
+
+import numpy as np
+
+from cpkit.algebra.compiled import any_int, inner_kernel, kernel
+from cpkit.algebra.types import Array, Integers
+
+_ROUNDING = 4e-15
+# What a variable is doing. A barred one may not enter until the solution has moved.
+_ZERO, _PASSIVE, _BARRED = 0, 1, 2
+
+
+@inner_kernel
+def _factorize(gram: Array, state: Integers, lower: Array, members: Integers) -> int:
+    """Factor the passive block, keeping the rows that the last call shares with it.
+
+    ``members`` lists the block's variables, and ends at -1. The diagonal of ``lower`` is stored
+    inverted. A variable that depends on the earlier ones is barred. Returns the block's size.
+    """
+    size = 0
+    for j in range(len(gram)):
+        if state[j] != _PASSIVE:
+            continue
+        if members[size] != j:
+            pivot = gram[j, j]
+            for k in range(size):
+                total = gram[j, members[k]]
+                for m in range(k):
+                    total -= lower[size, m] * lower[k, m]
+                lower[size, k] = total * lower[k, k]
+                pivot -= lower[size, k] ** 2
+            if not pivot > _ROUNDING * gram[j, j]:
+                state[j], members[size] = _BARRED, -1
+                continue
+            lower[size, size] = 1.0 / math.sqrt(pivot)
+            members[size], members[size + 1] = j, -1
+        size += 1
+    return size
+
+
+@inner_kernel
+def _entering(gram: Array, products: Array, solutions: Array, i: int, state: Integers) -> int:
+    """Return the zero variable that promises most, or -1 at the optimum."""
+    best, most = -1, 0.0
+    for j in range(len(gram)):
+        if state[j] == _ZERO:
+            slope, magnitude = products[j, i], abs(products[j, i])
+            for k in range(len(gram)):
+                term = gram[j, k] * solutions[k, i]
+                slope -= term
+                magnitude += abs(term)
+            gain = slope * (slope / gram[j, j])
+            if slope > _ROUNDING * magnitude and gain > most:
+                best, most = j, gain
+    return best
+
+
+@kernel
+def solve_nonneg(gram: Array, products: Array, length: int, solutions: Array) -> None:
+    """Minimise ``b'Gb - 2 b'p`` over ``b ≥ 0`` for each of the first ``length`` columns ``p``.
+
+    ``solutions`` holds the starts, whose signs are a guess at the zeros, and then the results.
+    """
+    rank = len(gram)
+    lower, trial = np.empty((rank, rank)), np.empty(rank)
+    state, members = np.empty(rank, np.int64), np.empty(rank + 1, np.int64)
+    members[0] = -1
+    for i in range(length):
+        for j in range(rank):
+            state[j] = _PASSIVE if solutions[j, i] > 0.0 else _ZERO
+        entered = any_int(-1)
+        # The loss falls at every exchange, so only rounding error could reach this limit.
+        for _ in range(50 * rank + 50):
+            size = _factorize(gram, state, lower, members)
+            for k in range(size):
+                total = products[members[k], i]
+                for m in range(k):
+                    total -= lower[k, m] * trial[m]
+                trial[k] = total * lower[k, k]
+            for k in range(size - 1, -1, -1):
+                trial[k] *= lower[k, k]
+                for m in range(k):
+                    trial[m] -= lower[k, m] * trial[k]
+
+            # Move towards the trial solution as far as the first variable to reach zero.
+            share, leaving = 1.0, -1
+            for k in range(size):
+                now = solutions[members[k], i]
+                if trial[k] <= 0.0:
+                    reach = now / (now - trial[k]) if now > 0.0 else 0.0
+                    if reach <= share:
+                        share, leaving = reach, members[k]
+            for k in range(size):
+                now = solutions[members[k], i]
+                moved = trial[k] if leaving < 0 else now + share * (trial[k] - now)
+                solutions[members[k], i] = max(moved, 0.0)
+            if leaving >= 0:
+                state[leaving] = _BARRED if leaving == entered and share == 0.0 else _ZERO
+            progress = share > 0.0 and (entered < 0 or state[entered] != _BARRED)
+            for j in range(rank):
+                if state[j] != _PASSIVE:
+                    solutions[j, i] = 0.0
+                    state[j] = _ZERO if progress else state[j]
+            if leaving < 0:
+                entered = _entering(gram, products, solutions, i, state)
+                if entered < 0:
+                    break
+                state[entered] = _PASSIVE

@@ -1,0 +1,73 @@
+"""Orthogonal and uncorrelated loadings, by Procrustes rotation.
+
+References
+----------
+Harshman and Lundy (1984); Kiers and Krijnen (1991).
+"""
+
+import math
+
+import numpy as np
+
+from cpkit.algebra.blas import polar_rows
+from cpkit.algebra.compiled import any_int, inner_kernel
+from cpkit.algebra.small import inverse_root, solve_rows
+from cpkit.algebra.types import Array
+
+
+@inner_kernel
+def solve_orthogonal(gram: Array, products: Array, length: int, units: Array, sizes: Array) -> None:
+    """Find the best orthonormal rows for the given sizes, and then their best sizes."""
+    largest = 0.0
+    for r in range(len(sizes)):
+        largest = max(largest, sizes[r])
+    for r in range(len(sizes)):
+        # A component that has vanished still gets the best direction that is left.
+        share = max(sizes[r] / largest, 1e-9) if largest > 0.0 else 1.0
+        for i in range(length):
+            units[r, i] = share * products[r, i]
+    polar_rows(units, length)
+    for r in range(len(sizes)):
+        overlap = 0.0
+        for i in range(length):
+            overlap += units[r, i] * products[r, i]
+        sizes[r] = overlap / gram[r, r] if overlap > 0.0 else 0.0
+
+
+@inner_kernel
+def _mirror(rows: Array, length: int, out: Array) -> None:
+    """Swap the constant direction with the last axis, by a reflection."""
+    level = 1.0 / math.sqrt(length)
+    for r in range(len(rows)):
+        along = -rows[r, length - 1]
+        for i in range(length):
+            along += level * rows[r, i]
+        along /= 1.0 - level
+        for i in range(length):
+            out[r, i] = rows[r, i] - along * level
+        out[r, length - 1] += along
+
+
+@inner_kernel
+def solve_uncorrelated(
+    gram: Array, products: Array, length: int, units: Array, sizes: Array
+) -> None:
+    """Solve for the rows' means freely, and for their deviations as orthogonal rows."""
+    rank, last = len(sizes), length - 1
+    mirrored, means = np.empty((rank, length)), np.empty((rank, 1))
+    _mirror(products, length, mirrored)
+    _mirror(units, length, units)
+    for r in range(rank):
+        sizes[r] *= math.sqrt(max(0.0, 1.0 - units[r, last] ** 2))
+        means[r, 0] = mirrored[r, last]
+    solve_orthogonal(gram, mirrored, last, units, sizes)
+    root = np.empty((2, rank, rank))
+    inverse_root(gram, root)
+    solve_rows(root, means, any_int(1), np.empty((rank, 1)), means)
+    for r in range(rank):
+        size = math.hypot(sizes[r], means[r, 0])
+        for i in range(last):
+            units[r, i] *= sizes[r] / size if size > 0.0 else 1.0
+        units[r, last] = means[r, 0] / size if size > 0.0 else 0.0
+        sizes[r] = size
+    _mirror(units, length, units)

@@ -1,0 +1,141 @@
+"""Tools for plain and labelled arrays."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+import xarray as xr
+from numpy.typing import ArrayLike
+
+from cpkit.algebra import dense
+from cpkit.algebra.types import Array
+from cpkit.constraints.nonneg import solve_nonneg
+from cpkit.errors import InputError, whole_number
+from cpkit.models.labels import Labels, Mode, as_numbers, strip_labels
+
+
+def _unfolding_order(mode: int, order: int) -> list[int]:
+    """Return the mode, and then the others from the slowest to the fastest."""
+    return [(mode - step) % order for step in range(order)]
+
+
+def unfold(x: xr.DataArray | ArrayLike, mode: Mode = 0) -> Array:
+    """Return a matrix with a row for each entry of one mode.
+
+    The other modes follow in cyclic order, and the next one runs fastest. For three modes that
+    gives ``X_A = A (C ⊙ B)'``, ``X_B = B (A ⊙ C)'`` and ``X_C = C (B ⊙ A)'``, as in rrcov3way.
+
+    Parameters
+    ----------
+    x : DataArray or array_like
+    mode : int or str
+
+    Returns
+    -------
+    ndarray
+
+    References
+    ----------
+    Kiers (2000), Towards a standardized notation and terminology in multiway analysis.
+    """
+    values, labels = strip_labels(x)
+    moved = values.transpose(_unfolding_order(labels.position(mode), values.ndim))
+    return moved.copy().reshape(len(moved), math.prod(moved.shape[1:]))
+
+
+def fold(
+    matrix: ArrayLike, mode: Mode, shape: Sequence[int] | xr.DataArray
+) -> Array | xr.DataArray:
+    """Undo `unfold`.
+
+    Parameters
+    ----------
+    matrix : array_like
+    mode : int or str
+        The mode in its rows.
+    shape : sequence of int, or DataArray
+        The tensor's shape, or a tensor whose shape and labels the result takes.
+
+    Returns
+    -------
+    ndarray or DataArray
+    """
+    if isinstance(shape, xr.DataArray):
+        labels = Labels.of(shape)
+    elif np.ndim(shape) == 1:
+        lengths = tuple(whole_number("A length in shape", length, 1) for length in shape)
+        labels = Labels.unnamed(lengths)
+    else:
+        raise InputError("shape must list the tensor's lengths, or be a DataArray to imitate.")
+    order = _unfolding_order(labels.position(mode), len(labels.dims))
+    values, moved = as_numbers(matrix, "matrix"), [labels.shape[axis] for axis in order]
+    if values.shape != (wanted := (moved[0], math.prod(moved[1:]))):
+        raise InputError(
+            f"matrix has shape {values.shape}, but this unfolding of {labels.shape} has {wanted}."
+        )
+    tensor = values.reshape(moved).transpose(np.argsort(order)).copy()
+    return labels.attach(tensor) if isinstance(shape, xr.DataArray) else tensor
+
+
+def khatri_rao(*matrices: ArrayLike) -> Array:
+    """Return the column-wise Kronecker product ``A ⊙ B ⊙ ...``; the last one's rows run fastest.
+
+    Parameters
+    ----------
+    *matrices : array_like
+        With equally many columns. They may also come as one list.
+
+    Returns
+    -------
+    ndarray
+
+    References
+    ----------
+    Khatri and Rao (1968).
+    """
+    listed = list(matrices)
+    if len(listed) == 1 and isinstance(only := listed[0], list | tuple) and only:
+        listed = list(only) if np.ndim(only[0]) == 2 else listed
+    values = [as_numbers(matrix, "A matrix") for matrix in listed]
+    if not values or any(m.ndim != 2 or m.shape[1] != values[0].shape[1] for m in values):
+        shapes = [matrix.shape for matrix in values]
+        raise InputError(f"khatri_rao needs matrices with equally many columns, not {shapes}.")
+    return dense.khatri_rao(values).copy()
+
+
+def fnnls(xtx: ArrayLike, xty: ArrayLike) -> Array:
+    """Minimise ``|y - X b|²`` over ``b ≥ 0``, exactly, from cross-products.
+
+    Parameters
+    ----------
+    xtx : array_like
+        ``X'X``.
+    xty : array_like
+        ``X'y``, or a column for each of several ``y``.
+
+    Returns
+    -------
+    ndarray
+        Shaped like ``xty``.
+
+    References
+    ----------
+    Bro and De Jong (1997), A fast non-negativity-constrained least squares algorithm.
+    """
+    gram, products = as_numbers(xtx, "xtx"), as_numbers(xty, "xty")
+    if products.ndim not in (1, 2) or gram.shape != (len(products),) * 2 or not products.size:
+        raise InputError(
+            f"xtx must be square, with a row for each of xty's. Got {gram.shape} and "
+            f"{products.shape}."
+        )
+    if not (np.isfinite(gram).all() and np.isfinite(products).all()):
+        raise InputError("xtx or xty holds NaN or infinity.")
+    lengths = np.sqrt(np.abs(gram.diagonal()))
+    lengths[lengths == 0] = 1.0
+    gram = gram / lengths / lengths[:, None]
+    if np.abs(gram - gram.T).max() > 1e-6 or np.linalg.eigvalsh(gram)[0] < -1e-6 * len(gram):
+        raise InputError("xtx is not a cross-product X'X: those are symmetric and semi-definite.")
+    columns = products.reshape(len(gram), -1) / lengths[:, None]
+    solutions = np.zeros(columns.shape)
+    solve_nonneg((gram + gram.T) / 2, columns, columns.shape[1], solutions)
+    return (solutions / lengths[:, None]).reshape(products.shape)

@@ -1,0 +1,90 @@
+"""Models from TensorLy's tensors."""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from numpy.typing import ArrayLike
+
+from cpkit.algebra.dense import cp_to_tensor, pack
+from cpkit.algebra.tucker import Tucker, expand
+from cpkit.algebra.types import Array
+from cpkit.errors import InputError
+from cpkit.models.cp_result import CPModel
+from cpkit.models.fitting import Job
+from cpkit.models.labels import Mode, as_numbers
+from cpkit.models.result import Model, refuse_names
+from cpkit.models.tucker import score_axes
+from cpkit.models.tucker_result import TuckerModel, core_dim
+from cpkit.solvers.runs import Run, Stage
+
+
+def _parts(tensor: Any) -> tuple[Array, list[Array]]:
+    """Return the weights or the core, and the factors."""
+    try:
+        first, given = tensor
+        matrices = [as_numbers(matrix, "A factor").copy() for matrix in given]
+        ranks = tuple(matrix.shape[1] for matrix in matrices)
+        first = np.ones(ranks[0]) if first is None else as_numbers(first, "The core").copy()
+    except (TypeError, ValueError, IndexError) as error:
+        raise InputError(
+            "tensor must be a CPTensor or a TuckerTensor: a pair of weights or core, and factors."
+        ) from error
+    fits = first.shape == ranks or (first.ndim == 1 and set(ranks) == set(first.shape))
+    if not fits or any(matrix.ndim != 2 for matrix in matrices):
+        raise InputError(f"Factors of ranks {ranks} do not fit weights or a core of {first.shape}.")
+    if len(matrices) < 3:
+        raise InputError(f"tensor has {len(matrices)} modes, and a model needs at least three.")
+    if not all(np.isfinite(part).all() for part in (first, *matrices)):
+        raise InputError("tensor holds NaN or infinity.")
+    return first, matrices
+
+
+def from_tensorly(
+    tensor: Any, x: xr.DataArray | ArrayLike | None = None, *, sample_mode: Mode | None = None
+) -> Model:
+    """Turn TensorLy's CP or Tucker tensor into a model, without refitting it.
+
+    Parameters
+    ----------
+    tensor : CPTensor or TuckerTensor
+        CP's weights go into the sample mode. Nothing else is changed.
+    x : DataArray or array_like, optional
+        The data that it was fitted to, which give the labels, the fit and the outliers. Without
+        them the model describes its own tensor, and so fits perfectly.
+    sample_mode : int or str, optional
+        By default the first.
+
+    Returns
+    -------
+    CPModel or TuckerModel
+        With no iterations, and ``converged`` False, since nothing is known of them.
+
+    References
+    ----------
+    Kossaifi et al. (2019), TensorLy: tensor learning in Python.
+    """
+    first, matrices = _parts(tensor)
+    is_cp = first.ndim == 1
+    if x is None:
+        x = cp_to_tensor([matrices[0] * first, *matrices[1:]]) if is_cp else expand(first, matrices)
+    job = Job.of(x, False, sample_mode, None)
+    mode, shape = job.sample_mode, tuple(map(len, matrices))
+    if shape != job.x.shape:
+        raise InputError(f"tensor has shape {shape}, and x has shape {job.x.shape}.")
+    settings: dict[str, Any] = {"solver": "tensorly", "n_starts": 1, "constraints": None}
+    if is_cp:
+        matrices[mode] *= first
+        squares, axes = job.x.residual_squares(pack(matrices), mode), None
+        settings["rank"] = len(first)
+    else:
+        refuse_names(job.labels, [core_dim(dim) for dim in job.labels.dims])
+        model = Tucker(first, tuple(matrices))
+        squares = model.residual_squares(job.x, mode)
+        axes = score_axes(model, mode, np.ones(shape[mode], bool))
+        settings["ranks"] = list(first.shape)
+    run = Run(first, 0, [Stage("als", np.empty((0, 1)), 0.0)], finished=True)
+    members = job.members(job.judge(squares), matrices[mode], [run], 0, settings, axes)
+    if is_cp:
+        return CPModel(_matrices=tuple(matrices), **members)
+    return TuckerModel(_core=first, _matrices=tuple(matrices), **members)

@@ -1,0 +1,77 @@
+"""Checking the options that say where a solver starts and when it stops."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from cpkit.algebra.types import Array
+from cpkit.errors import InputError, number_in, unknown, whole_number
+from cpkit.models.alignment import given_matrix
+from cpkit.models.compression import tucker_ranks
+from cpkit.models.fitting import Job
+from cpkit.models.labels import Labels
+from cpkit.models.result import Model
+
+Start = str | Model | Sequence[ArrayLike | None] | Mapping[Any, ArrayLike]
+
+_AUTO_STARTS = 10
+
+
+def read_search(
+    job: Job,
+    *,
+    solver: object,
+    solvers: Sequence[str],
+    n_starts: object,
+    init: object,
+    seed: object,
+    tol: object,
+    max_iter: object,
+    compress: object,
+    usual_core: object,
+) -> dict[str, Any]:
+    """Return the fields of a `Search`. ``usual_core`` is what ``compress=True`` means."""
+    if not isinstance(solver, str) or solver not in solvers:
+        raise unknown("solver", solver, solvers)
+    if isinstance(init, str) and init not in ("svd", "random"):
+        raise InputError(f"{unknown('init', init, ('svd', 'random'))} Or give a model or matrices.")
+    if n_starts is None:
+        n_starts = _AUTO_STARTS if solver == "auto" and isinstance(init, str) else 1
+    method = "tucker3"
+    if job.compressed is not None:
+        if compress is not None:
+            raise InputError("x is already compressed, so leave out compress.")
+        compress, method = job.compressed.ranks, job.compressed.method
+    if compress is not None and compress is not False:
+        compress = tucker_ranks(usual_core if compress is True else compress, job.labels)
+    return {
+        "solver": solver,
+        "n_starts": whole_number("n_starts", n_starts, 1),
+        "seed": whole_number("seed", seed, 0),
+        "tol": number_in("tol", tol, 0, 1, "[)"),
+        "max_iter": min(whole_number("max_iter", max_iter, 1), 2**62),
+        "compress": compress,
+        "compress_method": method,
+    }
+
+
+def given_start(init: object, labels: Labels, ranks: Sequence[int | None]) -> list[Array | None]:
+    """Return the start of each mode that has a rank, or None where none is given."""
+    order = len(labels.dims)
+    if isinstance(init, Model):
+        same_dims = set(init.factors) == set(labels.dims)
+        init = init.factors if same_dims else list(init.factors.values())
+    elif isinstance(factors := getattr(init, "factors", None), list | tuple):
+        # A TensorLy tensor. The solvers find the components' sizes, or the core, anew.
+        init = factors
+    if isinstance(init, Mapping):
+        by_position = labels.by_position(init, "init")
+        init = [by_position.get(mode) for mode in range(order)]
+    if not isinstance(init, Sequence | np.ndarray) or len(init) != order:
+        raise InputError(f"init must be 'svd', 'random', a model, or {order} matrices, one a mode.")
+    return [
+        None if given is None or rank is None else given_matrix(given, labels, mode, rank, "init")
+        for mode, (given, rank) in enumerate(zip(init, ranks, strict=True))
+    ]

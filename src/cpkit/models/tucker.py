@@ -1,0 +1,217 @@
+"""The Tucker model."""
+
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from numpy.typing import ArrayLike
+
+from cpkit.algebra.tucker import Tucker, replaced, unfolding
+from cpkit.algebra.types import Array, Mask
+from cpkit.constraints.step import FIXED, ORTHOGONAL
+from cpkit.errors import DegeneracyWarning, InputError
+from cpkit.models.components import column_lengths, upward_signs
+from cpkit.models.compression import Compressed, Ranks, tucker_ranks
+from cpkit.models.constraints import Constraints, read_constraints
+from cpkit.models.fitting import Doubt, Job, describe_search, warn
+from cpkit.models.labels import Mode
+from cpkit.models.options import Robust
+from cpkit.models.preprocessing import Steps
+from cpkit.models.result import refuse_names
+from cpkit.models.search import Start, given_start, read_search
+from cpkit.models.tucker_result import TuckerModel, core_dim
+from cpkit.robust.tucker import RobustTucker
+from cpkit.solvers.runs import Run, best_run
+from cpkit.solvers.tucker import EXTRA_CORE_RANK, Bases, TuckerPlan, fit_tucker
+
+# When the samples' mode is whole, each axis of their score distance needs this many of them.
+_SAMPLES_PER_AXIS = 4
+
+
+def tucker(
+    x: xr.DataArray | ArrayLike | Compressed,
+    ranks: Ranks,
+    *,
+    solver: str = "auto",
+    n_starts: int | None = None,
+    init: Start = "svd",
+    seed: int = 0,
+    tol: float = 1e-8,
+    max_iter: int = 5000,
+    compress: Ranks | bool | None = None,
+    constraints: Constraints = None,
+    robust: bool | Robust = False,
+    preprocess: Steps = None,
+    sample_mode: Mode | None = None,
+) -> TuckerModel:
+    """Fit the Tucker model ``x[i, j, k, ...] ≈ Σ g[p, q, r, ...] a[i, p] b[j, q] c[k, r] ...``.
+
+    Parameters
+    ----------
+    x : DataArray, array_like or the result of `compress`
+        A tensor of order three or more, without missing cells.
+    ranks : int, sequence or mapping
+        The core's size: one for all modes, one for each, or ``{mode: rank}``. None, or no entry,
+        leaves a mode whole, which gives Tucker2 and Tucker1.
+    solver : {"auto", "als"}
+        Both are higher-order orthogonal iteration. "auto" searches on a compressed tensor and
+        polishes on the full one.
+    constraints : {mode: Fixed}, optional
+        Factors that are known. The others are orthonormal.
+    n_starts, init, seed, tol, max_iter, compress, robust, preprocess, sample_mode
+        As for `parafac`.
+
+    Returns
+    -------
+    TuckerModel
+        The core and factors, the fit, the outlier diagnostics and the record of every start.
+
+    Warns
+    -----
+    ConvergenceWarning
+        If the best start reached ``max_iter``.
+    DegeneracyWarning
+        If a mode has more components than the data or the other ranks can use.
+
+    References
+    ----------
+    Tucker (1966); Kroonenberg and De Leeuw (1980); Pravdova et al. (2001) for robust fits.
+    """
+    job = Job.of(x, robust, sample_mode, preprocess)
+    search = {"n_starts": n_starts, "seed": seed, "tol": tol, "max_iter": max_iter}
+    plan = _make_plan(job, ranks, init, constraints, solver=solver, compress=compress, **search)
+    if job.robust is None:
+        runs, model = fit_tucker(job.x, plan, job.compression)
+        total_iter = sum(run.n_iter for run in runs)
+    else:
+        runs, model, total_iter = _robust(job, plan)
+
+    mode = job.sample_mode
+    if plan.fixed[mode] is None:
+        # This makes the scores exactly those that `project` gives for the same samples.
+        model = model.regress(job.x, mode)
+    verdict = job.judge(model.residual_squares(job.x, mode))
+    model = _standard_form(model, job, plan.fixed, verdict.counted)
+    warn(best_run(runs), plan, _doubts(model, job, plan.fixed))
+    words = [[] if matrix is None else ["fixed"] for matrix in plan.fixed]
+    settings = describe_search(plan, plan.init)
+    settings |= {"ranks": list(plan.ranks), "constraints": words if any(words) else None}
+    axes = score_axes(model, mode, verdict.counted)
+    members = job.members(verdict, model.scores(mode), runs, total_iter, settings, axes)
+    return TuckerModel(_core=model.core, _matrices=model.matrices, **members)
+
+
+def _make_plan(
+    job: Job, given_ranks: object, init: object, constraints: object, **search: Any
+) -> TuckerPlan:
+    labels = job.labels
+    refuse_names(labels, [core_dim(dim) for dim in labels.dims])
+    ranks = list(tucker_ranks(given_ranks, labels, "Tucker rank"))
+    for dim, length, rank in zip(labels.dims, labels.shape, ranks, strict=True):
+        if rank is not None and rank > length:
+            raise InputError(
+                f"Mode {dim!r} has {length} entries, too few for rank {rank}. Lower it, or give "
+                "None to leave the mode whole."
+            )
+    fixed = _fixed_factors(job, ranks, constraints)
+    for mode in (job.sample_mode, job.parts_mode):
+        # The last component of these would be determined by the others.
+        if mode is not None and ranks[mode] == labels.shape[mode] and fixed[mode] is None:
+            ranks[mode] = None
+    if not any(ranks):
+        raise InputError("Every mode is left whole, so there is nothing to fit. Lower a rank.")
+    usual_core = [rank and rank + EXTRA_CORE_RANK for rank in ranks]
+    search = read_search(job, solvers=("auto", "als"), init=init, usual_core=usual_core, **search)
+    start = init if isinstance(init, str) else tuple(given_start(init, labels, ranks))
+    return TuckerPlan(ranks=tuple(ranks), init=start, fixed=fixed, **search)
+
+
+def _fixed_factors(job: Job, ranks: Sequence[int | None], constraints: object) -> Bases:
+    labels = job.labels
+    sizes = [rank or length for rank, length in zip(ranks, labels.shape, strict=True)]
+    found = read_constraints(constraints, labels, sizes, job.parts_mode)
+    for dim, rank, constraint in zip(labels.dims, ranks, found, strict=False):
+        if constraint.code & ~(FIXED | ORTHOGONAL):
+            raise InputError(
+                f"Tucker's factors are orthonormal, and mode {dim!r} can take no other constraint "
+                "than cpkit.Fixed. Use cpkit.parafac for that."
+            )
+        if (matrix := constraint.matrix) is not None and (
+            rank is None or np.linalg.matrix_rank(matrix / column_lengths(matrix), 1e-10) < rank
+        ):
+            raise InputError(
+                f"Fixed for mode {dim!r} needs a rank in ranks, and as many independent columns."
+            )
+    return tuple(constraint.matrix for constraint in found) or (None,) * len(ranks)
+
+
+def _robust(job: Job, plan: TuckerPlan) -> tuple[list[Run], Tucker, int]:
+    """Fit with the samples first. Each subset is compressed anew: outliers bend shared bases."""
+    order, shape = job.samples_first, job.labels.shape
+    changes: dict[str, Any] = {
+        name: tuple(value[mode] for mode in order)
+        for name in ("ranks", "init", "fixed", "compress")
+        if isinstance(value := getattr(plan, name), tuple)
+    }
+    plan = replace(plan, **changes)
+    cells = math.prod(rank or shape[m] for rank, m in zip(plan.ranks[1:], order[1:], strict=True))
+    samples, search = job.concentration(plan.ranks[0] or _most_axes(cells, shape[order[0]]))
+    fitter = RobustTucker(samples, plan)
+    runs, model = fitter.solve(search).model
+    return runs, model.transposed(np.argsort(order).tolist()), fitter.n_iter
+
+
+def _standard_form(model: Tucker, job: Job, fixed: Bases, counted: Mask) -> Tucker:
+    """Turn to the principal axes of the counted samples, and score the others on those."""
+    mode = job.sample_mode
+    free = [m for m, matrix in enumerate(model.matrices) if matrix is not None and fixed[m] is None]
+    kept = model.take(mode, counted).principal(free)
+    for other in free:
+        matrix = kept.matrices[other]
+        assert matrix is not None
+        kept = kept.transformed(other, np.diag(upward_signs(matrix.T)))
+    if counted.all():
+        return kept
+    if fixed[mode] is not None:
+        return Tucker(kept.core, replaced(kept.matrices, mode, fixed[mode]))
+    everyone = kept.regress(job.x, mode)
+    if (scores := everyone.matrices[mode]) is not None:
+        # These differ only in a component that is not in use.
+        scores[counted] = kept.scores(mode)
+    return everyone
+
+
+def _most_axes(cells: int, n_samples: int) -> int:
+    return min(cells, max(1, n_samples // _SAMPLES_PER_AXIS))
+
+
+def score_axes(model: Tucker, mode: int, counted: Mask) -> Array:
+    """Return the directions of the score distance: the components in use, or the leading axes."""
+    if model.matrices[mode] is not None:
+        used = np.flatnonzero(unfolding(model.core, mode).any(axis=1))
+        return np.eye(model.core.shape[mode])[:, used if len(used) else [0]]
+    scores = model.scores(mode)
+    _, values, axes = np.linalg.svd(scores[counted], full_matrices=False)
+    count = _most_axes(int(np.count_nonzero(values > 1e-10 * values[0])) or 1, len(scores))
+    return axes[:count].T
+
+
+def _doubts(model: Tucker, job: Job, fixed: Bases) -> Iterator[Doubt]:
+    unused: Mapping[object, int] = {
+        job.labels.dims[mode]: used
+        for mode, matrix in enumerate(model.matrices)
+        if matrix is not None
+        and fixed[mode] is None
+        and matrix.shape[1] < len(matrix)
+        and (used := int(unfolding(model.core, mode).any(axis=1).sum())) < matrix.shape[1]
+    }
+    if unused:
+        counts = ", ".join(f"{used} in mode {dim!r}" for dim, used in unused.items())
+        yield (
+            DegeneracyWarning,
+            f"The data and the other ranks use only {counts}. Further components are arbitrary, "
+            "with zeros in the core.",
+        )

@@ -1,0 +1,44 @@
+"""Choosing the part of a tensor that a plot shows."""
+
+from collections.abc import Hashable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from cpkit.algebra.types import Integers
+from cpkit.errors import InputError
+from cpkit.models.labels import Labels
+
+
+def find_entries(x: xr.DataArray, dim: Hashable, wanted: object) -> Integers:
+    """Return the positions of entries given by label, or by position if the mode has no labels."""
+    index = x.get_index(dim)
+    found: list[int] = []
+    for label in wanted if isinstance(wanted, list | range | np.ndarray) else [wanted]:
+        if label not in index:
+            raise InputError(
+                f"Mode {dim!r} has no entry {label!r}. Its labels begin {list(index[:3])}."
+            )
+        found.extend(np.atleast_1d(np.arange(len(index))[index.get_loc(label)]))
+    return np.array(found, dtype=np.int64)
+
+
+def hold_others(
+    x: xr.DataArray, shown: Sequence[Hashable], at: Mapping[Any, Any] | None
+) -> xr.DataArray:
+    """Keep one entry of each mode that is not shown."""
+    held = Labels(x.dims, x.shape).by_position(at or {}, "at")
+    chosen = {}
+    for mode, dim in enumerate(x.dims):
+        if dim in shown:
+            if mode in held:
+                raise InputError(f"Mode {dim!r} is drawn, so at cannot hold it.")
+        elif mode in held:
+            chosen[dim] = find_entries(x, dim, held[mode])[0]
+        elif x.sizes[dim] == 1:
+            chosen[dim] = 0
+        else:
+            example = {dim: x.get_index(dim).tolist()[0]}
+            raise InputError(f"Choose one entry of mode {dim!r}, as in at={example}.")
+    return x.isel(chosen).transpose(*shown)

@@ -1,0 +1,58 @@
+"""Robust Tucker: HOOI inside the concentration loop. Samples are the first mode."""
+
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from cpkit.algebra.dense import Dense
+from cpkit.algebra.tucker import Tucker
+from cpkit.algebra.types import Mask
+from cpkit.robust.concentration import Concentration, Trial
+from cpkit.solvers.runs import Run
+from cpkit.solvers.tucker import Bases, TuckerPlan, fit_tucker
+
+# The starts on a subset, and the best one's model with scores for all samples.
+Solution = tuple[list[Run], Tucker]
+
+_REFINE_TOL = 1e-6
+
+
+def _restrict(matrices: Bases, subset: Mask) -> Bases:
+    return (None if matrices[0] is None else matrices[0][subset], *matrices[1:])
+
+
+@dataclass
+class RobustTucker:
+    """Fits subsets of ``x``, and counts the work."""
+
+    x: Dense
+    plan: TuckerPlan
+    n_iter: int = field(default=0, init=False)
+
+    def solve(self, search: Concentration[Solution]) -> Trial[Solution]:
+        """Return the reweighted fit."""
+        if self.plan.solver == "auto":
+            return search.thorough(self._fit_auto, self._refine)
+        # As published, every step starts afresh.
+        return search.published(lambda subset, _: self._fit(subset, self.plan))
+
+    def _fit_auto(self, subset: Mask, earlier: Trial[Solution] | None) -> Trial[Solution]:
+        warm = None if earlier is None else _restrict(earlier.model[1].matrices, subset)
+        return self._fit(subset, self.plan, warm)
+
+    def _refine(self, subset: Mask, earlier: Trial[Solution] | None) -> Trial[Solution]:
+        assert earlier is not None
+        start = earlier.model[1].matrices
+        plan = replace(self.plan, solver="als", n_starts=1, init=start, compress=False)
+        return self._fit(subset, replace(plan, tol=_REFINE_TOL))
+
+    def _fit(self, subset: Mask, plan: TuckerPlan, warm: Bases | None = None) -> Trial[Solution]:
+        init = plan.init if isinstance(plan.init, str) else _restrict(plan.init, subset)
+        plan = replace(plan, init=init, fixed=_restrict(plan.fixed, subset))
+        runs, model = fit_tucker(self.x.take(subset), plan, warm=warm)
+        self.n_iter += sum(run.n_iter for run in runs)
+        if (fixed := self.plan.fixed[0]) is None:
+            model = model.regress(self.x, 0)
+        else:
+            model = Tucker(model.core, (fixed, *model.matrices[1:]))
+        return Trial((runs, model), subset, np.sqrt(model.residual_squares(self.x, 0)))

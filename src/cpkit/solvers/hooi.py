@@ -1,0 +1,132 @@
+"""Higher-order orthogonal iteration, for any order.
+
+Bases are packed like factors: ``bases[mode, :rank, :length]`` holds orthonormal rows. A mode whose
+rank is its length is left whole, and its rows are never read.
+
+References
+----------
+Kroonenberg and De Leeuw (1980); De Lathauwer, De Moor and Vandewalle (2000).
+"""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from cpkit.algebra.blas import add_gram, gemm_bt, leading_eigenvectors, orthonormalize_rows
+from cpkit.algebra.compiled import any_int, inner_kernel, kernel
+from cpkit.algebra.contraction import extents
+from cpkit.algebra.small import append_record
+from cpkit.algebra.subspace import mode_product
+from cpkit.algebra.types import Array, Integers
+
+# The loss is the total less the core's sum of squares, and is known to this share of the total.
+_ROUNDING = 1e-14
+
+
+def pack_bases(bases: Sequence[Array | None], shape: Sequence[int]) -> Array:
+    """Stack (index, component) bases, with None for a whole mode."""
+    given = {mode: basis for mode, basis in enumerate(bases) if basis is not None}
+    packed = np.zeros((len(shape), *np.max([(0, 0), *(b.T.shape for b in given.values())], axis=0)))
+    for mode, basis in given.items():
+        packed[mode, : basis.shape[1], : len(basis)] = basis.T
+    return packed
+
+
+def unpack_bases(
+    bases: Array, shape: Sequence[int], ranks: Sequence[int]
+) -> tuple[Array | None, ...]:
+    """Undo `pack_bases`."""
+    return tuple(
+        None if rank == length else rows[:rank, :length].T
+        for rows, length, rank in zip(bases, shape, ranks, strict=True)
+    )
+
+
+@inner_kernel
+def _update_basis(rest: Array, sizes: Integers, mode: int, basis: Array) -> float:
+    """Set ``basis`` to the unfolding's leading left singular vectors; return what they keep."""
+    before, after = extents(sizes, mode)
+    rank, length, columns = len(basis), sizes[mode], before * after
+    unfolded = np.empty(length * columns)
+    for slab in range(before):
+        for i in range(length):
+            source, target = (slab * length + i) * after, i * columns + slab * after
+            for t in range(after):
+                unfolded[np.uint64(target + t)] = rest[np.uint64(source + t)]
+    block, wide = (unfolded, 0, columns), length <= columns
+    size, count = min(length, columns), min(rank, columns)
+    gram, rows = np.zeros((size, size)), np.zeros((rank, length))
+    add_gram(block, max(length, columns), wide, gram)
+    vectors, kept = leading_eigenvectors(gram, count)
+    for r in range(count):
+        place = len(vectors) - 1 - r
+        if wide:
+            for i in range(length):
+                rows[r, i] = vectors[place, i]
+        else:
+            gemm_bt(
+                1, length, size, (vectors, place * size, size), block, (rows, r * length, length)
+            )
+    if not wide:
+        orthonormalize_rows(rows)
+    for r in range(rank):
+        for i in range(length):
+            basis[r, i] = rows[r, i]
+    return kept
+
+
+@kernel
+def hooi(
+    x: Array,
+    shape: Integers,
+    total: float,
+    bases: Array,
+    ranks: Integers,
+    tol: float,
+    max_iter: int,
+) -> tuple[Array, bool]:
+    """Improve the packed ``bases`` in place.
+
+    Returns the loss after each sweep, in the first column, and whether its relative change fell
+    to ``tol``. A sweep reads the tensor twice, whatever its order.
+    """
+    order = len(shape)
+    reduced = last = any_int(0)
+    for mode in range(order):
+        if ranks[mode] < shape[mode]:
+            reduced, last = reduced + 1, mode
+    head_sizes, sizes = np.empty(order, np.int64), np.empty(order, np.int64)
+    records, count = np.empty((32, 2)), any_int(0)
+    previous, converged = math.inf, False
+    while count < max_iter and not converged:
+        # The head is the tensor times the bases that this sweep has updated.
+        head, kept = x, total
+        for mode in range(order):
+            head_sizes[mode] = shape[mode]
+        for mode in range(order):
+            if ranks[mode] == shape[mode]:
+                continue
+            rest = head
+            for other in range(order):
+                sizes[other] = head_sizes[other]
+            while True:
+                # The mode that shrinks most goes first.
+                chosen, least = any_int(-1), 1.0
+                for other in range(mode + 1, order):
+                    if ranks[other] < least * sizes[other]:
+                        chosen, least = other, ranks[other] / sizes[other]
+                if chosen < 0:
+                    break
+                rest = mode_product(rest, sizes, chosen, bases[chosen, : ranks[chosen]])
+                sizes[chosen] = ranks[chosen]
+            kept = _update_basis(rest, sizes, mode, bases[mode, : ranks[mode]])
+            if mode < last:
+                head = mode_product(head, head_sizes, mode, bases[mode, : ranks[mode]])
+                head_sizes[mode] = ranks[mode]
+        loss = max(total - kept, 0.0)
+        records = append_record(records, count, loss, 0.0)
+        count += 1
+        converged = reduced < 2 or previous - loss <= tol * loss + _ROUNDING * total
+        previous = loss
+    return records[:count], converged

@@ -1,0 +1,68 @@
+"""Constrained ALS with Nesterov's momentum, which crosses swamps where Gauss-Newton cannot go.
+
+Each sweep starts from an extrapolated point and ends on one that meets the constraints. A sweep
+that ends uphill is dropped, so the loss never rises.
+
+References
+----------
+Mitchell, Ye and De Sterck (2020); Ang, Cohen, Gillis and Hien (2021).
+"""
+
+import math
+
+import numpy as np
+
+from cpkit.algebra.compiled import any_int, kernel
+from cpkit.algebra.residuals import PERFECT_FIT
+from cpkit.algebra.small import append_record, copy_into
+from cpkit.algebra.types import Array, Integers
+from cpkit.constraints.step import FIXED
+from cpkit.solvers.alternating import ALS, alternate
+from cpkit.solvers.restriction import Restriction
+
+# Momentum gains in bursts, so one short step does not mean that the optimum is near.
+_SHORT_STEPS = 3
+
+
+@kernel
+def alternate_with_momentum(
+    x: Array,
+    shape: Integers,
+    total: float,
+    factors: Array,
+    tol: float,
+    max_iter: int,
+    restriction: Restriction,
+) -> tuple[Array, bool]:
+    """Minimise the loss under constraints. Arguments and results are those of `alternate`."""
+    order, rank, width = factors.shape
+    trial, earlier = np.empty(factors.shape), np.empty(factors.shape)
+    records, count = np.empty((32, 2)), any_int(0)
+    loss, cosine, converged = math.inf, 1.0, False
+    streak = short_steps = 0
+    one, moving = any_int(1), False
+    while count < max_iter and not converged:
+        for mode in range(order):
+            pushed = moving and restriction.codes[mode] != FIXED
+            for r in range(rank):
+                for i in range(width):
+                    now = factors[mode, r, i]
+                    step = (now - earlier[mode, r, i]) * (streak / (streak + 3)) if pushed else 0.0
+                    trial[mode, r, i] = now + step
+        ended, _ = alternate(x, shape, total, trial, any_int(ALS), tol, one, one, restriction)
+        gain = loss - ended[0, 0]
+        if gain >= 0.0:
+            copy_into(factors, earlier)
+            copy_into(trial, factors)
+            loss, cosine = ended[0, 0], ended[0, 1]
+            short_steps = short_steps + 1 if gain <= tol * loss else 0
+            # The start is scaled in its own way, so the first step gives no direction.
+            streak, moving = streak + (count > 0), count > 0
+            converged = short_steps >= _SHORT_STEPS or loss <= PERFECT_FIT * total
+        else:
+            # A plain sweep cannot go uphill, so there a rise is rounding error.
+            converged = not moving
+            streak, moving = streak // 2, False
+        records = append_record(records, count, loss, cosine)
+        count += 1
+    return records[:count], converged

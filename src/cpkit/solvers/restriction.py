@@ -1,0 +1,77 @@
+"""Constraints as the compiled loops take them.
+
+Constraints hold on the loadings in the original space. So on a core, a constrained solver keeps
+its factors at full length, and only the products with the data pass through the bases.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from cpkit.algebra.blas import gemm, gemm_bt
+from cpkit.algebra.compiled import inner_kernel
+from cpkit.algebra.small import gram_product, row_products
+from cpkit.algebra.types import Array, Integers
+from cpkit.constraints.step import Constraint
+from cpkit.solvers.hooi import pack_bases
+
+
+class Restriction(NamedTuple):
+    """Each mode's constraint and original length, and the rows of its basis if it has one."""
+
+    codes: Integers
+    lengths: Integers
+    basis_sizes: Integers
+    bases: Array
+
+
+def restrict(
+    constraints: Sequence[Constraint], shape: Sequence[int], bases: Sequence[Array | None] = ()
+) -> Restriction:
+    """Pack the constraints on a tensor of this shape, with the bases of its core, if any."""
+    sizes = np.array([0 if b is None else b.shape[1] for b in bases] or [0] * len(shape), np.int64)
+    codes = np.array([constraint.code for constraint in constraints], np.int64)
+    return Restriction(codes, np.array(shape, np.int64), sizes, pack_bases(bases, shape))
+
+
+@inner_kernel
+def to_core(restriction: Restriction, mode: int, rows: Array, out: Array) -> None:
+    """Set ``out`` to the coordinates of a mode's loadings in its basis."""
+    size, length = restriction.basis_sizes[mode], restriction.lengths[mode]
+    if size == 0:
+        for r in range(len(rows)):
+            for i in range(length):
+                out[r, i] = rows[r, i]
+    else:
+        basis = (restriction.bases[mode], 0, restriction.bases.shape[2])
+        gemm_bt(len(rows), size, length, (rows, 0, rows.shape[1]), basis, (out, 0, out.shape[1]))
+
+
+@inner_kernel
+def from_core(restriction: Restriction, mode: int, rows: Array) -> Array:
+    """Return a mode's products with the core as products with the tensor that it stands for."""
+    size, length = restriction.basis_sizes[mode], restriction.lengths[mode]
+    if size == 0:
+        return rows
+    out = np.empty((len(rows), length))
+    basis = (restriction.bases[mode], 0, restriction.bases.shape[2])
+    gemm(len(rows), length, size, (rows, 0, size), basis, (out, 0, length))
+    return out
+
+
+@inner_kernel
+def beyond_core(restriction: Restriction, reduced: Array, model_gram: Array) -> float:
+    """Return the sum of squares of the part of the model that the bases do not hold."""
+    if restriction.bases.size == 0:
+        return 0.0
+    order, rank, _ = reduced.shape
+    grams, inside = np.empty((order, rank, rank)), np.empty((rank, rank))
+    for mode in range(order):
+        size = restriction.basis_sizes[mode] or restriction.lengths[mode]
+        row_products(reduced[mode], reduced[mode], size, grams[mode])
+    gram_product(grams, order, order, inside)
+    beyond = 0.0
+    for index in range(inside.size):
+        beyond += model_gram.flat[index] - inside.flat[index]
+    return max(beyond, 0.0)

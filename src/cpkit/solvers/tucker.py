@@ -1,0 +1,203 @@
+"""Fitting the Tucker model from many starts.
+
+"als" runs every start to the end. "auto" runs them on a compressed tensor, polishes on the full
+one those that could be the best, and repeats the search there if compression may have misled it.
+"""
+
+from dataclasses import dataclass, replace
+from math import prod
+from typing import Any
+
+import numpy as np
+
+from cpkit.algebra.dense import Dense
+from cpkit.algebra.subspace import multiply_modes
+from cpkit.algebra.tucker import Tucker, expand
+from cpkit.algebra.types import Array
+from cpkit.solvers.compression import METHODS, Compression, sequential, tucker1
+from cpkit.solvers.hooi import hooi, pack_bases, unpack_bases
+from cpkit.solvers.runs import Run, Search, Target, best_run, merge_runs
+
+Bases = tuple[Array | None, ...]
+
+EXTRA_CORE_RANK = 3
+_SEARCH_TOL = 1e-6
+# Starts whose losses are this close have reached the same optimum.
+_SAME_LOSS = 2e-5
+_RIVAL_MARGIN = 4.0
+# Compression is trusted while the polish gains less than this share of the weakest component.
+_TRUSTED_GAIN = 0.1
+
+
+@dataclass(frozen=True, kw_only=True)
+class TuckerPlan(Search):
+    """The checked settings of a Tucker fit. A rank of None leaves a mode whole."""
+
+    ranks: tuple[int | None, ...]
+    init: str | Bases
+    fixed: Bases
+
+
+def fit_tucker(
+    x: Dense, plan: TuckerPlan, compression: Compression | None = None, warm: Bases | None = None
+) -> tuple[list[Run], Tucker]:
+    """Return the starts, and the best one's model. ``warm`` is an earlier solution to try too."""
+    spans = tuple(None if matrix is None else _span(matrix) for matrix in plan.fixed)
+    # A fixed mode is projected once, and is whole from then on.
+    free = multiply_modes(x, spans)
+    ranks = tuple(
+        length if rank is None or span is not None else min(rank, length)
+        for rank, span, length in zip(plan.ranks, spans, free.shape, strict=True)
+    )
+    problem = _Problem(free, ranks, max(0.0, x.total - free.total), plan)
+    if compression is None or free is not x:
+        compression = problem.compress()
+    runs = problem.solve(compression)
+    if warm is not None:
+        runs = merge_runs(runs, replace(problem, plan=replace(plan, n_starts=1, init=warm)).solve())
+    bases = unpack_bases(best_run(runs).factors, free.shape, ranks)
+    core = multiply_modes(free, bases).array
+    to_fixed: list[Any] = [
+        None if span is None or matrix is None else np.linalg.pinv(span.T @ matrix)
+        for span, matrix in zip(spans, plan.fixed, strict=True)
+    ]
+    matrices = tuple(
+        matrix
+        if matrix is not None
+        else basis
+        if basis is not None or not rank
+        else np.eye(n, rank)
+        for matrix, basis, rank, n in zip(plan.fixed, bases, plan.ranks, x.shape, strict=True)
+    )
+    turning = [mode for mode, m in enumerate(matrices) if m is not None and spans[mode] is None]
+    return runs, Tucker(expand(core, to_fixed), matrices).principal(turning)
+
+
+def _span(matrix: Array) -> Array:
+    """Return an orthonormal basis for the columns, which a subset of rows may leave dependent."""
+    lengths = np.linalg.norm(matrix, axis=0)
+    left, values, _ = np.linalg.svd(matrix / np.where(lengths > 0, lengths, 1), full_matrices=False)
+    return left[:, : max(1, np.count_nonzero(values > 1e-13))]
+
+
+def _orthonormal(columns: Array, rank: int) -> Array:
+    """Return ``rank`` orthonormal columns that begin with the span of the given ones."""
+    padded = np.zeros((len(columns), rank))
+    padded[:, : columns.shape[1]] = columns[:, :rank]
+    return np.linalg.qr(padded)[0]
+
+
+@dataclass(frozen=True)
+class _Problem:
+    """A tensor without fixed modes. ``outside`` is the loss that fixing them has already cost."""
+
+    x: Dense
+    ranks: tuple[int, ...]
+    outside: float
+    plan: TuckerPlan
+
+    def compress(self) -> Compression | None:
+        plan, x = self.plan, self.x
+        if isinstance(plan.compress, tuple):
+            method = sequential if plan.solver == "auto" else METHODS[plan.compress_method]
+            return method(x, plan.compress)
+        if plan.compress is False or plan.solver != "auto" or plan.n_starts == 1:
+            return None
+        sizes = [min(n, r + EXTRA_CORE_RANK) for n, r in zip(x.shape, self.ranks, strict=True)]
+        return sequential(x, sizes) if 2 * prod(sizes) <= x.flat.size else None
+
+    def solve(self, compression: Compression | None = None) -> list[Run]:
+        plan = self.plan
+        if plan.solver != "auto":
+            runs = self._search(compression, plan.tol, plan.max_iter)
+            for run in runs:
+                run.factors, run.finished = self._expand(run.factors, compression), True
+            return runs
+        runs = self._search(compression, max(plan.tol, _SEARCH_TOL), max(1, plan.max_iter // 4))
+        gain = self._polish(runs, compression)
+        if compression is None:
+            return runs
+        if gain > _TRUSTED_GAIN * self._weakest(best_run(runs)) + 1e-13 * self.x.total:
+            return merge_runs(runs, self.solve())
+        if not isinstance(plan.init, str):
+            # Compression must not leave a given start worse off than it would be alone.
+            return merge_runs(runs, replace(self, plan=replace(plan, n_starts=1)).solve())
+        return runs
+
+    def _search(self, compression: Compression | None, tol: float, limit: int) -> list[Run]:
+        small = self.x if compression is None else compression.core
+        ranks = tuple(map(min, self.ranks, small.shape))
+        runs = [Run(bases, self.plan.max_iter) for bases in self._starts(small, ranks, compression)]
+        for run in runs:
+            self._iterate(run, small, ranks, tol, limit)
+        return runs
+
+    def _starts(
+        self, small: Dense, ranks: tuple[int, ...], compression: Compression | None
+    ) -> Array:
+        plan = self.plan
+        reduced = [mode for mode, rank in enumerate(ranks) if rank < small.shape[mode]]
+        size = np.max([(0, 0), *((ranks[mode], small.shape[mode]) for mode in reduced)], axis=0)
+        starts = np.random.default_rng(plan.seed).standard_normal(
+            (plan.n_starts, len(ranks), *size)
+        )
+        # The first of these modes is overwritten before it is read.
+        first: Bases = (None,) * len(ranks)
+        if plan.init == "svd":
+            wanted = [rank if mode in reduced[1:] else None for mode, rank in enumerate(ranks)]
+            first = (sequential if plan.solver == "auto" else tucker1)(small, wanted).bases
+        elif not isinstance(plan.init, str):
+            first = plan.init
+            if compression is not None:
+                pairs = zip(first, compression.bases, strict=True)
+                first = tuple(
+                    a if a is None or b is None or len(a) != len(b) else b.T @ a for a, b in pairs
+                )
+        for mode in reduced[1:]:
+            rows = starts[:, mode, : ranks[mode], : small.shape[mode]]
+            if (given := first[mode]) is not None:
+                rows[0, : given.shape[1]] = given.T[: ranks[mode]]
+            rows[:] = np.linalg.qr(rows.mT)[0].mT
+        return starts
+
+    def _iterate(self, run: Run, x: Dense, ranks: tuple[int, ...], tol: float, limit: int) -> None:
+        if limit := run.allow(limit):
+            sizes = np.array(ranks, np.int64)
+            # The change is relative to the loss on the full data.
+            total = self.x.total + self.outside
+            records, converged = hooi(x.flat, x.lengths, total, run.factors, sizes, tol, limit)
+            target = Target(x, None if x is self.x else 0.0)
+            run.record(target, "als", records[:, :1], converged)
+
+    def _expand(self, packed: Array, compression: Compression | None) -> Array:
+        if compression is None:
+            return packed
+        shape = compression.core.shape
+        inner = unpack_bases(packed, shape, tuple(map(min, self.ranks, shape)))
+        bases: list[Array | None] = []
+        for mode, (outer, small) in enumerate(zip(compression.bases, inner, strict=True)):
+            basis = small if outer is None else outer if small is None else outer @ small
+            whole = basis is None or self.ranks[mode] == self.x.shape[mode]
+            bases.append(None if whole or basis is None else _orthonormal(basis, self.ranks[mode]))
+        return pack_bases(bases, self.x.shape)
+
+    def _polish(self, runs: list[Run], compression: Compression | None) -> float:
+        """Finish each distinct optimum that could be the best; return the most that one gained."""
+        ranking = sorted(((run.loss, run) for run in runs), key=lambda pair: pair[0])
+        least, gain, rounding = ranking[0][0], 0.0, 1e-13 * self.x.total
+        for place, (searched, run) in enumerate(ranking):
+            if run.same_as is not None or searched > least * (1 + 1e-3) + _RIVAL_MARGIN * gain:
+                continue
+            run.factors, run.finished = self._expand(run.factors, compression), True
+            self._iterate(run, self.x, self.ranks, self.plan.tol, self.plan.max_iter)
+            gain = max(gain, searched - run.loss)
+            for loss, twin in ranking[place + 1 :]:
+                if twin.same_as is None and loss <= searched * (1 + _SAME_LOSS) + rounding:
+                    twin.same_as = run
+        return gain
+
+    def _weakest(self, run: Run) -> float:
+        bases = unpack_bases(run.factors, self.x.shape, self.ranks)
+        core = multiply_modes(self.x, bases)
+        reduced = [mode for mode, basis in enumerate(bases) if basis is not None]
+        return min((float(core.slab_squares(mode).min()) for mode in reduced), default=np.inf)
