@@ -50,7 +50,7 @@ studies:
       ALS: {solver: als, tol: 1.0e-6}
 
   kinetic:
-    dataset: {name: kinetic, drop_incomplete: true}
+    dataset: {name: kinetic}
     components: 3
     solvers:
       QALS: {solver: als}

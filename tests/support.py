@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 import xarray as xr
+from scipy.spatial.distance import pdist
 
 import cpkit
 from cpkit.datasets.files import find
@@ -47,6 +48,36 @@ def low_multilinear_rank(shape, ranks, noise=0.0, seed=0):
     pairs = zip(shape, ranks, strict=True)
     pure = mode_products(random.standard_normal(ranks), [random.standard_normal(p) for p in pairs])
     return pure + noise * pure.std() * random.standard_normal(shape)
+
+
+def planted_slices(shared, noise, n=12, orthogonal=False):
+    """Return slices of rank 3 with 12 to 39 rows, their scores, and the shared loadings."""
+    random = np.random.default_rng(0)
+    root = np.eye(3) if orthogonal else np.linalg.cholesky(0.6 * np.eye(3) + 0.4).T
+    scores, loadings = random.uniform(0.5, 3, (n, 3)), random_factors(shared, 3, 1)
+    slices = []
+    for c, length in zip(scores, random.integers(12, 40, n), strict=True):
+        pure = outer_sum(
+            [np.linalg.qr(random.standard_normal((length, 3)))[0] @ root * c, *loadings]
+        )
+        slices.append(pure + noise * pure.std() * random.standard_normal(pure.shape))
+    return slices, scores, loadings
+
+
+def planted_distances(noise=0.0):
+    """Return 12 subjects' condensed distances between 9 objects, their space, and the weights."""
+    random = np.random.default_rng(0)
+    space, weights = random.standard_normal((9, 3)), random.uniform(0.2, 2, (12, 3))
+    pairs = np.array([pdist(space * np.sqrt(w)) for w in weights])
+    return pairs * np.exp(noise * random.standard_normal(pairs.shape)), space, weights
+
+
+def planted_regression(n, noise=0.05):
+    x, random = labelled(noise, n).drop_vars("batch"), np.random.default_rng(5)
+    y = random_factors(x.shape, 2)[0] @ random.random((2, 3)) + noise * random.standard_normal(
+        (n, 3)
+    )
+    return x, xr.DataArray(y, {"sample": x["sample"], "response": ["fat", "salt", "ash"]})
 
 
 def compositions(n=24):
@@ -114,11 +145,21 @@ def assert_same_model(a, b):
         xr.testing.assert_identical(a.factors[dim], b.factors[dim])
     for name in ("outliers", "starts", "history"):
         xr.testing.assert_identical(getattr(a, name), getattr(b, name))
-    xr.testing.assert_identical(a.reconstruct(), b.reconstruct())
-    xr.testing.assert_identical(a.reconstruct(original=True), b.reconstruct(original=True))
+    for original in (False, True):
+        ours, theirs = a.reconstruct(original=original), b.reconstruct(original=original)
+        assert type(ours) is type(theirs)
+        keys = (
+            ours
+            if isinstance(ours, dict)
+            else range(len(ours))
+            if isinstance(ours, list)
+            else [...]
+        )
+        for key in keys:
+            xr.testing.assert_identical(ours[key], theirs[key])
     xr.testing.assert_identical(a.component_weights(0), b.component_weights(0))
     assert type(a) is type(b)
     assert repr(a) == repr(b)
     scalars = ("sse", "fit_percent", "inlier_fit_percent", "converged", "n_iter", "total_iter")
-    for name in (*scalars, "settings"):
+    for name in (*scalars, "edf", "gcv", "settings"):
         assert getattr(a, name) == getattr(b, name)

@@ -11,12 +11,16 @@ if TYPE_CHECKING:
     from cpkit.models.arrays import fnnls, fold, khatri_rao, unfold
     from cpkit.models.comparison import congruence
     from cpkit.models.compression import compress
-    from cpkit.models.constraints import Fixed
+    from cpkit.models.constraint_options import Fixed, Pattern, Smooth, Unimodal
     from cpkit.models.conversion import from_tensorly
     from cpkit.models.cp import parafac
+    from cpkit.models.indscal import indscal
     from cpkit.models.loading import load
+    from cpkit.models.mcr import mcr
     from cpkit.models.options import Integrated, Robust
+    from cpkit.models.parafac2 import parafac2
     from cpkit.models.preprocessing import prepare
+    from cpkit.models.sca import sca
     from cpkit.models.tucker import tucker
     from cpkit.preprocess.steps import Center, Clr, Ilr, Scale
 
@@ -30,19 +34,26 @@ __all__ = [
     "Ilr",
     "InputError",
     "Integrated",
+    "Pattern",
     "Robust",
     "Scale",
+    "Smooth",
+    "Unimodal",
     "compress",
     "congruence",
     "datasets",
     "fnnls",
     "fold",
     "from_tensorly",
+    "indscal",
     "khatri_rao",
     "load",
+    "mcr",
     "parafac",
+    "parafac2",
     "plot",
     "prepare",
+    "sca",
     "study",
     "tucker",
     "unfold",
@@ -53,22 +64,29 @@ __getattr__ = exports(
     {
         "Center": "preprocess.steps",
         "Clr": "preprocess.steps",
-        "Fixed": "models.constraints",
+        "Fixed": "models.constraint_options",
         "Ilr": "preprocess.steps",
         "Integrated": "models.options",
+        "Pattern": "models.constraint_options",
         "Robust": "models.options",
         "Scale": "preprocess.steps",
+        "Smooth": "models.constraint_options",
+        "Unimodal": "models.constraint_options",
         "compress": "models.compression",
         "congruence": "models.comparison",
         "datasets": "datasets",
         "fnnls": "models.arrays",
         "fold": "models.arrays",
         "from_tensorly": "models.conversion",
+        "indscal": "models.indscal",
         "khatri_rao": "models.arrays",
         "load": "models.loading",
+        "mcr": "models.mcr",
         "parafac": "models.cp",
+        "parafac2": "models.parafac2",
         "plot": "plot",
         "prepare": "models.preprocessing",
+        "sca": "models.sca",
         "study": "study",
         "tucker": "models.tucker",
         "unfold": "models.arrays",

@@ -26,6 +26,13 @@ def unknown(what: str, value: object, choices: Iterable[object]) -> InputError:
     return InputError(f"Unknown {what} {value!r}.{hint} Choose from: {', '.join(names)}.")
 
 
+def flag(name: str, value: object) -> bool:
+    """Return ``value`` as a bool. Text such as "False" would otherwise count as true."""
+    if value not in (True, False):
+        raise InputError(f"{name} must be True or False, not {value!r}.")
+    return bool(value)
+
+
 def whole_number(name: str, value: object, least: int) -> int:
     """Return ``value`` as an int, or explain why it will not do."""
     if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:

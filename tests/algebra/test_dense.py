@@ -7,6 +7,7 @@ from cpkit.algebra.contraction import mttkrp
 from cpkit.algebra.dense import Dense, cp_to_tensor, matmul, pack, unpack
 from cpkit.algebra.small import inverse_root
 from cpkit.algebra.subspace import leading_basis, project_mode
+from cpkit.solvers.scores import score_samples
 
 # Between them these reach every branch: plain loops and BLAS, narrow and wide slabs, tall modes.
 SHAPES = [(3, 5, 4), (7, 40, 9), (2, 9, 300), (90, 3, 2), (5, 1, 6), (4, 6, 1), (3, 8, 2, 5, 4)]
@@ -28,7 +29,7 @@ def test_kernels_agree_with_explicit_unfoldings(x, rank):
         squares = (unfold(x - outer_sum(factors), mode) ** 2).sum(axis=1)
         assert_allclose(dense.residual_squares(pack(factors), mode), squares)
         assert_allclose(dense.slab_squares(mode), (unfold(x, mode) ** 2).sum(axis=1))
-        fitted = outer_sum(unpack(dense.regress(pack(factors), mode), x.shape))
+        fitted = outer_sum(unpack(score_samples(dense, pack(factors), mode), x.shape))
         expected = unfold(x, mode) @ np.linalg.pinv(others).T @ others.T
         assert_allclose(unfold(fitted, mode), expected, atol=1e-8)
 

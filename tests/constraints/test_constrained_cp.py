@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from constraint_checks import assert_meets
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.optimize import nnls
 from support import (
@@ -20,15 +21,6 @@ import cpkit
 WORDS = ["nonneg", "orthogonal", "uncorrelated"]
 
 
-def assert_meets(word, matrix):
-    if word == "nonneg":
-        assert (matrix >= 0).all()
-    else:
-        columns = matrix - (word == "uncorrelated") * matrix.mean(axis=0)
-        gram = columns.T @ columns
-        assert_allclose(gram, np.diag(np.diag(gram)), atol=1e-10 * gram.max())
-
-
 @pytest.mark.parametrize("compress", [False, 4])
 @pytest.mark.parametrize("solver", LEAST_SQUARES_SOLVERS)
 @pytest.mark.parametrize("mode", range(4))
@@ -36,7 +28,7 @@ def assert_meets(word, matrix):
 def test_the_constraint_holds_in_the_original_space(word, mode, solver, compress):
     x = low_rank((9, 8, 7, 6), 3, 0.3)
     model = quiet_fit(x, 3, constraints={mode: word}, solver=solver, compress=compress)
-    assert_meets(word, model.factors[mode].values)
+    assert_meets([word], model.factors[mode].values)
     assert model.sse == pytest.approx(((x - outer_sum(matrices(model))) ** 2).sum())
     assert model.sse == pytest.approx(model.starts["sse"].min())
     assert model.factors[mode].values.any(axis=0).all()
@@ -95,7 +87,7 @@ def test_a_robust_fit_recovers_constrained_components(word, mode, solver):
     inside = model.outliers["kind"].isin(["regular", "good_leverage"]).values
     assert not inside[60:].any()
     factors = matrices(model)
-    assert_meets(word, factors[mode][inside if mode == 0 and word != "nonneg" else ...])
+    assert_meets([word], factors[mode][inside if mode == 0 and word != "nonneg" else ...])
     clean = cpkit.from_tensorly((None, [factors[0][:60], *factors[1:]]))
     assert least_congruence(true, clean) > 0.98
     assert model.sse == pytest.approx(((x - model.reconstruct())[inside] ** 2).sum())

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 import xarray as xr
 from numpy.testing import assert_allclose
+from scipy.spatial.distance import pdist
 from support import TESTS
 
 import cpkit
@@ -41,6 +42,19 @@ def test_a_tucker_model_of_version_1():
     assert model.sse == pytest.approx((model.residuals(x) ** 2).sum())
     assert model.core.dims == ("sample_component", "mode_1_component", "mode_2")
     assert_allclose(model.reconstruct(original=True).sum("mode_1"), x.sum(axis=1))
+
+
+@pytest.mark.parametrize("content", ["parafac2", "sca", "indscal", "mcr"])
+def test_the_other_models_of_version_1(content):
+    model = cpkit.load(FORMATS / f"{content}-1.nc")
+    x = read_block(FORMATS / "tensors-1.nc", "tensors")[0][1]["x"].values
+    data = {"indscal": [pdist(slab) for slab in x], "mcr": x}.get(content)
+    data = {f"s{k}": x[k:, k % 4] for k in range(6)} if data is None else data
+    projected = model.project(data)
+    for member in ("residual_distance", "score_distance"):
+        assert_allclose(projected[member], model.outliers[member], rtol=1e-3)
+    if content == "mcr":
+        assert model.response_sse == pytest.approx(((model.predict(x) - x[:, 0, :2]) ** 2).sum())
 
 
 def test_stage_files_of_version_1_feed_the_next_stage(tmp_path):

@@ -151,8 +151,11 @@ def with_cell(value):
     [
         (with_cell(np.inf), "1 infinite cell.* sample=s3, emission=300.1, excitation=255"),
         (with_cell(-np.inf), "infinite"),
-        (with_cell(np.nan), "missing.* sample=s3"),
-        (np.ma.masked_greater(COUNTS, 30), "missing"),
+        (labelled() * np.nan, "no observed cell"),
+        (
+            np.ma.masked_array(COUNTS, np.indices(COUNTS.shape)[1] == 2),
+            "no observed cell at dim_1=2",
+        ),
         (np.zeros((4, 3, 2)), "all zeros"),
         (COUNTS * 1e200, "too extreme"),
         (COUNTS * 1e-200, "too extreme"),

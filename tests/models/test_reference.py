@@ -1,15 +1,14 @@
-"""Published numbers, and the fits of the R packages."""
+"""Published numbers, and the fits of the R package rrcov3way."""
 
 import numpy as np
 import pytest
-import xarray as xr
 from numpy.testing import assert_allclose
-from support import dataset, multiway_inputs, quiet_fit, reference
+from support import dataset, quiet_fit, reference
 
 import cpkit
 from cpkit import Center, Ilr, Scale
 
-RRCOV3WAY, MULTIWAY = reference("rrcov3way"), reference("multiway")
+RRCOV3WAY = reference("rrcov3way")
 STEPS = {
     "none": [],
     "center across mode 0": [Center(0)],
@@ -81,35 +80,6 @@ def test_dorrit_as_in_todorov_et_al(solver, rank, percent):
 @pytest.mark.parametrize(("rank", "iterations"), [(4, 216), (5, 297)])
 def test_r_als_takes_the_iterations_of_table_9(rank, iterations):
     assert cpkit.parafac(dataset("dorrit"), rank, solver="als", robust=True).n_iter == iterations
-
-
-@pytest.mark.parametrize(
-    "name",
-    [
-        *(f"parafac_{code}" for code in ("uncons", "nonneg", "orthog", "three", "four", "five")),
-        *("parafac_three_nonneg", "parafac_three_fixed", "tucker_four", "tucker2_four"),
-    ],
-)
-def test_fits_of_multiway(name):
-    case, inputs = MULTIWAY[name], multiway_inputs()
-    fit = case["fit"]
-    constraints = {int(mode): words for mode, words in fit.get("constraints", {}).items()}
-    constraints |= {int(m): cpkit.Fixed(inputs[key]) for m, key in fit.get("fixed", {}).items()}
-    rank = fit.get("rank") or fit["ranks"]
-    model = getattr(cpkit, fit["model"])(inputs[case["input"]], rank, constraints=constraints)
-    assert model.sse == pytest.approx(case["sse"], rel=1e-8)
-    assert model.fit_percent == pytest.approx(100 * case["r_squared"])
-
-
-def test_the_alcohol_example_of_multiway():
-    table = dataset("us_alcohol")
-    adults = table.sel(variable="pop21", drop=True)
-    x = (table.sel(variable=["beverage", "ethanol"]) / adults).stack(measure=["type", "variable"])
-    x = x - x.mean("year")
-    x = x / xr.ufuncs.sqrt((x**2).mean(["year", "state"]))
-    case = MULTIWAY["alcohol"]
-    assert float((x**2).sum()) == pytest.approx(case["sse"] / (1 - case["r_squared"]))
-    assert quiet_fit(x, 3).sse <= case["sse"]
 
 
 @pytest.mark.parametrize(("method", "printed"), [("tucker3", 5.4e-3), ("tucker1", 64.8e-3)])

@@ -114,7 +114,7 @@ def test_projection_along_a_later_mode():
         (lambda x: x.rename(emission="em"), "dimensions"),
         (lambda x: x.values[:, 1:], "length 8 in mode 'emission'"),
         (lambda x: x.values[0, 0], "1 modes"),
-        (lambda x: x.where(x["sample"] != "s2"), "missing.* sample=s2"),
+        (lambda x: x.where(x["sample"] != "s2"), "no observed cell at sample=s2"),
     ],
 )
 def test_samples_that_do_not_match_are_refused(model, change, message):

@@ -35,14 +35,14 @@ def test_one_failed_fit_leaves_the_rest_of_its_block(tmp_path, monkeypatch, vict
 def test_a_study_in_which_every_fit_fails_still_ends(tmp_path):
     tensors, fits, scores = (tmp_path / f"{name}.nc" for name in ("tensors", "fits", "scores"))
     dataset.run(tensors, {"name": "kinetic", "select": {"time": [0, 5]}}, [1], 0)
-    fit.run(tensors, [], fits, "auto", 2, {})
+    fit.run(tensors, [], fits, "atld", 2, {"solver": "atld"})
     score.run(tensors, [fits], scores)
     outputs = [tmp_path / name for name in ("rows", "summary", "failures", "page")]
     tables.run(scores, "kinetic", *outputs)
     draw_overview(scores, "kinetic", [tmp_path / "a.png"])
     draw_models([fits], [tmp_path / "b.png"], [tmp_path / "c.png"])
     assert pd.read_csv(outputs[1])["failed"].tolist() == [1]
-    assert "missing (NaN)" in outputs[3].read_text()
+    assert "missing cells" in outputs[3].read_text()
     assert len(list(tmp_path.glob("*.png"))) == 3
 
 

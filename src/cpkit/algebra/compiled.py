@@ -31,6 +31,7 @@ def _kernel_sources_digest() -> str:
 
 
 _DIGEST = _kernel_sources_digest()
+_KERNELS: list[Any] = []
 
 
 class _UnoptimisedLibrary(codegen.JITCodeLibrary):
@@ -75,7 +76,14 @@ def _compile(function: Function, **options: object) -> Function:
 
 def kernel(function: Function) -> Function:
     """Compile a function on its first call, and cache it on disk."""
-    return _compile(function, cache=True, nogil=True, pipeline_class=_UncollectedCompiler)
+    compiled = _compile(function, cache=True, nogil=True, pipeline_class=_UncollectedCompiler)
+    _KERNELS.append(compiled)
+    return compiled
+
+
+def count_loaded() -> int:
+    """Return how many versions of the kernels this process has compiled or read from the cache."""
+    return sum(len(compiled.overloads) for compiled in _KERNELS)
 
 
 def inner_kernel(function: Function) -> Function:

@@ -1,31 +1,21 @@
 """A dense tensor as the kernels take it, and operations on it and on packed factors."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from functools import reduce
+from typing import Any
 
 import numpy as np
 from scipy.linalg import blas
 
-from cpkit.algebra.contraction import mttkrp
 from cpkit.algebra.residuals import slab_residuals
-from cpkit.algebra.small import inverse_root
 from cpkit.algebra.types import Array, Integers, Mask
 
 _TINY = np.finfo(float).tiny
 
 
-def _least_squares(gram: Array, products: Array) -> Array:
-    root = np.empty((2, *gram.shape))
-    inverse_root(gram, root)
-    rows: Array = root[1] @ (root[0] @ products)
-    return rows
-
-
 class Dense:
     """A row-major float64 tensor with its sum of squares. The data are shared when they can be."""
-
-    __slots__ = ("array", "flat", "lengths", "total")
 
     def __init__(self, array: Array) -> None:
         if not array.flags.aligned:
@@ -37,16 +27,37 @@ class Dense:
         self.lengths = np.array(self.array.shape, dtype=np.int64)
         self.total = float(blas.ddot(self.flat, self.flat))
 
-    def __reduce__(self) -> tuple[type["Dense"], tuple[Array]]:
+    def __reduce__(self) -> tuple[Any, ...]:
         return Dense, (self.array,)
 
     @property
     def shape(self) -> tuple[int, ...]:
         return self.array.shape
 
+    @property
+    def filled(self) -> "Dense":
+        """The tensor without gaps, for starting values."""
+        return self
+
+    def values(self) -> Array:
+        """Return the values."""
+        return self.array
+
     def take(self, indices: Integers | Mask) -> "Dense":
         """Return the chosen slabs of the first mode."""
         return Dense(self.array[indices])
+
+    def transposed(self, order: list[int]) -> "Dense":
+        """Return the tensor with its modes in this order."""
+        return Dense(self.array.transpose(order))
+
+    def slab_counts(self, mode: int) -> Array:
+        """Return how many cells of each slab are observed."""
+        return np.full(self.shape[mode], self.flat.size / self.shape[mode])
+
+    def residuals(self, model: Array, rows: slice = slice(None)) -> Array:
+        """Overwrite a model of some rows with residuals whose squares add up to the loss."""
+        return np.subtract(self.array[rows], model, out=model)
 
     def slab_squares(self, mode: int) -> Array:
         """Return each slab's sum of squares."""
@@ -56,25 +67,19 @@ class Dense:
 
     def residual_squares(self, factors: Array, mode: int) -> Array:
         """Return each slab's residual sum of squares under the packed ``factors``."""
-        return slab_residuals(self.flat, self.lengths, factors, mode)
+        return slab_residuals(self.flat, self.lengths, factors, mode, None)
 
-    def regress(
-        self, factors: Array, mode: int, solve: Callable[[Array, Array], Array] = _least_squares
-    ) -> Array:
-        """Return packed factors with ``mode`` solved for, from its normal equations.
+    def grams(self, factors: Array, mode: int) -> Array:
+        """Return the matrix of a mode's normal equations: one, or one for each entry."""
+        return gram_without(factors, mode)[None]
 
-        The other modes come back at unit length. ``mode`` may have had any length before.
-        """
-        order, rank, width = factors.shape
-        fitted = np.zeros((order, rank, max(self.shape)))
-        width = min(width, fitted.shape[2])
-        fitted[:, :, :width] = unit_components(factors)[0][:, :, :width]
-        grams = fitted @ fitted.transpose(0, 2, 1)
-        grams[mode] = 1.0
-        products = mttkrp(self.flat, self.lengths, mode, fitted)
-        fitted[mode] = 0.0
-        fitted[mode, :, : self.shape[mode]] = solve(grams.prod(axis=0), products)
-        return fitted
+
+def gram_without(factors: Array, mode: int) -> Array:
+    """Return the cross-products of the Khatri-Rao product of all packed modes but one."""
+    grams = factors @ factors.transpose(0, 2, 1)
+    grams[mode] = 1.0
+    product: Array = grams.prod(axis=0)
+    return product
 
 
 def matmul(a: Array, b: Array) -> Array:

@@ -1,5 +1,7 @@
 """The residual sum of squares of a CP model, from Gram matrices or from the residuals."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from cpkit.algebra.blas import gemm
@@ -11,6 +13,28 @@ from cpkit.algebra.types import Array, Integers
 PERFECT_FIT = 1e-26
 _ROUNDING = 2e-15
 _TILE_CELLS = 4096
+
+
+class Weighting(NamedTuple):
+    """Flat weights, and their shape, which is 1 in every mode along which they do not vary."""
+
+    flat: Array
+    lengths: Integers
+
+
+@inner_kernel
+def _weight_offsets(shape: Integers, lengths: Integers, first: int, stop: int) -> Integers:
+    """Return how far each cell of modes ``first`` to ``stop - 1`` moves in the flat weights."""
+    size = 1
+    for mode in range(first, stop):
+        size *= shape[mode]
+    offsets, filled = np.zeros(size, np.int64), 1
+    for mode in range(stop - 1, first - 1, -1):
+        stride = extents(lengths, mode)[1] if lengths[mode] > 1 else 0
+        for cell in range(filled, filled * shape[mode]):
+            offsets[cell] = offsets[cell - filled] + stride
+        filled *= shape[mode]
+    return offsets
 
 
 @inner_kernel
@@ -33,8 +57,13 @@ def _khatri_rao(shape: Integers, factors: Array, first: int, stop: int) -> Array
 
 
 @kernel
-def slab_residuals(x: Array, shape: Integers, factors: Array, mode: int) -> Array:
-    """Return the residual sum of squares of each slab of ``mode``, one cached tile at a time."""
+def slab_residuals(
+    x: Array, shape: Integers, factors: Array, mode: int, weighting: Weighting | None
+) -> Array:
+    """Return the residual sum of squares of each slab of ``mode``, one cached tile at a time.
+
+    With a ``weighting``, ``x`` holds the values times their weights.
+    """
     split, rows = 1, shape[0]
     while split < len(shape) - 1 and rows * rows * shape[split] < len(x):
         rows *= shape[split]
@@ -45,6 +74,9 @@ def slab_residuals(x: Array, shape: Integers, factors: Array, mode: int) -> Arra
     tile_rows = min(rows, max(4, _TILE_CELLS // columns))
     weights, fitted = np.empty((tile_rows, rank)), np.empty((tile_rows, columns))
     by_row, by_column = np.zeros(rows), np.zeros(columns)
+    if weighting is not None:
+        down = _weight_offsets(shape, weighting.lengths, any_int(0), split)
+        across = _weight_offsets(shape, weighting.lengths, split, len(shape))
     for first in range(0, rows, tile_rows):
         count = min(tile_rows, rows - first)
         for row in range(count):
@@ -54,7 +86,12 @@ def slab_residuals(x: Array, shape: Integers, factors: Array, mode: int) -> Arra
         for row in range(count):
             start, total = np.uint64((first + row) * columns), 0.0
             for column in range(columns):
-                square = (x[start + np.uint64(column)] - fitted[row, column]) ** 2
+                value = x[start + np.uint64(column)]
+                if weighting is None:
+                    square = (value - fitted[row, column]) ** 2
+                else:
+                    weight = weighting.flat[np.uint64(down[first + row] + across[column])]
+                    square = (value - weight * fitted[row, column]) ** 2 / max(weight, 1e-300)
                 total += square
                 by_column[column] += square
             by_row[first + row] = total
@@ -79,9 +116,9 @@ def gram_loss(total: float, inner: float, model_gram: Array, tol: float) -> floa
 
 
 @inner_kernel
-def exact_loss(x: Array, shape: Integers, factors: Array) -> float:
+def exact_loss(x: Array, shape: Integers, factors: Array, weighting: Weighting | None) -> float:
     """Return the residual sum of squares, from the residuals."""
     loss = 0.0
-    for part in slab_residuals(x, shape, factors, any_int(0)):
+    for part in slab_residuals(x, shape, factors, any_int(0), weighting):
         loss += part
     return loss

@@ -9,6 +9,7 @@ import numpy as np
 from cpkit.algebra.dense import Dense, matmul
 from cpkit.algebra.subspace import multiply_modes
 from cpkit.algebra.types import Array, Mask
+from cpkit.algebra.weighted import Weighted
 
 Matrices = Sequence[Array | None]
 
@@ -60,6 +61,8 @@ class Tucker(NamedTuple):
     def regress(self, x: Dense, mode: int) -> "Tucker":
         """Return the tensor with least-squares `scores` for the samples of ``x``."""
         others = replaced(self.matrices, mode, None)
+        if isinstance(x, Weighted):
+            return self._regress_weighted(x, mode)
         if self.matrices[mode] is None:
             inverses = [None if matrix is None else _pseudo_inverse(matrix).T for matrix in others]
             return Tucker(multiply_modes(x, inverses).array, self.matrices)
@@ -71,6 +74,24 @@ class Tucker(NamedTuple):
         )
         return Tucker(self.core, replaced(self.matrices, mode, scores))
 
+    def _regress_weighted(self, x: Weighted, mode: int) -> "Tucker":
+        others, core = replaced(self.matrices, mode, None), self.core
+        if whole := self.matrices[mode] is None:
+            core = folding(np.eye(core.size // core.shape[mode]), mode, core.shape)
+        design = unfolding(expand(core, others), mode)
+        # Orthonormal rows keep the normal equations as well conditioned as the gaps allow.
+        lengths = np.linalg.norm(design, axis=1).clip(np.finfo(float).tiny)
+        left, values, axes = np.linalg.svd(design / lengths[:, None], full_matrices=False)
+        used = values > _NEGLIGIBLE * values[0]
+        axes, back = axes[used], (left[:, used] / values[used]).T * (lengths > 1e-300) / lengths
+        shape = (*x.shape[:mode], x.weights.shape[mode], *x.shape[mode + 1 :])
+        weights = unfolding(np.broadcast_to(x.weights.array, shape), mode)
+        inverses = np.linalg.pinv(np.array([(axes * w) @ axes.T for w in weights]), 1e-13, True)
+        scores = (inverses @ (unfolding(x.array, mode) @ axes.T)[..., None])[..., 0] @ back
+        if whole:
+            return Tucker(folding(scores, mode, self.core.shape), self.matrices)
+        return Tucker(self.core, replaced(self.matrices, mode, scores))
+
     def residual_squares(self, x: Dense, mode: int) -> Array:
         """Return each slab's residual sum of squares, without forming the whole model."""
         first = self.matrices[0]
@@ -79,11 +100,11 @@ class Tucker(NamedTuple):
         for start in range(0, x.shape[0], step):
             rows = slice(start, start + step)
             if first is None:
-                residuals = expand(self.core[rows], self.matrices)
+                model = expand(self.core[rows], self.matrices)
             else:
-                residuals = expand(self.core, (first[rows], *self.matrices[1:]))
-            residuals -= x.array[rows]
-            squares[rows if mode == 0 else slice(None)] += Dense(residuals).slab_squares(mode)
+                model = expand(self.core, (first[rows], *self.matrices[1:]))
+            residuals = Dense(x.residuals(model, rows))
+            squares[rows if mode == 0 else slice(None)] += residuals.slab_squares(mode)
         return squares
 
     def take(self, mode: int, chosen: Mask) -> "Tucker":

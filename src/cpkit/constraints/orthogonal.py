@@ -12,7 +12,7 @@ import numpy as np
 from cpkit.algebra.blas import polar_rows
 from cpkit.algebra.compiled import any_int, inner_kernel
 from cpkit.algebra.small import inverse_root, solve_rows
-from cpkit.algebra.types import Array
+from cpkit.algebra.types import Array, Mask
 
 
 @inner_kernel
@@ -71,3 +71,17 @@ def solve_uncorrelated(
         units[r, last] = means[r, 0] / size if size > 0.0 else 0.0
         sizes[r] = size
     _mirror(units, length, units)
+
+
+@inner_kernel
+def assign_entries(gram: Array, products: Array, free: Mask, rows: Array) -> None:
+    """Give each entry to the one component that gains most: orthogonal and non-negative rows."""
+    rank, length = rows.shape
+    for i in range(length):
+        best, most = -1, 0.0
+        for r in range(rank):
+            rows[r, i] = 0.0
+            if free[r, i] and products[r, i] > 0.0 and products[r, i] ** 2 > most * gram[r, r]:
+                best, most = r, products[r, i] ** 2 / gram[r, r]
+        if best >= 0:
+            rows[best, i] = products[best, i] / gram[best, best]

@@ -16,7 +16,18 @@ from cpkit.errors import InputError
 from cpkit.io.atomic import PathLike, write_bytes
 
 # The newest format of each kind of file. Raising one needs a migration in `read`.
-FORMAT_VERSIONS = {"parafac": 1, "tucker": 1, "tensors": 1, "cores": 1, "fits": 1, "scores": 1}
+FORMAT_VERSIONS = {
+    "parafac": 1,
+    "tucker": 1,
+    "parafac2": 1,
+    "sca": 1,
+    "indscal": 1,
+    "mcr": 1,
+    "tensors": 1,
+    "cores": 1,
+    "fits": 1,
+    "scores": 1,
+}
 
 
 def to_json(value: object) -> str:

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from cpkit.algebra import dense
 from cpkit.algebra.types import Array
-from cpkit.constraints.nonneg import solve_nonneg
+from cpkit.constraints.entries import solve_entries
 from cpkit.errors import InputError, whole_number
 from cpkit.models.labels import Labels, Mode, as_numbers, strip_labels
 
@@ -137,5 +137,6 @@ def fnnls(xtx: ArrayLike, xty: ArrayLike) -> Array:
         raise InputError("xtx is not a cross-product X'X: those are symmetric and semi-definite.")
     columns = products.reshape(len(gram), -1) / lengths[:, None]
     solutions = np.zeros(columns.shape)
-    solve_nonneg((gram + gram.T) / 2, columns, columns.shape[1], solutions)
+    grams, everything = (gram + gram.T)[None] / 2, np.empty((0, 0), bool)
+    solve_entries(grams, columns, columns.shape[1], solutions, everything, True)
     return (solutions / lengths[:, None]).reshape(products.shape)

@@ -18,15 +18,15 @@ def _cosines(a: Array, b: Array) -> Array:
     return cosines
 
 
-def _aligned(ours: Labels, mode: int, other: Components) -> Array:
+def _aligned(model: Components, mode: int, other: Components) -> Array:
     """Return the other model's loadings for one of our modes, in our order."""
-    theirs = other._labels
+    ours, theirs = model._labels, other._labels
     if len(theirs.dims) != len(ours.dims):
         raise InputError(f"The models have {len(ours.dims)} and {len(theirs.dims)} modes.")
     same_dims = set(theirs.dims) == set(ours.dims)
     position = theirs.position(ours.dims[mode] if same_dims else mode)
-    matrix = other._matrix(position)
-    return match_mode(matrix, 0, theirs.index(position), ours, mode, "The other model")
+    matrix, offered = other._matrix(position), other._along(position).index(0)
+    return match_mode(matrix, 0, offered, model._along(mode), 0, "The other model")
 
 
 def mode_cosines(a: Components, b: Components) -> dict[int, Array]:
@@ -35,9 +35,9 @@ def mode_cosines(a: Components, b: Components) -> dict[int, Array]:
     for mode, matrix in enumerate(a._matrices):
         try:
             if matrix is not None:
-                found[mode] = _cosines(matrix, _aligned(a._labels, mode, b))
+                found[mode] = _cosines(matrix, _aligned(a, mode, b))
         except InputError:
-            if mode != a._sample_mode:
+            if mode not in a._modes_of_samples:
                 raise
     return found
 
@@ -57,7 +57,7 @@ def _columns(given: object, what: str) -> tuple[Array, Labels]:
     values, labels = strip_labels(given, what)
     if np.ndim(given) not in (1, 2):  # type: ignore[arg-type]
         raise InputError(f"{what} must be a model, a matrix or a vector.")
-    refuse_unusable(values, labels, what)
+    refuse_unusable(values, labels, what, complete="Loadings must be complete.")
     return values.reshape(len(values), -1), labels
 
 
@@ -91,7 +91,7 @@ def congruence(
     if isinstance(a, Components) and isinstance(b, Components):
         if mode is not None:
             position = a._labels.position(mode)
-            table = _cosines(a._matrix(position), _aligned(a._labels, position, b))
+            table = _cosines(a._matrix(position), _aligned(a, position, b))
         elif hasattr(a, "core") or hasattr(b, "core"):
             raise InputError("Each mode of a Tucker model has its own components. Name a mode.")
         else:

@@ -49,7 +49,7 @@ class Factors(Mapping[Hashable, xr.DataArray]):
             position = self._model._labels.position(mode)
         except InputError as error:
             raise KeyError(str(error)) from None
-        return label_columns(self._model._matrix(position), self._model._labels.along(position))
+        return label_columns(self._model._matrix(position), self._model._along(position))
 
     def __iter__(self) -> Iterator[Hashable]:
         return iter(self._model._labels.dims)
@@ -106,6 +106,15 @@ class Components(ABC):
     @property
     def _sample_mode(self) -> int:
         return int(self._settings["sample_mode"])
+
+    @property
+    def _modes_of_samples(self) -> tuple[int, ...]:
+        """The modes whose entries differ between fits of different samples."""
+        return (self._sample_mode,)
+
+    def _along(self, mode: int) -> Labels:
+        """Return the labels of the rows of a mode's matrix."""
+        return self._labels.along(mode)
 
     def _words(self, mode: int) -> list[str]:
         """Return the constraints under which a mode was fitted."""
@@ -170,14 +179,14 @@ class Components(ABC):
             lengths = np.sqrt(gram.diagonal()).clip(np.finfo(float).tiny ** 0.5)
             values, axes = np.linalg.eigh(gram / lengths / lengths[:, None])
             root = (axes * np.sqrt(values.clip(0))) @ axes.T
-            return label_columns((matrix * lengths) @ root, self._labels.along(position))
+            return label_columns((matrix * lengths) @ root, self._along(position))
         rows = self._counted_rows(position) if kind == "principal" else matrix
         scale = 1 / column_lengths(rows)
         if kind in ("unit", "principal"):
             scale *= math.sqrt(len(rows))
         if kind == "principal":
             scale *= np.sqrt(self._squares(position) / self._counted_total)
-        return label_columns(matrix * scale, self._labels.along(position))
+        return label_columns(matrix * scale, self._along(position))
 
     def rescale(
         self,

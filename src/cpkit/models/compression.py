@@ -11,8 +11,10 @@ from numpy.typing import ArrayLike
 from cpkit.algebra.dense import Dense
 from cpkit.algebra.types import Array
 from cpkit.errors import ConvergenceWarning, InputError, unknown, whole_number
-from cpkit.models.labels import Labels, Mode, take_tensor
+from cpkit.models.cells import refuse_empty_slabs
+from cpkit.models.labels import Labels, Mode, checked, strip_tensor
 from cpkit.solvers.compression import METHODS, Compression
+from cpkit.solvers.gaps import compress_exactly, with_loss
 
 Ranks = int | Sequence[int | None] | Mapping[Mode, int | None]
 
@@ -34,7 +36,7 @@ class Compressed:
     @property
     def fit_percent(self) -> float:
         """The share of the sum of squares that the core keeps."""
-        return 100 * min(1.0, self._compression.core.total / self._x.total)
+        return 100 * (1 - self._compression.left_out(self._x) / self._x.total)
 
     def __repr__(self) -> str:
         return (
@@ -51,9 +53,17 @@ def unwrap(compressed: Compressed) -> tuple[Dense, Labels, Compression]:
     return x, compressed._labels, compressed._compression
 
 
+def _take_tensor(x: object) -> tuple[Dense, Labels]:
+    values, labels = strip_tensor(x)
+    data = checked(values, labels)
+    refuse_empty_slabs(data, labels, range(values.ndim), "x")
+    return data, labels
+
+
 def restore(x: xr.DataArray, core: Array, bases: Sequence[Array | None], method: str) -> Compressed:
     """Put stored parts together again."""
-    return Compressed(*take_tensor(x), Compression(Dense(core), tuple(bases)), method)
+    data, labels = _take_tensor(x)
+    return Compressed(data, labels, with_loss(data, Compression(Dense(core), tuple(bases))), method)
 
 
 def tucker_ranks(
@@ -81,7 +91,8 @@ def compress(x: xr.DataArray | ArrayLike, ranks: Ranks, *, method: str = "tucker
     Parameters
     ----------
     x : DataArray or array_like
-        A tensor of order three or more. The result refers to it and does not copy it.
+        A tensor of order three or more. The result refers to it and does not copy it, unless it has
+        missing cells. Those are filled by the Tucker model of these ranks, so the core has none.
     ranks : int, sequence or mapping
         The core's size: one for all modes, one for each, or ``{mode: rank}``. None, or no entry,
         leaves a mode whole, which gives Tucker2. A rank is cut to what its mode can hold, and a
@@ -101,8 +112,8 @@ def compress(x: xr.DataArray | ArrayLike, ranks: Ranks, *, method: str = "tucker
     if not isinstance(method, str) or method not in METHODS:
         error = unknown("compression method", method, METHODS)
         raise InputError(f"{error} For Tucker2, give None as one mode's rank.")
-    data, labels = take_tensor(x)
-    compression = METHODS[method](data, tucker_ranks(ranks, labels))
+    data, labels = _take_tensor(x)
+    compression = compress_exactly(data, tucker_ranks(ranks, labels), method)
     if not compression.converged:
         message = "Tucker3 reached its iteration limit, so the bases may not be the best ones."
         warnings.warn(message, ConvergenceWarning, stacklevel=2)

@@ -11,10 +11,10 @@ from cpkit.algebra.tucker import Tucker, expand
 from cpkit.algebra.types import Array
 from cpkit.errors import InputError
 from cpkit.models.cp_result import CPModel
-from cpkit.models.fitting import Job
+from cpkit.models.fitting import Effort, tensor_job
 from cpkit.models.labels import Mode, as_numbers
 from cpkit.models.result import Model, refuse_names
-from cpkit.models.tucker import score_axes
+from cpkit.models.tucker import count_tucker_parameters, score_axes
 from cpkit.models.tucker_result import TuckerModel, core_dim
 from cpkit.solvers.runs import Run, Stage
 
@@ -68,7 +68,7 @@ def from_tensorly(
     is_cp = first.ndim == 1
     if x is None:
         x = cp_to_tensor([matrices[0] * first, *matrices[1:]]) if is_cp else expand(first, matrices)
-    job = Job.of(x, False, sample_mode, None)
+    job = tensor_job(x, sample_mode=sample_mode)
     mode, shape = job.sample_mode, tuple(map(len, matrices))
     if shape != job.x.shape:
         raise InputError(f"tensor has shape {shape}, and x has shape {job.x.shape}.")
@@ -76,15 +76,18 @@ def from_tensorly(
     if is_cp:
         matrices[mode] *= first
         squares, axes = job.x.residual_squares(pack(matrices), mode), None
-        settings["rank"] = len(first)
+        settings["rank"], edf = len(first), len(first) * (sum(shape) - len(shape) + 1)
     else:
         refuse_names(job.labels, [core_dim(dim) for dim in job.labels.dims])
         model = Tucker(first, tuple(matrices))
         squares = model.residual_squares(job.x, mode)
         axes = score_axes(model, mode, np.ones(shape[mode], bool))
         settings["ranks"] = list(first.shape)
+        edf = count_tucker_parameters(model, (None,) * len(shape))
     run = Run(first, 0, [Stage("als", np.empty((0, 1)), 0.0)], finished=True)
-    members = job.members(job.judge(squares), matrices[mode], [run], 0, settings, axes)
+    members = job.members(
+        job.judge(squares), matrices[mode], Effort([run], run), edf, settings, axes
+    )
     if is_cp:
         return CPModel(_matrices=tuple(matrices), **members)
     return TuckerModel(_core=first, _matrices=tuple(matrices), **members)

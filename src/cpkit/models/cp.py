@@ -2,40 +2,44 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from cpkit.algebra.dense import unit_components, unpack
-from cpkit.algebra.types import Array, Mask
+from cpkit.algebra.dense import Dense, unit_components, unpack
+from cpkit.algebra.types import Array, Integers, Mask
+from cpkit.constraints.constraint import Constraint, count_parameters
 from cpkit.constraints.feasible import restore_fixed
-from cpkit.constraints.step import Constraint
-from cpkit.errors import ConvergenceWarning, DegeneracyWarning
+from cpkit.errors import ConvergenceWarning
+from cpkit.models.cells import CellValues
 from cpkit.models.components import upward_signs
 from cpkit.models.compression import Compressed, Ranks
 from cpkit.models.constraints import Constraints, describe
 from cpkit.models.cp_plan import make_plan
 from cpkit.models.cp_result import CPModel
-from cpkit.models.fitting import Doubt, Job, describe_search, warn
+from cpkit.models.fitting import (
+    Doubt,
+    Effort,
+    Job,
+    best_model,
+    component_doubts,
+    describe_search,
+    sparse_doubts,
+    tensor_job,
+    warn,
+)
 from cpkit.models.labels import Mode
 from cpkit.models.options import Integrated, Robust
 from cpkit.models.preprocessing import Steps
 from cpkit.models.search import Start
 from cpkit.robust.cp import RobustCp
+from cpkit.robust.robpca import sample_rows
 from cpkit.solvers.auto import fit_auto
 from cpkit.solvers.published import fit_published
-from cpkit.solvers.runs import DEGENERATE_COSINE, Plan, Run, best_run
+from cpkit.solvers.runs import Plan, Run, best_run
 from cpkit.solvers.scores import score_samples
-
-
-class _Fit(NamedTuple):
-    runs: list[Run]
-    factors: Array
-    total_iter: int
-    # The samples among which a constraint on the scores holds, if that is not all of them.
-    tied: Mask | None = None
 
 
 def parafac(
@@ -52,14 +56,19 @@ def parafac(
     constraints: Constraints = None,
     robust: bool | Robust = False,
     preprocess: Steps = None,
+    weights: CellValues = None,
+    uncertainties: CellValues = None,
     sample_mode: Mode | None = None,
+    n_jobs: int | None = None,
+    progress: bool = False,
+    keep_all: bool = False,
 ) -> CPModel:
     """Fit the CP (PARAFAC) model ``x[i, j, k, ...] ≈ Σ_r a[i, r] b[j, r] c[k, r] ...``.
 
     Parameters
     ----------
     x : DataArray, array_like or the result of `compress`
-        A tensor of order three or more, without missing cells.
+        A tensor of order three or more. NaN cells are missing.
     rank : int
         The number of components.
     solver : {"auto", "als", "atld", "swatld", "int", "int2"} or Integrated
@@ -78,15 +87,25 @@ def parafac(
     compress : int, sequence, mapping or bool, optional
         Tucker ranks to compress to, as in `compress`; True means ``rank + 2``. By default "auto"
         compresses and then polishes on the full tensor, and the others do not compress.
-    constraints : str or {mode: str or Fixed}, optional
-        "nonneg", "orthogonal" or "uncorrelated", for all modes or for some. They hold in the
-        original space, whatever the compression.
+    constraints : str or {mode: constraint or list}, optional
+        One word for all modes, or what each must meet: "nonneg", "orthogonal", "uncorrelated",
+        "smooth", "periodic", "monotone", "unimodal", a code of multiway, `Smooth`, `Unimodal`,
+        `Pattern` or `Fixed`. They hold in the original space, whatever the compression.
     robust : bool or Robust
         Whether, and how, to resist outlying samples.
     preprocess : sequence of Center, Scale, Ilr or Clr, optional
         Steps to fit and apply in order. The model keeps them, and applies them to new samples.
+    weights, uncertainties : DataArray or array_like, optional
+        Either a weight for each squared residual, or each cell's standard deviation in the data's
+        units. They broadcast against ``x``.
     sample_mode : int or str, optional
         The mode whose slabs are the samples; by default the first, or that of ``robust``.
+    n_jobs : int, optional
+        The threads that take starts; by default the available cores, if a start is large enough.
+    progress : bool
+        Whether to show a bar for the starts.
+    keep_all : bool
+        Whether to finish every start, and keep its model in ``solutions``.
 
     Returns
     -------
@@ -98,93 +117,117 @@ def parafac(
     ConvergenceWarning
         If the best start reached ``max_iter``, or ATLD or SWATLD had to be finished by ALS.
     DegeneracyWarning
-        If two components cancel each other, or one is zero.
+        If two components cancel each other, one is zero, or gaps leave a loading open.
 
     References
     ----------
     Harshman (1970) and Carroll and Chang (1970) for the model; Simonacci and Gallo (2022) for the
     integrated solvers; Engelen and Hubert (2011) and Todorov et al. (2023) for robust fits.
     """
-    job = Job.of(x, robust, sample_mode, preprocess)
-    search = {"n_starts": n_starts, "seed": seed, "tol": tol, "max_iter": max_iter}
-    plan = make_plan(
-        job, rank, solver=solver, init=init, constraints=constraints, compress=compress, **search
+    job = tensor_job(
+        x,
+        robust=robust,
+        sample_mode=sample_mode,
+        preprocess=preprocess,
+        weights=weights,
+        uncertainties=uncertainties,
     )
-    fit = _classical(job, plan) if job.robust is None else _robust(job, plan)
-
-    mode = job.sample_mode
-    factors = _standard_form(fit.factors, mode, plan.constraints)
-    matrices = tuple(np.array(matrix, order="C") for matrix in unpack(factors, job.x.shape))
-    verdict = job.judge(job.x.residual_squares(factors, mode), fit.tied)
-    warn(best_run(fit.runs), plan, _doubts(best_run(fit.runs), plan, factors))
-    members = job.members(verdict, matrices[mode], fit.runs, fit.total_iter, _describe(plan))
-    return CPModel(_matrices=matrices, _score_signs=plan.score_signs(mode), **members)
+    search: dict[str, Any] = {"n_starts": n_starts, "seed": seed, "tol": tol, "max_iter": max_iter}
+    search |= {"compress": compress, "n_jobs": n_jobs, "progress": progress, "keep_all": keep_all}
+    plan = make_plan(job, rank, solver=solver, init=init, constraints=constraints, **search)
+    runs, model = _classical(job, plan) if job.robust is None else _robust(job, plan)
+    warn(best_run(runs), plan, _doubts(best_run(runs), job, plan, model))
+    return model
 
 
-def _classical(job: Job, plan: Plan) -> _Fit:
+def _classical(job: Job[Dense], plan: Plan) -> tuple[list[Run], CPModel]:
     runs = (fit_auto if plan.solver == "auto" else fit_published)(job.x, plan, job.compression)
-    factors, mode = best_run(runs).factors, job.sample_mode
-    if plan.solver == "auto" and plan.on(mode).is_separable:
-        # This makes the scores exactly those that `project` gives for the same samples.
-        factors = score_samples(job.x, factors, mode, plan.score_signs(mode))
-    return _Fit(runs, factors, sum(run.n_iter for run in runs))
+
+    def build(run: Run) -> CPModel:
+        factors, mode = run.factors, job.sample_mode
+        if plan.solver == "auto" and plan.on(mode).is_separable:
+            # This makes the scores exactly those that `project` gives for the same samples.
+            factors = score_samples(
+                job.x, factors, mode, plan.score_signs(mode), plan.on(mode).free
+            )
+        factors = standard_form(factors, mode, plan.constraints)[0]
+        return CPModel(**cp_members(job, plan, factors, Effort(runs, run)))
+
+    return runs, best_model(runs, plan, build)
 
 
-def _robust(job: Job, plan: Plan) -> _Fit:
-    """Fit with the samples first. Each subset is compressed anew: outliers bend shared bases."""
-    order = job.samples_first
+def samples_first(plan: Plan, order: list[int]) -> Plan:
+    """Return the plan for the tensor with its modes in this order."""
     if not isinstance(plan.init, str):
         plan = replace(plan, init=plan.init[order])
     if isinstance(plan.compress, tuple):
         plan = replace(plan, compress=tuple(plan.compress[mode] for mode in order))
-    if plan.constraints:
-        plan = replace(plan, constraints=tuple(plan.constraints[mode] for mode in order))
-    samples, search = job.concentration(plan.rank)
-    fitter = RobustCp(samples, plan)
-    trial = fitter.solve(search)
+    return replace(plan, constraints=plan.constraints and tuple(map(plan.on, order)))
+
+
+def _robust(job: Job[Dense], plan: Plan) -> tuple[list[Run], CPModel]:
+    """Fit with the samples first. Each subset is compressed anew: outliers bend shared bases."""
+    order = job.samples_first
+    fitter = RobustCp(job.x.transposed(order), samples_first(plan, order))
+    trial = fitter.solve(job.concentration(sample_rows(fitter.x), plan.rank))
     runs, factors = trial.model
-    tied = trial.subset if plan.on(0).ties_entries else None
-    return _Fit(runs, factors[np.argsort(order)], fitter.n_iter, tied)
+    tied = trial.subset if plan.on(job.sample_mode).ties_entries else None
+    effort = Effort(runs, best_run(runs), fitter.n_iter)
+    factors = standard_form(factors[np.argsort(order)], job.sample_mode, plan.constraints)[0]
+    return runs, CPModel(**cp_members(job, plan, factors, effort, tied))
 
 
-def _standard_form(factors: Array, sample_mode: int, constraints: Sequence[Constraint]) -> Array:
-    """Order components by size, and move their scale and sign to the sample mode if it is free."""
+def cp_members(
+    job: Job[Dense], plan: Plan, factors: Array, effort: Effort, tied: Mask | None = None
+) -> dict[str, Any]:
+    """Return a result's members. A constraint on the scores holds among the ``tied`` samples."""
+    mode, constraints = job.sample_mode, [plan.on(mode) for mode in range(len(factors))]
+    matrices = tuple(np.array(matrix, order="C") for matrix in unpack(factors, job.x.shape))
+    verdict = job.judge(job.x.residual_squares(factors, mode), tied)
+    settings = {"rank": plan.rank} | describe_search(plan, plan.init) | describe(constraints)
+    if plan.solver in ("int", "int2"):
+        settings["interim_tol"] = plan.interim_tol
+    counted = list(matrices)
+    counted[mode], constraints[mode] = (
+        counted[mode][verdict.counted],
+        plan.on(mode).take(verdict.counted),
+    )
+    members = job.members(
+        verdict, matrices[mode], effort, count_parameters(constraints, counted), settings
+    )
+    return members | {"_matrices": matrices, "_score_signs": plan.score_signs(mode)}
+
+
+def standard_form(
+    factors: Array, sample_mode: int, constraints: Sequence[Constraint]
+) -> tuple[Array, Integers]:
+    """Order components by size, and move their scale and sign to the sample mode if it is free.
+
+    Returns the factors, and where each component came from.
+    """
     units, sizes = unit_components(factors)
     constraints = constraints or [Constraint()] * len(units)
     preferred = [sample_mode, *reversed(range(len(units)))]
-    carrier = next(mode for mode in preferred if constraints[mode].matrix is None)
+    carrier = min(preferred, key=lambda mode: constraints[mode].matrix is not None)
     signs = upward_signs(units)
     signs[[constraint.binds_sign for constraint in constraints]] = 1.0
     signs[min(preferred, key=lambda mode: constraints[mode].binds_sign)] *= signs.prod(axis=0)
     signs[carrier] *= sizes
     units *= signs[..., None]
-    if any(constraint.matrix is not None for constraint in constraints):
-        return restore_fixed(units, constraints, carrier)
-    return np.ascontiguousarray(units[:, np.argsort(-sizes, kind="stable")])
+    if any(constraint.binds_order for constraint in constraints):
+        return restore_fixed(units, constraints, carrier), np.arange(len(sizes))
+    order = np.argsort(-sizes, kind="stable")
+    return np.ascontiguousarray(units[:, order]), order
 
 
-def _doubts(best: Run, plan: Plan, factors: Array) -> Iterator[Doubt]:
+def _doubts(best: Run, job: Job[Dense], plan: Plan, model: CPModel) -> Iterator[Doubt]:
     if plan.solver in ("atld", "swatld") and best.stages[-1].name.endswith("als"):
         yield (
             ConvergenceWarning,
             f"{plan.solver.upper()} needs independent loadings in every mode, and has none at "
             f"rank {plan.rank}. The fit was finished by ALS.",
         )
-    if best.triple_cosine < DEGENERATE_COSINE:
-        yield (
-            DegeneracyWarning,
-            f"Two components cancel each other (triple cosine {best.triple_cosine:.3f}), so their "
-            "loadings mean little. Try a lower rank, or a constraint.",
-        )
-    if (needed := np.count_nonzero(factors.any(axis=2).all(axis=0))) < plan.rank:
-        yield (
-            DegeneracyWarning,
-            f"Only {needed} of the {plan.rank} components are in use; the rest are zero.",
-        )
-
-
-def _describe(plan: Plan) -> dict[str, Any]:
-    described = {"rank": plan.rank} | describe_search(plan, plan.init)
-    if plan.solver in ("int", "int2"):
-        described["interim_tol"] = plan.interim_tol
-    return described | {"constraints": describe(plan.constraints)}
+    in_use = np.all([matrix.any(axis=0) for matrix in model._matrices], axis=0).sum()
+    yield from component_doubts(best.triple_cosine, int(in_use), plan.rank)
+    separable = (plan.on(mode).is_separable for mode in range(len(job.labels.dims)))
+    yield from sparse_doubts(job, (plan.rank if alone else None for alone in separable))

@@ -7,17 +7,19 @@ from typing import Any, NoReturn, Self
 import numpy as np
 import xarray as xr
 
-from cpkit.algebra.dense import Dense, cp_to_tensor, pack, unpack
+from cpkit.algebra.dense import cp_to_tensor, pack, unpack
 from cpkit.algebra.types import Array, Integers
-from cpkit.errors import InputError
+from cpkit.algebra.weighted import weigh
+from cpkit.errors import InputError, unknown
+from cpkit.models.cells import CellValues
 from cpkit.models.comparison import best_order, mode_cosines
 from cpkit.models.components import column_lengths
 from cpkit.models.optional import import_tensorly
 from cpkit.models.result import Model
-from cpkit.models.storage import Variables
+from cpkit.solvers.consistency import core_consistency, least_squares_core, superdiagonal
 from cpkit.solvers.scores import score_samples
 
-_BINDS_SIGN = {"nonneg", "fixed"}
+_BINDS_SIGN = {"nonneg", "fixed", "monotone", "unimodal"}
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -46,12 +48,19 @@ class CPModel(Model):
     def _tensor(self) -> Array:
         return cp_to_tensor(self._matrices)
 
-    def _score(self, x: Dense) -> tuple[Array, Array]:
+    def _score(self, x: Any) -> tuple[Array, Array]:
         mode = self._sample_mode
         fitted = score_samples(x, pack(self._matrices), mode, self._score_signs)
         lengths = [column_lengths(m) for other, m in enumerate(self._matrices) if other != mode]
         scores = unpack(fitted, x.shape)[mode] / np.prod(lengths, axis=0)
         return scores, x.residual_squares(fitted, mode)
+
+    def _misfit(self, x: Any, scores: Array) -> Array:
+        """Return the residual sums of squares of samples with these scores."""
+        mode, matrices = self._sample_mode, list(self._matrices)
+        matrices[mode] = scores
+        squares: Array = x.residual_squares(pack(matrices), mode)
+        return squares
 
     def _squares(self, mode: int | None) -> Array:
         matrices = map(self._counted_rows, range(len(self._matrices)))
@@ -109,16 +118,62 @@ class CPModel(Model):
         order, partners = best_order(np.prod(list(cosines.values()), axis=0))
         model, absorb = self._permuted(None, order), self._absorber(None, _BINDS_SIGN)
         for mode, table in cosines.items():
-            if mode != absorb and not _BINDS_SIGN.intersection(self._words(mode)):
+            if mode in self._reflected_modes() and not _BINDS_SIGN.intersection(self._words(mode)):
                 signs = np.ones(len(order))
                 signs[: len(partners)] = np.copysign(1, table[order[: len(partners)], partners])
                 model = model._scaled(mode, signs, absorb)
         return model
 
+    def _reflected_modes(self) -> list[int]:
+        absorb = self._absorber(None, _BINDS_SIGN)
+        return [mode for mode in range(len(self._matrices)) if mode != absorb]
+
+    def core_consistency(
+        self,
+        x: Any,
+        *,
+        divisor: str = "rank",
+        weights: CellValues = None,
+        uncertainties: CellValues = None,
+    ) -> float:
+        """Return ``100 (1 - |G - I|² / d)``: how far the data follow the multilinear structure.
+
+        ``G`` is the least-squares Tucker core for these loadings, over the observed cells of the
+        samples that ``sse`` counts, and ``I`` is CP's superdiagonal one. The sample mode is taken
+        to carry the scale, so postprocessing does not change the result.
+
+        Parameters
+        ----------
+        x
+            The data that were fitted.
+        divisor : {"rank", "core"}
+            ``d`` is the rank, or the sum of squares of ``G``.
+        weights, uncertainties
+            As in `project`.
+
+        References
+        ----------
+        Bro and Kiers (2003); Kamstrup-Nielsen, Johnsen and Bro (2013) for PARAFAC2.
+        """
+        if divisor not in ("rank", "core"):
+            raise unknown("divisor", divisor, ("rank", "core"))
+        cells = self._own_cells(x, weights=weights, uncertainties=uncertainties)
+        ideal = superdiagonal(self._scores.shape[1], len(self._matrices))
+        standard = self._standardized(np.ones(1), "norm", self._sample_mode)
+        core = standard._best_core(cells.values, self._weights_for(cells), ideal)
+        return core_consistency(core, ideal, divisor)
+
+    def _best_core(self, values: Array, weights: Array | None, ideal: Array) -> Array:
+        mode, counted = self._sample_mode, self._counted
+        if weights is not None and weights.shape[mode] > 1:
+            weights = weights.compress(counted, axis=mode)
+        x = weigh(values if counted.all() else values.compress(counted, axis=mode), weights)
+        return least_squares_core(x, list(map(self._counted_rows, range(values.ndim))), ideal)
+
     def rotate(self, *_: object, **__: object) -> NoReturn:
         """Refuse: unlike Tucker's, the axes of a CP model cannot turn without a loss of fit."""
         raise InputError(
-            "Rotating a CP model would change its fit. Rotate a cpkit.tucker model, which "
+            "Rotating this model would change its fit. Rotate a cpkit.tucker model, which "
             "init=model starts from these loadings."
         )
 
@@ -128,15 +183,17 @@ class CPModel(Model):
         factors = [tensorly.tensor(matrix.copy()) for matrix in self._matrices]
         return tensorly.cp_tensor.CPTensor((None, factors))
 
-    def _own_variables(self, dims: Sequence[str]) -> Variables:
+    def _own_variables(self, dims: Sequence[str]) -> xr.Dataset:
         pairs = zip(dims, self._matrices, strict=True)
-        variables: Variables = {f"factor_{dim}": ((dim, "component"), m) for dim, m in pairs}
+        variables: dict[str, Any] = {f"factor_{dim}": ((dim, "component"), m) for dim, m in pairs}
         if self._score_signs is not None:
             variables["score_signs"] = (("component",), self._score_signs)
-        return variables
+        return xr.Dataset(variables)
 
     @classmethod
-    def _own_members(cls, dataset: xr.Dataset, dims: Sequence[str]) -> dict[str, Any]:
+    def _own_members(
+        cls, dataset: xr.Dataset, dims: Sequence[str], settings: dict[str, Any]
+    ) -> dict[str, Any]:
         return {
             "_matrices": tuple(dataset[f"factor_{dim}"].values for dim in dims),
             "_score_signs": dataset["score_signs"].values if "score_signs" in dataset else None,

@@ -29,7 +29,7 @@ def _storable(name: Hashable, variable: xr.Variable) -> Any:
 
 
 def encode(
-    labels: Labels, is_taken: Callable[[str], bool]
+    labels: Labels, is_taken: Callable[[str], bool], prefix: str
 ) -> tuple[list[str], dict[str, xr.Variable], dict[str, Any]]:
     """Return the dimensions and coordinates to store, and a description that restores them."""
     variables = labels.coords
@@ -38,7 +38,7 @@ def encode(
         if not isinstance(name, str):
             raise InputError(f"Only text can name a stored dimension or coordinate, not {name!r}.")
         usable = _VALID_NAME.fullmatch(name) and not name.startswith("label_")
-        stored[name] = name if usable and not is_taken(name) else f"label_{number}"
+        stored[name] = prefix + (name if usable and not is_taken(name) else f"label_{number}")
     stacked = {
         dim: list(index.names)
         for mode, dim in enumerate(labels.dims)
@@ -56,6 +56,7 @@ def encode(
             coords[stored[str(name)]] = xr.Variable(dims, _storable(name, variable), attrs)
     description = {
         "dims": labels.dims,
+        "shape": labels.shape,
         "stored_as": stored,
         "coords": {name: v.attrs for name, v in variables.items() if name not in stacked},
         "stacked": stacked,
@@ -75,6 +76,6 @@ def decode(dataset: xr.Dataset, description: dict[str, Any]) -> Labels:
         variables[name] = xr.Variable([original[d] for d in variable.dims], variable.values, attrs)
     coords = xr.Dataset(coords=variables).set_index(description["stacked"]).coords
     dims = tuple(description["dims"])
-    shape = tuple(dataset.sizes[stored[dim]] for dim in dims)
+    shape = tuple(description["shape"])
     name, attrs = description["name"], description["attrs"]
     return Labels(dims, shape, dict(coords.variables), dict(coords.xindexes), name, attrs)

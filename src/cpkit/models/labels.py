@@ -12,7 +12,8 @@ import numpy as np
 import xarray as xr
 
 from cpkit.algebra.dense import Dense
-from cpkit.algebra.types import Array
+from cpkit.algebra.types import Array, Integers
+from cpkit.algebra.weighted import weigh
 from cpkit.errors import InputError, unknown
 
 Mode = Hashable
@@ -124,6 +125,17 @@ class Labels:
             variables, set(self.coords), sizes, indexes=dict(self.indexes)
         )
 
+    def take(self, entries: Any) -> "Labels":
+        """Return some entries of a single mode."""
+        return Labels.of(self.attach(np.zeros(self.shape))[entries])
+
+    def name_entries(self, mode: int, entries: Integers) -> str:
+        """List some entries of a mode by their labels."""
+        index = self.index(mode)
+        names = [str(at if index is None else index[at]) for at in entries[:5]]
+        more = f" and {len(entries) - 5} more" if len(entries) > 5 else ""
+        return f"{self.dims[mode]}={', '.join(names)}{more}"
+
     def place(self, cell: Sequence[int | None]) -> str:
         """Describe a cell by its labels, leaving out a mode given as None."""
         indexes = [self.index(mode) for mode in range(len(self.dims))]
@@ -165,33 +177,40 @@ def strip_labels(x: object, what: str = "x") -> tuple[Array, Labels]:
     return values, Labels.of(x)
 
 
-def refuse_unusable(values: Array, labels: Labels, what: str) -> None:
-    """Name an empty mode, or the first cell that is not a finite number."""
+def refuse_unusable(values: Array, labels: Labels, what: str, *, complete: str = "") -> None:
+    """Name an empty mode or an infinite cell; with a reason to be ``complete``, a missing one."""
     if values.size == 0:
         raise InputError(
             f"{what} is empty: mode {labels.dims[values.shape.index(0)]!r} has length 0."
         )
-    for bad, name, cure in (
-        (np.isinf(values), "infinite", "Correct or remove them."),
-        (
-            np.isnan(values),
-            "missing (NaN)",
-            "They cannot be fitted: drop their slabs, or fill them.",
-        ),
-    ):
-        if bad.any():
+    faults = [(np.isinf, "infinite", "Correct them, or set them to NaN.")]
+    for find, name, cure in faults + [(np.isnan, "missing (NaN)", complete)] * bool(complete):
+        if (bad := find(values)).any():
             place = labels.place(np.argwhere(bad)[0].tolist())
             raise InputError(f"{what} has {bad.sum()} {name} cells, the first at {place}. {cure}")
 
 
-def checked(values: Array, labels: Labels, what: str = "x", *, allow_zero: bool = False) -> Dense:
+def checked(
+    values: Array,
+    labels: Labels,
+    what: str = "x",
+    weights: Array | None = None,
+    *,
+    allow_zero: bool = False,
+) -> Dense:
     """Return the values for the kernels, or name the cells that cannot be fitted."""
     if values.size >= _MOST_CELLS:
         raise InputError(f"{what} has {values.size:,} cells, and the limit is {_MOST_CELLS - 1:,}.")
-    if values.size and _SMALLEST**2 < (x := Dense(values)).total < _LARGEST**2:
+    if values.size and weights is None and _SMALLEST**2 < (x := Dense(values)).total < _LARGEST**2:
         return x
     refuse_unusable(values, labels, what)
-    largest = np.abs(values).max()
+    with np.errstate(over="ignore"):
+        x = weigh(values, weights)
+    if _SMALLEST**2 < x.total < _LARGEST**2:
+        return x
+    if not x.slab_counts(0).any():
+        raise InputError(f"{what} has no observed cell: all are missing (NaN), or have weight 0.")
+    largest = np.abs(x.array).max()
     if allow_zero and largest < 1:
         return x
     if largest == 0:
@@ -211,9 +230,3 @@ def strip_tensor(x: object) -> tuple[Array, Labels]:
             "For a matrix, use PCA."
         )
     return values, labels
-
-
-def take_tensor(x: object) -> tuple[Dense, Labels]:
-    """Check a tensor that is to be compressed."""
-    values, labels = strip_tensor(x)
-    return checked(values, labels), labels

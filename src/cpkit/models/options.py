@@ -34,6 +34,13 @@ class Integrated:
             raise unknown("first stage", self.first, ("atld", "swatld"))
 
 
+class Unnamed(int):
+    """The default mode, which unlike a 0 from the user gives way to a model's own default."""
+
+
+_FIRST = Unnamed(0)
+
+
 @dataclass(frozen=True)
 class Robust:
     """Settings of a fit that resists outlying samples.
@@ -44,7 +51,7 @@ class Robust:
     Parameters
     ----------
     mode : int or str
-        The mode that holds the samples.
+        The mode that holds the samples; by default the model's usual one.
     coverage : float
         The share of samples assumed regular, from 0.5 to 1.
     pca_rank : int, optional
@@ -57,7 +64,7 @@ class Robust:
     Engelen and Hubert (2011); Todorov et al. (2023).
     """
 
-    mode: int | str = 0
+    mode: int | str = _FIRST
     coverage: float = 0.75
     pca_rank: int | None = None
     quantile: float = 0.975
@@ -77,7 +84,7 @@ def read_robust(
         if robust is not None and not isinstance(robust, bool | np.bool_):
             raise InputError(f"robust must be True, False or cpkit.Robust(...), not {robust!r}.")
         return Robust() if robust else None, sample_mode
-    if robust.mode == 0:
+    if isinstance(robust.mode, Unnamed):
         return robust, sample_mode
     if sample_mode is not None and labels.position(robust.mode) != labels.position(sample_mode):
         raise InputError(f"sample_mode={sample_mode!r} and Robust(mode={robust.mode!r}) disagree.")

@@ -7,6 +7,7 @@ changes no distance, and it keeps one entry for each part in the data and in the
 import functools
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -55,7 +56,8 @@ class Preprocessing:
         its own norm, are computed for each new one. After `Ilr` the result has ilr coordinates.
         """
         values, labels = align_samples(new, self._labels, self._sample_mode)
-        return _labels_after(self._operations, labels).attach(self._run(values, labels).copy())
+        z = operations.run(values, self._for_new_samples(), labels.place)[0]
+        return _labels_after(self._operations, labels).attach(z.copy())
 
     def invert(self, z: xr.DataArray | ArrayLike) -> xr.DataArray:
         """Return preprocessed values, or a fit of them, in the data's own units.
@@ -90,23 +92,26 @@ class Preprocessing:
             for op in self._operations
         ]
 
-    def _run(self, values: Array, labels: Labels) -> Array:
+    def _for_new_samples(self) -> list[Operation]:
         mode = self._sample_mode
-        unfitted = [
-            replace(op, statistic=None) if op.spans(mode) else op for op in self._operations
-        ]
-        return operations.run(values, unfitted, labels.place)[0]
+        return [replace(op, statistic=None) if op.spans(mode) else op for op in self._operations]
+
+    def _describe(self) -> list[dict[str, Any]]:
+        return [operation.describe() for operation in self._operations]
 
     def __len__(self) -> int:
         return len(self._operations)
 
-    def __repr__(self) -> str:
+    def _names(self) -> str:
         def name(operation: Operation) -> str:
             where = "all" if operation.mode is None else self._labels.dims[operation.mode]
             by = operation.describe()["by"]
             return f"{operation.kind} {where}" + (f" ({by})" if by else "")
 
-        return f"<Preprocessing: {', '.join(map(name, self._operations)) or 'none'}>"
+        return ", ".join(map(name, self._operations))
+
+    def __repr__(self) -> str:
+        return f"<Preprocessing: {self._names() or 'none'}>"
 
 
 def parts_mode(found: Sequence[Operation]) -> int | None:
@@ -126,15 +131,6 @@ def in_clr_terms(fitted: Preprocessing, values: Array) -> Array:
     """Return preprocessed values as a model takes them."""
     parts = ilr_basis_of(fitted)
     return values if parts is None else logratio.times(values, parts[0], parts[1].T)
-
-
-def for_model(
-    fitted: Preprocessing, values: Array, labels: Labels, *, same_samples: bool = False
-) -> Array:
-    """Preprocess aligned samples for a model: new ones, or the very ones that it was fitted to."""
-    if same_samples:
-        return in_clr_terms(fitted, operations.run(values, fitted._operations, labels.place)[0])
-    return in_clr_terms(fitted, fitted._run(values, labels))
 
 
 def _labels_after(found: Sequence[Operation], labels: Labels) -> Labels:
@@ -202,16 +198,6 @@ def choose_sample_mode(given: object, found: Sequence[Operation], labels: Labels
     return mode
 
 
-def fit_steps(
-    values: Array, labels: Labels, found: Sequence[Operation], sample_mode: int
-) -> tuple[Array, Preprocessing]:
-    """Fit and apply the operations."""
-    if found:
-        refuse_unusable(values, labels, "x")
-    prepared, fitted = operations.run(values, found, labels.place)
-    return prepared, Preprocessing(fitted, labels, sample_mode)
-
-
 def prepare(
     x: xr.DataArray | ArrayLike, steps: Steps, *, sample_mode: Mode | None = None
 ) -> tuple[xr.DataArray, Preprocessing]:
@@ -220,7 +206,7 @@ def prepare(
     Parameters
     ----------
     x : DataArray or array_like
-        The data, of order two or more.
+        The data, of order two or more. Statistics leave out missing cells, which stay missing.
     steps : sequence of Center, Scale, Ilr or Clr
         Applied in order.
     sample_mode : int or str, optional
@@ -241,5 +227,7 @@ def prepare(
     if values.ndim < 2:
         raise InputError("x needs two modes or more. Give a single sample a mode of length 1.")
     found = read_steps(steps, labels)
-    z, fitted = fit_steps(values, labels, found, choose_sample_mode(sample_mode, found, labels))
-    return _labels_after(found, labels).attach(z.copy()), fitted
+    mode = choose_sample_mode(sample_mode, found, labels)
+    refuse_unusable(values, labels, "x")
+    z, fitted = operations.run(values, found, labels.place)
+    return _labels_after(found, labels).attach(z.copy()), Preprocessing(fitted, labels, mode)

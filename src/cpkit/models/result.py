@@ -1,6 +1,7 @@
 """What every fitted model offers."""
 
 import copy
+import warnings
 from abc import abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -8,19 +9,19 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 import xarray as xr
-from numpy.typing import ArrayLike
 
-from cpkit.algebra.dense import Dense
 from cpkit.algebra.types import Array, Mask
-from cpkit.errors import InputError
+from cpkit.errors import DegeneracyWarning, InputError
 from cpkit.io.atomic import PathLike
-from cpkit.models import storage
+from cpkit.models import storage, summary
 from cpkit.models.alignment import align_samples, match_mode
+from cpkit.models.cells import Cells, CellValues, prepare_cells, refuse_empty_slabs
 from cpkit.models.components import Components, label_columns
 from cpkit.models.labels import Labels, checked
-from cpkit.models.preprocessing import Preprocessing, for_model, ilr_basis_of
+from cpkit.models.preprocessing import Preprocessing, ilr_basis_of
 from cpkit.models.storage import SAMPLE_VARIABLES, Variables
 from cpkit.models.trace import Table, as_dataset
+from cpkit.robust.concentration import comparable_distances
 from cpkit.robust.cutoffs import Limits
 from cpkit.robust.mcd import Ellipsoid
 
@@ -39,6 +40,11 @@ class Model(Components):
         and it flatters a robust fit.
     inlier_fit_percent : float
         The same, with the total over the samples that ``sse`` counts.
+    edf : int
+        The effective degrees of freedom: the parameters, less those that are indeterminate or held
+        by an active constraint.
+    gcv : float
+        Generalised cross-validation, ``(sse / n) / (1 - edf / n)²`` over ``n`` observed cells.
     converged : bool
         Whether the best start met ``tol``.
     n_iter, total_iter : int
@@ -48,15 +54,21 @@ class Model(Components):
     sse: float
     fit_percent: float
     inlier_fit_percent: float
+    edf: int
+    gcv: float
     converged: bool
     n_iter: int
     total_iter: int
     _preprocessing: Preprocessing
+    # The cell weights, if all samples share them, and the most cells that one sample had.
+    _weights: Array | None
+    _most_cells: float
     _residual_distances: Array
     _limits: Limits
     _pca_eigenvalues: Array | None
     _starts: Table
     _history: Table
+    _solutions: tuple["Model", ...] = ()
 
     # What its files say that they hold.
     _CONTENT: ClassVar[str]
@@ -76,23 +88,35 @@ class Model(Components):
         """Return the fitted values."""
 
     @abstractmethod
-    def _score(self, x: Dense) -> tuple[Array, Array]:
+    def _score(self, x: Any) -> tuple[Array, Array]:
         """Return the scores and the residual sums of squares of preprocessed samples."""
 
     @abstractmethod
-    def _own_variables(self, dims: Sequence[str]) -> Variables:
+    def _own_variables(self, dims: Sequence[str]) -> xr.Dataset:
         """Return what the file holds beyond the shared members, given its dimensions' names."""
 
     @classmethod
     @abstractmethod
-    def _own_members(cls, dataset: xr.Dataset, dims: Sequence[str]) -> dict[str, Any]:
+    def _own_members(
+        cls, dataset: xr.Dataset, dims: Sequence[str], settings: dict[str, Any]
+    ) -> dict[str, Any]:
         """Undo `_own_variables`."""
 
     @property
     def outliers(self) -> xr.Dataset:
         """Each sample's residual distance, score distance and kind, and both cutoffs."""
         samples = self._labels.along(self._sample_mode)
-        return samples.dataset(self._judge(self._scores, self._residual_distances.copy(), samples))
+        return samples.dataset(self._judge_fitted(samples))
+
+    @property
+    def r_squared(self) -> float:
+        """The share of the sum of squares that is fitted, over the samples that ``sse`` counts."""
+        return self.inlier_fit_percent / 100
+
+    @property
+    def solutions(self) -> tuple["Model", ...]:
+        """The model of every start as fitted, best first, after ``keep_all``; else only this."""
+        return self._solutions or (self,)
 
     @property
     def starts(self) -> xr.Dataset:
@@ -135,38 +159,75 @@ class Model(Components):
         cutoff = self._limits.residual_cutoff if self._settings["robust"] else np.inf
         return self._residual_distances <= cutoff
 
-    def reconstruct(self, *, original: bool = False) -> xr.DataArray:
-        """Return the fitted tensor, labelled like the input.
+    def reconstruct(self, *, original: bool = False) -> Any:
+        """Return the fitted tensor, labelled like the input, with its missing cells estimated.
 
         Parameters
         ----------
         original : bool
             Whether to undo the preprocessing. If not, compositions are in clr terms.
         """
-        if not self._preprocessing:
-            return self._labels.attach(self._tensor())
-        if original:
-            return self._labels.attach(self._preprocessing.invert(self._tensor()).values)
-        return self._labels.without_units().attach(self._tensor())
+        if original and self._preprocessing:
+            values = self._preprocessing.invert(self._tensor()).values
+            return self._like_input(values, self._labels)
+        return self._like_input(self._tensor(), self._fitted_labels)
 
-    def residuals(self, x: xr.DataArray | ArrayLike) -> xr.DataArray:
+    def residuals(self, x: Any) -> Any:
         """Return the data that were fitted, preprocessed, less `reconstruct`."""
-        mode, fitted = self._sample_mode, self.reconstruct()
-        values, labels = align_samples(x, self._labels, mode, "x")
-        values = match_mode(values, mode, labels.index(mode), self._labels, mode, "x")
-        prepared = for_model(self._preprocessing, values, self._labels, same_samples=True)
-        return fitted.copy(data=prepared - fitted.values)
+        return self._like_input(self._own_cells(x).values - self._tensor(), self._fitted_labels)
 
-    def project(self, new: xr.DataArray | ArrayLike) -> xr.Dataset:
+    @property
+    def _fitted_labels(self) -> Labels:
+        return self._labels.without_units() if self._preprocessing else self._labels
+
+    def _like_input(self, values: Array, labels: Labels) -> Any:
+        return labels.attach(values)
+
+    def _align(self, new: object, what: str) -> tuple[Array, Labels]:
+        """Return samples in the model's layout, and labels whose sample mode is theirs."""
+        return align_samples(new, self._labels, self._sample_mode, what)
+
+    def _own_cells(self, x: object, **weighting: object) -> Cells:
+        """Preprocess the data that were fitted, exactly as the fit did."""
+        mode, (values, labels) = self._sample_mode, self._align(x, "x")
+        values = match_mode(values, mode, labels.index(mode), self._labels, mode, "x")
+        if values.shape != self._labels.shape:
+            raise InputError("x is not the data that this model was fitted to.")
+        return prepare_cells(
+            values, self._labels, self._preprocessing._operations, mode, **weighting
+        )
+
+    def _weights_for(self, cells: Cells) -> Array | None:
+        if cells.weights is None and self._weights is None and self._settings["weighted"]:
+            raise InputError(
+                "The model's weights differ between samples. Give these samples' weights or "
+                "uncertainties too."
+            )
+        return self._weights if cells.weights is None else cells.weights
+
+    def _take_new(self, new: object, **weighting: object) -> tuple[Any, Labels]:
+        """Return new samples as `_score` takes them, and their labels."""
+        mode, (values, labels) = self._sample_mode, self._align(new, "new")
+        steps = self._preprocessing._for_new_samples()
+        cells = prepare_cells(values, labels, steps, mode, **weighting)
+        x = checked(cells.values, labels, "new", self._weights_for(cells), allow_zero=True)
+        refuse_empty_slabs(x, labels, [mode], "new")
+        return x, labels
+
+    def project(
+        self, new: Any, *, weights: CellValues = None, uncertainties: CellValues = None
+    ) -> xr.Dataset:
         """Preprocess and score new samples, and judge them by this model's cutoffs.
 
-        Scores are least-squares ones, and non-negative if the model's are.
+        Scores are least-squares ones over the observed cells, and non-negative if the model's are.
 
         Parameters
         ----------
         new : DataArray or array_like
             Samples, or one sample without the sample mode. Dimensions are matched by name and
             their entries by label; a plain array is matched by position.
+        weights, uncertainties : DataArray or array_like, optional
+            Of the new cells. They are needed only if those of the fit differed between samples.
 
         Returns
         -------
@@ -174,18 +235,30 @@ class Model(Components):
             Like `outliers`, with the samples' ``scores``.
         """
         mode = self._sample_mode
-        values, labels = align_samples(new, self._labels, mode)
+        x, labels = self._take_new(new, weights=weights, uncertainties=uncertainties)
         check_names(labels, mode)
-        prepared = for_model(self._preprocessing, values, labels)
-        scores, squares = self._score(checked(prepared, labels, "new", allow_zero=True))
-        samples = labels.along(mode)
-        variables = self._judge(scores, np.sqrt(squares), samples)
+        scores, squares = self._score(x)
+        counts, samples = x.slab_counts(mode), labels.along(mode)
+        if len(few := np.flatnonzero(counts < min(scores.shape[1], self._most_cells))):
+            message = (
+                f"Too few cells are observed to fix the scores of {labels.name_entries(mode, few)}."
+            )
+            warnings.warn(message, DegeneracyWarning, stacklevel=2)
+        distances = comparable_distances(squares, counts, self._most_cells)
+        variables = self._judge(self._score_distances(scores, x), distances, samples)
         variables["scores"] = ((*samples.dims, "component"), scores)
         return samples.times(Labels.numbered("component", scores.shape[1])).dataset(variables)
 
-    def _judge(self, scores: Array, distances: Array, samples: Labels) -> Variables:
+    def _score_distances(self, scores: Array, x: Any = None) -> Array:
+        """Return the distances of the scores of ``x``, or of the fitted samples."""
+        return self._limits.ellipsoid.distances(scores)
+
+    def _judge_fitted(self, samples: Labels) -> Variables:
+        score_distances = self._score_distances(self._scores)
+        return self._judge(score_distances, self._residual_distances.copy(), samples)
+
+    def _judge(self, score_distances: Array, distances: Array, samples: Labels) -> Variables:
         limits = self._limits
-        score_distances = limits.ellipsoid.distances(scores)
         return {
             "residual_distance": (samples.dims, distances),
             "score_distance": (samples.dims, score_distances),
@@ -206,28 +279,15 @@ class Model(Components):
         """Write one NetCDF-4 file, which `cpkit.load` and plain xarray can read."""
         storage.write(self, path)
 
+    def _facts(self) -> list[tuple[str, str]]:
+        """Return the lines of the summary."""
+        return summary.facts(self)
+
     def __repr__(self) -> str:
-        settings, labels = self._settings, self._labels
-        sizes = ", ".join(f"{d}: {n}" for d, n in zip(labels.dims, labels.shape, strict=True))
-        kinds, counts = np.unique(self.outliers["kind"].values, return_counts=True)
-        fit = f"fit {self.fit_percent:.4f}%, sse {self.sse:.7g}"
-        if settings["robust"]:
-            fit += f" ({self.inlier_fit_percent:.4f}% among the samples within the cutoff)"
-        constraints = [
-            f"{dim} {' and '.join(words)}"
-            for mode, dim in enumerate(labels.dims)
-            if (words := self._words(mode))
-        ]
-        lines = [
-            f"{'Robust ' if settings['robust'] else ''}{self._title} ({sizes})",
-            repr(self._preprocessing)[1:-1].replace("P", "p", 1) if self._preprocessing else "",
-            f"constraints: {', '.join(constraints)}" if constraints else "",
-            fit,
-            f"solver {settings['solver']}, best of {settings['n_starts']}: "
-            f"{'converged' if self.converged else 'NOT converged'} in {self.n_iter} iterations",
-            "samples: " + ", ".join(f"{n} {k}" for k, n in zip(kinds, counts, strict=True)),
-        ]
-        return "\n  ".join(filter(None, lines))
+        return summary.as_text(summary.heading(self), self._facts())
+
+    def _repr_html_(self) -> str:
+        return summary.as_html(summary.heading(self), self._facts())
 
 
 def check_names(labels: Labels, sample_mode: int) -> None:

@@ -6,13 +6,15 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from cpkit.algebra.dense import pack, unit_components
 from cpkit.algebra.types import Array
-from cpkit.errors import InputError, number_in, unknown, whole_number
+from cpkit.errors import InputError, flag, number_in, unknown, whole_number
 from cpkit.models.alignment import given_matrix
 from cpkit.models.compression import tucker_ranks
 from cpkit.models.fitting import Job
 from cpkit.models.labels import Labels
 from cpkit.models.result import Model
+from cpkit.solvers.workers import Workers
 
 Start = str | Model | Sequence[ArrayLike | None] | Mapping[Any, ArrayLike]
 
@@ -20,7 +22,7 @@ _AUTO_STARTS = 10
 
 
 def read_search(
-    job: Job,
+    job: Job[Any],
     *,
     solver: object,
     solvers: Sequence[str],
@@ -29,8 +31,11 @@ def read_search(
     seed: object,
     tol: object,
     max_iter: object,
-    compress: object,
-    usual_core: object,
+    n_jobs: object,
+    progress: object,
+    keep_all: object,
+    compress: object = None,
+    usual_core: object = None,
 ) -> dict[str, Any]:
     """Return the fields of a `Search`. ``usual_core`` is what ``compress=True`` means."""
     if not isinstance(solver, str) or solver not in solvers:
@@ -39,6 +44,9 @@ def read_search(
         raise InputError(f"{unknown('init', init, ('svd', 'random'))} Or give a model or matrices.")
     if n_starts is None:
         n_starts = _AUTO_STARTS if solver == "auto" and isinstance(init, str) else 1
+    if flag("keep_all", keep_all) and job.robust is not None:
+        raise InputError("keep_all is for classical fits: each robust start keeps other samples.")
+    threads = None if n_jobs is None else whole_number("n_jobs", n_jobs, 1)
     method = "tucker3"
     if job.compressed is not None:
         if compress is not None:
@@ -54,7 +62,23 @@ def read_search(
         "max_iter": min(whole_number("max_iter", max_iter, 1), 2**62),
         "compress": compress,
         "compress_method": method,
+        "keep_all": bool(keep_all),
+        "workers": Workers(threads, flag("progress", progress)),
     }
+
+
+def filled_start(
+    given: Sequence[Array | None], shape: Sequence[int], rank: int, seed: int
+) -> Array:
+    """Return packed factors, random in the modes without a start."""
+    random = np.random.default_rng(seed)
+    pairs = zip(given, shape, strict=True)
+    factors = pack([random.random((n, rank)) if matrix is None else matrix for matrix, n in pairs])
+    if not unit_components(factors)[1].all():
+        raise InputError(
+            "init has a column of zeros, which no solver can leave. Fill it or drop it."
+        )
+    return factors
 
 
 def given_start(init: object, labels: Labels, ranks: Sequence[int | None]) -> list[Array | None]:

@@ -1,7 +1,7 @@
 """The file layout that all models share."""
 
 import json
-from collections.abc import Hashable
+from collections.abc import Hashable, Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
@@ -33,40 +33,91 @@ SAMPLE_VARIABLES = (
     "score_cutoff",
     "scores",
 )
-_SCALARS = ("sse", "fit_percent", "inlier_fit_percent", "converged", "n_iter", "total_iter")
-_OWN_NAMES = {"component", "core", "counted_total", *SAMPLE_VARIABLES, *_SCALARS}
-_OWN_PREFIXES = ("factor_", "starts_", "history_", "score_", "preprocess_", "pca_")
+_SCALARS = (
+    *("sse", "fit_percent", "inlier_fit_percent", "edf", "gcv"),
+    *("converged", "n_iter", "total_iter"),
+)
+_OWN_NAMES = {"component", "core", "counted_total", "most_cells", "cell_weights", "loss"}
+_OWN_PREFIXES = (
+    *("factor_", "starts_", "history_", "score_", "preprocess_", "pca_"),
+    *("rows_", "response_"),
+)
 
 
 def _is_taken(name: str) -> bool:
-    return name in _OWN_NAMES or name.startswith(_OWN_PREFIXES) or name.endswith("_component")
+    own = name in {*_OWN_NAMES, *SAMPLE_VARIABLES, *_SCALARS}
+    return own or name.startswith(_OWN_PREFIXES) or name.endswith("_component")
+
+
+def store_labels(labels: Labels, prefix: str = "") -> tuple[list[str], xr.Dataset]:
+    """Return the stored names of the dimensions, and a dataset that holds the labels."""
+    dims, coords, description = label_storage.encode(labels, _is_taken, prefix)
+    return dims, xr.Dataset(coords=coords, attrs={f"{prefix}labels": store.to_json(description)})
+
+
+def read_labels(dataset: xr.Dataset, prefix: str = "") -> tuple[list[str], Labels]:
+    """Undo `store_labels`."""
+    description = json.loads(dataset.attrs[f"{prefix}labels"])
+    labels = label_storage.decode(dataset, description)
+    return [description["stored_as"][dim] for dim in labels.dims], labels
+
+
+def store_steps(fitted: Preprocessing, dims: Sequence[str], prefix: str = "") -> Variables:
+    """Return the statistics of fitted steps."""
+    variables, axes = {}, list(dims)
+    for number, operation in enumerate(fitted._operations):
+        assert operation.statistic is not None
+        spanned = [operation.spans(mode) for mode in range(len(dims))]
+        values = operation.statistic[tuple(slice(None) if spans else 0 for spans in spanned)]
+        along = tuple(axis for axis, spans in zip(axes, spanned, strict=True) if spans)
+        variables[f"{prefix}preprocess_{number}"] = (along, values)
+        if operation.kind == "ilr" and operation.mode is not None:
+            axes[operation.mode] = f"{prefix}preprocess_ilr"
+    return dict(variables)
+
+
+def read_steps(
+    dataset: xr.Dataset,
+    described: Sequence[Any],
+    labels: Labels,
+    sample_mode: int,
+    prefix: str = "",
+) -> Preprocessing:
+    """Undo `store_steps`."""
+    operations = []
+    for number, settings in enumerate(described):
+        operation = Operation(**settings)
+        unspanned = [mode for mode in range(len(labels.dims)) if not operation.spans(mode)]
+        statistic = np.expand_dims(dataset[f"{prefix}preprocess_{number}"].values, unspanned)
+        operations.append(replace(operation, statistic=statistic))
+    return Preprocessing(tuple(operations), labels, sample_mode)
+
+
+def joined(first: xr.Dataset, second: xr.Dataset) -> xr.Dataset:
+    """Return the variables and attributes of both parts of a file."""
+    return xr.merge([first, second], compat="equals", join="exact", combine_attrs="no_conflicts")
 
 
 def write(model: "Model", path: PathLike) -> None:
     """Store a model."""
-    dims, coords, description = label_storage.encode(model._labels, _is_taken)
-    samples = Labels((dims[model._sample_mode],), ())
-    variables = model._judge(model._scores, model._residual_distances, samples)
+    dims, dataset = store_labels(model._labels)
+    variables = model._judge_fitted(Labels((dims[model._sample_mode],), ()))
     variables |= {name: ((), getattr(model, name)) for name in _SCALARS}
-    variables |= model._own_variables(dims)
+    variables |= store_steps(model._preprocessing, dims)
     center, whitening = model._limits.ellipsoid
     variables["counted_total"] = ((), model._counted_total)
+    variables["most_cells"] = ((), model._most_cells)
     variables["score_center"] = (("score_component",), center)
     variables["score_whitening"] = (("score_component", "score_axis"), whitening)
+    if (weights := model._weights) is not None:
+        along = tuple(dim for dim, length in zip(dims, weights.shape, strict=True) if length > 1)
+        variables["cell_weights"] = (along, weights.squeeze())
     if model._pca_eigenvalues is not None:
         variables["pca_eigenvalues"] = (("pca_component",), model._pca_eigenvalues)
     for prefix, table in (("starts_", model._starts), ("history_", model._history)):
         for name, (table_dims, values) in table.items():
             variables[prefix + name] = (tuple(prefix + dim for dim in table_dims), values)
-    axes = list(dims)
-    for number, operation in enumerate(model._preprocessing._operations):
-        assert operation.statistic is not None
-        spanned = [operation.spans(mode) for mode in range(len(dims))]
-        values = operation.statistic[tuple(slice(None) if spans else 0 for spans in spanned)]
-        variables[f"preprocess_{number}"] = (tuple(np.array(axes)[spanned].tolist()), values)
-        if operation.kind == "ilr" and operation.mode is not None:
-            axes[operation.mode] = "preprocess_ilr"
-    dataset = xr.Dataset(variables, coords, {"labels": store.to_json(description)})
+    dataset = joined(dataset.assign(variables), model._own_variables(dims))
     numbered = {
         dim: np.arange(1, size + 1)
         for dim, size in dataset.sizes.items()
@@ -88,20 +139,18 @@ def read(dataset: xr.Dataset, settings: dict[str, Any]) -> tuple[dict[str, Any],
             if str(name).startswith(prefix)
         }
 
-    description = json.loads(dataset.attrs["labels"])
-    labels = label_storage.decode(dataset, description)
-    operations = []
-    for number, described in enumerate(settings["preprocess"]):
-        operation = Operation(**described)
-        unspanned = [mode for mode in range(len(labels.dims)) if not operation.spans(mode)]
-        statistic = np.expand_dims(dataset[f"preprocess_{number}"].values, unspanned)
-        operations.append(replace(operation, statistic=statistic))
+    dims, labels = read_labels(dataset)
+    weights = dataset.variables.get("cell_weights")
     ellipsoid = Ellipsoid(dataset["score_center"].values, dataset["score_whitening"].values)
     cutoffs = (dataset["residual_cutoff"].item(), dataset["score_cutoff"].item())
     members = {name: dataset[name].item() for name in _SCALARS} | {
         "_labels": labels,
-        "_preprocessing": Preprocessing(tuple(operations), labels, settings["sample_mode"]),
+        "_preprocessing": read_steps(
+            dataset, settings["preprocess"], labels, settings["sample_mode"]
+        ),
+        "_weights": None if weights is None else weights.set_dims(dims).values,
         "_counted_total": dataset["counted_total"].item(),
+        "_most_cells": dataset["most_cells"].item(),
         "_residual_distances": dataset["residual_distance"].values,
         "_limits": Limits(ellipsoid, *cutoffs),
         "_pca_eigenvalues": dataset["pca_eigenvalues"].values if settings["robust"] else None,
@@ -109,4 +158,4 @@ def read(dataset: xr.Dataset, settings: dict[str, Any]) -> tuple[dict[str, Any],
         "_history": table("history_"),
         "_settings": settings,
     }
-    return members, [description["stored_as"][dim] for dim in labels.dims]
+    return members, dims

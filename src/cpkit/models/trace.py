@@ -22,6 +22,8 @@ _STAGES = (
     "als",
     "gauss_newton",
     "momentum",
+    "imputation",
+    "svd",
 )
 
 

@@ -9,20 +9,32 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
+from cpkit.algebra.dense import Dense
 from cpkit.algebra.tucker import Tucker, replaced, unfolding
 from cpkit.algebra.types import Array, Mask
-from cpkit.constraints.step import FIXED, ORTHOGONAL
+from cpkit.constraints.constraint import FIXED, ORTHOGONAL
 from cpkit.errors import DegeneracyWarning, InputError
+from cpkit.models.cells import CellValues
 from cpkit.models.components import column_lengths, upward_signs
 from cpkit.models.compression import Compressed, Ranks, tucker_ranks
 from cpkit.models.constraints import Constraints, read_constraints
-from cpkit.models.fitting import Doubt, Job, describe_search, warn
+from cpkit.models.fitting import (
+    Doubt,
+    Effort,
+    Job,
+    best_model,
+    describe_search,
+    sparse_doubts,
+    tensor_job,
+    warn,
+)
 from cpkit.models.labels import Mode
 from cpkit.models.options import Robust
 from cpkit.models.preprocessing import Steps
 from cpkit.models.result import refuse_names
 from cpkit.models.search import Start, given_start, read_search
 from cpkit.models.tucker_result import TuckerModel, core_dim
+from cpkit.robust.robpca import sample_rows
 from cpkit.robust.tucker import RobustTucker
 from cpkit.solvers.runs import Run, best_run
 from cpkit.solvers.tucker import EXTRA_CORE_RANK, Bases, TuckerPlan, fit_tucker
@@ -45,14 +57,19 @@ def tucker(
     constraints: Constraints = None,
     robust: bool | Robust = False,
     preprocess: Steps = None,
+    weights: CellValues = None,
+    uncertainties: CellValues = None,
     sample_mode: Mode | None = None,
+    n_jobs: int | None = None,
+    progress: bool = False,
+    keep_all: bool = False,
 ) -> TuckerModel:
     """Fit the Tucker model ``x[i, j, k, ...] ≈ Σ g[p, q, r, ...] a[i, p] b[j, q] c[k, r] ...``.
 
     Parameters
     ----------
     x : DataArray, array_like or the result of `compress`
-        A tensor of order three or more, without missing cells.
+        A tensor of order three or more. NaN cells are missing.
     ranks : int, sequence or mapping
         The core's size: one for all modes, one for each, or ``{mode: rank}``. None, or no entry,
         leaves a mode whole, which gives Tucker2 and Tucker1.
@@ -61,8 +78,10 @@ def tucker(
         polishes on the full one.
     constraints : {mode: Fixed}, optional
         Factors that are known. The others are orthonormal.
-    n_starts, init, seed, tol, max_iter, compress, robust, preprocess, sample_mode
+    n_starts, init, seed, tol, max_iter, compress, robust, preprocess, weights, uncertainties
         As for `parafac`.
+    sample_mode, n_jobs, progress, keep_all
+        Likewise.
 
     Returns
     -------
@@ -80,32 +99,63 @@ def tucker(
     ----------
     Tucker (1966); Kroonenberg and De Leeuw (1980); Pravdova et al. (2001) for robust fits.
     """
-    job = Job.of(x, robust, sample_mode, preprocess)
-    search = {"n_starts": n_starts, "seed": seed, "tol": tol, "max_iter": max_iter}
-    plan = _make_plan(job, ranks, init, constraints, solver=solver, compress=compress, **search)
-    if job.robust is None:
-        runs, model = fit_tucker(job.x, plan, job.compression)
-        total_iter = sum(run.n_iter for run in runs)
-    else:
-        runs, model, total_iter = _robust(job, plan)
+    job = tensor_job(
+        x,
+        robust=robust,
+        sample_mode=sample_mode,
+        preprocess=preprocess,
+        weights=weights,
+        uncertainties=uncertainties,
+    )
+    search: dict[str, Any] = {"n_starts": n_starts, "seed": seed, "tol": tol, "max_iter": max_iter}
+    search |= {"compress": compress, "n_jobs": n_jobs, "progress": progress, "keep_all": keep_all}
+    plan = make_plan(job, ranks, init, constraints, solver=solver, **search)
+    runs, model = _classical(job, plan) if job.robust is None else _robust(job, plan)
+    warn(best_run(runs), plan, tucker_doubts(model._tucker, job, plan.fixed))
+    return model
 
+
+def _classical(job: Job[Dense], plan: TuckerPlan) -> tuple[list[Run], TuckerModel]:
+    runs, model_of = fit_tucker(job.x, plan, job.compression)
+
+    def build(run: Run) -> TuckerModel:
+        model = model_of(run)
+        if plan.fixed[job.sample_mode] is None:
+            # This makes the scores exactly those that `project` gives for the same samples.
+            model = model.regress(job.x, job.sample_mode)
+        return TuckerModel(**tucker_members(job, plan, model, Effort(runs, run)))
+
+    return runs, best_model(runs, plan, build)
+
+
+def tucker_members(
+    job: Job[Dense], plan: TuckerPlan, model: Tucker, effort: Effort
+) -> dict[str, Any]:
+    """Return a result's members."""
     mode = job.sample_mode
-    if plan.fixed[mode] is None:
-        # This makes the scores exactly those that `project` gives for the same samples.
-        model = model.regress(job.x, mode)
     verdict = job.judge(model.residual_squares(job.x, mode))
     model = _standard_form(model, job, plan.fixed, verdict.counted)
-    warn(best_run(runs), plan, _doubts(model, job, plan.fixed))
     words = [[] if matrix is None else ["fixed"] for matrix in plan.fixed]
     settings = describe_search(plan, plan.init)
     settings |= {"ranks": list(plan.ranks), "constraints": words if any(words) else None}
+    edf = count_tucker_parameters(model.take(mode, verdict.counted), plan.fixed)
     axes = score_axes(model, mode, verdict.counted)
-    members = job.members(verdict, model.scores(mode), runs, total_iter, settings, axes)
-    return TuckerModel(_core=model.core, _matrices=model.matrices, **members)
+    members = job.members(verdict, model.scores(mode), effort, edf, settings, axes)
+    return members | {"_core": model.core, "_matrices": model.matrices}
 
 
-def _make_plan(
-    job: Job, given_ranks: object, init: object, constraints: object, **search: Any
+def count_tucker_parameters(model: Tucker, fixed: Bases) -> int:
+    """Count the core, and for each free mode a subspace: the core undoes any change of basis."""
+    sizes, count = list(model.core.shape), 0
+    for mode, matrix in enumerate(model.matrices):
+        if matrix is not None and fixed[mode] is None:
+            sizes[mode] = used = int(unfolding(model.core, mode).any(axis=1).sum())
+            count += used * (len(matrix) - used)
+    return count + math.prod(sizes)
+
+
+def make_plan(
+    job: Job[Dense], given_ranks: object, init: object, constraints: object, **search: Any
 ) -> TuckerPlan:
     labels = job.labels
     refuse_names(labels, [core_dim(dim) for dim in labels.dims])
@@ -129,11 +179,11 @@ def _make_plan(
     return TuckerPlan(ranks=tuple(ranks), init=start, fixed=fixed, **search)
 
 
-def _fixed_factors(job: Job, ranks: Sequence[int | None], constraints: object) -> Bases:
+def _fixed_factors(job: Job[Dense], ranks: Sequence[int | None], constraints: object) -> Bases:
     labels = job.labels
     sizes = [rank or length for rank, length in zip(ranks, labels.shape, strict=True)]
     found = read_constraints(constraints, labels, sizes, job.parts_mode)
-    for dim, rank, constraint in zip(labels.dims, ranks, found, strict=False):
+    for dim, rank, constraint in zip(labels.dims, ranks, found, strict=True):
         if constraint.code & ~(FIXED | ORTHOGONAL):
             raise InputError(
                 f"Tucker's factors are orthonormal, and mode {dim!r} can take no other constraint "
@@ -145,26 +195,35 @@ def _fixed_factors(job: Job, ranks: Sequence[int | None], constraints: object) -
             raise InputError(
                 f"Fixed for mode {dim!r} needs a rank in ranks, and as many independent columns."
             )
-    return tuple(constraint.matrix for constraint in found) or (None,) * len(ranks)
+    return tuple(constraint.matrix for constraint in found)
 
 
-def _robust(job: Job, plan: TuckerPlan) -> tuple[list[Run], Tucker, int]:
-    """Fit with the samples first. Each subset is compressed anew: outliers bend shared bases."""
-    order, shape = job.samples_first, job.labels.shape
+def samples_first(plan: TuckerPlan, order: list[int]) -> TuckerPlan:
+    """Return the plan for the tensor with its modes in this order."""
     changes: dict[str, Any] = {
         name: tuple(value[mode] for mode in order)
         for name in ("ranks", "init", "fixed", "compress")
         if isinstance(value := getattr(plan, name), tuple)
     }
-    plan = replace(plan, **changes)
-    cells = math.prod(rank or shape[m] for rank, m in zip(plan.ranks[1:], order[1:], strict=True))
-    samples, search = job.concentration(plan.ranks[0] or _most_axes(cells, shape[order[0]]))
-    fitter = RobustTucker(samples, plan)
+    return replace(plan, **changes)
+
+
+def _robust(job: Job[Dense], plan: TuckerPlan) -> tuple[list[Run], TuckerModel]:
+    """Fit with the samples first. Each subset is compressed anew: outliers bend shared bases."""
+    order = job.samples_first
+    fitter = RobustTucker(job.x.transposed(order), samples_first(plan, order))
+    (rank, *ranks), (n_samples, *lengths) = fitter.plan.ranks, fitter.x.shape
+    cells = math.prod(size or length for size, length in zip(ranks, lengths, strict=True))
+    search = job.concentration(sample_rows(fitter.x), rank or _most_axes(cells, n_samples))
     runs, model = fitter.solve(search).model
-    return runs, model.transposed(np.argsort(order).tolist()), fitter.n_iter
+    model, effort = (
+        model.transposed(np.argsort(order).tolist()),
+        Effort(runs, best_run(runs), fitter.n_iter),
+    )
+    return runs, TuckerModel(**tucker_members(job, plan, model, effort))
 
 
-def _standard_form(model: Tucker, job: Job, fixed: Bases, counted: Mask) -> Tucker:
+def _standard_form(model: Tucker, job: Job[Dense], fixed: Bases, counted: Mask) -> Tucker:
     """Turn to the principal axes of the counted samples, and score the others on those."""
     mode = job.sample_mode
     free = [m for m, matrix in enumerate(model.matrices) if matrix is not None and fixed[m] is None]
@@ -199,7 +258,11 @@ def score_axes(model: Tucker, mode: int, counted: Mask) -> Array:
     return axes[:count].T
 
 
-def _doubts(model: Tucker, job: Job, fixed: Bases) -> Iterator[Doubt]:
+def tucker_doubts(model: Tucker, job: Job[Dense], fixed: Bases) -> Iterator[Doubt]:
+    pairs = zip(model.matrices, fixed, strict=True)
+    yield from sparse_doubts(
+        job, (None if m is None or f is not None else m.shape[1] for m, f in pairs)
+    )
     unused: Mapping[object, int] = {
         job.labels.dims[mode]: used
         for mode, matrix in enumerate(model.matrices)

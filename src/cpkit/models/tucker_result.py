@@ -10,7 +10,7 @@ import numpy as np
 import xarray as xr
 
 from cpkit.algebra.dense import Dense
-from cpkit.algebra.tucker import Tucker, expand, unfolding
+from cpkit.algebra.tucker import Tucker, expand, replaced, unfolding
 from cpkit.algebra.types import Array, Integers
 from cpkit.errors import InputError, number_in
 from cpkit.models.comparison import best_order, mode_cosines
@@ -18,7 +18,6 @@ from cpkit.models.components import column_lengths, size_multipliers, upward_sig
 from cpkit.models.labels import Labels, Mode
 from cpkit.models.optional import import_tensorly
 from cpkit.models.result import Model
-from cpkit.models.storage import Variables
 from cpkit.solvers.rotation import core_simplicity, factor_simplicity, joint_orthomax
 
 
@@ -93,6 +92,11 @@ class TuckerModel(Model):
         fitted = self._tucker.regress(x, self._sample_mode)
         squares = fitted.residual_squares(x, self._sample_mode)
         return np.array(fitted.scores(self._sample_mode), order="C"), squares
+
+    def _misfit(self, x: Dense, scores: Array) -> Array:
+        """Return the residual sums of squares of samples with these scores."""
+        mode = self._sample_mode
+        return Tucker(self._core, replaced(self._matrices, mode, scores)).residual_squares(x, mode)
 
     def _squares(self, mode: int | None) -> Array:
         if mode is None:
@@ -241,15 +245,16 @@ class TuckerModel(Model):
         factors = [tensorly.tensor(factor.values) for factor in self.factors.values()]
         return tensorly.tucker_tensor.TuckerTensor((tensorly.tensor(self._core.copy()), factors))
 
-    def _own_variables(self, dims: Sequence[str]) -> Variables:
+    def _own_variables(self, dims: Sequence[str]) -> xr.Dataset:
         pairs = list(zip(dims, self._matrices, strict=True))
         axes = tuple(dim if matrix is None else core_dim(dim) for dim, matrix in pairs)
-        return {"core": (axes, self._core)} | {
-            f"factor_{dim}": ((dim, core_dim(dim)), m) for dim, m in pairs if m is not None
-        }
+        factors = {f"factor_{dim}": ((dim, core_dim(dim)), m) for dim, m in pairs if m is not None}
+        return xr.Dataset({"core": (axes, self._core), **factors})
 
     @classmethod
-    def _own_members(cls, dataset: xr.Dataset, dims: Sequence[str]) -> dict[str, Any]:
+    def _own_members(
+        cls, dataset: xr.Dataset, dims: Sequence[str], settings: dict[str, Any]
+    ) -> dict[str, Any]:
         core = dataset["core"]
         matrices = (None if dim in core.dims else dataset[f"factor_{dim}"].values for dim in dims)
         return {"_core": core.values, "_matrices": tuple(matrices)}

@@ -12,8 +12,10 @@ from matplotlib.ticker import MaxNLocator
 from cpkit.errors import InputError
 from cpkit.models.components import pick_components
 from cpkit.models.fitted import Fitted
+from cpkit.models.indscal import IndscalModel
 from cpkit.models.labels import Labels
 from cpkit.models.result import Model
+from cpkit.models.slice_result import SliceModel
 from cpkit.plot.names import name_column
 from cpkit.plot.style import COLOURS, DASHES, MARKERS, Panels, axis_title, one_panel, panels, short
 
@@ -28,7 +30,24 @@ def tick_names(coordinate: xr.DataArray) -> tuple[list[int], list[str]]:
 
 def _reduced_dims(model: Fitted) -> list[Hashable]:
     whole = getattr(getattr(model, "core", None), "dims", ())
-    return [dim for dim in model.factors if dim not in whole]
+    twin = model._labels.dims[model._object_modes[1]] if isinstance(model, IndscalModel) else None
+    return [dim for dim in model.factors if dim not in (*whole, twin)]
+
+
+def _draw_profiles(model: SliceModel, ax: Axes) -> None:
+    """Draw every slice's profiles along its own labels, or its positions if those are names."""
+    profiles = list(model.profiles.values())
+    coordinate = profiles[0][profiles[0].dims[0]]
+    numeric = coordinate.dtype.kind in "fiuM"
+    faint = {"linewidth": 0.6, "alpha": max(0.25, len(profiles) ** -0.4)}
+    for profile in profiles:
+        positions = profile[profile.dims[0]].values if numeric else np.arange(len(profile))
+        order = np.argsort(positions, kind="stable")
+        for r, column in enumerate(profile.values[order].T):
+            colour, dashes = COLOURS[r % len(COLOURS)], DASHES[r % len(DASHES)]
+            ax.plot(positions[order], column, color=colour, linestyle=dashes, **faint)
+    ax.axhline(0, color="0.8", linewidth=0.8, zorder=0)
+    ax.set(xlabel=axis_title(coordinate), ylabel=f"Profiles of {len(profiles)} slices")
 
 
 def _draw_mode(factor: xr.DataArray, ax: Axes, *, of_samples: bool) -> None:
@@ -62,7 +81,7 @@ def loadings(model: Fitted, mode: Hashable | None = None, ax: Panels = None) -> 
     Parameters
     ----------
     model : Model
-        A fitted model. Modes that were left whole are not drawn.
+        A fitted model. Modes that were left whole are not drawn, and ragged ones slice by slice.
     mode : int or str, optional
         The only mode to draw.
     ax : Axes or sequence of Axes, optional
@@ -75,15 +94,23 @@ def loadings(model: Fitted, mode: Hashable | None = None, ax: Panels = None) -> 
     factors, dims = model.factors, _reduced_dims(model)
     if mode is not None:
         chosen = tuple(factors)[Labels(tuple(factors), ()).position(mode)]
-        if chosen not in dims:
+        if chosen not in dims and hasattr(model, "core"):
             raise InputError(f"Mode {chosen!r} was left whole, so it has no components.")
         dims = [chosen]
     figure, axes = panels(ax, len(dims), (4.0, 3.6))
     sample_dim = model.outliers["kind"].dims[0]
     for dim, panel in zip(dims, axes, strict=True):
-        _draw_mode(factors[dim], panel, of_samples=dim == sample_dim)
+        if isinstance(model, SliceModel) and dim == model._labels.dims[model._row_mode]:
+            _draw_profiles(model, panel)
+        else:
+            _draw_mode(factors[dim], panel, of_samples=dim == sample_dim)
     # The panel with most components has the legend.
-    max(reversed(axes), key=lambda panel: len(panel.lines)).legend(fontsize="x-small")
+    last = max(reversed(axes), key=lambda panel: len(panel.get_legend_handles_labels()[0]))
+    if last.get_legend_handles_labels()[0]:
+        last.legend(fontsize="x-small")
+    else:
+        rank = factors[dims[0]].shape[1]
+        last.legend([f"Component {r + 1}" for r in range(rank)], fontsize="x-small")
     return figure
 
 

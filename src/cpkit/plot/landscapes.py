@@ -11,11 +11,11 @@ from numpy.typing import ArrayLike
 
 from cpkit.algebra.types import Array
 from cpkit.errors import InputError
-from cpkit.models.alignment import align_samples, match_mode
+from cpkit.models.alignment import match_mode
 from cpkit.models.labels import Mode, strip_labels
 from cpkit.models.result import Model
 from cpkit.plot.components import tick_names
-from cpkit.plot.selection import hold_others
+from cpkit.plot.selection import fitted_tensor, hold_others
 from cpkit.plot.style import Panels, axis_title, literal, panels, short
 
 
@@ -72,7 +72,8 @@ def landscape(
         data, worst = labels.attach(values), 0
     else:
         labels, mode = model._labels, model._sample_mode
-        values, given = align_samples(x, labels, mode, "x")
+        fitted = fitted_tensor(model, original=True)
+        values, given = model._align(x, "x")
         data = labels.attach(match_mode(values, mode, given.index(mode), labels, mode, "x"))
         worst = int(model.outliers["residual_distance"].values.argmax())
     held = labels.by_position(at or {}, "at")
@@ -84,7 +85,7 @@ def landscape(
         raise InputError("A landscape needs two modes besides the samples and those held by at.")
     sheets = {"Data": hold_others(data, shown, held)}
     if model is not None:
-        sheets["Fit"] = hold_others(model.reconstruct(original=True), shown, held)
+        sheets["Fit"] = hold_others(fitted, shown, held)
         sheets["Residuals"] = sheets["Data"] - sheets["Fit"].values
 
     figure, axes = panels(ax, len(sheets), (4.4, 3.6))

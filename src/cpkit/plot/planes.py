@@ -6,17 +6,19 @@ from typing import Any
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
+from matplotlib.figure import Figure
 
 from cpkit.algebra.tucker import expand
 from cpkit.algebra.types import Array, Integers
 from cpkit.errors import InputError, number_in
 from cpkit.models.components import column_lengths, pick_components, upward_signs
+from cpkit.models.indscal import IndscalModel
 from cpkit.models.labels import Mode
 from cpkit.models.result import Model
 from cpkit.models.tucker_result import TuckerModel
 from cpkit.plot.names import keep_clear, name_points
-from cpkit.plot.selection import find_entries, hold_others
-from cpkit.plot.style import COLOURS, DASHES, axis_title, one_panel, short
+from cpkit.plot.selection import find_entries, fitted_tensor, hold_others
+from cpkit.plot.style import COLOURS, DASHES, Panels, axis_title, one_panel, panels, short
 
 _MOST_ARROWS, _MOST_COLOURED = 40, len(COLOURS) - 1
 _POINTS, _ARROWS = COLOURS[0], "#A84300"
@@ -122,6 +124,40 @@ def paired_components(
     ax, coordinate = one_panel(ax), located[located.dims[0]]
     (_draw_arrows if arrows else _draw_points)(ax, located.values[:, pair], coordinate)
     return _finish(ax, [f"Component {r + 1}" for r in pair], axis_title(coordinate))
+
+
+def group_space(model: Model, ax: Panels = None, *, components: Sequence[int] = (1, 2)) -> Figure:
+    """Plot an INDSCAL model's objects on two dimensions, beside the subjects' weights for them.
+
+    The objects are stretched to the mean subject's view, whose weights are then 1.
+
+    Parameters
+    ----------
+    model : IndscalModel
+    ax : sequence of two Axes, optional
+        Where to draw; by default a new figure.
+    components : pair of int
+        Counted from 1.
+
+    Returns
+    -------
+    Figure
+
+    References
+    ----------
+    Carroll and Chang (1970).
+    """
+    if not isinstance(model, IndscalModel):
+        raise InputError("A group space needs an INDSCAL model. Use plot.paired_components.")
+    space, weights = model.factors[model._object_modes[0]], model.factors[model._sample_mode]
+    pair, means = _pair(components, space.shape[1]), weights.values.mean(axis=0).clip(1e-300)
+    figure, axes = panels(ax, 2, (5.2, 4.8))
+    sides = ((space * np.sqrt(means), "Dimension"), (weights / means, "Weight of dimension"))
+    for panel, (located, name) in zip(axes, sides, strict=True):
+        coordinate = located[located.dims[0]]
+        _draw_points(panel, located.values[:, pair], coordinate)
+        _finish(panel, [f"{name} {r + 1}" for r in pair], axis_title(coordinate))
+    return figure
 
 
 def joint_biplot(
@@ -248,7 +284,7 @@ def trajectories(
     if len({sample_mode, path_mode, variable_mode}) < 3:
         raise InputError("The samples, along and variables must be three different modes.")
     dims = [labels.dims[mode] for mode in (sample_mode, path_mode, variable_mode)]
-    fitted = hold_others(model.reconstruct(), dims, at)
+    fitted = hold_others(fitted_tensor(model), dims, at)
     if samples is not None:
         wanted = list(samples) if isinstance(samples, tuple) else samples
         fitted = fitted.assign_coords({dims[0]: fitted[dims[0]]})

@@ -9,6 +9,15 @@ import xarray as xr
 from cpkit.algebra.types import Integers
 from cpkit.errors import InputError
 from cpkit.models.labels import Labels
+from cpkit.models.result import Model
+
+
+def fitted_tensor(model: Model, *, original: bool = False) -> xr.DataArray:
+    """Return a model's fit, if its samples share all other modes."""
+    fitted = model.reconstruct(original=original)
+    if not isinstance(fitted, xr.DataArray):
+        raise InputError("This plot needs a model of a tensor. For slices, use plot.loadings.")
+    return fitted
 
 
 def find_entries(x: xr.DataArray, dim: Hashable, wanted: object) -> Integers:

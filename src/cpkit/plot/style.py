@@ -28,6 +28,8 @@ def short(label: object) -> str:
     """Return a label that fits beside a point. Both ends stay, since either may tell it apart."""
     if isinstance(label, np.datetime64):
         label = np.datetime_as_string(label, unit="auto")
+    if isinstance(label, tuple):
+        label = " ".join(map(str, label))
     text = f"{label:g}" if isinstance(label, float | np.floating) else str(label)
     if len(text) > _LONGEST_NAME:
         text = f"{text[: _LONGEST_NAME // 2]}…{text[1 - _LONGEST_NAME // 2 :]}"

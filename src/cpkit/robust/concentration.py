@@ -25,6 +25,12 @@ _RANDOM_SUBSETS = 30
 _ENOUGH_AGREEING, _AGREEMENT = 4, 2e-3
 
 
+def comparable_distances(squares: Array, counts: Array, most: float | None = None) -> Array:
+    """Return residual distances as if every sample had the ``most`` observed cells."""
+    distances: Array = np.sqrt(squares * ((most or counts.max()) / counts))
+    return distances
+
+
 @dataclass(frozen=True)
 class Trial(Generic[Model]):
     """A model, the samples that it was fitted to, and every sample's residual distance."""

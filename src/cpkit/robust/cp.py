@@ -7,8 +7,7 @@ import numpy as np
 from cpkit.algebra.dense import Dense, pack, unit_components, unpack
 from cpkit.algebra.types import Array, Mask
 from cpkit.constraints.feasible import restore_fixed
-from cpkit.constraints.step import FIXED, Constraint
-from cpkit.robust.concentration import Concentration, Fit, Trial
+from cpkit.robust.concentration import Concentration, Fit, Trial, comparable_distances
 from cpkit.solvers.auto import fit_auto
 from cpkit.solvers.polish import refine
 from cpkit.solvers.published import fit_published
@@ -57,14 +56,10 @@ class RobustCp:
         return self._score(subset, [refine(self.x.take(subset), self._plan_for(subset), start)])
 
     def _plan_for(self, subset: Mask) -> Plan:
-        plan, on_samples = self.plan, self.plan.on(0)
-        if not isinstance(plan.init, str):
-            plan = replace(plan, init=self._restrict(plan.init, subset))
-        if on_samples.matrix is not None:
-            on_samples = Constraint(FIXED, on_samples.matrix[subset])
-        elif np.count_nonzero(subset) < on_samples.least_length(plan.rank):
-            on_samples = Constraint()
-        return replace(plan, constraints=plan.constraints and (on_samples, *plan.constraints[1:]))
+        plan = self.plan.on_subset(subset)
+        if isinstance(plan.init, str):
+            return plan
+        return replace(plan, init=self._restrict(plan.init, subset))
 
     def _restrict(self, factors: Array, subset: Mask) -> Array:
         scores, *loadings = unpack(factors, self.x.shape)
@@ -74,7 +69,7 @@ class RobustCp:
         self.n_iter += sum(run.n_iter for run in runs)
         factors, on_samples = best_run(runs).factors, self.plan.on(0)
         if on_samples.matrix is None:
-            factors = score_samples(self.x, factors, 0, self.plan.score_signs(0))
+            factors = score_samples(self.x, factors, 0, self.plan.score_signs(0), on_samples.free)
         else:
             constraints = self._plan_for(subset).constraints
             carrier = next(mode for mode, c in enumerate(constraints) if c.matrix is None)
@@ -91,4 +86,5 @@ class RobustCp:
         return self._trial(runs, factors, trial.subset)
 
     def _trial(self, runs: list[Run], factors: Array, subset: Mask) -> Trial[Solution]:
-        return Trial((runs, factors), subset, np.sqrt(self.x.residual_squares(factors, 0)))
+        squares, counts = self.x.residual_squares(factors, 0), self.x.slab_counts(0)
+        return Trial((runs, factors), subset, comparable_distances(squares, counts))

@@ -6,6 +6,7 @@ from scipy.linalg import cholesky
 from cpkit.algebra.dense import Dense, matmul
 from cpkit.algebra.subspace import leading_basis
 from cpkit.algebra.types import Array, Mask
+from cpkit.algebra.weighted import Weighted
 from cpkit.robust.cutoffs import residual_cutoff
 from cpkit.robust.mcd import univariate_mcd
 
@@ -18,6 +19,19 @@ def smallest(values: Array, h: int) -> Mask:
     chosen = np.zeros(len(values), dtype=bool)
     chosen[np.argsort(values, kind="stable")[:h]] = True
     return chosen
+
+
+def sample_rows(x: Dense) -> Array:
+    """Return a complete row for each slab of the first mode. A gap gets its column's median."""
+    rows = x.values().reshape(x.shape[0], -1)
+    if isinstance(x, Weighted):
+        weights = np.broadcast_to(x.weights.array.mean(axis=0), x.shape[1:]).ravel()
+        rows = rows[:, weights > 0] * np.sqrt(weights[weights > 0])
+        gappy = np.flatnonzero(np.isnan(rows).any(axis=0))
+        columns = rows[:, gappy]
+        if columns.size:
+            rows[:, gappy] = np.where(np.isnan(columns), np.nanmedian(columns, axis=0), columns)
+    return rows
 
 
 class Robpca:

@@ -2,13 +2,12 @@
 
 from dataclasses import dataclass, field, replace
 
-import numpy as np
-
 from cpkit.algebra.dense import Dense
-from cpkit.algebra.tucker import Tucker
+from cpkit.algebra.tucker import Tucker, expand
 from cpkit.algebra.types import Mask
-from cpkit.robust.concentration import Concentration, Trial
-from cpkit.solvers.runs import Run
+from cpkit.algebra.weighted import Weighted
+from cpkit.robust.concentration import Concentration, Trial, comparable_distances
+from cpkit.solvers.runs import Run, best_run
 from cpkit.solvers.tucker import Bases, TuckerPlan, fit_tucker
 
 # The starts on a subset, and the best one's model with scores for all samples.
@@ -38,21 +37,32 @@ class RobustTucker:
 
     def _fit_auto(self, subset: Mask, earlier: Trial[Solution] | None) -> Trial[Solution]:
         warm = None if earlier is None else _restrict(earlier.model[1].matrices, subset)
-        return self._fit(subset, self.plan, warm)
+        return self._fit(subset, self.plan, earlier, warm)
 
     def _refine(self, subset: Mask, earlier: Trial[Solution] | None) -> Trial[Solution]:
         assert earlier is not None
         start = earlier.model[1].matrices
         plan = replace(self.plan, solver="als", n_starts=1, init=start, compress=False)
-        return self._fit(subset, replace(plan, tol=_REFINE_TOL))
+        return self._fit(subset, replace(plan, tol=_REFINE_TOL), earlier)
 
-    def _fit(self, subset: Mask, plan: TuckerPlan, warm: Bases | None = None) -> Trial[Solution]:
+    def _fit(
+        self,
+        subset: Mask,
+        plan: TuckerPlan,
+        earlier: Trial[Solution] | None = None,
+        warm: Bases | None = None,
+    ) -> Trial[Solution]:
         init = plan.init if isinstance(plan.init, str) else _restrict(plan.init, subset)
         plan = replace(plan, init=init, fixed=_restrict(plan.fixed, subset))
-        runs, model = fit_tucker(self.x.take(subset), plan, warm=warm)
+        x = self.x.take(subset)
+        if isinstance(x, Weighted) and earlier is not None:
+            x.filled = x.bounding(expand(*earlier.model[1].take(0, subset)))
+        runs, model_of = fit_tucker(x, plan, warm=warm)
+        model = model_of(best_run(runs))
         self.n_iter += sum(run.n_iter for run in runs)
         if (fixed := self.plan.fixed[0]) is None:
             model = model.regress(self.x, 0)
         else:
             model = Tucker(model.core, (fixed, *model.matrices[1:]))
-        return Trial((runs, model), subset, np.sqrt(model.residual_squares(self.x, 0)))
+        squares, counts = model.residual_squares(self.x, 0), self.x.slab_counts(0)
+        return Trial((runs, model), subset, comparable_distances(squares, counts))

@@ -11,8 +11,13 @@ import math
 import numpy as np
 
 from cpkit.algebra.compiled import any_int, inner_kernel, kernel
-from cpkit.algebra.contraction import contract_each, contract_mode, contract_rest
-from cpkit.algebra.residuals import PERFECT_FIT, exact_loss, gram_loss
+from cpkit.algebra.contraction import (
+    contract_each,
+    contract_mode,
+    contract_rest,
+    longest_other_mode,
+)
+from cpkit.algebra.residuals import PERFECT_FIT, Weighting, exact_loss, gram_loss
 from cpkit.algebra.small import (
     append_record,
     copy_into,
@@ -24,8 +29,10 @@ from cpkit.algebra.small import (
     solve_rows,
 )
 from cpkit.algebra.types import Array, Integers
-from cpkit.constraints.step import FIXED, constrained_step
+from cpkit.constraints.constraint import FIXED, Shapes
+from cpkit.constraints.step import constrained_step, weighted_step
 from cpkit.solvers.restriction import Restriction, beyond_core, from_core, to_core
+from cpkit.solvers.weighting import entry_grams, set_pairs, weighted_model_gram
 
 ALS, ATLD, SWATLD = 0, 1, 2
 
@@ -89,20 +96,25 @@ def alternate(
     min_iter: int,
     max_iter: int,
     restriction: Restriction | None,
+    shapes: Shapes | None,
+    weighting: Weighting | None,
 ) -> tuple[Array, bool]:
     """Sweep over the modes, changing the packed ``factors`` in place.
 
     Returns the loss and the least triple cosine after each sweep, and whether the relative
-    change in the loss fell to ``tol``. Only ALS takes a ``restriction``; with None, the code for
-    constraints is not even compiled.
+    change in the loss fell to ``tol``. Only ALS takes a ``restriction``, and ``shapes`` and
+    ``weighting`` need one. The code for an argument that is None is not even compiled.
     """
     order, rank, width = factors.shape
     # AQLD is published with the modes in reverse.
     step = -1 if rule != ALS and order > 3 else 1
     last = order - 1 if step == 1 else 0
     grams, weights = np.empty((order, rank, rank)), np.empty(rank)
-    gram, root = np.empty((rank, rank)), np.empty((2, rank, rank))
-    scratch = np.empty((rank, width))
+    by_entry, root = np.empty((1, rank, rank)), np.empty((2, rank, rank))
+    gram, scratch = by_entry[0], np.empty((rank, width))
+    if weighting is not None:
+        pairs, weights_partial = np.empty((order, rank * (rank + 1) // 2, width)), scratch
+        weights_done = any_int(-1)
     lengths, reduced = shape, factors
     if restriction is not None:
         lengths, reduced = restriction.lengths, np.empty(factors.shape)
@@ -114,6 +126,8 @@ def alternate(
             to_core(restriction, mode, factors[mode], reduced[mode])
             for r in range(rank):
                 weights[r] = norms[r] * (weights[r] if mode else 1.0)
+        if weighting is not None:
+            set_pairs(factors[mode], grams[mode], weighting.lengths[mode], pairs[mode])
 
     records, count = np.empty((32, 2)), any_int(0)
     partial = products = scratch
@@ -132,8 +146,20 @@ def alternate(
             products = contract_rest(partial, shape, done, mode, partner, reduced)
             if restriction is not None:
                 products = from_core(restriction, mode, products)
-                gram_product(grams, mode, mode, gram)
-                constrained_step(restriction.codes[mode], gram, products, length, factor, weights)
+                code = restriction.codes[mode]
+                if weighting is None:
+                    gram_product(grams, mode, mode, gram)
+                    constrained_step(
+                        code, by_entry, products, length, factor, weights, shapes, mode
+                    )
+                else:
+                    flat, sizes = weighting
+                    if weights_done < 0 or weights_done == mode:
+                        weights_done = longest_other_mode(sizes, mode)
+                        weights_partial = contract_mode(flat, sizes, weights_done, pairs)
+                    sums = contract_rest(weights_partial, sizes, weights_done, mode, mode, pairs)
+                    by_entry = entry_grams(sums, rank)
+                    weighted_step(code, by_entry, products, length, factor, weights, shapes, mode)
                 to_core(restriction, mode, factor, reduced[mode])
             elif rule == ALS:
                 gram_product(grams, mode, mode, gram)
@@ -146,6 +172,8 @@ def alternate(
             if restriction is None:
                 normalize_rows(factor, length, weights)
             row_products(factor, factor, length, grams[mode])
+            if weighting is not None:
+                set_pairs(factor, grams[mode], weighting.lengths[mode], pairs[mode])
 
         # The model is the unit columns times the norms of the mode updated last.
         inner = 0.0
@@ -155,15 +183,19 @@ def alternate(
                 inner += weights[r] * products[r, i] * factors[last, r, i]
             for s in range(rank):
                 gram[r, s] *= weights[r] * weights[s]
+        cosine = least_triple_cosine(gram)
+        if weighting is not None:
+            weighted_model_gram(by_entry, factors[last], lengths[last], weights, gram)
         loss = gram_loss(total, inner, gram, tol)
         if loss < 0.0:
             copy_into(reduced[last], scratch)
             _scale_rows(reduced[last], weights)
-            loss = exact_loss(x, shape, reduced)
-            if restriction is not None:
-                loss += beyond_core(restriction, reduced, gram)
+            loss = exact_loss(x, shape, reduced, weighting)
+            if restriction is not None:  # noqa: SIM102  Numba prunes only a bare test.
+                if weighting is None:
+                    loss += beyond_core(restriction, reduced, gram)
             copy_into(scratch, reduced[last])
-        records = append_record(records, count, loss, least_triple_cosine(gram))
+        records = append_record(records, count, loss, cosine)
         count += 1
         # ALS cannot go uphill, so there a rise means that rounding error has been reached.
         change = previous - loss if rule == ALS else abs(previous - loss)

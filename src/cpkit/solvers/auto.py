@@ -7,7 +7,8 @@
 3. The search is repeated on the full tensor if the core may have misled it: if what polishing
    gained, or what the core left out, rivals the weakest component, or if the fit is degenerate.
 
-Under constraints, ALS with momentum takes the place of Gauss-Newton.
+Under constraints or weights, ALS with momentum takes the place of Gauss-Newton. With weights or
+many gaps, the starts end on a core that keeps them, or on the full tensor.
 """
 
 import logging
@@ -18,12 +19,21 @@ import numpy as np
 
 from cpkit.algebra.dense import Dense
 from cpkit.algebra.residuals import PERFECT_FIT
+from cpkit.algebra.tucker import expand
 from cpkit.algebra.types import Array
-from cpkit.solvers.compression import Compression, sequential
+from cpkit.algebra.weighted import Weighted
+from cpkit.solvers.compression import Compression
+from cpkit.solvers.gaps import compress_alike_modes, compress_quickly
 from cpkit.solvers.normal_equations import MAX_COUPLED
-from cpkit.solvers.polish import TRIAL_STEPS, core_sufficed, polish_contenders
-from cpkit.solvers.runs import Plan, Run, best_run, merge_runs
-from cpkit.solvers.starts import constrain, make_starts, make_target
+from cpkit.solvers.polish import (
+    TRIAL_STEPS,
+    core_sufficed,
+    imputation_sufficed,
+    polish_contenders,
+    polish_imputing,
+)
+from cpkit.solvers.runs import Plan, Run, Target, best_run, merge_runs
+from cpkit.solvers.starts import constrain, make_starts, make_target, unrestricted
 
 logger = logging.getLogger(__name__)
 
@@ -33,6 +43,8 @@ _ATLD_SWEEPS = 12
 _COLD_DAMPING = 1e-2
 # Rounding to single precision leaves about this share of the sum of squares.
 _NO_NOISE = 1e-14
+# Up to this share of missing cells, a core of imputed data is tried first.
+_FEW_GAPS = 0.05
 
 
 def fit_auto(
@@ -45,7 +57,7 @@ def fit_auto(
     if compression is None:
         compression = _compress(x, plan)
     runs = _fit(x, plan, compression)
-    counted = isinstance(plan.init, str) and all(c.matrix is None for c in plan.constraints)
+    counted = isinstance(plan.init, str) and not any(c.binds_order for c in plan.constraints)
     if (loss := best_run(runs).loss) <= _NO_NOISE * x.total and counted:
         # Fewer components may give up rounding error, but no signal, however faint.
         enough = max(4 * loss, 100 * PERFECT_FIT * x.total)
@@ -57,56 +69,86 @@ def fit_auto(
 
 def _compress(x: Dense, plan: Plan) -> Compression | None:
     if isinstance(plan.compress, tuple):
-        return sequential(x, plan.compress)
+        return compress_quickly(x, plan.compress)
     rank = plan.rank + EXTRA_CORE_RANK
-    only_warm_start = plan.n_starts == 1 and not isinstance(plan.init, str)
     saves_little = 2 * math.prod(min(length, rank) for length in x.shape) > x.flat.size
-    if plan.compress is False or only_warm_start or saves_little:
+    if plan.compress is False or _only_given_start(plan) or saves_little:
         return None
-    return sequential(x, [rank] * len(x.shape))
+    return compress_quickly(x, [rank] * len(x.shape))
+
+
+def _only_given_start(plan: Plan) -> bool:
+    return plan.n_starts == 1 and not isinstance(plan.init, str)
 
 
 def _fit(x: Dense, plan: Plan, compression: Compression | None) -> list[Run]:
-    runs = _search(x, plan, compression)
-    gain = polish_contenders(x, plan, compression, runs)
+    # The core on which the starts end, if any. The other one then only leads them in.
+    last, onward = compression, None
+    if isinstance(x, Weighted):
+        if compression is None or not x.is_mask or x.missing_share > _FEW_GAPS:
+            last = compression and compress_alike_modes(x, compression.core.shape)
+            onward = make_target(x, plan, last)
+        elif not any(constraint.code for constraint in plan.constraints):
+            return _fit_imputed(x, plan, compression)
+    runs = _search(x, plan, compression, onward)
+    gain = polish_contenders(x, plan, last, runs)
     best = best_run(runs)
     if compression is None or best.loss <= _NO_NOISE * x.total:
         return runs
-    if not core_sufficed(x, compression, best, gain):
+    if last is not None and not core_sufficed(x, last, best, gain):
         logger.info("The core lost signal, so the search is repeated on the full tensor.")
-        again = _search(x, plan, None)
-        polish_contenders(x, plan, None, again)
-        return merge_runs(runs, again)
+        return merge_runs(runs, _fit(x, plan, None))
     if not isinstance(plan.init, str):
         # Compression must not leave a given start worse off than it would be alone.
         return merge_runs(runs, _fit(x, replace(plan, n_starts=1), None))
     return runs
 
 
-def _search(x: Dense, plan: Plan, compression: Compression | None) -> list[Run]:
+def _fit_imputed(x: Weighted, plan: Plan, compression: Compression) -> list[Run]:
+    """Fit the tensor that the core completes, and carry its best optima to the observed cells."""
+    complete = x.bounding(expand(compression.core.array, compression.bases))
+    runs = _fit(complete, replace(plan, constraints=()), replace(compression, lost=None))
+    gains = [polish_imputing(x, plan, run) for run in runs if run.finished]
+    if (
+        imputation_sufficed(best_run(runs), max(gains))
+        or best_run(runs).loss <= _NO_NOISE * x.total
+    ):
+        return runs
+    logger.info("The imputed cells mattered, so the search is repeated on the observed ones.")
+    return merge_runs(runs, _fit(x, plan, None))
+
+
+def _search(
+    x: Dense, plan: Plan, compression: Compression | None, onward: Target | None
+) -> list[Run]:
+    """Run the starts freely on the core, and then on ``onward`` or under the constraints."""
     order = len(x.shape)
     overwritten = 0 if order == 3 else order - 1
     runs = make_starts(x, plan, compression, overwritten=overwritten, signed=True)
-    constrained = make_target(x, plan, compression)
-    target = constrained._replace(restriction=None)
+    target = make_target(x, plan, compression)
+    if onward is None and any(constraint.code for constraint in plan.constraints):
+        onward = target
+    free = target if onward and _only_given_start(plan) else unrestricted(target)
     tol = max(plan.tol, _SEARCH_TOL)
     # ALS gets about as much time as a few Gauss-Newton steps, whose cost grows as rank ** 6.
     unknowns = min(order * plan.rank**2, MAX_COUPLED)
-    sweeps = 2 + unknowns**3 // (4 * plan.rank * target.x.flat.size + 20_000)
-    for index, run in enumerate(runs):
-        given = index == 0 and not isinstance(plan.init, str)
+    sweeps = min(2 + unknowns**3 // (4 * plan.rank * free.x.flat.size + 20_000), plan.max_iter // 4)
+
+    def search(index: int) -> None:
+        run, given = runs[index], index == 0 and not isinstance(plan.init, str)
         if index % 2 == 0 and not given:
-            run.alternate(target, "atld", 1e-2, min(_ATLD_SWEEPS, plan.max_iter // 8))
+            run.alternate(free, "atld", 1e-2, min(_ATLD_SWEEPS, plan.max_iter // 8))
         # Where the loadings are nearly collinear, a free optimum is the best way in. Elsewhere it
         # would draw every start to the same place.
-        if not plan.constraints or (index == 0 and not given):
-            least = 0 if plan.constraints else 1
-            run.alternate(target, "als", tol, max(least, min(sweeps, plan.max_iter // 4)))
-            run.descend(target, _COLD_DAMPING, tol, min(TRIAL_STEPS, plan.max_iter // 4))
+        if onward is None or (index == 0 and not given):
+            run.alternate(free, "als", tol, sweeps or int(onward is None))
+            run.descend(free, _COLD_DAMPING, tol, min(TRIAL_STEPS, plan.max_iter // 4))
         if plan.constraints:
-            constrain(run, x, plan, compression)
-            steps = max(1, min(TRIAL_STEPS, plan.max_iter // 20))
-            run.descend(constrained, _COLD_DAMPING, tol, steps)
+            constrain(run, x, plan, compression, target)
+        if onward is not None:
+            run.descend(onward, _COLD_DAMPING, tol, max(1, min(TRIAL_STEPS, plan.max_iter // 20)))
+
+    plan.workers.each(search, range(len(runs)), (onward or free).x.flat.size * plan.rank)
     return runs
 
 
@@ -119,13 +161,15 @@ def _fewer_components(
     """
     small = x if compression is None else compression.core
     bound = 1
-    for mode, length in enumerate(small.shape):
+    # Filled gaps say nothing of the rank.
+    for mode, length in enumerate(() if isinstance(x, Weighted) else small.shape):
         values = np.linalg.svd(small.array.swapaxes(0, mode).reshape(length, -1), compute_uv=False)
         bound = max(bound, int(np.count_nonzero(values**2 > enough)))
     for rank in range(bound, plan.rank):
         runs = _fit(x, replace(plan, rank=rank), compression)
         best = best_run(runs)
         if best.loss <= enough and best.converged:
-            best.factors = np.pad(best.factors, ((0, 0), (0, plan.rank - rank), (0, 0)))
+            for run in runs:
+                run.factors = np.pad(run.factors, ((0, 0), (0, plan.rank - rank), (0, 0)))
             return runs
     return None

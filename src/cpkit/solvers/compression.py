@@ -18,11 +18,19 @@ Ranks = Sequence[int | None]
 
 @dataclass(frozen=True)
 class Compression:
-    """A core, and for each mode its basis (None for a mode left whole)."""
+    """A core, and for each mode its basis (None for a mode left whole).
+
+    ``lost`` is set where the core stands for imputed cells too, and so is no part of the total.
+    """
 
     core: Dense
     bases: tuple[Array | None, ...]
     converged: bool = True
+    lost: float | None = None
+
+    def left_out(self, x: Dense) -> float:
+        """Return the loss of the core as a model of ``x``."""
+        return max(0.0, x.total - self.core.total) if self.lost is None else self.lost
 
     def expand(self, factors: Array) -> Array:
         """Carry packed factors of the core to the original space."""

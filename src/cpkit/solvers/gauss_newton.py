@@ -93,7 +93,7 @@ def _evaluate(
     gram_product(grams, order, order, gram)
     loss = gram_loss(total, inner, gram, tol)
     if loss < 0.0:
-        loss = exact_loss(x, shape, factors)
+        loss = exact_loss(x, shape, factors, None)
     return loss, least_triple_cosine(gram), grams, descent
 
 

@@ -1,4 +1,4 @@
-"""Constrained ALS with Nesterov's momentum, which crosses swamps where Gauss-Newton cannot go.
+"""ALS with Nesterov's momentum, which crosses swamps under constraints and weights.
 
 Each sweep starts from an extrapolated point and ends on one that meets the constraints. A sweep
 that ends uphill is dropped, so the loss never rises.
@@ -13,15 +13,13 @@ import math
 import numpy as np
 
 from cpkit.algebra.compiled import any_int, kernel
-from cpkit.algebra.residuals import PERFECT_FIT
+from cpkit.algebra.residuals import PERFECT_FIT, Weighting
 from cpkit.algebra.small import append_record, copy_into
 from cpkit.algebra.types import Array, Integers
-from cpkit.constraints.step import FIXED
+from cpkit.constraints.constraint import FIXED, Shapes
+from cpkit.solvers.acceleration import SHORT_STEPS
 from cpkit.solvers.alternating import ALS, alternate
 from cpkit.solvers.restriction import Restriction
-
-# Momentum gains in bursts, so one short step does not mean that the optimum is near.
-_SHORT_STEPS = 3
 
 
 @kernel
@@ -33,6 +31,8 @@ def alternate_with_momentum(
     tol: float,
     max_iter: int,
     restriction: Restriction,
+    shapes: Shapes | None,
+    weighting: Weighting | None,
 ) -> tuple[Array, bool]:
     """Minimise the loss under constraints. Arguments and results are those of `alternate`."""
     order, rank, width = factors.shape
@@ -49,7 +49,9 @@ def alternate_with_momentum(
                     now = factors[mode, r, i]
                     step = (now - earlier[mode, r, i]) * (streak / (streak + 3)) if pushed else 0.0
                     trial[mode, r, i] = now + step
-        ended, _ = alternate(x, shape, total, trial, any_int(ALS), tol, one, one, restriction)
+        ended, _ = alternate(
+            x, shape, total, trial, any_int(ALS), tol, one, one, restriction, shapes, weighting
+        )
         gain = loss - ended[0, 0]
         if gain >= 0.0:
             copy_into(factors, earlier)
@@ -58,7 +60,7 @@ def alternate_with_momentum(
             short_steps = short_steps + 1 if gain <= tol * loss else 0
             # The start is scaled in its own way, so the first step gives no direction.
             streak, moving = streak + (count > 0), count > 0
-            converged = short_steps >= _SHORT_STEPS or loss <= PERFECT_FIT * total
+            converged = short_steps >= SHORT_STEPS or loss <= PERFECT_FIT * total
         else:
             # A plain sweep cannot go uphill, so there a rise is rounding error.
             converged = not moving

@@ -2,20 +2,20 @@
 
 import numpy as np
 
-from cpkit.algebra.dense import Dense, unit_components
+from cpkit.algebra.dense import Dense, cp_to_tensor, unit_components, unpack
 from cpkit.algebra.types import Array, Mask
+from cpkit.algebra.weighted import Weighted
 from cpkit.solvers.compression import Compression, widened
-from cpkit.solvers.runs import DEGENERATE_COSINE, Plan, Run, best_run
+from cpkit.solvers.runs import DEGENERATE_COSINE, RIVAL_MARGIN, Plan, Run, Target, best_run
 from cpkit.solvers.starts import constrain, make_target
 
 # The most Gauss-Newton steps at a time for a start that is not known to be the best.
 TRIAL_STEPS = 100
 _WARM_DAMPING = 1e-5
 _SAME_LOSS = 1e-6
+_IMPUTATIONS = 12
 # Components more congruent than this are the same component.
 _SAME_COMPONENT = 0.999
-# A rival is polished if it trails by less than this many times what polishing gained.
-_RIVAL_MARGIN = 4.0
 # Pairs of limits, as shares of the weakest component, on what polishing gained and on what the
 # core left out. A component fitted to noise is outside both.
 _TRUSTED = ((0.1, 0.7), (0.6, 0.2))
@@ -23,10 +23,10 @@ _TRUSTED = ((0.1, 0.7), (0.6, 0.2))
 
 def refine(x: Dense, plan: Plan, factors: Array) -> Run:
     """Carry a fit of nearly the same data to its optimum, closely enough to compare it."""
-    run = Run(factors, plan.max_iter, finished=True)
+    run, target = Run(factors, plan.max_iter, finished=True), make_target(x, plan)
     if plan.constraints:
-        constrain(run, x, plan, None)
-    run.descend(make_target(x, plan), _WARM_DAMPING, _SAME_LOSS, TRIAL_STEPS)
+        constrain(run, x, plan, None, target)
+    run.descend(target, _WARM_DAMPING, _SAME_LOSS, TRIAL_STEPS)
     return run
 
 
@@ -58,22 +58,27 @@ def polish_contenders(
     for place, index in enumerate(ranking):
         run = runs[index]
         # A start that is still in a swamp may have further to go than the others had.
-        margin = _RIVAL_MARGIN * gain + (1e-4 if run.converged else 1e-3) * least
-        if run.same_as is not None or searched[index] > least + margin:
+        margin = RIVAL_MARGIN * gain + (1e-4 if run.converged else 1e-3) * least
+        if run.same_as is not None or (searched[index] > least + margin and not plan.keep_all):
             continue
         if compression is not None and not plan.constraints:
             run.factors = compression.expand(run.factors)
-            if run is not first:
+            if run is not first and not plan.keep_all:
                 # Most rivals differ only because the core was rough, which is cheap to find out.
                 wide = wide or widened(x, compression, first.factors)
                 run.same_as = first if _joins(run, first, x, plan, wide) else None
         if run.same_as is None:
-            run.descend(full, _WARM_DAMPING, plan.tol, TRIAL_STEPS)
+            run.descend(
+                full, _WARM_DAMPING, plan.tol, plan.max_iter if plan.keep_all else TRIAL_STEPS
+            )
             run.finished = True
             if run.loss < lowest * (1 - _SAME_LOSS):
                 gain, lowest = max(gain, abs(searched[index] - run.loss)), run.loss
         same = _same_optimum(units, units[index])
-        for twin in ranking[place + 1 :]:
+        if any(constraint.binds_order for constraint in plan.constraints):
+            # The same components in other places meet other constraints.
+            same &= np.vecdot(units, units[index]).prod(axis=1).min(axis=1) > _SAME_COMPONENT
+        for twin in [] if plan.keep_all else ranking[place + 1 :]:
             if same[twin] and runs[twin].same_as is None:
                 runs[twin].same_as = run.same_as or run
     # Only the leader is followed to the end of a long swamp.
@@ -82,13 +87,35 @@ def polish_contenders(
     return gain
 
 
+def polish_imputing(x: Weighted, plan: Plan, run: Run) -> float:
+    """Carry an optimum of imputed data to one of the observed cells; return what that gained.
+
+    With few gaps, imputing anew and Gauss-Newton get there sooner than weighted sweeps do.
+    """
+    first = loss = float(x.residual_squares(run.factors, 0).sum())
+    for _ in range(_IMPUTATIONS):
+        complete = x.bounding(cp_to_tensor(unpack(run.factors, x.shape)))
+        run.descend(Target(complete), _WARM_DAMPING, plan.tol, TRIAL_STEPS)
+        previous, loss = loss, float(x.residual_squares(run.factors, 0).sum())
+        if previous - loss <= plan.tol * loss:
+            break
+    run.loss = loss
+    run.descend(make_target(x, plan), _WARM_DAMPING, plan.tol, plan.max_iter)
+    return first - run.loss
+
+
+def imputation_sufficed(best: Run, gain: float) -> bool:
+    """Tell whether the imputed cells were too few, or too close, to have displaced a component."""
+    return gain <= _TRUSTED[0][0] * _weakest_component(best.factors)
+
+
 def core_sufficed(x: Dense, compression: Compression, best: Run, gain: float) -> bool:
     """Tell whether nothing outside the core could have displaced a component."""
     core, weakest = compression.core, _weakest_component(best.factors)
     # What a basis left out is no stronger than the last direction that it kept.
     reduced = [mode for mode, basis in enumerate(compression.bases) if basis is not None]
     last_kept = max((core.slab_squares(mode)[-1] for mode in reduced), default=0.0)
-    remainder = min(last_kept, x.total - core.total)
+    remainder = min(last_kept, compression.left_out(x))
     return best.triple_cosine >= DEGENERATE_COSINE and any(
         gain <= most_gain * weakest and remainder <= most_remainder * weakest
         for most_gain, most_remainder in _TRUSTED

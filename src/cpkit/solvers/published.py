@@ -5,9 +5,10 @@ import numpy as np
 from cpkit.algebra.dense import Dense, unit_components
 from cpkit.algebra.residuals import PERFECT_FIT
 from cpkit.algebra.types import Array
-from cpkit.solvers.compression import METHODS, Compression
+from cpkit.solvers.compression import Compression
+from cpkit.solvers.gaps import compress_exactly
 from cpkit.solvers.runs import Plan, Run
-from cpkit.solvers.starts import constrain, make_starts, make_target
+from cpkit.solvers.starts import constrain, make_starts, make_target, unrestricted
 
 STAGES = {
     "als": ("als",),
@@ -28,10 +29,10 @@ def _lacks_rank(factors: Array) -> bool:
 def fit_published(x: Dense, plan: Plan, compression: Compression | None = None) -> list[Run]:
     """Run every start to the end. A compressed fit is expanded and not polished.
 
-    Constraints apply from the first sweep of ALS.
+    Constraints and weights apply from the first sweep of ALS.
     """
     if compression is None and isinstance(plan.compress, tuple):
-        compression = METHODS[plan.compress_method](x, plan.compress)
+        compression = compress_exactly(x, plan.compress, plan.compress_method)
     *lead_in, rule = STAGES[plan.solver]
     in_reverse = plan.solver != "als" and len(x.shape) > 3
     overwritten = len(x.shape) - 1 if in_reverse else 0
@@ -39,13 +40,14 @@ def fit_published(x: Dense, plan: Plan, compression: Compression | None = None) 
         overwritten = -1
     runs = make_starts(x, plan, compression, overwritten=overwritten, signed=False)
     target = make_target(x, plan, compression)
-    for run in runs:
+
+    def complete(run: Run) -> None:
         if lead_in:
             # ATLD can cycle for ever, and must not leave ALS without iterations.
             limit = min(plan.max_iter // 2, plan.max_iter - 2)
-            run.alternate(target._replace(restriction=None), lead_in[0], plan.interim_tol, limit)
+            run.alternate(unrestricted(target), lead_in[0], plan.interim_tol, limit)
         if plan.constraints:
-            constrain(run, x, plan, compression)
+            constrain(run, x, plan, compression, target)
         # A rank above a mode's length is sure to need the finish below, so keep iterations for it.
         doomed = rule != "als" and plan.rank > min(target.x.shape)
         limit = max(1, plan.max_iter // 2) if doomed else plan.max_iter
@@ -58,4 +60,6 @@ def fit_published(x: Dense, plan: Plan, compression: Compression | None = None) 
             run.loss = float(x.residual_squares(run.factors, 0).sum())
         elif compression is not None:
             run.factors = compression.expand(run.factors)
+
+    plan.workers.each(complete, runs, target.x.flat.size * plan.rank)
     return runs

@@ -13,7 +13,7 @@ from cpkit.algebra.blas import gemm, gemm_bt
 from cpkit.algebra.compiled import inner_kernel
 from cpkit.algebra.small import gram_product, row_products
 from cpkit.algebra.types import Array, Integers
-from cpkit.constraints.step import Constraint
+from cpkit.constraints.constraint import Constraint
 from cpkit.solvers.hooi import pack_bases
 
 

@@ -92,6 +92,22 @@ def varimax(matrix: Array) -> Array:
     return best
 
 
+def simple_structure(loadings: Array, method: str) -> Array:
+    """Return the matrix that turns loadings by varimax, with Kaiser's normalisation, or by promax.
+
+    Promax regresses the fourth powers of the varimax loadings on them (Hendrickson and White 1964),
+    and is scaled so that scores of unit variance keep it.
+    """
+    lengths = np.linalg.norm(loadings, axis=1, keepdims=True)
+    turn = varimax(loadings / np.where(lengths > 1e-12 * lengths.max(), lengths, np.inf))
+    if method == "varimax":
+        return turn
+    turned = loadings @ turn / lengths.max()
+    slant = np.linalg.lstsq(turned, turned * np.abs(turned) ** 3)[0]
+    mixing: Array = turn @ slant * np.linalg.norm(np.linalg.inv(slant), axis=1)
+    return mixing
+
+
 def _first_best(values: Array) -> int:
     return int(np.argmax(values >= values.max() - 1e-10 * abs(values.max())))
 

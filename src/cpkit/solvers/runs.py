@@ -1,22 +1,31 @@
 """What a fit is asked to do, and the record of one start as it passes through its stages."""
 
 import math
-from dataclasses import dataclass, field
-from typing import NamedTuple
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
 from cpkit.algebra.dense import Dense
-from cpkit.algebra.types import Array
-from cpkit.constraints.step import NONNEG, Constraint
+from cpkit.algebra.types import Array, Mask
+from cpkit.algebra.weighted import Weighted
+from cpkit.constraints.constraint import NONNEG, Constraint, Shapes
+from cpkit.solvers.acceleration import Point, Step, accelerate
 from cpkit.solvers.alternating import ALS, ATLD, SWATLD, alternate
 from cpkit.solvers.gauss_newton import gauss_newton
 from cpkit.solvers.momentum import alternate_with_momentum
 from cpkit.solvers.restriction import Restriction
+from cpkit.solvers.workers import Workers
 
 # A swamp is this many iterations in a row under this triple cosine (Todorov et al. 2023).
 DEGENERATE_COSINE = -0.8
 SWAMP_LENGTH = 10
+
+# A rival is polished if it trails by less than this many times what polishing gained.
+RIVAL_MARGIN = 4.0
+# Searches whose losses are this close have reached the same optimum.
+_SAME_OPTIMUM = 2e-5
 
 _RULES = {"als": ALS, "atld": ATLD, "swatld": SWATLD}
 # About this many sweeps with momentum go as far as one Gauss-Newton step.
@@ -34,13 +43,17 @@ class Search:
     max_iter: int
     compress: tuple[int | None, ...] | bool | None = None
     compress_method: str = "tucker3"
+    # Whether every start is to be finished, also one that cannot be the best.
+    keep_all: bool = False
+    workers: Workers = field(default_factory=Workers)
 
 
 @dataclass(frozen=True, kw_only=True)
 class Plan(Search):
     """The checked settings of a CP fit.
 
-    ``init`` is "svd", "random" or packed factors. ``constraints`` has one for each mode, or none.
+    ``init`` is "svd", "random" or packed factors. ``constraints`` has one for each mode, or none;
+    weighted data always have them, since they too are fitted in the original space.
     """
 
     rank: int
@@ -51,6 +64,13 @@ class Plan(Search):
     def on(self, mode: int) -> Constraint:
         """Return a mode's constraint."""
         return self.constraints[mode] if self.constraints else Constraint()
+
+    def on_subset(self, subset: Mask) -> Self:
+        """Return the plan with its constraints on these entries of the first mode."""
+        first = self.on(0).take(subset)
+        if first.most_components(int(np.count_nonzero(subset))) < self.rank:
+            first = Constraint(first.code & NONNEG)
+        return replace(self, constraints=self.constraints and (first, *self.constraints[1:]))
 
     def score_signs(self, mode: int) -> Array | None:
         """Return the signs that a new sample's scores must have, if ``mode`` prescribes them."""
@@ -74,6 +94,13 @@ class Target(NamedTuple):
     x: Dense
     lost: float | None = None
     restriction: Restriction | None = None
+    shapes: Shapes | None = None
+
+    @property
+    def rules(self) -> tuple[Any, ...]:
+        """The last arguments of the alternating kernels."""
+        weighting = self.x.weighting if isinstance(self.x, Weighted) else None
+        return self.restriction, self.shapes, weighting
 
 
 @dataclass(eq=False)
@@ -90,6 +117,8 @@ class Run:
     finished: bool = False
     # The start whose optimum this one reached, and which was finished in its place.
     same_as: "Run | None" = None
+    # Where `accelerate` left it.
+    point: Point | None = None
 
     def alternate(
         self, target: Target, rule: str, tol: float, limit: int, min_iter: int = 1
@@ -97,7 +126,7 @@ class Run:
         """Run at most ``limit`` sweeps of ALS, ATLD or SWATLD."""
         if limit := self.allow(limit):
             problem = (target.x.flat, target.x.lengths, target.x.total, self.factors)
-            ended = alternate(*problem, _RULES[rule], tol, min_iter, limit, target.restriction)
+            ended = alternate(*problem, _RULES[rule], tol, min_iter, limit, *target.rules)
             self.record(target, rule, *ended)
 
     def descend(self, target: Target, damping: float, tol: float, limit: int) -> None:
@@ -107,8 +136,20 @@ class Run:
             if limit := self.allow(limit):
                 self.record(target, "gauss_newton", *gauss_newton(*problem, damping, tol, limit))
         elif limit := self.allow(_SWEEPS_PER_STEP * limit):
-            ended = alternate_with_momentum(*problem, tol, limit, target.restriction)
+            ended = alternate_with_momentum(*problem, tol, limit, *target.rules)
             self.record(target, "momentum", *ended)
+
+    def accelerate(
+        self, name: str, step: Step, start: Point, tol: float, floor: float, limit: int
+    ) -> None:
+        """Run at most ``limit`` steps, with momentum unless the stage is called "als"."""
+        self.point = start
+        if limit := self.allow(limit):
+            plain = name.endswith("als")
+            self.point, losses, settled = accelerate(
+                step, start, tol, floor, limit, momentum=not plain
+            )
+            self.end_stage(Stage(name, losses, 0.0), settled)
 
     def allow(self, limit: int) -> int:
         """Begin a stage, and return how many of ``limit`` iterations are left for it."""
@@ -116,11 +157,15 @@ class Run:
         return max(0, min(limit, self.max_iter - self.n_iter))
 
     def record(self, target: Target, name: str, records: Array, converged: bool) -> None:
-        """End a stage."""
-        lost = target.lost or 0.0
-        self.stages.append(Stage(name if target.lost is None else f"core_{name}", records, lost))
-        self.n_iter += len(records)
-        self.loss, self.converged = records.item(-1, 0) + lost, converged
+        """End a stage on a target."""
+        name = name if target.lost is None else f"core_{name}"
+        self.end_stage(Stage(name, records, target.lost or 0.0), converged)
+
+    def end_stage(self, stage: Stage, converged: bool) -> None:
+        """Add a stage's iterations."""
+        self.stages.append(stage)
+        self.n_iter += len(stage.records)
+        self.loss, self.converged = stage.records.item(-1, 0) + stage.lost, converged
 
     @property
     def tracks_cosines(self) -> bool:
@@ -151,6 +196,56 @@ class Run:
 def best_run(runs: list[Run]) -> Run:
     """Return the finished start with the least loss; the first, when several tie."""
     return min((run for run in runs if run.finished), key=lambda run: run.loss)
+
+
+def finish_contenders(
+    runs: list[Run],
+    finish: Callable[[Run], None],
+    search: Search,
+    floor: float,
+    reach: float = 1e-3,
+) -> float:
+    """Finish each distinct optimum that could be the best, and return the most that one gained.
+
+    A start is out of the race if it trails by more than the share ``reach``, and by several gains.
+    """
+    ranking = sorted(((run.loss, run) for run in runs), key=lambda pair: pair[0])
+    least, gain = ranking[0][0], 0.0
+    for place, (searched, run) in enumerate(ranking):
+        trails = searched - least > reach * (least + floor) + RIVAL_MARGIN * gain
+        if run.same_as is not None or (trails and not search.keep_all):
+            continue
+        finish(run)
+        run.finished, gain = True, max(gain, abs(searched - run.loss))
+        for loss, twin in [] if search.keep_all else ranking[place + 1 :]:
+            if twin.same_as is None and loss <= searched * (1 + _SAME_OPTIMUM) + floor:
+                twin.same_as = run
+    return gain
+
+
+def search_and_finish(
+    runs: list[Run],
+    search: Search,
+    advance: Callable[[Run, str, float, int], None],
+    floor: float,
+    cost: float,
+) -> None:
+    """Finish every start for "als". For "auto", run all loosely and finish the contenders.
+
+    ``advance`` takes a start, the stage's name, the tolerance and the most iterations.
+    """
+    if search.solver != "auto":
+        search.workers.each(
+            lambda run: advance(run, "als", search.tol, search.max_iter), runs, cost
+        )
+        for run in runs:
+            run.finished = True
+        return
+    tol, limit = max(search.tol, 1e-6), max(1, search.max_iter // 10)
+    search.workers.each(lambda run: advance(run, "momentum", tol, limit), runs, cost)
+    finish_contenders(
+        runs, lambda run: advance(run, "momentum", search.tol, search.max_iter), search, floor
+    )
 
 
 def merge_runs(first: list[Run], second: list[Run]) -> list[Run]:

@@ -7,6 +7,7 @@ import numpy as np
 from cpkit.algebra.dense import Dense
 from cpkit.algebra.subspace import leading_basis
 from cpkit.algebra.types import Array
+from cpkit.constraints.constraint import pack_shapes
 from cpkit.constraints.feasible import approach
 from cpkit.solvers.compression import Compression
 from cpkit.solvers.restriction import restrict
@@ -17,9 +18,15 @@ def make_target(x: Dense, plan: Plan, compression: Compression | None = None) ->
     """Return the tensor to work on, with the plan's constraints."""
     bases = () if compression is None else compression.bases
     restriction = restrict(plan.constraints, x.shape, bases) if plan.constraints else None
+    shapes = pack_shapes(plan.constraints, x.shape, plan.rank)
     if compression is None:
-        return Target(x, None, restriction)
-    return Target(compression.core, max(0.0, x.total - compression.core.total), restriction)
+        return Target(x, None, restriction, shapes)
+    return Target(compression.core, compression.left_out(x), restriction, shapes)
+
+
+def unrestricted(target: Target) -> Target:
+    """Return a target that ATLD and Gauss-Newton can take: without constraints or gaps."""
+    return Target(target.x.filled, target.lost)
 
 
 def _random_factors(plan: Plan, shape: Sequence[int], low: float) -> Array:
@@ -50,12 +57,14 @@ def make_starts(
     elif plan.init == "svd":
         for mode, length in enumerate(small.shape):
             if mode != overwritten:
-                basis = leading_basis(small, mode, plan.rank)
+                basis = leading_basis(small.filled, mode, plan.rank)
                 starts[0, mode, : basis.shape[1], :length] = basis.T
     return [Run(factors, plan.max_iter) for factors in starts]
 
 
-def constrain(run: Run, x: Dense, plan: Plan, compression: Compression | None) -> None:
+def constrain(
+    run: Run, x: Dense, plan: Plan, compression: Compression | None, target: Target
+) -> None:
     """Carry a start to the original space, where the constraints hold, and close to them."""
     factors = run.factors if compression is None else compression.expand(run.factors)
-    run.factors = approach(factors, x.shape, plan.constraints)
+    run.factors = approach(factors, x.shape, plan.constraints, target.shapes)

@@ -2,8 +2,10 @@
 
 "als" runs every start to the end. "auto" runs them on a compressed tensor, polishes on the full
 one those that could be the best, and repeats the search there if compression may have misled it.
+Missing cells and weights are then taken in by imputation, with momentum.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from math import prod
 from typing import Any
@@ -14,17 +16,18 @@ from cpkit.algebra.dense import Dense
 from cpkit.algebra.subspace import multiply_modes
 from cpkit.algebra.tucker import Tucker, expand
 from cpkit.algebra.types import Array
+from cpkit.algebra.weighted import Weighted
+from cpkit.solvers.acceleration import Point
 from cpkit.solvers.compression import METHODS, Compression, sequential, tucker1
 from cpkit.solvers.hooi import hooi, pack_bases, unpack_bases
-from cpkit.solvers.runs import Run, Search, Target, best_run, merge_runs
+from cpkit.solvers.runs import Run, Search, Target, best_run, finish_contenders, merge_runs
 
 Bases = tuple[Array | None, ...]
 
 EXTRA_CORE_RANK = 3
 _SEARCH_TOL = 1e-6
-# Starts whose losses are this close have reached the same optimum.
-_SAME_LOSS = 2e-5
-_RIVAL_MARGIN = 4.0
+# Losses closer than this share of the total cannot be told apart.
+_ROUNDING = 1e-13
 # Compression is trusted while the polish gains less than this share of the weakest component.
 _TRUSTED_GAIN = 0.1
 
@@ -40,37 +43,80 @@ class TuckerPlan(Search):
 
 def fit_tucker(
     x: Dense, plan: TuckerPlan, compression: Compression | None = None, warm: Bases | None = None
-) -> tuple[list[Run], Tucker]:
-    """Return the starts, and the best one's model. ``warm`` is an earlier solution to try too."""
+) -> tuple[list[Run], Callable[[Run], Tucker]]:
+    """Return the starts, and what gives a finished one's model. ``warm`` is a start to try too."""
     spans = tuple(None if matrix is None else _span(matrix) for matrix in plan.fixed)
     # A fixed mode is projected once, and is whole from then on.
-    free = multiply_modes(x, spans)
+    free = multiply_modes(x.filled, spans)
     ranks = tuple(
         length if rank is None or span is not None else min(rank, length)
         for rank, span, length in zip(plan.ranks, spans, free.shape, strict=True)
     )
-    problem = _Problem(free, ranks, max(0.0, x.total - free.total), plan)
-    if compression is None or free is not x:
+    # Filled gaps can mislead, so each optimum that they lead to is followed up.
+    search = replace(plan, keep_all=True) if isinstance(x, Weighted) else plan
+    problem = _Problem(free, ranks, max(0.0, x.filled.total - free.total), search)
+    if compression is None or free is not x.filled:
         compression = problem.compress()
     runs = problem.solve(compression)
     if warm is not None:
         runs = merge_runs(runs, replace(problem, plan=replace(plan, n_starts=1, init=warm)).solve())
-    bases = unpack_bases(best_run(runs).factors, free.shape, ranks)
-    core = multiply_modes(free, bases).array
-    to_fixed: list[Any] = [
-        None if span is None or matrix is None else np.linalg.pinv(span.T @ matrix)
-        for span, matrix in zip(spans, plan.fixed, strict=True)
-    ]
-    matrices = tuple(
-        matrix
-        if matrix is not None
-        else basis
-        if basis is not None or not rank
-        else np.eye(n, rank)
-        for matrix, basis, rank, n in zip(plan.fixed, bases, plan.ranks, x.shape, strict=True)
-    )
-    turning = [mode for mode, m in enumerate(matrices) if m is not None and spans[mode] is None]
-    return runs, Tucker(expand(core, to_fixed), matrices).principal(turning)
+    if isinstance(x, Weighted):
+        _impute(x, runs, plan, spans, ranks)
+
+    def model_of(run: Run) -> Tucker:
+        complete = free
+        if isinstance(x, Weighted) and run.point is not None:
+            complete = multiply_modes(x.bounding(run.point.state), spans)
+        bases = unpack_bases(run.factors, free.shape, ranks)
+        return with_fixed(Tucker(multiply_modes(complete, bases).array, bases), plan, spans)
+
+    return runs, model_of
+
+
+def with_fixed(model: Tucker, plan: TuckerPlan, spans: Bases) -> Tucker:
+    """Put the fixed matrices in place of their ``spans``, and turn the rest to principal axes."""
+    matrices, turning = list(model.matrices), []
+    to_fixed: list[Any] = [None] * len(spans)
+    for mode, (span, fixed, rank) in enumerate(zip(spans, plan.fixed, plan.ranks, strict=True)):
+        if span is not None and fixed is not None:
+            matrices[mode], to_fixed[mode] = fixed, np.linalg.pinv(span.T @ fixed)
+        elif rank:
+            turning.append(mode)
+            if matrices[mode] is None:
+                matrices[mode] = np.eye(model.core.shape[mode])
+    return Tucker(expand(model.core, to_fixed), tuple(matrices)).principal(turning)
+
+
+def _impute(
+    x: Weighted, runs: list[Run], plan: TuckerPlan, spans: Bases, ranks: tuple[int, ...]
+) -> None:
+    """Carry the starts on to the weighted optimum. Their points then hold the fitted tensors."""
+    sizes, floor = np.array(ranks, np.int64), _ROUNDING * x.total
+
+    def project(complete: Dense, packed: Array, sweeps: int) -> Point:
+        free, packed = multiply_modes(complete, spans), packed.copy()
+        hooi(free.flat, free.lengths, free.total, packed, sizes, 0.0, sweeps)
+        bases = unpack_bases(packed, free.shape, ranks)
+        outer = [basis if span is None else span for basis, span in zip(bases, spans, strict=True)]
+        model = expand(multiply_modes(free, bases).array, outer)
+        return Point(model, Dense(x.residuals(model.copy())).total, packed)
+
+    def step(state: Array, last: Point) -> Point:
+        return project(x.bounding(state), last.extra, 1)
+
+    def finish(run: Run) -> None:
+        start = project(x.filled, run.factors, 0)
+        run.loss = start.loss
+        run.accelerate("imputation", step, start, plan.tol, 1e-6 * floor, plan.max_iter)
+        assert run.point is not None
+        run.factors, run.finished = run.point.extra, True
+        for other in [] if plan.keep_all else runs:
+            # A model is as large as the data, so only the best is kept.
+            other.point = other.point if other is best_run(runs) else None
+
+    for run in runs:
+        run.finished, run.same_as = False, None
+    finish_contenders(runs, finish, plan, floor, reach=np.inf)
 
 
 def _span(matrix: Array) -> Array:
@@ -117,7 +163,7 @@ class _Problem:
         gain = self._polish(runs, compression)
         if compression is None:
             return runs
-        if gain > _TRUSTED_GAIN * self._weakest(best_run(runs)) + 1e-13 * self.x.total:
+        if gain > _TRUSTED_GAIN * self._weakest(best_run(runs)) + _ROUNDING * self.x.total:
             return merge_runs(runs, self.solve())
         if not isinstance(plan.init, str):
             # Compression must not leave a given start worse off than it would be alone.
@@ -128,8 +174,8 @@ class _Problem:
         small = self.x if compression is None else compression.core
         ranks = tuple(map(min, self.ranks, small.shape))
         runs = [Run(bases, self.plan.max_iter) for bases in self._starts(small, ranks, compression)]
-        for run in runs:
-            self._iterate(run, small, ranks, tol, limit)
+        cost = small.flat.size * min(ranks)
+        self.plan.workers.each(lambda run: self._iterate(run, small, ranks, tol, limit), runs, cost)
         return runs
 
     def _starts(
@@ -182,19 +228,11 @@ class _Problem:
         return pack_bases(bases, self.x.shape)
 
     def _polish(self, runs: list[Run], compression: Compression | None) -> float:
-        """Finish each distinct optimum that could be the best; return the most that one gained."""
-        ranking = sorted(((run.loss, run) for run in runs), key=lambda pair: pair[0])
-        least, gain, rounding = ranking[0][0], 0.0, 1e-13 * self.x.total
-        for place, (searched, run) in enumerate(ranking):
-            if run.same_as is not None or searched > least * (1 + 1e-3) + _RIVAL_MARGIN * gain:
-                continue
-            run.factors, run.finished = self._expand(run.factors, compression), True
+        def finish(run: Run) -> None:
+            run.factors = self._expand(run.factors, compression)
             self._iterate(run, self.x, self.ranks, self.plan.tol, self.plan.max_iter)
-            gain = max(gain, searched - run.loss)
-            for loss, twin in ranking[place + 1 :]:
-                if twin.same_as is None and loss <= searched * (1 + _SAME_LOSS) + rounding:
-                    twin.same_as = run
-        return gain
+
+        return finish_contenders(runs, finish, self.plan, _ROUNDING * self.x.total)
 
     def _weakest(self, run: Run) -> float:
         bases = unpack_bases(run.factors, self.x.shape, self.ranks)

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from cpkit.algebra.compiled import count_loaded
 from cpkit.models.cp import parafac
 from cpkit.models.cp_result import CPModel
 
@@ -17,7 +18,7 @@ EFFORT = (*_MEMBERS, *_OF_BEST_START)
 
 @functools.cache
 def load_kernels() -> None:
-    """Compile every kernel, or load it from the cache, so that no timing includes that."""
+    """Compile the kernels of a plain fit, or load them, so that no timing includes that."""
     with warnings.catch_warnings(action="ignore"):
         parafac(np.random.default_rng(0).random((8, 5, 4)), 1, n_starts=1, robust=True)
 
@@ -37,8 +38,13 @@ def timed_fit(x: Any, rank: int, **options: Any) -> tuple[CPModel, float]:
         Over all the process's threads, without compilation.
     """
     load_kernels()
-    start = time.process_time()
+    loaded, start = count_loaded(), time.process_time()
     model = parafac(x, rank, **options)
+    if count_loaded() > loaded:
+        # Constraints and missing cells have kernels of their own, which were compiled just now.
+        start = time.process_time()
+        with warnings.catch_warnings(action="ignore"):
+            parafac(x, rank, **options)
     return model, time.process_time() - start
 
 

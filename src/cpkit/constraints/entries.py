@@ -1,4 +1,4 @@
-"""Exact non-negative least squares on cross-products, by active sets.
+"""Least squares for each entry of a mode by itself, with zeros or non-negative, by active sets.
 
 References
 ----------
@@ -11,11 +11,11 @@ import math
 import numpy as np
 
 from cpkit.algebra.compiled import any_int, inner_kernel, kernel
-from cpkit.algebra.types import Array, Integers
+from cpkit.algebra.types import Array, Integers, Mask
 
 _ROUNDING = 4e-15
 # What a variable is doing. A barred one may not enter until the solution has moved.
-_ZERO, _PASSIVE, _BARRED = 0, 1, 2
+_ZERO, _PASSIVE, _BARRED, _FORBIDDEN = 0, 1, 2, 3
 
 
 @inner_kernel
@@ -64,18 +64,25 @@ def _entering(gram: Array, products: Array, solutions: Array, i: int, state: Int
 
 
 @kernel
-def solve_nonneg(gram: Array, products: Array, length: int, solutions: Array) -> None:
-    """Minimise ``b'Gb - 2 b'p`` over ``b ≥ 0`` for each of the first ``length`` columns ``p``.
+def solve_entries(
+    grams: Array, products: Array, length: int, solutions: Array, free: Mask, nonneg: bool
+) -> None:
+    """Minimise ``b'Gb - 2 b'p`` exactly, for each of the first ``length`` columns ``p``.
 
-    ``solutions`` holds the starts, whose signs are a guess at the zeros, and then the results.
+    ``grams`` holds one matrix, or one for each column. ``b`` is zero where ``free`` is False,
+    unless that is empty. ``solutions`` holds the starts, whose signs are a guess at the zeros of a
+    non-negative solution, and then the results.
     """
-    rank = len(gram)
+    rank, gram = len(products), grams[0]
     lower, trial = np.empty((rank, rank)), np.empty(rank)
     state, members = np.empty(rank, np.int64), np.empty(rank + 1, np.int64)
     members[0] = -1
     for i in range(length):
+        if len(grams) > 1:
+            gram, members[0] = grams[i], -1
         for j in range(rank):
-            state[j] = _PASSIVE if solutions[j, i] > 0.0 else _ZERO
+            state[j] = _PASSIVE if solutions[j, i] > 0.0 or not nonneg else _ZERO
+            state[j] = state[j] if free.size == 0 or free[j, i] else _FORBIDDEN
         entered = any_int(-1)
         # The loss falls at every exchange, so only rounding error could reach this limit.
         for _ in range(50 * rank + 50):
@@ -94,23 +101,23 @@ def solve_nonneg(gram: Array, products: Array, length: int, solutions: Array) ->
             share, leaving = 1.0, -1
             for k in range(size):
                 now = solutions[members[k], i]
-                if trial[k] <= 0.0:
+                if trial[k] <= 0.0 and nonneg:
                     reach = now / (now - trial[k]) if now > 0.0 else 0.0
                     if reach <= share:
                         share, leaving = reach, members[k]
             for k in range(size):
                 now = solutions[members[k], i]
                 moved = trial[k] if leaving < 0 else now + share * (trial[k] - now)
-                solutions[members[k], i] = max(moved, 0.0)
+                solutions[members[k], i] = max(moved, 0.0) if nonneg else moved
             if leaving >= 0:
                 state[leaving] = _BARRED if leaving == entered and share == 0.0 else _ZERO
             progress = share > 0.0 and (entered < 0 or state[entered] != _BARRED)
             for j in range(rank):
                 if state[j] != _PASSIVE:
                     solutions[j, i] = 0.0
-                    state[j] = _ZERO if progress else state[j]
+                    state[j] = _ZERO if progress and state[j] == _BARRED else state[j]
             if leaving < 0:
-                entered = _entering(gram, products, solutions, i, state)
+                entered = _entering(gram, products, solutions, i, state) if nonneg else -1
                 if entered < 0:
                     break
                 state[entered] = _PASSIVE

@@ -1,0 +1,81 @@
+"""Constraints that carry settings of their own."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import xarray as xr
+from numpy.typing import ArrayLike
+
+from cpkit.errors import InputError, whole_number
+
+
+@dataclass(frozen=True, eq=False)
+class Fixed:
+    """Loadings that are known. They come back exactly as given, in the same order.
+
+    Parameters
+    ----------
+    matrix : DataArray or array_like
+        A row for each entry of the mode, matched by label, and a column for each component.
+    """
+
+    matrix: xr.DataArray | ArrayLike
+
+
+@dataclass(frozen=True, eq=False)
+class Pattern:
+    """Loadings that are zero in known places. The components keep their order.
+
+    Parameters
+    ----------
+    free : DataArray or array_like of bool
+        Shaped like the loadings. False means zero.
+    """
+
+    free: xr.DataArray | ArrayLike
+
+
+@dataclass(frozen=True)
+class Smooth:
+    """Loadings in the span of B-splines along the mode's numeric coordinate, or its positions.
+
+    Parameters
+    ----------
+    df : int
+        The number of splines. Their knots lie at quantiles.
+    degree : int
+    intercept : bool
+        If False, every loading starts at zero.
+
+    References
+    ----------
+    Helwig (2017).
+    """
+
+    df: int = 7
+    degree: int = 3
+    intercept: bool = True
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.intercept, bool):
+            raise InputError(f"intercept must be True or False, not {self.intercept!r}.")
+        degree = whole_number("degree", self.degree, 1)
+        whole_number(f"df at degree {degree}", self.df, degree + self.intercept)
+
+
+@dataclass(frozen=True, eq=False)
+class Unimodal:
+    """Loadings that rise to one peak and then fall.
+
+    Parameters
+    ----------
+    peak_range : (low, high), or one such pair for each component, optional
+        Where the peak may lie, ends included: in the mode's labels, or in positions from 0 if it
+        has none. With a pair for each, the components keep their order.
+
+    References
+    ----------
+    Bro and Sidiropoulos (1998).
+    """
+
+    peak_range: Any = None

@@ -1,0 +1,209 @@
+"""Individual differences scaling."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+
+from cpkit.algebra.dense import pack, unpack
+from cpkit.algebra.types import Array
+from cpkit.constraints.constraint import FIXED, Constraint, count_parameters
+from cpkit.errors import InputError, unknown, whole_number
+from cpkit.models.alignment import align_samples
+from cpkit.models.components import column_lengths, upward_signs
+from cpkit.models.constraints import Constraints, by_mode, describe, read_items, read_mode
+from cpkit.models.cp_result import CPModel
+from cpkit.models.fitting import (
+    Effort,
+    best_model,
+    component_doubts,
+    describe_search,
+    tensor_job,
+    warn,
+)
+from cpkit.models.labels import Labels, Mode
+from cpkit.models.proximities import KINDS, read_proximities
+from cpkit.models.ragged import is_collection
+from cpkit.models.search import Start, filled_start, given_start, read_search
+from cpkit.solvers.indscal import fit_indscal
+from cpkit.solvers.runs import Plan, Run, best_run
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class IndscalModel(CPModel):
+    """The result of `cpkit.indscal`. Both modes of the objects hold the same group space.
+
+    As fitted, its columns have unit length, and the subjects' weights carry the scale. ``sse``,
+    `reconstruct` and `residuals` are in scalar products, while `project` and `residuals` take
+    proximities, as the fit did.
+    """
+
+    _CONTENT = "indscal"
+
+    @property
+    def _title(self) -> str:
+        return f"INDSCAL model of rank {self._scores.shape[1]}"
+
+    @property
+    def _object_modes(self) -> list[int]:
+        return [mode for mode in range(3) if mode != self._sample_mode]
+
+    def _scaled(self, mode: int, multipliers: Array, absorb: int | None) -> Self:
+        if absorb is not None and (mode == self._sample_mode) == (absorb == self._sample_mode):
+            raise InputError("The objects and the subjects absorb each other's changes.")
+        if mode == self._sample_mode:
+            if (multipliers < 0).any():
+                raise InputError("The subjects' weights cannot be negative. Reflect the objects.")
+            multipliers = multipliers**-0.5
+        mixings = dict.fromkeys(self._object_modes, np.diag(multipliers))
+        return self._mixed(mixings | {self._sample_mode: np.diag(multipliers**-2.0)})
+
+    def _standardized(self, sizes: Array, by: str, absorb: int | None) -> Self:
+        into_weights = absorb in (None, self._sample_mode)
+        mode = self._object_modes[0] if into_weights else self._sample_mode
+        return self._resized(mode, sizes, by, None)
+
+    def _absorber(self, mode: int | None, avoided: set[str]) -> int:
+        return self._sample_mode
+
+    def _reflected_modes(self) -> list[int]:
+        return self._object_modes[:1]
+
+    def _align(self, new: Any, what: str) -> tuple[Array, Labels]:
+        n = len(self._matrices[self._object_modes[0]])
+        if not is_collection(new) and np.shape(new) in ((n, n), (n * (n - 1) // 2,)):
+            new = [new]
+        values, labels, mode = read_proximities(new, self._settings["kind"], None)
+        if len({*values.shape[:mode], *values.shape[mode + 1 :], n}) > 1:
+            raise InputError(f"{what} must compare the model's {n} objects, and no others.")
+        order = [other for other in range(3) if other != mode]
+        order.insert(self._sample_mode, mode)
+        moved = labels.attach(values).transpose(*(labels.dims[other] for other in order))
+        named = moved.rename(dict(zip(moved.dims, self._labels.dims, strict=True)))
+        return align_samples(named, self._labels, self._sample_mode, what)
+
+
+def indscal(
+    x: Any,
+    rank: int,
+    *,
+    kind: str = "dissimilarity",
+    solver: str = "auto",
+    n_starts: int | None = None,
+    init: Start = "svd",
+    seed: int = 0,
+    tol: float = 1e-8,
+    max_iter: int = 5000,
+    constraints: Constraints = None,
+    sample_mode: Mode | None = None,
+    n_jobs: int | None = None,
+    progress: bool = False,
+    keep_all: bool = False,
+) -> IndscalModel:
+    """Fit INDSCAL: subject ``k``'s scalar products are ``Z_k ≈ B diag(w_k) B'``, with ``w_k ≥ 0``.
+
+    Parameters
+    ----------
+    x : tensor, list or mapping of matrices, or a condensed matrix in each row
+        Symmetric and complete. A condensed matrix lists the pairs as SciPy's ``pdist`` does. From a
+        list or from rows, modes 0 and 1 are the objects and mode 2 the subjects.
+    rank : int
+        The dimensions of the group space ``B``.
+    kind : {"dissimilarity", "similarity"}
+        Dissimilarities are squared, centred both ways and multiplied by -1/2. Similarities are
+        taken as scalar products.
+    solver : {"auto", "als"}
+        Alternating steps that keep the model symmetric, with momentum or without.
+    constraints : str or {mode: constraint or list}, optional
+        As for `parafac`. One word is for the objects. The subjects' weights are never negative.
+    sample_mode : int or str, optional
+        The mode of the subjects; by default the one whose slabs are symmetric.
+    n_starts, init, seed, tol, max_iter, n_jobs, progress, keep_all
+        As for `parafac`.
+
+    Returns
+    -------
+    IndscalModel
+
+    References
+    ----------
+    Carroll and Chang (1970); Ten Berge, Kiers and Krijnen (1993) for symmetry and non-negativity.
+    """
+    if not isinstance(kind, str) or kind not in KINDS:
+        raise unknown("kind", kind, KINDS)
+    rank = whole_number("rank", rank, 1)
+    values, labels, mode = read_proximities(x, kind, sample_mode)
+    job = tensor_job(labels.attach(values), sample_mode=mode)
+    order = job.samples_first
+    search: dict[str, Any] = {"n_starts": n_starts, "seed": seed, "tol": tol, "max_iter": max_iter}
+    search |= {"n_jobs": n_jobs, "progress": progress, "keep_all": keep_all}
+    search = read_search(job, solver=solver, solvers=("auto", "als"), init=init, **search)
+    start = init if isinstance(init, str) else _given_start(init, labels, order, rank, seed)
+    found = _read_constraints(constraints, labels, order, rank)
+    plan = Plan(rank=rank, init=start, interim_tol=0.0, constraints=found, **search)
+    runs = fit_indscal(job.x.transposed(order), plan)
+
+    def build(run: Run) -> IndscalModel:
+        weights, space = unpack(run.factors, [values.shape[other] for other in order[:2]])
+        weights, space = _standard_form(weights, space, found)
+        matrices = tuple(weights if other == mode else space for other in range(3))
+        verdict = job.judge(job.x.residual_squares(pack(matrices), mode))
+        settings = {"rank": rank, "kind": kind} | describe_search(plan, init)
+        settings |= describe([found[other != mode] for other in range(3)])
+        edf = count_parameters(found, (weights, space))
+        members = job.members(verdict, weights, Effort(runs, run), edf, settings)
+        return IndscalModel(_matrices=matrices, _score_signs=np.ones(rank), **members)
+
+    model = best_model(runs, plan, build)
+    warn(
+        best_run(runs),
+        plan,
+        component_doubts(1.0, int(np.count_nonzero(model._squares(None))), rank),
+    )
+    return model
+
+
+def _read_constraints(
+    given: object, labels: Labels, order: list[int], rank: int
+) -> tuple[Constraint, Constraint]:
+    """Return the constraints on the subjects and on the objects."""
+    asked = by_mode(given, labels)
+    if not isinstance(given, Mapping):
+        del asked[order[0]]
+    named = [mode for mode in order[1:] if asked.get(mode) is not None] or order[1:2]
+    if len(named) == 2 and asked[named[0]] != asked[named[1]]:
+        raise InputError("Both modes of the objects hold one matrix. Constrain one of them.")
+    on_objects = read_mode(asked.get(named[0]), labels, named[0], rank)
+    items = asked.get(order[0])
+    if not read_items(items, labels.dims[order[0]])[0] & FIXED:
+        items = [*(items if isinstance(items, list | tuple) else [items]), "nonneg"]
+    on_subjects = read_mode(items, labels, order[0], rank)
+    if on_subjects.matrix is not None and (
+        (on_subjects.matrix < 0).any() or on_objects.code == FIXED
+    ):
+        raise InputError("Fixed weights must be zero or more, and leave the objects free.")
+    return on_subjects, on_objects
+
+
+def _given_start(init: object, labels: Labels, order: list[int], rank: int, seed: int) -> Array:
+    given = given_start(init, labels, [rank] * 3)
+    weights, space, other = (given[mode] for mode in order)
+    weights = np.ones((labels.shape[order[0]], rank)) if weights is None else weights
+    shape = [labels.shape[mode] for mode in order[:2]]
+    return filled_start([weights, other if space is None else space], shape, rank, seed)
+
+
+def _standard_form(
+    weights: Array, space: Array, constraints: tuple[Constraint, Constraint]
+) -> tuple[Array, Array]:
+    on_subjects, on_objects = constraints
+    if on_subjects.matrix is None and on_objects.matrix is None:
+        lengths = column_lengths(space)
+        weights, space = weights * lengths**2, space / lengths
+    if not on_objects.binds_sign:
+        space = space * upward_signs(space.T)
+    order = np.argsort(-np.linalg.norm(weights, axis=0), kind="stable")
+    if on_subjects.binds_order or on_objects.binds_order:
+        order = np.sort(order)
+    return np.ascontiguousarray(weights[:, order]), np.ascontiguousarray(space[:, order])

@@ -1,0 +1,62 @@
+"""How well a regression predicts."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from cpkit.errors import InputError
+from cpkit.models.alignment import match_mode
+from cpkit.models.labels import Labels
+from cpkit.models.mcr_result import Regression
+from cpkit.models.responses import as_responses, read_responses
+from cpkit.models.result import Model
+from cpkit.plot.names import keep_clear, name_points
+from cpkit.plot.style import COLOURS, Panels, literal, panels, short
+
+_NAMED = 3
+
+
+def predictions(model: Model, y: Any, new: Any = None, ax: Panels = None) -> Figure:
+    """Plot each response's predictions against its observed values, and name the worst.
+
+    Parameters
+    ----------
+    model : Regression
+        From `cpkit.mcr`.
+    y
+        The observed responses.
+    new : optional
+        Their predictors, unless they are the samples that were fitted.
+    ax : Axes or sequence of Axes, optional
+        Where to draw, one for each response; by default a new figure.
+
+    Returns
+    -------
+    Figure
+    """
+    if not isinstance(model, Regression):
+        raise InputError("Only a model from cpkit.mcr predicts.")
+    predicted, responses = model.predict(new), model._responses
+    given = read_responses(as_responses(y), Labels.of(predicted).along(0), 0, None)
+    observed = match_mode(given.values, 1, given.steps._labels.index(1), responses, 0, "y")
+    names = responses.attach(observed[0])[responses.dims[0]].values
+    figure, axes = panels(ax, len(names), (3.8, 3.8))
+    units = f" ({literal(predicted.attrs['units'])})" if "units" in predicted.attrs else ""
+    for column, panel in enumerate(axes):
+        points = np.column_stack(
+            [observed[:, column], predicted.values.reshape(observed.shape)[:, column]]
+        )
+        errors = points[:, 1] - points[:, 0]
+        panel.axline((points.mean(), points.mean()), slope=1, color="0.6", linewidth=0.8)
+        panel.scatter(points[:, 0], points[:, 1], s=14, color=COLOURS[0], zorder=3)
+        worst = np.argsort(-np.abs(errors), kind="stable")[:_NAMED]
+        keep_clear(panel, points)
+        name_points(
+            panel, points[worst], list(predicted[predicted.dims[0]].values[worst]), insist=True
+        )
+        name = predicted.name or "Response" if predicted.ndim == 1 else names[column]
+        panel.set_title(f"{short(name)}: RMSE {np.sqrt(np.mean(errors**2)):.3g}", fontsize="medium")
+        panel.set(xlabel=f"Observed{units}", ylabel=f"Predicted{units}")
+        panel.set_aspect("equal", adjustable="datalim")
+    return figure

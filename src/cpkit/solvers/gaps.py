@@ -1,0 +1,58 @@
+"""Compression of tensors with missing cells or weights (Bro and Andersson 1998)."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from cpkit.algebra.dense import Dense
+from cpkit.algebra.tucker import Tucker, expand
+from cpkit.algebra.weighted import Weighted
+from cpkit.solvers.compression import METHODS, Compression, Ranks, sequential
+from cpkit.solvers.runs import best_run
+from cpkit.solvers.tucker import TuckerPlan, fit_tucker
+
+_QUICK_IMPUTATIONS = 2
+
+
+def with_loss(x: Dense, compression: Compression) -> Compression:
+    """Return a complete core that knows what it leaves out of the observed cells."""
+    if not isinstance(x, Weighted):
+        return compression
+    lost = Tucker(compression.core.array, compression.bases).residual_squares(x, 0).sum()
+    return replace(compression, lost=float(lost))
+
+
+def compress_exactly(x: Dense, ranks: Ranks, method: str) -> Compression:
+    """Compress by a published method. Gaps are first filled by the Tucker model of these ranks."""
+    if not isinstance(x, Weighted):
+        return METHODS[method](x, ranks)
+    sizes = tuple(
+        rank if rank and rank < n else None for rank, n in zip(ranks, x.shape, strict=True)
+    )
+    search = {"solver": "als", "n_starts": 1, "seed": 0, "tol": 1e-6, "max_iter": 2000}
+    plan = TuckerPlan(ranks=sizes, init="svd", fixed=(None,) * len(sizes), **search)  # type: ignore[arg-type]
+    runs, model_of = fit_tucker(x, plan)
+    compression = METHODS[method](x.bounding(expand(*model_of(best_run(runs)))), ranks)
+    return with_loss(x, replace(compression, converged=best_run(runs).converged))
+
+
+def compress_quickly(x: Dense, ranks: Ranks) -> Compression:
+    """Compress well enough to search on. The core is complete, and ignores the weights."""
+    compression = sequential(x.filled, ranks)
+    if not isinstance(x, Weighted):
+        return compression
+    gaps = x.weights.array == 0
+    for _ in range(_QUICK_IMPUTATIONS if gaps.any() else 0):
+        model = expand(compression.core.array, compression.bases)
+        np.copyto(model, x.filled.array, where=~gaps)
+        compression = sequential(Dense(model), ranks)
+    return with_loss(x, compression)
+
+
+def compress_alike_modes(x: Weighted, ranks: Ranks) -> Compression | None:
+    """Compress only the modes along which the weights do not vary, so that the core keeps them."""
+    alike = [r if n == 1 else None for r, n in zip(ranks, x.weights.shape, strict=True)]
+    core, bases = (found := sequential(Dense(x.array), alike)).core, found.bases
+    if 2 * core.flat.size > x.flat.size:
+        return None
+    return Compression(Weighted(core.array, x.weights.array), bases)

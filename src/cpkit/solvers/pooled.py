@@ -1,0 +1,42 @@
+"""SCA with an invariant pattern: one PCA of all slices' rows (Kiers and Ten Berge 1994)."""
+
+import numpy as np
+
+from cpkit.algebra.dense import Dense, pack, unpack
+from cpkit.algebra.slices import Slices
+from cpkit.algebra.subspace import leading_basis
+from cpkit.algebra.types import Array
+from cpkit.algebra.weighted import Weighted
+from cpkit.constraints.constraint import Constraint
+from cpkit.solvers.acceleration import Point
+from cpkit.solvers.restriction import restrict
+from cpkit.solvers.runs import Run, Stage, Target
+from cpkit.solvers.scores import score_samples
+from cpkit.solvers.slice_descent import SliceFit, SlicePlan
+
+
+def score_rows(x: Slices, loadings: Array) -> SliceFit:
+    """Return every row's least-squares scores as the profiles."""
+    lengths = np.linalg.norm(loadings, axis=0)
+    factors = score_samples(x.rows, pack([np.ones((1, len(lengths))), loadings]), 0)
+    profiles = unpack(factors, x.rows.shape)[0] / np.where(lengths > 0, lengths, 1.0)
+    return SliceFit(np.ones((len(x.lengths), len(lengths))), profiles, (loadings,))
+
+
+def fit_pooled(x: Slices, plan: SlicePlan) -> list[Run]:
+    """Return one start, since the SVD needs no other. Gaps are fitted from there by ALS."""
+    rows: Dense = x.rows
+    basis = leading_basis(rows.filled, 1, plan.rank)
+    run = Run(pack([rows.filled.array @ basis, basis]), plan.max_iter, finished=True)
+    if isinstance(rows, Weighted):
+        target = Target(rows, None, restrict([Constraint()] * 2, rows.shape))
+        run.descend(target, 0.0, plan.tol, plan.max_iter)
+        run.stages = [stage._replace(records=stage.records[:, :1]) for stage in run.stages]
+        basis = unpack(run.factors, rows.shape)[1]
+    fit = score_rows(x, np.linalg.qr(basis)[0])
+    axes = np.linalg.svd(fit.profiles, full_matrices=False).Vh.T
+    fit = fit._replace(profiles=fit.profiles @ axes, loadings=(fit.loadings[0] @ axes,))
+    if not run.stages:
+        run.end_stage(Stage("svd", x.residual_squares(fit.rows(x)).sum().reshape(1, 1), 0.0), True)
+    run.point = Point(run.factors, run.loss, fit)
+    return [run]

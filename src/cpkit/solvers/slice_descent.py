@@ -1,0 +1,152 @@
+"""Direct fitting of PARAFAC2. See `cpkit.solvers.procrustes` for the layout."""
+
+import math
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from cpkit.algebra.dense import Dense, gram_without, khatri_rao, matmul, pack, unpack
+from cpkit.algebra.slices import Slices
+from cpkit.algebra.types import Array
+from cpkit.algebra.weighted import Weighted
+from cpkit.constraints.constraint import FIXED, pack_shapes
+from cpkit.constraints.feasible import restore_fixed
+from cpkit.solvers.acceleration import Point
+from cpkit.solvers.alternating import ALS, alternate
+from cpkit.solvers.compression import Compression
+from cpkit.solvers.procrustes import Projector
+from cpkit.solvers.restriction import restrict
+from cpkit.solvers.runs import Plan, Run
+
+SEARCH_TOL = 1e-6
+# The loss is a difference of sums of squares, and is known to this share of the total.
+_ROUNDING = 4e-15
+
+
+@dataclass(frozen=True, kw_only=True)
+class SlicePlan(Plan):
+    """A plan with a constraint for every mode. ``nonneg_profiles`` go with a diagonal ``H``."""
+
+    nonneg_profiles: bool = False
+
+
+class SliceFit(NamedTuple):
+    """The slices' scores, their stacked profiles, the shared loadings, and any ``H``."""
+
+    scores: Array
+    profiles: Array
+    loadings: tuple[Array, ...]
+    root: Array | None = None
+
+    def rows(self, x: Slices) -> Array:
+        """Return the fitted rows of these slices."""
+        flat = matmul(self.profiles * self.scores[x.owners], khatri_rao(self.loadings).T)
+        return flat.reshape(x.rows.shape)
+
+    def packed(self) -> Array:
+        """Return the factors that a further fit can start from."""
+        assert self.root is not None
+        return pack([self.scores, self.root, *self.loadings])
+
+
+class Descent:
+    """The steps of one problem: on complete slices, which may be compressed, or by imputation."""
+
+    def __init__(self, x: Slices, plan: SlicePlan, compression: Compression | None = None) -> None:
+        self.x, self.plan, self.floor = x, plan, _ROUNDING * x.total
+        self.shape = (len(x.lengths), plan.rank, *x.rows.shape[1:])
+        self.layout = (len(self.shape), plan.rank, max(self.shape))
+        rows = x.rows.filled
+        bases: tuple[Array | None, ...] = ()
+        if compression is not None:
+            rows, bases = compression.core, compression.bases[1:]
+        self.short = Projector(
+            x, rows, plan.rank, nonneg=plan.nonneg_profiles, shorten=True, bases=bases
+        )
+        self.shapes = pack_shapes(plan.constraints, self.shape, plan.rank)
+        self.restriction = restrict(plan.constraints, self.shape, bases and (None, None, *bases))
+        self.free = [mode for mode, c in enumerate(plan.constraints) if c.code != FIXED]
+
+    def sweep(self, y: Dense, factors: Array) -> tuple[Array, float]:
+        """Return better factors for the tensor, and their loss on it."""
+        if not self.free:
+            return factors, float(y.residual_squares(factors, 0).sum())
+        factors, rules = factors.copy(), (self.restriction, self.shapes, None)
+        records, _ = alternate(y.flat, y.lengths, y.total, factors, ALS, 1e-8, 2, 2, *rules)
+        return factors, float(records[-1, 0])
+
+    def step(self, state: Array, _: Point) -> Point:
+        y = self.short.tensor(self.short.rotations(state))
+        factors, loss = self.sweep(y, state)
+        return Point(factors, max(0.0, self.x.rows.filled.total - y.total) + loss)
+
+    def solution(self, rows: Dense, factors: Array, *, improve: bool = False) -> SliceFit:
+        """Return the model with the best profiles for complete rows."""
+        whole = Projector(self.x, rows, self.plan.rank, nonneg=self.plan.nonneg_profiles)
+        rotations = whole.rotations(factors)
+        if improve:
+            factors = self.sweep(whole.tensor(rotations), factors)[0]
+        if self.free:
+            factors = restore_fixed(factors, self.plan.constraints, self.free[-1])
+        scores, root, *loadings = unpack(factors, self.shape)
+        return SliceFit(scores, whole.profiles(rotations, factors), tuple(loadings), root)
+
+    def imputing_step(self, state: Array, _: Point) -> Point:
+        rows = self.x.rows
+        assert isinstance(rows, Weighted)
+        factors, model = np.split(state, [math.prod(self.layout)])
+        complete = rows.bounding(model.reshape(rows.shape))
+        return self.imputed(self.solution(complete, factors.reshape(self.layout), improve=True))
+
+    def imputed(self, fit: SliceFit) -> Point:
+        model = fit.rows(self.x)
+        state = np.concatenate([fit.packed().ravel(), model.ravel()])
+        return Point(state, Dense(self.x.rows.residuals(model)).total, fit)
+
+    def search(self, run: Run, name: str, tol: float, limit: int) -> None:
+        """Move a start on the complete slices. With momentum, it also tries other signs."""
+        end = min(run.n_iter + limit, run.max_iter)
+        while True:
+            run.accelerate(name, self.step, Point(run.factors), tol, self.floor, end - run.n_iter)
+            assert run.point is not None
+            run.factors = run.point.state
+            may_turn = name.endswith("momentum") and self.free[1:] and not self.plan.on(0).code
+            if not (may_turn and run.n_iter < end and self._turn_scores(run)):
+                return
+
+    def _turn_scores(self, run: Run) -> bool:
+        """Give each slice the pattern of signs that fits it best, and tell whether that gains."""
+        factors = self.short.reduced(run.factors)
+        choices = self.short.products_by_signs(run.factors)
+        scores = np.linalg.pinv(gram_without(factors, 0)) @ choices
+        fitted = (scores * choices).sum(axis=1)
+        if (fitted.max(axis=0) - fitted[0]).sum() <= 10 * SEARCH_TOL * run.loss + 100 * self.floor:
+            return False
+        run.factors = run.factors.copy()
+        run.factors[0, :, : self.shape[0]] = scores[
+            fitted.argmax(axis=0), :, np.arange(self.shape[0])
+        ].T
+        return True
+
+    def finish(self, run: Run, name: str, tol: float, earlier: SliceFit | None = None) -> None:
+        """Carry a start to the optimum of the observed cells, and leave its model in its point."""
+        if not isinstance(self.x.rows, Weighted):
+            self.search(run, name, tol, self.plan.max_iter)
+            run.point = Point(run.factors, run.loss, self.solution(self.x.rows, run.factors))
+            return
+        start = self.imputed(earlier or self.solution(self.x.rows.filled, run.factors))
+        run.loss = start.loss
+        # The start need not meet the constraints, so its loss is no standard.
+        first = replace(start, loss=math.inf)
+        run.accelerate("imputation", self.imputing_step, first, tol, self.floor, self.plan.max_iter)
+        assert run.point is not None
+        run.factors = run.point.extra.packed()
+        run.point = Point(run.factors, run.loss, run.point.extra)
+
+
+def fit_of(run: Run) -> SliceFit:
+    """Return a finished start's model."""
+    assert run.point is not None
+    fit: SliceFit = run.point.extra
+    return fit
