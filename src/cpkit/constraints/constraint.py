@@ -74,6 +74,8 @@ class Constraint:
 
     def take(self, chosen: Mask) -> "Constraint":
         """Return the constraint on some of the entries."""
+        if not self.code & (FIXED | PATTERN | ORDERED):
+            return self
         names = ("matrix", "free", "splines", "positions")
         rows = {name: getattr(self, name) for name in names}
         return replace(self, **{name: r[chosen] for name, r in rows.items() if r is not None})

@@ -3,6 +3,7 @@
 import itertools
 import math
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -109,7 +110,7 @@ def _placed_start(x: Slices, plan: SlicePlan) -> Array:
     root = root / np.linalg.norm(root, axis=0)
     wanted = root.T @ root
 
-    def misfit(order: tuple[int, ...]) -> float:
+    def misfit(order: Any) -> float:
         cosines = np.abs(found[np.ix_(order, order)])
         errors = cosines[wanted == 0] if on_root.matrix is None else cosines - np.abs(wanted)
         return float((errors**2).sum())
