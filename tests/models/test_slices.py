@@ -157,6 +157,18 @@ def test_a_tensor_s_slices_are_its_last_mode_unless_one_is_named():
         assert cpkit.sca(x, 1, robust=robust).outliers["kind"].dims == (dim,)
 
 
+def test_residuals_match_slices_by_label_and_need_their_own_rows():
+    slices = planted_slices((7,), 0.1)[0]
+    mapping = as_mapping(slices)
+    model = cpkit.sca(mapping, 3)
+    wanted = mapping["batch 2"] - model.reconstruct()["batch 2"]
+    for given in (dict(reversed(mapping.items())), np.array(slices, dtype=object)):
+        assert_allclose(model.residuals(given)["batch 2"], wanted)
+    for given in (slices[::-1], mapping | {"batch 2": mapping["batch 2"][::-1]}):
+        with pytest.raises(cpkit.InputError, match="other rows than were fitted"):
+            model.residuals(given)
+
+
 def test_missing_cells_are_estimated():
     slices, random = planted_slices((7,), 0.0)[0], np.random.default_rng(0)
     model = cpkit.parafac2([np.where(random.random(s.shape) < 0.15, np.nan, s) for s in slices], 3)

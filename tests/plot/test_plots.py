@@ -89,6 +89,12 @@ def test_a_trajectory_is_as_long_as_the_fitted_path(fit):
     assert {"s4", "s2"} <= {text.get_text() for text in ax.texts}
 
 
+def test_a_slice_s_trajectory_runs_along_its_rows():
+    model = cpkit.parafac2(labelled(), 2, sample_mode=0, constraints={0: "nonneg"})
+    ax = cpkit.plot.trajectories(model, samples=["s4"])
+    assert_allclose(pdist(ax.lines[0].get_xydata()), pdist(model.reconstruct()[4]))
+
+
 def test_per_component_has_unit_mean_squares(model):
     columns = [line.get_ydata() for line in cpkit.plot.per_component(model, 2).lines[1:6:2]]
     assert [len(column) for column in columns] == [24, 9, 6]

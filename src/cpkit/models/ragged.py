@@ -73,6 +73,8 @@ def as_labelled(given: object, names: Sequence[str] = ("row", "variable")) -> ob
 
 def is_collection(given: object) -> bool:
     """Tell a list or a mapping of slices from a tensor."""
+    if isinstance(given, np.ndarray):
+        return given.dtype.kind == "O" and given.ndim == 1
     return isinstance(given, list | tuple | Mapping) and not isinstance(given, xr.Dataset)
 
 

@@ -16,7 +16,7 @@ from cpkit.algebra.weighted import weigh
 from cpkit.constraints.constraint import NONNEG, Constraint
 from cpkit.errors import InputError, unknown
 from cpkit.models import storage
-from cpkit.models.alignment import align_samples
+from cpkit.models.alignment import align_samples, match_mode
 from cpkit.models.cells import prepare_cells
 from cpkit.models.components import pick_components, upward_signs
 from cpkit.models.cp_result import CPModel
@@ -198,7 +198,23 @@ class SliceModel(CPModel):
         return values, labels, replace(layout, sample_mode=mode)
 
     def _align(self, new: object, what: str) -> tuple[Array, Labels]:
-        return self._read(new, what)[:2]
+        """Return the slices that were fitted, once it is clear that their rows are the same."""
+        values, labels, layout = self._read(new, what)
+        mode, own = self._sample_mode, self._layout
+        if "tensor" not in (layout.form, own.form):
+            places = np.arange(len(layout.lengths))
+            places = match_mode(places, 0, labels.index(mode), self._labels, mode, what)
+            given, fitted = (
+                np.split(s.rows.index(0).to_numpy(), s.lengths.cumsum()) for s in (layout, own)
+            )
+            for k, place in enumerate(places):
+                if not any(
+                    np.array_equal(given[place], rows)
+                    for rows in (fitted[k], range(own.lengths[k]))
+                ):
+                    name = self._labels.name_entries(mode, np.array([k]))
+                    raise InputError(f"The slice {name} of {what} has other rows than were fitted.")
+        return values, labels
 
     def _own_cells(self, x: object, **weighting: object) -> Any:
         values = np.empty(self._labels.shape)

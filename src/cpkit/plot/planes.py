@@ -15,6 +15,7 @@ from cpkit.models.components import column_lengths, pick_components, upward_sign
 from cpkit.models.indscal import IndscalModel
 from cpkit.models.labels import Mode
 from cpkit.models.result import Model
+from cpkit.models.slice_result import SliceModel
 from cpkit.models.tucker_result import TuckerModel
 from cpkit.plot.names import keep_clear, name_points
 from cpkit.plot.selection import find_entries, fitted_tensor, hold_others
@@ -277,6 +278,10 @@ def trajectories(
     Kiers (2000), Some procedures for displaying results from three-way methods.
     """
     labels, sample_mode = model._labels, model._sample_mode
+    if isinstance(model, SliceModel):
+        along = model._row_mode if along is None else along
+        if labels.position(along) != model._row_mode:
+            raise InputError("Each slice has its own rows, so its path can only run along those.")
     named = [labels.position(mode) for mode in (along, variables) if mode is not None]
     free = [mode for mode in range(len(labels.dims)) if mode not in (sample_mode, *named)]
     path_mode = free.pop() if along is None else labels.position(along)
