@@ -13,7 +13,8 @@ import cpkit
 CASES, INPUTS = reference("multiway"), multiway_inputs()
 # R uses other splines for these.
 OTHER_BASIS = {"parafac_orsmpe", "parafac_monsmo", "parafac_mosmno"}
-# R's factors for these have a column whose ends differ, so its losses cannot be reached.
+# R can return a column whose ends differ, and with it a loss that no periodic model has. That
+# was seen for all of these but pernon, where a rerun in R gave equal ends and our loss.
 NOT_PERIODIC = {"parafac_period", "parafac_pernon", "parafac_smoper", "parafac_smpeno"}
 
 
