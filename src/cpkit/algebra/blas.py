@@ -80,7 +80,6 @@ def _product_routine(flag_a: np.uint8, flag_b: np.uint8) -> Any:
 
 
 gemm = _product_routine(_PLAIN, _PLAIN)
-gemm_at = _product_routine(_TRANSPOSED, _PLAIN)
 gemm_bt = _product_routine(_PLAIN, _TRANSPOSED)
 
 

@@ -104,6 +104,12 @@ def unpack(factors: Array, shape: Sequence[int]) -> list[Array]:
     return [rows[:, :length].T for rows, length in zip(factors, shape, strict=True)]
 
 
+def column_lengths(matrix: Array) -> Array:
+    """Return each column's length, or 1 for a column of zeros."""
+    lengths = np.linalg.norm(matrix, axis=0)
+    return np.where(lengths > 0, lengths, 1.0)
+
+
 def unit_components(factors: Array) -> tuple[Array, Array]:
     """Return packed factors with unit loading vectors, and the size of each component."""
     norms = np.sqrt(np.vecdot(factors, factors))

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cpkit.algebra.dense import Dense, matmul
+from cpkit.algebra.dense import Dense, column_lengths, matmul
 from cpkit.algebra.subspace import multiply_modes
 from cpkit.algebra.types import Array, Mask
 from cpkit.algebra.weighted import Weighted
@@ -41,8 +41,7 @@ def expand(core: Array, matrices: Matrices) -> Array:
 
 def _pseudo_inverse(columns: Array) -> Array:
     """Invert in a way that does not depend on the columns' lengths."""
-    lengths = np.linalg.norm(columns, axis=0)
-    lengths[lengths == 0] = 1.0
+    lengths = column_lengths(columns)
     inverse: Array = np.linalg.pinv(columns / lengths, rtol=_NEGLIGIBLE) / lengths[:, None]
     return inverse
 

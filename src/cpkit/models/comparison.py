@@ -4,10 +4,11 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
+from cpkit.algebra.dense import column_lengths
 from cpkit.algebra.types import Array, Integers
 from cpkit.errors import InputError
 from cpkit.models.alignment import match_mode
-from cpkit.models.components import Components, column_lengths
+from cpkit.models.components import Components
 from cpkit.models.labels import Labels, Mode, refuse_unusable, strip_labels
 
 

@@ -9,6 +9,7 @@ from typing import Any, Self
 import numpy as np
 import xarray as xr
 
+from cpkit.algebra.dense import column_lengths
 from cpkit.algebra.types import Array, Integers, Mask
 from cpkit.errors import InputError, number_in, unknown, whole_number
 from cpkit.models.labels import Labels, Mode
@@ -19,12 +20,6 @@ _COORDINATES = ("normalized", "unit", "principal", "orthonormal")
 def label_columns(matrix: Array, rows: Labels) -> xr.DataArray:
     """Return a copy of a matrix, with these rows and numbered components."""
     return rows.times(Labels.numbered("component", matrix.shape[1])).attach(matrix.copy())
-
-
-def column_lengths(matrix: Array) -> Array:
-    """Return each column's length, or 1 for a column of zeros."""
-    lengths = np.linalg.norm(matrix, axis=0)
-    return np.where(lengths > 0, lengths, 1.0)
 
 
 def upward_signs(rows: Array) -> Array:

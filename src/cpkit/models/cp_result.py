@@ -7,13 +7,12 @@ from typing import Any, NoReturn, Self
 import numpy as np
 import xarray as xr
 
-from cpkit.algebra.dense import cp_to_tensor, pack, unpack
+from cpkit.algebra.dense import column_lengths, cp_to_tensor, pack, unpack
 from cpkit.algebra.types import Array, Integers
 from cpkit.algebra.weighted import weigh
 from cpkit.errors import InputError, unknown
 from cpkit.models.cells import CellValues
 from cpkit.models.comparison import best_order, mode_cosines
-from cpkit.models.components import column_lengths
 from cpkit.models.optional import import_tensorly
 from cpkit.models.result import Model
 from cpkit.solvers.consistency import core_consistency, least_squares_core, superdiagonal

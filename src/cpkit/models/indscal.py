@@ -6,12 +6,12 @@ from typing import Any, Self
 
 import numpy as np
 
-from cpkit.algebra.dense import pack, unpack
+from cpkit.algebra.dense import column_lengths, pack, unpack
 from cpkit.algebra.types import Array
 from cpkit.constraints.constraint import FIXED, Constraint, count_parameters
 from cpkit.errors import InputError, unknown, whole_number
 from cpkit.models.alignment import align_samples
-from cpkit.models.components import column_lengths, upward_signs
+from cpkit.models.components import upward_signs
 from cpkit.models.constraints import Constraints, by_mode, describe, read_items, read_mode
 from cpkit.models.cp_result import CPModel
 from cpkit.models.fitting import (
@@ -141,7 +141,7 @@ def indscal(
     search = read_search(job, solver=solver, solvers=("auto", "als"), init=init, **search)
     start = init if isinstance(init, str) else _given_start(init, labels, order, rank, seed)
     found = _read_constraints(constraints, labels, order, rank)
-    plan = Plan(rank=rank, init=start, interim_tol=0.0, constraints=found, **search)
+    plan = Plan(rank=rank, init=start, constraints=found, **search)
     runs = fit_indscal(job.x.transposed(order), plan)
 
     def build(run: Run) -> IndscalModel:

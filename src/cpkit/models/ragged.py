@@ -188,7 +188,7 @@ def read_slices(given: object, sample_mode: object, what: str) -> tuple[Array, L
     )
 
 
-def padded_like(given: Any, values: Array, labels: Labels) -> object:
+def padded_like(given: Any, labels: Labels) -> object:
     """Pad weights that come slice by slice. Others are left to broadcast."""
     pieces = (
         list(given.values() if isinstance(given, Mapping) else given)
@@ -198,9 +198,9 @@ def padded_like(given: Any, values: Array, labels: Labels) -> object:
     if not pieces or np.ndim(pieces[0]) < 2:
         return given
     padded, own, _ = read_slices(given, None, "weights")
-    if padded.ndim != values.ndim:
+    if padded.ndim != len(labels.dims):
         raise InputError(
-            f"The weights' slices have {padded.ndim - 1} modes, not {values.ndim - 1}."
+            f"The weights' slices have {padded.ndim - 1} modes, not {len(labels.dims) - 1}."
         )
     for mode in range(1, padded.ndim):
         padded = match_mode(padded, mode, own.index(mode), labels, mode, "weights")

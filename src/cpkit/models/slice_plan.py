@@ -48,7 +48,7 @@ def slice_job(given: object, least_rows: int, *, sample_mode: object, **options:
         sample_mode = robust.mode
     values, labels, layout = read_slices(given, sample_mode, "slices")
     for name in ("weights", "uncertainties"):
-        options[name] = padded_like(options.get(name), values, labels)
+        options[name] = padded_like(options.get(name), labels)
     cells, robust = read_cells(values, labels, sample_mode=layout.sample_mode, **options)
     _check_steps(cells, layout)
     x, present = stack(cells, cells.weights, layout, least_rows, "slices")
@@ -117,7 +117,6 @@ def make_plan(
     return SlicePlan(
         rank=rank,
         init=init,
-        interim_tol=0.0,
         constraints=tuple(found),
         nonneg_profiles=bool(on_rows.code & NONNEG),
         **search,

@@ -217,13 +217,12 @@ class SliceModel(CPModel):
         return values, labels
 
     def _own_cells(self, x: object, **weighting: object) -> Any:
-        values = np.empty(self._labels.shape)
-        padded = {name: padded_like(w, values, self._labels) for name, w in weighting.items()}
+        padded = {name: padded_like(w, self._labels) for name, w in weighting.items()}
         return super()._own_cells(x, **padded)
 
     def _take_new(self, new: object, **weighting: object) -> tuple[Any, Labels]:
         values, labels, layout = self._read(new, "new")
-        padded = {name: padded_like(w, values, labels) for name, w in weighting.items()}
+        padded = {name: padded_like(w, labels) for name, w in weighting.items()}
         steps, rank = self._preprocessing._for_new_samples(), self._scores.shape[1]
         cells = prepare_cells(values, labels, steps, self._sample_mode, **padded)
         weights = self._weights_for(cells)

@@ -9,13 +9,13 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from cpkit.algebra.dense import Dense
+from cpkit.algebra.dense import Dense, column_lengths
 from cpkit.algebra.tucker import Tucker, replaced, unfolding
 from cpkit.algebra.types import Array, Mask
 from cpkit.constraints.constraint import FIXED, ORTHOGONAL
 from cpkit.errors import DegeneracyWarning, InputError
 from cpkit.models.cells import CellValues
-from cpkit.models.components import column_lengths, upward_signs
+from cpkit.models.components import upward_signs
 from cpkit.models.compression import Compressed, Ranks, tucker_ranks
 from cpkit.models.constraints import Constraints, read_constraints
 from cpkit.models.fitting import (

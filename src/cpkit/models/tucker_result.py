@@ -9,12 +9,12 @@ from typing import Any, Self
 import numpy as np
 import xarray as xr
 
-from cpkit.algebra.dense import Dense
+from cpkit.algebra.dense import Dense, column_lengths
 from cpkit.algebra.tucker import Tucker, expand, replaced, unfolding
 from cpkit.algebra.types import Array, Integers
 from cpkit.errors import InputError, number_in
 from cpkit.models.comparison import best_order, mode_cosines
-from cpkit.models.components import column_lengths, size_multipliers, upward_signs
+from cpkit.models.components import size_multipliers, upward_signs
 from cpkit.models.labels import Labels, Mode
 from cpkit.models.optional import import_tensorly
 from cpkit.models.result import Model
@@ -48,7 +48,7 @@ class TuckerModel(Model):
     @property
     def core_weights(self) -> xr.DataArray:
         """Each core element's term, as a share of the data's sum of squares."""
-        squares = expand(self._core, self._diagonals(column_lengths)) ** 2
+        squares = expand(self._core, self._length_diagonals()) ** 2
         if self._matrices[self._sample_mode] is None:
             np.moveaxis(squares, self._sample_mode, 0)[~self._counted] = 0.0
         return self._core_labels.attach(squares / self._counted_total).rename("weight")
@@ -79,9 +79,9 @@ class TuckerModel(Model):
     def _scores(self) -> Array:
         return self._tucker.scores(self._sample_mode)
 
-    def _diagonals(self, measure: Any) -> list[Array | None]:
+    def _length_diagonals(self) -> list[Array | None]:
         return [
-            None if matrix is None else np.diag(measure(self._counted_rows(mode)))
+            None if matrix is None else np.diag(column_lengths(self._counted_rows(mode)))
             for mode, matrix in enumerate(self._matrices)
         ]
 
@@ -187,7 +187,7 @@ class TuckerModel(Model):
     def _unit_core(self) -> Array:
         """The counted samples' core, for factors with unit columns."""
         core = self._tucker.take(self._sample_mode, self._counted).core
-        return expand(core, self._diagonals(column_lengths))
+        return expand(core, self._length_diagonals())
 
     def rotate(
         self,

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from cpkit.algebra.tucker import unfolding
 from cpkit.algebra.types import Array
 from cpkit.errors import InputError
 from cpkit.preprocess import logratio
@@ -118,9 +119,7 @@ def _divisors(values: Array, operation: Operation, magnitude: Array) -> Array:
     mode = operation.mode
 
     def slabs(array: Array) -> Array:
-        if mode is None:
-            return array.reshape(1, -1)
-        return np.moveaxis(array, mode, 0).reshape(array.shape[mode], -1)
+        return array.reshape(1, -1) if mode is None else unfolding(array, mode)
 
     rows = slabs(values)
     largest = np.fmax.reduce(np.abs(rows), axis=1, initial=0.0)

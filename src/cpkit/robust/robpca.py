@@ -41,6 +41,7 @@ class Robpca:
         self.h, self.floor = h, floor
         self.points = _in_own_span(rows) if rows.shape[1] > len(rows) else rows
         self.outlyingness = _outlyingness(self.points, h)
+        self._regular_by_rank: dict[int, Mask] = {}
 
     def orthogonal_distances(self, rank: int) -> Array:
         """Run PCA on the least outlying rows, then on the rows within the cutoff."""
@@ -56,8 +57,11 @@ class Robpca:
         return variances
 
     def _regular(self, rank: int) -> Mask:
-        distances = self._distances(smallest(self.outlyingness, self.h), rank)
-        return distances <= residual_cutoff(distances, self.h, 0.975, self.floor)
+        if rank not in self._regular_by_rank:
+            distances = self._distances(smallest(self.outlyingness, self.h), rank)
+            cutoff = residual_cutoff(distances, self.h, 0.975, self.floor)
+            self._regular_by_rank[rank] = distances <= cutoff
+        return self._regular_by_rank[rank]
 
     def _distances(self, subset: Mask, rank: int) -> Array:
         centered = self.points - self.points[subset].mean(axis=0)

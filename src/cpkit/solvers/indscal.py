@@ -70,9 +70,9 @@ class _Descent:
 
     def run(self, run: Run, name: str, tol: float, limit: int) -> None:
         start = run.point or Point(run.factors)
-        run.accelerate(name, self.step, start, tol, _ROUNDING * self.x.total, limit)
-        assert run.point is not None
-        run.factors = run.point.state
+        run.factors = run.accelerate(
+            name, self.step, start, tol, _ROUNDING * self.x.total, limit
+        ).state
 
 
 def fit_indscal(x: Dense, plan: Plan) -> list[Run]:

@@ -27,7 +27,7 @@ from cpkit.solvers.acceleration import Point, Step
 from cpkit.solvers.procrustes import Projector
 from cpkit.solvers.runs import Plan, Run, Search, best_run, merge_runs, search_and_finish
 from cpkit.solvers.slice_descent import SlicePlan
-from cpkit.solvers.tucker import TuckerPlan
+from cpkit.solvers.tucker import TuckerPlan, orthonormal
 
 _ROUNDING, _WORTH_A_CHANGE = 4e-15, 1e-5
 _SHAKES, _SHAKE = 2, 0.7
@@ -145,10 +145,9 @@ def _run(
         start: Point | None
         start, end = run.point or Point(run.factors), min(run.n_iter + limit, search.max_iter)
         while start is not None:
-            run.accelerate(name, step, start, tol, _ROUNDING, end - run.n_iter)
-            assert run.point is not None
-            run.factors = run.point.state
-            start = escape(run.point) if search.solver == "auto" and run.n_iter < end else None
+            point = run.accelerate(name, step, start, tol, _ROUNDING, end - run.n_iter)
+            run.factors = point.state
+            start = escape(point) if search.solver == "auto" and run.n_iter < end else None
 
     search_and_finish(runs, search, advance, _ROUNDING, cost)
     return runs
@@ -201,8 +200,7 @@ def fit_orthogonal(problem: Problem, plan: TuckerPlan) -> list[Run]:
 
     def leading(matrix: Array, rank: int | None) -> Array:
         assert rank is not None
-        basis = leading_basis(Dense(matrix), 0, rank)
-        return np.linalg.qr(np.pad(basis, ((0, 0), (0, rank - basis.shape[1])))).Q
+        return orthonormal(leading_basis(Dense(matrix), 0, rank), rank)
 
     def step(state: Array, last: Point) -> Point:
         bases = last.extra.matrices

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from cpkit.algebra.dense import Dense, pack, unpack
+from cpkit.algebra.dense import Dense, column_lengths, pack, unpack
 from cpkit.algebra.slices import Slices
 from cpkit.algebra.subspace import leading_basis
 from cpkit.algebra.types import Array
@@ -17,9 +17,9 @@ from cpkit.solvers.slice_descent import SliceFit, SlicePlan
 
 def score_rows(x: Slices, loadings: Array) -> SliceFit:
     """Return every row's least-squares scores as the profiles."""
-    lengths = np.linalg.norm(loadings, axis=0)
+    lengths = column_lengths(loadings)
     factors = score_samples(x.rows, pack([np.ones((1, len(lengths))), loadings]), 0)
-    profiles = unpack(factors, x.rows.shape)[0] / np.where(lengths > 0, lengths, 1.0)
+    profiles = unpack(factors, x.rows.shape)[0] / lengths
     return SliceFit(np.ones((len(x.lengths), len(lengths))), profiles, (loadings,))
 
 

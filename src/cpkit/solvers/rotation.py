@@ -12,6 +12,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from cpkit.algebra.tucker import unfolding
 from cpkit.algebra.types import Array
 
 _STARTS, _MAX_SWEEPS, _SMALL_ANGLE = 20, 2000, 1e-9
@@ -33,7 +34,7 @@ def core_simplicity(core: Array) -> float:
     squares = (core / (np.linalg.norm(core) or 1.0)) ** 2
     value = (squares**2).sum()
     for mode in range(core.ndim):
-        slabs = np.moveaxis(squares, mode, 0).reshape(core.shape[mode], -1).sum(axis=1)
+        slabs = unfolding(squares, mode).sum(axis=1)
         value -= _slab_weight(core.shape, mode) * (slabs**2).sum()
     return float(core.size * value)
 

@@ -58,7 +58,7 @@ class Plan(Search):
 
     rank: int
     init: str | Array
-    interim_tol: float
+    interim_tol: float = 0.0
     constraints: tuple[Constraint, ...] = ()
 
     def on(self, mode: int) -> Constraint:
@@ -141,7 +141,7 @@ class Run:
 
     def accelerate(
         self, name: str, step: Step, start: Point, tol: float, floor: float, limit: int
-    ) -> None:
+    ) -> Point:
         """Run at most ``limit`` steps, with momentum unless the stage is called "als"."""
         self.point = start
         if limit := self.allow(limit):
@@ -150,6 +150,7 @@ class Run:
                 step, start, tol, floor, limit, momentum=not plain
             )
             self.end_stage(Stage(name, losses, 0.0), settled)
+        return self.point
 
     def allow(self, limit: int) -> int:
         """Begin a stage, and return how many of ``limit`` iterations are left for it."""

@@ -108,9 +108,8 @@ class Descent:
         """Move a start on the complete slices. With momentum, it also tries other signs."""
         end = min(run.n_iter + limit, run.max_iter)
         while True:
-            run.accelerate(name, self.step, Point(run.factors), tol, self.floor, end - run.n_iter)
-            assert run.point is not None
-            run.factors = run.point.state
+            start, left = Point(run.factors), end - run.n_iter
+            run.factors = run.accelerate(name, self.step, start, tol, self.floor, left).state
             may_turn = name.endswith("momentum") and self.free[1:] and not self.plan.on(0).code
             if not (may_turn and run.n_iter < end and self._turn_scores(run)):
                 return
@@ -139,10 +138,10 @@ class Descent:
         run.loss = start.loss
         # The start need not meet the constraints, so its loss is no standard.
         first = replace(start, loss=math.inf)
-        run.accelerate("imputation", self.imputing_step, first, tol, self.floor, self.plan.max_iter)
-        assert run.point is not None
-        run.factors = run.point.extra.packed()
-        run.point = Point(run.factors, run.loss, run.point.extra)
+        limit = self.plan.max_iter
+        fit = run.accelerate("imputation", self.imputing_step, first, tol, self.floor, limit).extra
+        run.factors = fit.packed()
+        run.point = Point(run.factors, run.loss, fit)
 
 
 def fit_of(run: Run) -> SliceFit:

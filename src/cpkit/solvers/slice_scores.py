@@ -60,7 +60,6 @@ def score_slices(
         max_iter=20_000,
         rank=rank,
         init="given",
-        interim_tol=0.0,
         constraints=(constraint, *(Constraint(FIXED, loadings) for loadings in shared)),
         nonneg_profiles=nonneg_profiles,
     )

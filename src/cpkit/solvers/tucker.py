@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from cpkit.algebra.dense import Dense
+from cpkit.algebra.dense import Dense, column_lengths
 from cpkit.algebra.subspace import multiply_modes
 from cpkit.algebra.tucker import Tucker, expand
 from cpkit.algebra.types import Array
@@ -107,9 +107,8 @@ def _impute(
     def finish(run: Run) -> None:
         start = project(x.filled, run.factors, 0)
         run.loss = start.loss
-        run.accelerate("imputation", step, start, plan.tol, 1e-6 * floor, plan.max_iter)
-        assert run.point is not None
-        run.factors, run.finished = run.point.extra, True
+        end = run.accelerate("imputation", step, start, plan.tol, 1e-6 * floor, plan.max_iter)
+        run.factors, run.finished = end.extra, True
         for other in [] if plan.keep_all else runs:
             # A model is as large as the data, so only the best is kept.
             other.point = other.point if other is best_run(runs) else None
@@ -121,12 +120,11 @@ def _impute(
 
 def _span(matrix: Array) -> Array:
     """Return an orthonormal basis for the columns, which a subset of rows may leave dependent."""
-    lengths = np.linalg.norm(matrix, axis=0)
-    left, values, _ = np.linalg.svd(matrix / np.where(lengths > 0, lengths, 1), full_matrices=False)
+    left, values, _ = np.linalg.svd(matrix / column_lengths(matrix), full_matrices=False)
     return left[:, : max(1, np.count_nonzero(values > 1e-13))]
 
 
-def _orthonormal(columns: Array, rank: int) -> Array:
+def orthonormal(columns: Array, rank: int) -> Array:
     """Return ``rank`` orthonormal columns that begin with the span of the given ones."""
     padded = np.zeros((len(columns), rank))
     padded[:, : columns.shape[1]] = columns[:, :rank]
@@ -224,7 +222,7 @@ class _Problem:
         for mode, (outer, small) in enumerate(zip(compression.bases, inner, strict=True)):
             basis = small if outer is None else outer if small is None else outer @ small
             whole = basis is None or self.ranks[mode] == self.x.shape[mode]
-            bases.append(None if whole or basis is None else _orthonormal(basis, self.ranks[mode]))
+            bases.append(None if whole or basis is None else orthonormal(basis, self.ranks[mode]))
         return pack_bases(bases, self.x.shape)
 
     def _polish(self, runs: list[Run], compression: Compression | None) -> float:
