@@ -1,9 +1,11 @@
 """Lining up new samples, and given loadings, with a model's labels."""
 
 import math
+from collections.abc import Hashable
 from typing import Any, TypeVar
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 from numpy.typing import NDArray
 
@@ -52,6 +54,18 @@ def match_mode(
     return matched
 
 
+def offered_labels(given: object, axis: int, dim: Hashable) -> Any:
+    """Return the labels that an axis of a table or a DataArray offers for ``dim``, or None."""
+    if isinstance(given, pd.Series | pd.DataFrame):
+        name, index = given.axes[axis].name, given.axes[axis].to_flat_index()
+    elif isinstance(given, xr.DataArray) and (name := given.dims[axis]) in given.indexes:
+        index = given.indexes[name]
+    else:
+        return None
+    # A table's default row numbers are no labels.
+    return None if name != dim and index.equals(pd.RangeIndex(len(index))) else index
+
+
 def given_matrix(given: object, labels: Labels, mode: int, rank: int, option: str) -> Array:
     """Return a copy of loadings that the user gave for a mode, in the data's order."""
     dim, index = labels.dims[mode], None
@@ -59,6 +73,8 @@ def given_matrix(given: object, labels: Labels, mode: int, rank: int, option: st
     if isinstance(given, xr.DataArray) and dim in given.dims:
         given = given.transpose(dim, ...)
         index = given.indexes.get(dim)
+    elif isinstance(given, pd.Series | pd.DataFrame):
+        index = offered_labels(given, 0, dim)
     matrix = as_numbers(given, what)
     if matrix.ndim == rank == 1:
         matrix = matrix[:, None]

@@ -1,16 +1,17 @@
 """From labelled values to the cells that a solver fits: weighted, preprocessed and checked."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Hashable, Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 from numpy.typing import ArrayLike
 
 from cpkit.algebra.dense import Dense
 from cpkit.algebra.types import Array
 from cpkit.errors import InputError
-from cpkit.models.alignment import match_mode
+from cpkit.models.alignment import match_mode, offered_labels
 from cpkit.models.labels import Labels, refuse_unusable, strip_labels
 from cpkit.models.preprocessing import Preprocessing, in_clr_terms, parts_mode
 from cpkit.preprocess import operations
@@ -27,14 +28,27 @@ class Cells(NamedTuple):
     preprocessing: Preprocessing
 
 
+def _table_dims(table: pd.Series | pd.DataFrame, labels: Labels, what: str) -> tuple[Hashable, ...]:
+    """Return the modes that a table's axes are named after, or else the last, as NumPy would."""
+    pairs = zip(table.axes, labels.dims[-table.ndim :], strict=True)
+    dims = tuple(axis.name if axis.name in labels.dims else last for axis, last in pairs)
+    if len(set(dims)) < len(dims):
+        raise InputError(
+            f"Both axes of {what} would be mode {dims[0]!r}. Name each after its mode."
+        )
+    return dims
+
+
 def broadcasting(given: object, labels: Labels, what: str) -> Array:
     """Return an array with the tensor's modes, of length 1 in those that it does not have."""
     values, own = strip_labels(given, what)
     order = len(labels.dims)
-    if isinstance(given, xr.DataArray):
-        modes = [labels.position(dim) for dim in own.dims]
+    if isinstance(given, xr.DataArray | pd.Series | pd.DataFrame):
+        dims = own.dims if isinstance(given, xr.DataArray) else _table_dims(given, labels, what)
+        modes = [labels.position(dim) for dim in dims]
         for axis, mode in enumerate(modes):
-            values = match_mode(values, axis, own.index(axis), labels, mode, what)
+            offered = offered_labels(given, axis, labels.dims[mode])
+            values = match_mode(values, axis, offered, labels, mode, what)
         absent = [mode for mode in range(order) if mode not in modes]
         return np.expand_dims(values.transpose(np.argsort(modes)), absent)
     shape = (1,) * (order - values.ndim) + values.shape

@@ -15,8 +15,8 @@ from numpy.typing import ArrayLike
 
 from cpkit.algebra.types import Array
 from cpkit.errors import InputError
-from cpkit.models.alignment import align_samples, match_mode
-from cpkit.models.labels import Labels, Mode, refuse_unusable, strip_labels
+from cpkit.models.alignment import align_samples, match_mode, offered_labels
+from cpkit.models.labels import Labels, Mode, as_numbers, refuse_unusable, strip_labels
 from cpkit.preprocess import logratio, operations
 from cpkit.preprocess.operations import Operation
 from cpkit.preprocess.steps import Center, Ilr, LogRatio, Scale, Step
@@ -168,9 +168,10 @@ def _operations_of(step: object, labels: Labels) -> Iterator[Operation]:
 def _amounts(step: LogRatio, labels: Labels, mode: int) -> Array | None:
     if step.amount is None and step.zeros == "multiplicative":
         return None
-    amounts, given = strip_labels(1.0 if step.amount is None else step.amount, "amount")
+    amounts = as_numbers(1.0 if step.amount is None else step.amount, "amount")
     if step.amount is not None and np.ndim(step.amount):
-        amounts = match_mode(amounts.ravel(), 0, given.index(0), labels, mode, "amount")
+        offered = offered_labels(step.amount, 0, labels.dims[mode])
+        amounts = match_mode(amounts.ravel(), 0, offered, labels, mode, "amount")
     shape = [length if axis == mode else 1 for axis, length in enumerate(labels.shape)]
     return np.broadcast_to(amounts.ravel(), labels.shape[mode]).reshape(shape).copy()
 

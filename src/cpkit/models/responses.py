@@ -8,9 +8,9 @@ import xarray as xr
 
 from cpkit.algebra.types import Array
 from cpkit.errors import InputError
-from cpkit.models.alignment import match_mode
+from cpkit.models.alignment import match_mode, offered_labels
 from cpkit.models.cells import prepare_cells
-from cpkit.models.labels import Labels, checked, refuse_unusable, strip_labels
+from cpkit.models.labels import Labels, as_numbers, checked, refuse_unusable, strip_labels
 from cpkit.models.preprocessing import Preprocessing, read_steps
 from cpkit.models.ragged import as_labelled
 
@@ -59,14 +59,7 @@ def read_responses(y: object, labels: Labels, mode: int, preprocess: object) -> 
     values, own = strip_labels(y, "y")
     if values.ndim not in (1, 2):
         raise InputError(f"y must have a row for each sample, and not {values.ndim} modes.")
-    single, offered = values.ndim == 1, own.index(0)
-    if (
-        own.dims[0] != dim
-        and offered is not None
-        and offered.equals(type(offered)(range(len(values))))
-    ):
-        # A table's default row numbers are no labels.
-        offered = None
+    single, offered = values.ndim == 1, offered_labels(y, 0, dim)
     values = match_mode(values.reshape(len(values), -1), 0, offered, labels, mode, "y")
     named = not single and own.dims[1] != "dim_1"
     columns = own.along(1) if named else Labels(("response",), values.shape[1:])
@@ -88,10 +81,10 @@ def read_sample_weights(given: object, labels: Labels, mode: int) -> Array:
     """Return a weight for each sample."""
     if given is None:
         return np.ones(labels.shape[mode])
-    values, own = strip_labels(as_labelled(given), "weights")
+    values = as_numbers(given, "weights")
     if values.ndim != 1:
         raise InputError("A regression takes one weight for each sample, as a vector.")
-    offered = own.index(0) if own.dims[0] == labels.dims[mode] else None
+    offered = offered_labels(given, 0, labels.dims[mode])
     values = match_mode(values, 0, offered, labels, mode, "weights")
     if not (np.isfinite(values).all() and (values >= 0).all() and values.any()):
         raise InputError("weights must be finite and zero or more, and not all zero.")
