@@ -1,9 +1,12 @@
+from types import SimpleNamespace
+
 import pandas as pd
 import pytest
 
 import cpkit
 from cpkit.plot.studies import draw_models, draw_overview
-from cpkit.study.stages import dataset, fit, generate, score, tables
+from cpkit.study import timing
+from cpkit.study.stages import compress, dataset, fit, generate, score, tables
 from cpkit.study.stages.blocks import read_block
 from cpkit.study.stages.scores_file import read_scores
 
@@ -30,6 +33,22 @@ def test_one_failed_fit_leaves_the_rest_of_its_block(tmp_path, monkeypatch, vict
     summary = tables.summarize(table, keys)
     assert summary["failed"].tolist() == [1, 0]
     assert summary["sse"][0] == survivors.median()
+
+
+def test_compiling_is_no_part_of_the_time_to_compress(tmp_path, monkeypatch):
+    tensors, cores = tmp_path / "tensors.nc", tmp_path / "cores.nc"
+    generate.run(tensors, {"shape": [12, 5, 4], "rank": 2}, [1], 0)
+    costs, spent = iter([100.0, 1.0]), []
+
+    def compiling_once(*arguments, **options):
+        spent.append(next(costs))
+        return cpkit.compress(*arguments, **options)
+
+    monkeypatch.setattr(compress, "compress", compiling_once)
+    monkeypatch.setattr(timing, "count_loaded", lambda: min(len(spent), 1))
+    monkeypatch.setattr(timing, "time", SimpleNamespace(process_time=lambda: sum(spent)))
+    compress.run(tensors, cores, "tucker3", 3)
+    assert read_block(cores, "cores")[0][1]["cpu_seconds"] == 1.0
 
 
 def test_a_study_in_which_every_fit_fails_still_ends(tmp_path):

@@ -3,13 +3,16 @@
 import functools
 import time
 import warnings
-from typing import Any
+from collections.abc import Callable
+from typing import Any, TypeVar
 
 import numpy as np
 
 from cpkit.algebra.compiled import count_loaded
 from cpkit.models.cp import parafac
 from cpkit.models.cp_result import CPModel
+
+Result = TypeVar("Result")
 
 _MEMBERS = ("sse", "fit_percent", "converged", "n_iter", "total_iter")
 _OF_BEST_START = ("swamps", "triple_cosine")
@@ -21,6 +24,17 @@ def load_kernels() -> None:
     """Compile the kernels of a plain fit, or load them, so that no timing includes that."""
     with warnings.catch_warnings(action="ignore"):
         parafac(np.random.default_rng(0).random((8, 5, 4)), 1, n_starts=1, robust=True)
+
+
+def timed(work: Callable[[], Result]) -> tuple[Result, float]:
+    """Return a result and its CPU time. Work that had to compile a kernel is timed again."""
+    loaded, start = count_loaded(), time.process_time()
+    result = work()
+    if count_loaded() > loaded:
+        start = time.process_time()
+        with warnings.catch_warnings(action="ignore"):
+            work()
+    return result, time.process_time() - start
 
 
 def timed_fit(x: Any, rank: int, **options: Any) -> tuple[CPModel, float]:
@@ -38,14 +52,7 @@ def timed_fit(x: Any, rank: int, **options: Any) -> tuple[CPModel, float]:
         Over all the process's threads, without compilation.
     """
     load_kernels()
-    loaded, start = count_loaded(), time.process_time()
-    model = parafac(x, rank, **options)
-    if count_loaded() > loaded:
-        # Constraints and missing cells have kernels of their own, which were compiled just now.
-        start = time.process_time()
-        with warnings.catch_warnings(action="ignore"):
-            parafac(x, rank, **options)
-    return model, time.process_time() - start
+    return timed(lambda: parafac(x, rank, **options))
 
 
 def effort(model: CPModel) -> dict[str, float]:

@@ -1,19 +1,15 @@
 """Stage: compress a block of tensors, once for all solvers and ranks."""
 
-import time
-
 import xarray as xr
 
 from cpkit.io.atomic import PathLike
 from cpkit.models.compression import Compressed, Ranks, compress, restore, unwrap
 from cpkit.study.stages.blocks import read_block, write_block
-from cpkit.study.timing import load_kernels
+from cpkit.study.timing import load_kernels, timed
 
 
 def _stored_core(x: xr.DataArray, ranks: Ranks, method: str) -> xr.Dataset:
-    start = time.process_time()
-    compressed = compress(x, ranks, method=method)
-    seconds = time.process_time() - start
+    compressed, seconds = timed(lambda: compress(x, ranks, method=method))
     *_, compression = unwrap(compressed)
     bases = {
         f"basis_{dim}": ((dim, f"core_{dim}"), basis)
