@@ -4,10 +4,14 @@ from snakemake.utils import update_config
 from support import ROOT, SOLVERS
 
 import cpkit
+from cpkit.models.constraints import CODES, WORDS
+from cpkit.preprocess.measures import LOCATIONS, SPREADS
 from cpkit.study.config import check_config, refuse_repeated_keys
 from cpkit.study.digest import modules_behind
 from cpkit.study.grid import expand_studies
 from cpkit.study.simulation import OUTLIER_KINDS
+from cpkit.study.stages import dataset, fit
+from cpkit.study.stages.blocks import read_block
 
 SCHEMA = ROOT / "workflow/schemas/config.schema.yaml"
 
@@ -76,12 +80,47 @@ def test_solvers_and_studies_are_added_and_switched_off():
         ("studies: {kinetic: {outliers: {kind: residual, fraction: 0.1}}}", "simulate"),
         ("studies: {kinetic: {dataset: {name: dorit}}}", "Did you mean 'dorrit'"),
         ("studies: {mine: {solvers: {als: }}}", "either `simulate` or `dataset`"),
+        ("studies: {robust: {solvers: {C: {constraints: noneg}}}}", "Did you mean 'nonneg'"),
+        ("studies: {robust: {solvers: {C: {constraints: {0: [smoth]}}}}}", "mean 'smooth'"),
+        ("studies: {robust: {solvers: {C: {constraints: {0: {smooth: {dff: 5}}}}}}}", "mean 'df'"),
+        ("studies: {robust: {solvers: {C: {preprocess: [{centre: {}}]}}}}", "mean 'center'"),
+        ("studies: {robust: {solvers: {C: {preprocess: [{center: {}}]}}}}", "needs `dataset`"),
+        (
+            "studies: {kinetic: {compress: {ranks: 3}, "
+            "solvers: {als: {preprocess: [{scale: {}}]}}}}",
+            "no `compress`",
+        ),
         ("studies: {my study: {}}", "study's name"),
     ],
 )
 def test_mistakes_are_named(override, message):
     with pytest.raises(cpkit.InputError, match=message):
         studies(override)
+
+
+@pytest.mark.parametrize(
+    ("entry", "options"),
+    [
+        ("constraints: nonneg", {"constraints": "nonneg"}),
+        (
+            "constraints: {emission: [nonneg, unimodal], -1: {smooth: {df: 4}}}",
+            {"constraints": {"emission": ["nonneg", "unimodal"], "time": cpkit.Smooth(4)}},
+        ),
+        (
+            "preprocess: [{center: {}}, {scale: {mode: time, by: sd}}]",
+            {"preprocess": [cpkit.Center(), cpkit.Scale("time", "sd")]},
+        ),
+    ],
+)
+def test_constraints_and_steps_reach_the_fit(tmp_path, entry, options):
+    study = studies(f"studies: {{kinetic: {{solvers: {{auto: {{{entry}}}}}}}}}")["kinetic"]
+    tensors, fits = tmp_path / "tensors.nc", tmp_path / "fits.nc"
+    data = {"name": "kinetic", "drop_incomplete": True, "select": {"time": [0, 3]}}
+    dataset.run(tensors, data, [1], 0)
+    fit.run(tensors, [], fits, "auto", 2, study.solvers["auto"])
+    x, found = read_block(tensors, "tensors")[0][1]["x"], read_block(fits, "fits")[0][1]["sse"]
+    assert found.item() == pytest.approx(cpkit.parafac(x, 2, **options).sse, rel=1e-5)
+    assert found.item() != pytest.approx(cpkit.parafac(x, 2).sse, rel=1e-5)
 
 
 def test_a_repeated_key_is_refused(tmp_path):
@@ -95,6 +134,10 @@ def test_the_schema_offers_what_the_library_has():
     assert parts["dataset"]["properties"]["name"]["enum"] == cpkit.datasets.names()
     assert parts["outliers"]["properties"]["kind"]["else"]["enum"] == list(OUTLIER_KINDS)
     assert parts["solver"]["properties"]["solver"]["enum"] == SOLVERS
+    assert parts["constraint_word"]["enum"] == [*WORDS, *CODES]
+    steps = {name: step["properties"] for name, step in parts["step"]["properties"].items()}
+    assert steps["center"]["by"]["enum"] == list(LOCATIONS)
+    assert steps["scale"]["by"]["enum"] == list(SPREADS)
     assert all(robust(f"solvers: {{{solver}: }}") for solver in SOLVERS)
 
 

@@ -128,6 +128,67 @@ $defs:
         items:
           {type: [integer, array], minimum: 1, minItems: 3, items: {type: [integer, "null"], minimum: 1}}
 
+  constraint_word:
+    enum:
+      [nonneg, orthogonal, uncorrelated, smooth, periodic, monotone, unimodal, uncons, period,
+       pernon, smonon, smoper, smpeno, orthog, ortnon, ortsmo, orsmpe, moninc, monnon, monsmo,
+       mosmno, unimod, uninon, uniper, unpeno, unismo, unsmno, unsmpe, unsmpn]
+
+  constraint:
+    if: {type: object}
+    then:
+      minProperties: 1
+      maxProperties: 1
+      additionalProperties: false
+      properties:
+        smooth:
+          type: object
+          additionalProperties: false
+          properties:
+            df: {$ref: "#/$defs/count"}
+            degree: {$ref: "#/$defs/count"}
+            intercept: {type: boolean}
+        unimodal:
+          type: object
+          additionalProperties: false
+          properties:
+            peak_range:
+              {type: array, items: {type: [number, array], items: {type: number}}, minItems: 1}
+    else: {$ref: "#/$defs/constraint_word"}
+
+  # One key each, since steps run in order and a mapping has none.
+  step:
+    type: object
+    minProperties: 1
+    maxProperties: 1
+    additionalProperties: false
+    properties:
+      center:
+        type: object
+        additionalProperties: false
+        properties:
+          mode: {type: [integer, string, array], items: &mode {type: [integer, string]}}
+          by: {enum: [mean, median]}
+      scale:
+        type: object
+        additionalProperties: false
+        properties:
+          mode: {type: [integer, string, "null"]}
+          by: {enum: [norm, rms, sd, mad, qn]}
+          to: {type: number, exclusiveMinimum: 0}
+      clr:
+        type: object
+        additionalProperties: false
+        properties:
+          mode: *mode
+          zeros: &zeros {enum: [multiplicative, pseudocount]}
+          amount: &amount
+            {type: [number, array], exclusiveMinimum: 0, items: {type: number, exclusiveMinimum: 0}}
+      ilr:
+        type: object
+        additionalProperties: false
+        properties: {mode: *mode, zeros: *zeros, amount: *amount, basis: {enum: [default, pivot]}}
+
   solver:
     type: [object, "null"]
     additionalProperties: false
@@ -138,6 +199,15 @@ $defs:
       init: {enum: [svd, random]}
       tol: {type: number, minimum: 0, exclusiveMaximum: 1}
       max_iter: {$ref: "#/$defs/count"}
+      constraints:
+        if: {type: object}
+        then:
+          additionalProperties:
+            if: {type: array}
+            then: {items: {$ref: "#/$defs/constraint"}}
+            else: {$ref: "#/$defs/constraint"}
+        else: {$ref: "#/$defs/constraint_word"}
+      preprocess: {type: array, items: {$ref: "#/$defs/step"}}
       robust:
         type: [boolean, object]
         additionalProperties: false

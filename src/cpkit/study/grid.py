@@ -87,9 +87,9 @@ def _cores(entry: Settings | None, orders: set[int], place: str) -> dict[str, Se
     return cores
 
 
-def _solvers(entries: Settings, place: str) -> dict[str, Settings]:
+def _solvers(study: Settings, place: str) -> dict[str, Settings]:
     solvers = {}
-    for label, entry in entries.items():
+    for label, entry in study["solvers"].items():
         if entry is False:
             continue
         solvers[label] = options = {"solver": label} | (entry or {})
@@ -98,6 +98,11 @@ def _solvers(entries: Settings, place: str) -> dict[str, Settings]:
             raise InputError(f"{place}.solvers: {problem} Or set `solver:` under this label.")
         if "interim_tol" in options and options["solver"] not in ("int", "int2"):
             raise InputError(f"{place}.solvers.{label}: interim_tol is only for int and int2.")
+        if options.get("preprocess") and ("simulate" in study or study.get("compress")):
+            raise InputError(
+                f"{place}.solvers.{label}: preprocess needs `dataset` and no `compress`, since a "
+                "simulation's truth and a shared core belong to the data as they were."
+            )
     if not solvers:
         raise InputError(f"{place}.solvers: every solver is switched off.")
     return solvers
@@ -132,7 +137,7 @@ def _study(name: str, entry: Settings, config: Settings) -> Study:
         outliers=outliers,
         cores=_cores(entry.get("compress"), orders, place),
         ranks=ranks,
-        solvers=_solvers(entry["solvers"], place),
+        solvers=_solvers(entry, place),
         blocks={f"{block[0]}-{block[-1]}": block for block in blocks},
     )
 

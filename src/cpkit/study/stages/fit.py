@@ -10,12 +10,27 @@ import xarray as xr
 
 from cpkit.io.atomic import PathLike
 from cpkit.models.compression import Compressed
+from cpkit.models.constraint_options import Smooth, Unimodal
 from cpkit.models.options import Integrated, Robust
+from cpkit.preprocess.steps import Center, Clr, Ilr, Scale
 from cpkit.study.stages.blocks import Settings, derive_seed, read_block, write_block
 from cpkit.study.stages.compress import restored
 from cpkit.study.timing import EFFORT, effort, load_kernels, timed_fit
 
 logger = logging.getLogger(__name__)
+
+
+_CLASSES = {cls.__name__.lower(): cls for cls in (Center, Scale, Clr, Ilr, Smooth, Unimodal)}
+
+
+def _built(entry: Any) -> Any:
+    """Turn each ``{name: arguments}`` into the step or constraint of that name."""
+    if isinstance(entry, list):
+        return [_built(item) for item in entry]
+    if isinstance(entry, dict):
+        ((name, arguments),) = entry.items()
+        return _CLASSES[name](**arguments)
+    return entry
 
 
 def _keywords(options: Settings) -> dict[str, Any]:
@@ -26,6 +41,14 @@ def _keywords(options: Settings) -> dict[str, Any]:
     if "interim_tol" in keywords:
         first = "swatld" if keywords["solver"] == "int" else "atld"
         keywords["solver"] = Integrated(keywords.pop("interim_tol"), first=first)
+    if "preprocess" in keywords:
+        keywords["preprocess"] = _built(keywords["preprocess"])
+    if isinstance(keywords.get("constraints"), dict):
+        # A config's keys are text, also those that give a mode's position.
+        keywords["constraints"] = {
+            int(mode) if mode.removeprefix("-").isdecimal() else mode: _built(entry)
+            for mode, entry in keywords["constraints"].items()
+        }
     return keywords
 
 
