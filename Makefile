@@ -5,7 +5,7 @@ READY := .venv/.ready
 
 export PATH := $(CURDIR)/$(BIN):$(PATH)
 
-.PHONY: run test lint format bench lock install
+.PHONY: run test lint format bench lock conda-lock install
 
 run: $(READY)
 	$(BIN)/snakemake --cores $(CORES) $(ARGS)
@@ -30,11 +30,18 @@ bench: $(READY)
 	$(BIN)/pip install --quiet --no-build-isolation --editable '.[bench]'
 	$(BIN)/python benchmarks/best_of_ten.py $(ARGS)
 
-# Needs uv on the PATH.
-lock:
-	uv pip compile pyproject.toml --extra workflow --extra dev --universal --python-version 3.11 \
-		--generate-hashes --no-header --quiet --output-file requirements.lock
+# Keeps the versions that are locked. ARGS=--upgrade takes the newest.
+lock: | $(BIN)/uv
+	$(BIN)/uv pip compile pyproject.toml --extra slurm --extra dev --universal --python-version 3.11 \
+		--generate-hashes --no-header --quiet --output-file requirements.lock $(ARGS)
 	$(PYTHON) tools/pin_environments.py
+
+# Needs conda-forge. conda-lock cannot read `-r`, so it takes the rules' inline pins.
+conda-lock: | $(BIN)/uv
+	$(BIN)/uv tool run conda-lock lock --file workflow/envs/cpkit.yaml --lockfile conda-lock.yml $(ARGS)
+
+$(BIN)/uv:
+	$(MAKE) install
 
 install: $(READY)
 

@@ -67,3 +67,87 @@ studies:
       R-ALS: {solver: als, robust: true}
       R-INT2: {solver: int2, robust: true}
       R-auto: {solver: auto, robust: true}
+
+# The studies behind the target `published`. Here the simulations are cut down, in size too;
+# laptop.yaml and paper.yaml restore the papers' designs.
+published:
+  default: false
+  scale: quick
+  four_way_table: false
+  studies:
+    todorov_interim:
+      replicates: 3
+      simulate: {shape: [25, 25, 25], rank: [3, 5], congruence: [0.3, 0.7]}
+      outliers: {kind: bad_leverage, fraction: 0.2}
+      solvers:
+        R-INT2-1: {solver: int2, interim_tol: 1.0e-1, robust: &pca_3 {pca_rank: 3}}
+        R-INT2-2: {solver: int2, interim_tol: 1.0e-2, robust: *pca_3}
+        R-INT2-3: {solver: int2, interim_tol: 1.0e-3, robust: *pca_3}
+        R-INT2-4: {solver: int2, interim_tol: 1.0e-4, robust: *pca_3}
+        R-INT2-5: {solver: int2, interim_tol: 1.0e-5, robust: *pca_3}
+        R-INT2-6: {solver: int2, interim_tol: 1.0e-6, robust: *pca_3}
+        R-INT2-7: {solver: int2, interim_tol: 1.0e-7, robust: *pca_3}
+        R-INT2-8: {solver: int2, interim_tol: 1.0e-8, robust: *pca_3}
+        R-auto: {solver: auto, robust: *pca_3}
+    todorov_main:
+      replicates: 2
+      simulate: {shape: [50, 12, 12], rank: [3, 5], congruence: [0.3, 0.5, 0.7]}
+      outliers: {kind: [bad_leverage, good_leverage, residual], fraction: [0, 0.1, 0.2]}
+      extra_components: [0, 1]
+      solvers:
+        C: {solver: als}
+        R-ALS: {solver: als, robust: {pca_rank: 3}}
+        R-INT2: {solver: int2, robust: {pca_rank: 3}}
+        R-auto: {solver: auto, robust: {pca_rank: 3}}
+    todorov_large:
+      replicates: 5
+      simulate: {shape: [50, 50, 12], rank: 3, congruence: 0.5}
+      outliers: {kind: bad_leverage, fraction: [0, 0.1, 0.2]}
+      extra_components: [0, 1]
+      solvers:
+        C: {solver: als}
+        R-ALS: {solver: als, robust: {pca_rank: 3}}
+        R-INT2: {solver: int2, robust: {pca_rank: 3}}
+        R-auto: {solver: auto, robust: {pca_rank: 3}}
+    todorov_dorrit:
+      replicates: 2
+      dataset: {name: dorrit}
+      components: [4, 5]
+      solvers:
+        R-ALS: {solver: als, robust: true}
+        R-INT2: {solver: int2, robust: true}
+        R-auto: {solver: auto, robust: true}
+    simonacci:
+      replicates: 4
+      simulate: {shape: [14, 14, 14, 14], rank: 3, congruence: [0.2, 0.5, 0.9]}
+      extra_components: [0, 1]
+      solvers:
+        QALS: {solver: als, init: random, n_starts: 10, tol: 1.0e-6}
+        QINT-2: {solver: int2, init: random, n_starts: 10, tol: 1.0e-6}
+        auto: {init: random, n_starts: 10, tol: 1.0e-6}
+    four_way_solvers:
+      replicates: 3
+      simulate: {shape: [14, 14, 14, 14], rank: 3, congruence: [0.2, 0.9]}
+      extra_components: [0, 1]
+      compress: {ranks: 5}
+      solvers:
+        QALS: {solver: als, init: random, n_starts: 10, tol: 1.0e-6}
+        AQLD: {solver: atld, init: random, n_starts: 10, tol: 1.0e-6, max_iter: 200}
+        SWAQLD: {solver: swatld, init: random, n_starts: 10, tol: 1.0e-6, max_iter: 200}
+        QINT: {solver: int, init: random, n_starts: 10, tol: 1.0e-6}
+        QINT-2: {solver: int2, init: random, n_starts: 10, tol: 1.0e-6}
+        auto: {init: random, n_starts: 10, tol: 1.0e-6}
+    bro_amino:
+      replicates: 1
+      dataset: {name: amino, select: {excitation: [250, 300]}}
+      components: [2, 3, 4]
+      compress: {method: [tucker3, tucker1], ranks: [2, 3, 4, 5, 6, 7]}
+      solvers:
+        ALS: {solver: als, tol: 1.0e-6}
+    bro_sugar:
+      replicates: 1
+      dataset: {name: sugar, select: {emission: [375, 560]}}
+      components: 3
+      compress: {method: [tucker3, tucker1], ranks: [3, 4, 5, 6, 7]}
+      solvers:
+        ALS: {solver: als, tol: 1.0e-6}

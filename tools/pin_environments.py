@@ -1,7 +1,7 @@
 """Write the two conda environments from requirements.lock.
 
-Conda runs its pip section as one command, so a hashed file cannot stand beside ``-e .``; and
-Snakemake copies a rule's environment elsewhere, which breaks relative paths. Hence inline pins.
+Conda runs its pip section as one command, so the hashed lock cannot stand beside ``-e .``.
+Snakemake copies a rule's environment elsewhere, which breaks relative paths, so its pins are inline.
 """
 
 import json
@@ -26,8 +26,9 @@ def environments() -> dict[Path, str]:
     lock = (ROOT / "requirements.lock").read_text(encoding="utf-8")
     pins = re.findall(r"^(\w.*?==.*?) \\$", lock, flags=re.MULTILINE)
     lines = "".join(f"      - {json.dumps(pin)}\n" for pin in pins)
+    hashed = "      - --require-hashes\n      - -r requirements.lock\n"
     return {
-        ROOT / "environment.yml": HEADER.format(name="name: cpkit\n") + lines + "      - -e .\n",
+        ROOT / "environment.yml": HEADER.format(name="name: cpkit\n") + hashed,
         ROOT / "workflow/envs/cpkit.yaml": HEADER.format(name="") + lines,
     }
 

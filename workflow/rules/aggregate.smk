@@ -1,13 +1,18 @@
 rule aggregate:
     input:
-        scores=lambda w: [SCORES.format(**block) for block in STUDIES[w.study].tensors()],
+        scores=lambda w: scores_of(STUDIES[w.study]),
     output:
         in_study("scores.nc"),
     log:
         log_of(in_study("aggregate")),
     conda:
         "../envs/cpkit.yaml"
+    threads: 1
+    resources:
+        mem_mb=memory_for_scores,
+        runtime=base_time,
     params:
+        config=lambda w: STUDIES[w.study].declared,
         code=code("aggregate"),
     script:
         "../scripts/aggregate.py"
@@ -25,6 +30,10 @@ rule write_tables:
         log_of(in_study("write_tables")),
     conda:
         "../envs/cpkit.yaml"
+    threads: 1
+    resources:
+        mem_mb=memory_for_scores,
+        runtime=base_time,
     params:
         code=code("tables"),
     script:
@@ -42,6 +51,10 @@ rule table_9:
         log_of(in_study("table_9", "dorrit")),
     conda:
         "../envs/cpkit.yaml"
+    threads: 1
+    resources:
+        mem_mb=base_memory,
+        runtime=base_time,
     params:
         code=code("solver_table"),
     script:

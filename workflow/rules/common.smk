@@ -1,17 +1,27 @@
 import csv
+import importlib.util
 import os
 import re
+import sys
+from dataclasses import replace
 from pathlib import Path
 
 from snakemake.settings.types import DeploymentMethod
 
+WORKFLOW = Path(str(workflow.current_basedir)).parent
+
+# A checkout runs where only its dependencies are installed, as by environment.yml.
+if not importlib.util.find_spec("cpkit"):
+    sys.path.append(str(WORKFLOW.parent / "src"))
+
+import cpkit
 from cpkit.errors import InputError
+from cpkit.io.links import linked_alone
 from cpkit.io.lock import hold_folder
+from cpkit.study import costs
 from cpkit.study.config import check_config, refuse_repeated_keys
 from cpkit.study.digest import digest
-from cpkit.study.grid import CLEAN, FULL, expand_studies
-
-WORKFLOW = Path(str(workflow.current_basedir)).parent
+from cpkit.study.grid import CLEAN, FULL, PUBLISHED, expand_studies, replicates_in
 
 
 configfile: WORKFLOW.parent / "config/config.yaml"
@@ -24,9 +34,9 @@ try:
 except InputError as error:
     raise WorkflowError(str(error)) from None
 
-# A rule's conda environment holds the dependencies, and takes cpkit from this checkout.
 if DeploymentMethod.CONDA in workflow.deployment_settings.deployment_method:
-    os.environ.update(PYTHONPATH=str(WORKFLOW.parent / "src"))
+    # A rule's environment holds the dependencies, and must see cpkit without those around it.
+    os.environ.update(PYTHONPATH=str(linked_alone(Path(cpkit.__file__).parent, ".snakemake")))
 
 RESULTS = Path(SETTINGS["results"]).expanduser().as_posix()
 
@@ -40,6 +50,15 @@ CLEAN_TENSORS = TENSORS.replace("{outliers}", CLEAN)
 CORES = in_study("cores/{design}/{outliers}/{core}/{block}.nc")
 FITS = in_study("fits/{design}/{outliers}/{core}/rank{rank}/{solver}/{block}.nc")
 SCORES = in_study("scores/{design}/{outliers}/{block}.nc")
+STREAMED = in_study("blocks/{design}/{block}.nc")
+
+
+def finished_blocks(study):
+    pattern = "scores/*/*/*.nc" if study.keeps_tensors else "blocks/*/*.nc"
+    return frozenset(path.stem for path in Path(RESULTS, study.name).glob(pattern))
+
+
+STUDIES = {name: replace(s, finished_blocks=finished_blocks(s)) for name, s in STUDIES.items()}
 
 
 def one_of(names):
@@ -72,7 +91,7 @@ def source_settings(wildcards):
     study = STUDIES[wildcards.study]
     return {
         "design": study.designs[wildcards.design],
-        "replicates": study.blocks[wildcards.block],
+        "replicates": replicates_in(wildcards.block),
         "seed": study.seed,
     }
 
@@ -81,13 +100,48 @@ def fits_of(study, tensors):
     return [FITS.format(**fit) for fit in study.fits(tensors)]
 
 
+def scores_of(study):
+    if study.keeps_tensors:
+        return [SCORES.format(**block) for block in study.tensors()]
+    return expand(STREAMED, study=study.name, design=study.designs, block=study.blocks)
+
+
+def memory_for_block(wildcards, attempt):
+    study = STUDIES[wildcards.study]
+    held = len(replicates_in(wildcards.block)) if study.keeps_tensors else 0
+    return attempt * costs.megabytes(study, wildcards.design, held)
+
+
+def time_for_block(wildcards, attempt):
+    study, fits = STUDIES[wildcards.study], len(replicates_in(wildcards.block))
+    fits *= 1 if study.keeps_tensors else costs.fits_a_replicate(study, wildcards.design)
+    return attempt * costs.minutes(study, wildcards.design, fits)
+
+
+def memory_for_scores(wildcards, attempt):
+    return attempt * costs.megabytes_of_scores(STUDIES[wildcards.study])
+
+
+def base_memory(wildcards, attempt):
+    return attempt * costs.BASE_MEGABYTES
+
+
+def base_time(wildcards, attempt):
+    return attempt * costs.BASE_MINUTES
+
+
+def free_name(name):
+    """Keep a rule out of the way of a study that has its name."""
+    return free_name(f"{name}_") if name in STUDIES else name
+
+
 def first_fits(study):
     return fits_of(study, next(study.tensors()))
 
 
 def products(study):
     paths = [in_study("summary.md"), *figure("overview")]
-    if not study.simulated:
+    if study.keeps_tensors and not study.simulated:
         paths += figure("outlier_map")
         if study.name == "dorrit":
             paths.append(in_study("table_9.csv", "dorrit"))
@@ -107,3 +161,12 @@ def report_failed_fits():
             with path.open(encoding="utf-8", newline="") as stream:
                 if count := len(list(csv.DictReader(stream))):
                     logger.warning(f"{count} fits of the study {name} failed: see {path}")
+
+
+def file_settings(entry):
+    settings = {"path": entry} if isinstance(entry, str) else entry
+    return settings | {"path": os.path.expanduser(settings["path"])}
+
+
+def files_of(settings):
+    return [settings["path"]] if settings else []

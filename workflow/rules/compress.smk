@@ -7,6 +7,10 @@ rule compress:
         log_of(CORES),
     conda:
         "../envs/cpkit.yaml"
+    threads: 1
+    resources:
+        mem_mb=memory_for_block,
+        runtime=time_for_block,
     params:
         settings=lambda w: STUDIES[w.study].cores[w.core],
         code=code("compress"),

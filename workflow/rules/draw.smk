@@ -2,11 +2,16 @@ rule draw_overview:
     input:
         scores=in_study("scores.nc"),
     output:
-        figure("overview"),
+        report(in_study("figures/overview.png"), category="Studies", labels={"study": "{study}"}),
+        in_study("figures/overview.pdf"),
     log:
         log_of(in_study("draw_overview")),
     conda:
         "../envs/cpkit.yaml"
+    threads: 1
+    resources:
+        mem_mb=memory_for_scores,
+        runtime=base_time,
     params:
         code=digest("cpkit.plot.studies"),
     script:
@@ -23,6 +28,10 @@ rule draw_models:
         log_of(in_study("draw_models")),
     conda:
         "../envs/cpkit.yaml"
+    threads: 1
+    resources:
+        mem_mb=base_memory,
+        runtime=base_time,
     params:
         code=digest("cpkit.plot.studies"),
     script:

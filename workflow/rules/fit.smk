@@ -8,6 +8,10 @@ rule fit:
         log_of(FITS),
     conda:
         "../envs/cpkit.yaml"
+    threads: 1
+    resources:
+        mem_mb=memory_for_block,
+        runtime=time_for_block,
     params:
         options=lambda w: STUDIES[w.study].solvers[w.solver],
         code=code("fit"),

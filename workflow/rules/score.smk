@@ -8,6 +8,10 @@ rule score:
         log_of(SCORES),
     conda:
         "../envs/cpkit.yaml"
+    threads: 1
+    resources:
+        mem_mb=memory_for_block,
+        runtime=time_for_block,
     params:
         code=code("score"),
     script:

@@ -7,6 +7,10 @@ rule generate:
         study=one_of(name for name, study in STUDIES.items() if study.simulated),
     conda:
         "../envs/cpkit.yaml"
+    threads: 1
+    resources:
+        mem_mb=memory_for_block,
+        runtime=time_for_block,
     params:
         settings=source_settings,
         code=code("generate"),
@@ -23,6 +27,10 @@ rule load_dataset:
         study=one_of(name for name, study in STUDIES.items() if not study.simulated),
     conda:
         "../envs/cpkit.yaml"
+    threads: 1
+    resources:
+        mem_mb=memory_for_block,
+        runtime=time_for_block,
     params:
         settings=source_settings,
         code=code("dataset"),
@@ -41,6 +49,10 @@ rule contaminate:
         outliers=r"[a-z_]+_\d[^/]*",
     conda:
         "../envs/cpkit.yaml"
+    threads: 1
+    resources:
+        mem_mb=memory_for_block,
+        runtime=time_for_block,
     params:
         settings=lambda w: STUDIES[w.study].outliers[w.outliers],
         code=code("contaminate"),

@@ -18,6 +18,29 @@ properties:
     additionalProperties:
       if: {const: false}
       else: {$ref: "#/$defs/study"}
+  published:
+    type: object
+    additionalProperties: false
+    required: [studies]
+    properties:
+      default: {type: boolean}
+      scale: {type: string}
+      four_way_table: {if: {const: false}, else: {$ref: "#/$defs/file"}}
+      studies:
+        type: object
+        additionalProperties: false
+        required:
+          [todorov_interim, todorov_main, todorov_large, todorov_dorrit, simonacci,
+           four_way_solvers, bro_amino, bro_sugar]
+        properties:
+          todorov_interim: {$ref: "#/$defs/study"}
+          todorov_main: {$ref: "#/$defs/study"}
+          todorov_large: {$ref: "#/$defs/study"}
+          todorov_dorrit: {$ref: "#/$defs/study"}
+          simonacci: {$ref: "#/$defs/study"}
+          four_way_solvers: {$ref: "#/$defs/study"}
+          bro_amino: {$ref: "#/$defs/study"}
+          bro_sugar: {$ref: "#/$defs/study"}
 
 # A factor takes one level or a list of them. Number keywords ignore lists, and `items` ignores
 # numbers, so one schema holds both.
@@ -49,6 +72,7 @@ $defs:
       extra_components: [simulate]
     properties:
       default: {type: boolean}
+      keep_tensors: {type: boolean}
       seed: {$ref: "#/$defs/seed"}
       replicates: {$ref: "#/$defs/count"}
       block_size: {$ref: "#/$defs/count"}
@@ -65,6 +89,8 @@ $defs:
           pattern: "^[A-Za-z0-9][A-Za-z0-9_.+-]*$"
           description: A solver's label holds letters, digits and _ . + -, and starts with a letter or digit.
         additionalProperties: {if: {const: false}, else: {$ref: "#/$defs/solver"}}
+
+  file: {type: string}
 
   simulate:
     type: object
@@ -154,6 +180,18 @@ $defs:
           properties:
             peak_range:
               {type: array, items: {type: [number, array], items: {type: number}}, minItems: 1}
+        fixed:
+          type: object
+          additionalProperties: false
+          required: [matrix]
+          properties:
+            matrix: {type: array, items: {type: array, items: {type: number}}}
+        pattern:
+          type: object
+          additionalProperties: false
+          required: [free]
+          properties:
+            free: {type: array, items: {type: array, items: {enum: [true, false, 0, 1]}}}
     else: {$ref: "#/$defs/constraint_word"}
 
   # One key each, since steps run in order and a mapping has none.

@@ -14,6 +14,7 @@ import xarray as xr
 from cpkit import __version__
 from cpkit.errors import InputError
 from cpkit.io.atomic import PathLike, write_bytes
+from cpkit.io.provenance import software
 
 # The newest format of each kind of file. Raising one needs a migration in `read`.
 FORMAT_VERSIONS = {
@@ -40,12 +41,13 @@ def to_json(value: object) -> str:
 
 
 def write(dataset: xr.Dataset, path: PathLike, content: str, settings: Mapping[str, Any]) -> None:
-    """Store a dataset, stamped with its kind of ``content`` and its format version."""
+    """Store a dataset, stamped with its kind of ``content``, format version and software."""
     # A stale encoding would cut labels short.
     stamped = dataset.drop_encoding().assign_attrs(
         cpkit_content=content,
         format_version=FORMAT_VERSIONS[content],
         cpkit_version=__version__,
+        software=to_json(software()),
         settings=to_json(settings),
     )
     write_bytes(path, stamped.to_netcdf(engine="h5netcdf"))

@@ -1,8 +1,6 @@
 """The workflow's figures."""
 
-import io
 from collections.abc import Sequence
-from pathlib import Path
 
 import pandas as pd
 import seaborn as sns
@@ -10,9 +8,10 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
-from cpkit.io.atomic import PathLike, write_bytes
+from cpkit.io.atomic import PathLike
 from cpkit.plot.components import loadings
 from cpkit.plot.outliers import outlier_map
+from cpkit.plot.saving import save
 from cpkit.plot.style import COLOURS, literal
 from cpkit.study.stages.blocks import StoredFit, read_block
 from cpkit.study.stages.scores_file import read_scores
@@ -26,15 +25,6 @@ _MEASURES = {
     "total_seconds": "With compression (s)",
 }
 _LOGARITHMIC = ("n_iter", "cpu_seconds", "total_seconds")
-
-
-def _save(figure: Figure, paths: Sequence[PathLike]) -> None:
-    for path in paths:
-        kind, content = Path(path).suffix[1:], io.BytesIO()
-        # Without a date, the same results give the same file.
-        metadata = {"CreationDate": None} if kind == "pdf" else {}
-        figure.savefig(content, format=kind, dpi=150, metadata=metadata)
-        write_bytes(path, content.getvalue())
 
 
 def _scenarios(scores: pd.DataFrame) -> tuple[pd.Series, str]:
@@ -99,7 +89,7 @@ def draw_overview(scores: PathLike, title: str, outputs: Sequence[PathLike]) -> 
     handles = [Patch(color=colour) for colour in palette]
     figure.legend(handles, names, loc="outside lower center", ncols=min(len(names), 4))
     figure.suptitle(f"{title}: {len(table)} fits, {failed.sum()} failed")
-    _save(figure, outputs)
+    save(figure, outputs)
 
 
 def draw_models(
@@ -127,5 +117,5 @@ def draw_models(
             loadings(StoredFit.of(fit, dims), ax=row)
         for ax in (map_ax, row[0]):
             ax.set_title(title, loc="left")
-    _save(map_figure, maps)
-    _save(loading_figure, components)
+    save(map_figure, maps)
+    save(loading_figure, components)

@@ -16,6 +16,7 @@ Panels = Axes | Sequence[Axes] | None
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
 MARKERS = ("o", "s", "^", "D", "v", "P", "X", "*")
 DASHES = ("-", "--", "-.", ":")
+PAGE_WIDTH = 7.0  # Inches: two printed columns.
 _LONGEST_NAME = 20
 
 

@@ -1,5 +1,6 @@
 """A study's conditions, each under a name that says what it is and serves as a folder."""
 
+import functools
 import itertools
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
@@ -8,6 +9,8 @@ from typing import Any
 from cpkit.errors import InputError, unknown
 
 CLEAN, FULL = "clean", "full"
+# No declared study can have a slash in its name, so none clashes with these.
+PUBLISHED = "published/studies/"
 _SOLVERS = ("auto", "als", "atld", "swatld", "int", "int2")
 _DESIGN_DEFAULTS = {
     "congruence": 0.5,
@@ -19,6 +22,12 @@ _DESIGN_DEFAULTS = {
 Settings = dict[str, Any]
 
 
+def replicates_in(block: str) -> list[int]:
+    """Return the replicates that a block's name, such as 21-40, stands for."""
+    first, last = map(int, block.split("-"))
+    return list(range(first, last + 1))
+
+
 @dataclass(frozen=True)
 class Study:
     """Every level of every factor, by name. ``ranks`` holds the ranks to fit to each design."""
@@ -27,12 +36,28 @@ class Study:
     seed: int
     simulated: bool
     in_default_run: bool
+    keeps_tensors: bool
+    declared: Settings
     designs: dict[str, Settings]
     outliers: dict[str, Settings]
     cores: dict[str, Settings]
     ranks: dict[str, list[int]]
     solvers: dict[str, Settings]
-    blocks: dict[str, list[int]]
+    replicates: int
+    block_size: int
+    finished_blocks: frozenset[str] = frozenset()
+
+    @functools.cached_property
+    def blocks(self) -> dict[str, list[int]]:
+        """Return each block's replicates. A finished block stays as it is when more are added."""
+        blocks, first = {}, 1
+        while first <= self.replicates:
+            ends = range(min(first + self.block_size - 1, self.replicates), first - 1, -1)
+            names = [f"{first}-{last}" for last in ends]
+            name = next((name for name in names if name in self.finished_blocks), names[0])
+            blocks[name] = replicates_in(name)
+            first = blocks[name][-1] + 1
+        return blocks
 
     def tensors(self) -> Iterator[dict[str, str]]:
         """Yield the wildcards of each block of tensors."""
@@ -109,7 +134,8 @@ def _solvers(study: Settings, place: str) -> dict[str, Settings]:
 
 
 def _study(name: str, entry: Settings, config: Settings) -> Study:
-    place, simulated = f"studies.{name}", "simulate" in entry
+    place = name.replace("/", ".") if name.startswith(PUBLISHED) else f"studies.{name}"
+    simulated = "simulate" in entry
     if simulated:
         designs = _designs(entry["simulate"], place)
         extras = _levels(entry.get("extra_components", 0))
@@ -124,25 +150,27 @@ def _study(name: str, entry: Settings, config: Settings) -> Study:
         if simulated and round(level["fraction"] * design["shape"][0]) >= design["shape"][0]:
             raise InputError(f"{place}: fraction {level['fraction']} leaves no regular sample.")
     orders = {len(design["shape"]) for design in designs.values() if simulated}
-    replicates = list(range(1, entry.get("replicates", 1) + 1))
     inherited = config | entry
-    size = inherited["block_size"]
-    blocks = [replicates[first : first + size] for first in range(0, len(replicates), size)]
     return Study(
         name=name,
         seed=inherited["seed"],
         simulated=simulated,
         in_default_run=entry.get("default", True),
+        keeps_tensors=entry.get("keep_tensors", True),
+        declared={"seed": inherited["seed"]} | entry,
         designs=designs,
         outliers=outliers,
         cores=_cores(entry.get("compress"), orders, place),
         ranks=ranks,
         solvers=_solvers(entry, place),
-        blocks={f"{block[0]}-{block[-1]}": block for block in blocks},
+        replicates=entry.get("replicates", 1),
+        block_size=inherited["block_size"],
     )
 
 
 def expand_studies(config: Settings) -> dict[str, Study]:
     """Return the studies of a checked config."""
-    entries = config["studies"].items()
-    return {name: _study(name, entry, config) for name, entry in entries if entry is not False}
+    entries = {name: entry for name, entry in config["studies"].items() if entry is not False}
+    for name, entry in config.get("published", {}).get("studies", {}).items():
+        entries[PUBLISHED + name] = {"keep_tensors": False} | entry | {"default": False}
+    return {name: _study(name, entry, config) for name, entry in entries.items()}

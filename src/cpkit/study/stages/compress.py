@@ -8,7 +8,8 @@ from cpkit.study.stages.blocks import read_block, write_block
 from cpkit.study.timing import load_kernels, timed
 
 
-def _stored_core(x: xr.DataArray, ranks: Ranks, method: str) -> xr.Dataset:
+def stored_core(x: xr.DataArray, ranks: Ranks, method: str) -> xr.Dataset:
+    """Return the core and bases, and the CPU time that they took."""
     compressed, seconds = timed(lambda: compress(x, ranks, method=method))
     *_, compression = unwrap(compressed)
     bases = {
@@ -30,5 +31,5 @@ def run(tensors: PathLike, output: PathLike, method: str, ranks: Ranks) -> None:
     """Write each tensor's core and bases, and the CPU time that they took."""
     parts, settings = read_block(tensors, "tensors")
     load_kernels()
-    cores = [_stored_core(part["x"], ranks, method) for part in parts.values()]
+    cores = [stored_core(part["x"], ranks, method) for part in parts.values()]
     write_block(cores, list(parts), output, "cores", settings | {"method": method, "ranks": ranks})

@@ -3,6 +3,8 @@
 import logging
 from collections.abc import Sequence
 
+import xarray as xr
+
 from cpkit.datasets.loading import load
 from cpkit.errors import InputError, unknown
 from cpkit.io.atomic import PathLike
@@ -11,8 +13,13 @@ from cpkit.study.stages.blocks import Settings, write_block
 logger = logging.getLogger(__name__)
 
 
-def run(output: PathLike, design: Settings, replicates: Sequence[int], seed: int) -> None:
-    """Write the data, samples first. Replicates differ only in the seeds of their fits."""
+def origin(design: Settings, seed: int) -> Settings:
+    """Return what the seeds of later stages derive from."""
+    return {"seed": seed, "condition": {"dataset": design["name"]}}
+
+
+def selected(design: Settings) -> xr.Dataset:
+    """Return the data as ``x``, samples first."""
     x = load(design["name"])
     sample_dim, ranges = design.get("sample_mode", x.dims[0]), design.get("select", {})
     for dim in (sample_dim, *ranges):
@@ -28,5 +35,10 @@ def run(output: PathLike, design: Settings, replicates: Sequence[int], seed: int
         logger.info("Kept the %d of %d samples that have no missing cell.", len(x), before)
     if x.size == 0:
         raise InputError(f"Nothing of {x.name} is left after the selection: {dict(x.sizes)}.")
-    settings = {"seed": seed, "condition": {"dataset": design["name"]}}
-    write_block([x.to_dataset(name="x")] * len(replicates), replicates, output, "tensors", settings)
+    return x.to_dataset(name="x")
+
+
+def run(output: PathLike, design: Settings, replicates: Sequence[int], seed: int) -> None:
+    """Write the data. Replicates differ only in the seeds of their fits."""
+    parts = [selected(design)] * len(replicates)
+    write_block(parts, replicates, output, "tensors", origin(design, seed))

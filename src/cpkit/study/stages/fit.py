@@ -9,10 +9,9 @@ import numpy as np
 import xarray as xr
 
 from cpkit.io.atomic import PathLike
+from cpkit.io.provenance import software
 from cpkit.models.compression import Compressed
-from cpkit.models.constraint_options import Smooth, Unimodal
-from cpkit.models.options import Integrated, Robust
-from cpkit.preprocess.steps import Center, Clr, Ilr, Scale
+from cpkit.study.keywords import keywords_of
 from cpkit.study.stages.blocks import Settings, derive_seed, read_block, write_block
 from cpkit.study.stages.compress import restored
 from cpkit.study.timing import EFFORT, effort, load_kernels, timed_fit
@@ -20,41 +19,9 @@ from cpkit.study.timing import EFFORT, effort, load_kernels, timed_fit
 logger = logging.getLogger(__name__)
 
 
-_CLASSES = {cls.__name__.lower(): cls for cls in (Center, Scale, Clr, Ilr, Smooth, Unimodal)}
-
-
-def _built(entry: Any) -> Any:
-    """Turn each ``{name: arguments}`` into the step or constraint of that name."""
-    if isinstance(entry, list):
-        return [_built(item) for item in entry]
-    if isinstance(entry, dict):
-        ((name, arguments),) = entry.items()
-        return _CLASSES[name](**arguments)
-    return entry
-
-
-def _keywords(options: Settings) -> dict[str, Any]:
-    """Turn a solver's entry in the config into the options of `parafac`."""
-    keywords = dict(options)
-    if isinstance(keywords.get("robust"), dict):
-        keywords["robust"] = Robust(**keywords["robust"])
-    if "interim_tol" in keywords:
-        first = "swatld" if keywords["solver"] == "int" else "atld"
-        keywords["solver"] = Integrated(keywords.pop("interim_tol"), first=first)
-    if "preprocess" in keywords:
-        keywords["preprocess"] = _built(keywords["preprocess"])
-    if isinstance(keywords.get("constraints"), dict):
-        # A config's keys are text, also those that give a mode's position.
-        keywords["constraints"] = {
-            int(mode) if mode.removeprefix("-").isdecimal() else mode: _built(entry)
-            for mode, entry in keywords["constraints"].items()
-        }
-    return keywords
-
-
 def _fit(x: xr.DataArray | Compressed, rank: int, options: Settings, seed: int) -> xr.Dataset:
     with warnings.catch_warnings(record=True, action="always") as doubts:
-        model, seconds = timed_fit(x, rank, seed=seed, **_keywords(options))
+        model, seconds = timed_fit(x, rank, seed=seed, **keywords_of(options))
     for doubt in doubts:
         logger.warning("%s", doubt.message)
     factors = {f"factor_{dim}": loadings for dim, loadings in model.factors.items()}
@@ -76,6 +43,36 @@ def _failure(x: xr.DataArray, rank: int, error: Exception) -> xr.Dataset:
     return xr.Dataset(variables, x.coords).assign_coords(component=np.arange(1, rank + 1))
 
 
+def attempt(
+    x: xr.DataArray,
+    core: xr.Dataset | None,
+    compression: Settings,
+    rank: int,
+    options: Settings,
+    origin: Settings,
+    replicate: int,
+) -> xr.Dataset:
+    """Return the record of one fit, or of its failure."""
+    # Solvers share a seed, so they are compared from the same starts.
+    seed = derive_seed(origin["seed"], origin["condition"], replicate, "fit")
+    try:
+        data = x if core is None else restored(x, core, compression["method"])
+        fit = _fit(data, rank, options, seed)
+    except Exception as error:
+        logger.exception("The fit of replicate %d failed.", replicate)
+        fit = _failure(x, rank, error)
+    return fit.assign(compress_seconds=0.0 if core is None else core["cpu_seconds"].item())
+
+
+def described(compression: Settings, rank: int, label: str) -> dict[str, Any]:
+    """Return the columns that tell the fits of one tensor apart."""
+    ranks = compression.get("ranks", "")
+    if isinstance(ranks, list):
+        ranks = "x".join(str(size or "all") for size in ranks)
+    core_name = f"{compression['method']} {ranks}" if compression else "none"
+    return {"compression": core_name, "components": rank, "solver": label}
+
+
 def run(
     tensors: PathLike,
     cores: Sequence[PathLike],
@@ -88,24 +85,10 @@ def run(
     parts, settings = read_block(tensors, "tensors")
     stored, compression = read_block(cores[0], "cores") if cores else ({}, {})
     load_kernels()
-    fits = []
-    for replicate, part in parts.items():
-        x, core = part["x"], stored.get(replicate)
-        # Solvers share a seed, so they are compared from the same starts.
-        seed = derive_seed(settings["seed"], settings["condition"], replicate, "fit")
-        try:
-            data = x if core is None else restored(x, core, compression["method"])
-            fit = _fit(data, rank, options, seed)
-        except Exception as error:
-            logger.exception("The fit of replicate %d failed.", replicate)
-            fit = _failure(x, rank, error)
-        fits.append(
-            fit.assign(compress_seconds=0.0 if core is None else core["cpu_seconds"].item())
-        )
-    ranks = compression.get("ranks", "")
-    if isinstance(ranks, list):
-        ranks = "x".join(str(size or "all") for size in ranks)
-    core_name = f"{compression['method']} {ranks}" if compression else "none"
-    fitted = {"compression": core_name, "components": rank, "solver": label}
-    described = {"fitted": fitted, "options": options, "dims": x.dims}
-    write_block(fits, list(parts), output, "fits", settings | described)
+    fits = [
+        attempt(part["x"], stored.get(replicate), compression, rank, options, settings, replicate)
+        for replicate, part in parts.items()
+    ]
+    more = {"fitted": described(compression, rank, label), "options": options}
+    more |= {"dims": next(iter(parts.values()))["x"].dims, "fitted_with": [software()]}
+    write_block(fits, list(parts), output, "fits", settings | more)

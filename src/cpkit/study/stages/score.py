@@ -1,32 +1,44 @@
 """Stage: measure every fit of a block of tensors."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import pandas as pd
+import xarray as xr
 
 from cpkit.io.atomic import PathLike
 from cpkit.study.measures import accuracy
-from cpkit.study.stages.blocks import StoredFit, read_block
+from cpkit.study.stages.blocks import Settings, StoredFit, read_block
 from cpkit.study.stages.scores_file import write_scores
 from cpkit.study.timing import EFFORT
 
 
+def keys_of(origin: Settings, fitted: Settings) -> dict[str, Any]:
+    """Return the columns that name a fit's condition."""
+    keys = {**origin["condition"], **fitted}
+    if "shape" in keys:
+        keys["shape"] = "x".join(map(str, keys["shape"]))
+    return keys
+
+
+def row_of(keys: Settings, replicate: int, fit: xr.Dataset, part: xr.Dataset) -> dict[str, Any]:
+    """Return the row of one fit of ``part``."""
+    row = {**keys, "replicate": replicate, "error": fit["error"].item()}
+    row |= {name: fit[name].item() for name in (*EFFORT, "cpu_seconds", "compress_seconds")}
+    if not row["error"]:
+        row["flagged"] = float((fit["kind"].values != "regular").sum())
+        if "planted" in part:
+            row |= accuracy(StoredFit.of(fit, list(map(str, part["x"].dims))), part)
+    return row
+
+
 def run(tensors: PathLike, fits: Sequence[PathLike], output: PathLike) -> None:
     """Write one row a fit: its condition, its replicate and its measures."""
-    parts, settings = read_block(tensors, "tensors")
-    condition = settings["condition"]
-    if "shape" in condition:
-        condition["shape"] = "x".join(map(str, condition["shape"]))
-    rows = []
+    parts, origin = read_block(tensors, "tensors")
+    rows, fitted_with = [], []
     for path in fits:
-        block, described = read_block(path, "fits")
-        keys = condition | described["fitted"]
-        for replicate, fit in block.items():
-            row = keys | {"replicate": replicate, "error": fit["error"].item()}
-            row |= {name: fit[name].item() for name in (*EFFORT, "cpu_seconds", "compress_seconds")}
-            if not row["error"]:
-                row["flagged"] = float((fit["kind"].values != "regular").sum())
-                if "planted" in parts[replicate]:
-                    row |= accuracy(StoredFit.of(fit, described["dims"]), parts[replicate])
-            rows.append(row)
-    write_scores(pd.DataFrame(rows), list(keys), output)
+        block, settings = read_block(path, "fits")
+        keys = keys_of(origin, settings["fitted"])
+        rows += [row_of(keys, replicate, fit, parts[replicate]) for replicate, fit in block.items()]
+        fitted_with += settings.get("fitted_with", [])
+    write_scores(pd.DataFrame(rows), list(keys), output, fitted_with)

@@ -1,5 +1,8 @@
 """The file of scores: one row a fit, along the dimension ``fit``."""
 
+from collections.abc import Iterable, Mapping
+from typing import Any
+
 import numpy as np
 import pandas as pd
 import xarray as xr
@@ -7,18 +10,36 @@ import xarray as xr
 from cpkit.io import store
 from cpkit.io.atomic import PathLike
 
+Software = Mapping[str, str]
 
-def write_scores(table: pd.DataFrame, keys: list[str], path: PathLike) -> None:
-    """Store a table whose ``keys`` columns name the condition."""
+
+def write_scores(
+    table: pd.DataFrame,
+    keys: list[str],
+    path: PathLike,
+    fitted_with: Iterable[Software] = (),
+    **origin: Any,
+) -> None:
+    """Store a table whose ``keys`` columns name the condition, with the software of its fits."""
     columns = {
-        name: ("fit", np.asarray(column, dtype=None if column.dtype.kind in "fi" else str))
+        # Text of fixed width would give every row the room of the longest error.
+        name: ("fit", np.asarray(column, dtype=None if column.dtype.kind in "fi" else object))
         for name, column in table.items()
     }
     dataset = xr.Dataset(columns).set_coords([*keys, "replicate"])
-    store.write(dataset, path, "scores", {"keys": keys, "columns": list(table)})
+    distinct = list({store.to_json(software): software for software in fitted_with}.values())
+    settings = {"keys": keys, "columns": list(table), "fitted_with": distinct, **origin}
+    store.write(dataset, path, "scores", settings)
+
+
+def read_with_settings(path: PathLike) -> tuple[pd.DataFrame, dict[str, Any]]:
+    """Return the table, and its settings: ``keys``, ``fitted_with`` and what else was stored."""
+    dataset, settings = store.read(path, "scores")
+    table = pd.DataFrame({name: dataset[name].values for name in settings["columns"]})
+    return table, {"fitted_with": []} | settings
 
 
 def read_scores(path: PathLike) -> tuple[pd.DataFrame, list[str]]:
     """Return the table and its key columns."""
-    dataset, settings = store.read(path, "scores")
-    return pd.DataFrame({c: dataset[c].values for c in settings["columns"]}), settings["keys"]
+    table, settings = read_with_settings(path)
+    return table, settings["keys"]

@@ -5,9 +5,10 @@ from collections.abc import Sequence
 import pandas as pd
 
 from cpkit.io.atomic import PathLike, write_bytes
+from cpkit.io.tables import markdown, write_csv
 from cpkit.study.stages.blocks import read_block
 from cpkit.study.stages.scores_file import read_scores
-from cpkit.study.stages.tables import markdown, summarize, write_csv
+from cpkit.study.stages.tables import summarize
 
 _NOTE = (
     "`n_iter` counts the final, reweighted fit, as the paper does; `total_iter` counts every "

@@ -1,9 +1,14 @@
 """Stage: a study's tables, as CSV and Markdown."""
 
+from collections.abc import Mapping
+from typing import Any
+
 import pandas as pd
+import yaml
 
 from cpkit.io.atomic import PathLike, write_bytes
-from cpkit.study.stages.scores_file import read_scores
+from cpkit.io.tables import markdown, write_csv
+from cpkit.study.stages.scores_file import read_with_settings
 
 # Shares, which are averaged and shown in percent. Swamps are summed; the rest get medians.
 _RATES = ("converged", "fault_recovery", "detected", "right_kind", "false_alarms")
@@ -26,20 +31,14 @@ def summarize(scores: pd.DataFrame, keys: list[str]) -> pd.DataFrame:
     return pd.DataFrame(columns).reset_index()
 
 
-def markdown(table: pd.DataFrame) -> str:
-    """Format a table, with blanks for NaN."""
-
-    def cell(value: object) -> str:
-        text = f"{value:.6g}" if isinstance(value, float) else str(value).replace("|", r"\|")
-        return "" if pd.isna(value) else " ".join(text.split())
-
-    rows = [table.columns, ["---"] * table.shape[1], *table.itertuples(index=False)]
-    return "".join(f"| {' | '.join(map(cell, row))} |\n" for row in rows)
-
-
-def write_csv(table: pd.DataFrame, path: PathLike) -> None:
-    """Write a table at full precision."""
-    write_bytes(path, table.to_csv(index=False, lineterminator="\n").encode())
+def _origin(settings: Mapping[str, Any]) -> list[str]:
+    """Return the paragraphs that say what made the results."""
+    paragraphs = ["## Made with", markdown(pd.DataFrame(settings["fitted_with"]))]
+    paragraphs = paragraphs if settings["fitted_with"] else []
+    if "config" in settings:
+        config = yaml.safe_dump(settings["config"], sort_keys=False, default_flow_style=None)
+        paragraphs += ["## Config", f"```yaml\n{config}```\n"]
+    return paragraphs
 
 
 def run(
@@ -51,7 +50,8 @@ def run(
     page: PathLike,
 ) -> None:
     """Write every fit's row, the summary, the failures, and a page that shows the last two."""
-    table, keys = read_scores(scores)
+    table, settings = read_with_settings(scores)
+    keys = settings["keys"]
     conditions = summarize(table, keys)
     failed = table.loc[table["error"] != "", [*keys, "replicate", "error"]]
     for content, path in ((table, rows), (conditions, summary), (failed, failures)):
@@ -68,4 +68,4 @@ def run(
     if len(failed):
         causes = failed.groupby(["solver", "error"], sort=False).size().rename("fits")
         paragraphs += ["## Failures", markdown(causes.reset_index())]
-    write_bytes(page, "\n\n".join(filter(None, paragraphs)).encode())
+    write_bytes(page, "\n\n".join(filter(None, paragraphs + _origin(settings))).encode())

@@ -1,0 +1,43 @@
+"""``cpkit init``: a copy of the workflow to run and to edit."""
+
+import shutil
+from pathlib import Path
+
+from cpkit.errors import InputError
+from cpkit.io.atomic import PathLike
+
+_PACKAGE = Path(__file__).parents[1]
+_PARTS = ("Snakefile", "config", "profiles", "workflow")
+
+
+def _template() -> Path:
+    """A wheel carries the workflow inside the package; a checkout has it at the top."""
+    for folder in (_PACKAGE / "template", _PACKAGE.parents[1]):
+        if all((folder / part).exists() for part in _PARTS):
+            return folder
+    raise InputError("This installation lacks the workflow's files. Install cpkit again.")
+
+
+def init(folder: PathLike, *, overwrite: bool = False) -> Path:
+    """Copy the workflow into a folder. No file there changes unless ``overwrite`` is set."""
+    template, target = _template(), Path(folder).expanduser()
+    found = (path for part in _PARTS for path in (template / part, *(template / part).rglob("*")))
+    names = [p.relative_to(template) for p in found if p.is_file() and "__pycache__" not in p.parts]
+    if target.exists() and not target.is_dir():
+        raise InputError(f"{target} is a file. Name a folder.")
+    missing = [name for name in names if not (target / name).exists()]
+    changed = [
+        name
+        for name in names
+        if name not in missing and (target / name).read_bytes() != (template / name).read_bytes()
+    ]
+    if changed and not overwrite:
+        raise InputError(
+            f"{target / changed[0]} differs from this cpkit's. Name another folder, or pass "
+            f"--overwrite to replace the {len(changed)} that differ."
+        )
+    for name in missing + changed:
+        (target / name).parent.mkdir(parents=True, exist_ok=True)
+        # Only the content: the installed files may be read-only.
+        shutil.copyfile(template / name, target / name)
+    return target

@@ -1,0 +1,23 @@
+"""Filling in the templates. Every value is escaped, so a label stays text."""
+
+from pathlib import Path
+from typing import Any
+
+import jinja2
+
+from cpkit.io.tables import as_text
+
+_TEMPLATES = Path(__file__).with_name("templates")
+
+
+def render(template: str, **values: Any) -> bytes:
+    """Return a page that needs no other file and no network."""
+    environment = jinja2.Environment(
+        loader=jinja2.FileSystemLoader(_TEMPLATES),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.filters["text"] = as_text
+    return environment.get_template(template).render(**values).encode()

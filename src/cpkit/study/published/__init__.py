@@ -1,0 +1,1 @@
+"""The five published sources: their values as data, our versions of them, and the verdicts."""

@@ -1,0 +1,89 @@
+citation: Simonacci and Gallo (2022)
+
+designs:
+  simonacci:
+    shape: [50x50x50x50]
+    rank: [3]
+    congruence: [0.2, 0.5, 0.9]
+    homoscedastic: [0.15, 0.2, 0.25]
+    heteroscedastic: [0.1, 0.15, 0.2]
+    noise_scaling: [fibre]
+
+examples:
+  four_way_table: {data: kinetic, rank: 1, options: {solver: int2, tol: 1.0e-6}}
+
+items:
+  figure_1:
+    studies: [simonacci]
+    caption: Time and iterations of ten random starts at F = R, by congruence and noise.
+  figure_2:
+    studies: [simonacci]
+    caption: Time and iterations of ten random starts at F = R + 1, by congruence and noise.
+  figure_3:
+    models: [four_way_table]
+    caption: >-
+      One component of a four-way table in all its modes, fitted by QINT-2. The paper's table of
+      Italian academics is not public, so this shows the table that the config names, or else the
+      kinetic data.
+  table_agreement:
+    studies: [simonacci]
+    caption: Each solver against QALS on the same tensors. Two losses differ if they are more than 1e-4 apart.
+  table_time_tests:
+    studies: [simonacci]
+    caption: >-
+      The gain in mean time over QALS, with Welch's t test and its 95% interval. The paired interval
+      resamples tensors. Iterations are means over all ten starts together.
+  table_variance_tests:
+    studies: [simonacci]
+    caption: One-sided F tests at F = R + 1 that the time of QALS varies more than the other solver's.
+
+claims:
+  - &pair
+    item: table_agreement
+    quantity: Loss of QINT-2 differs from QALS (%)
+    measure: unequal
+    column: sse
+    study: simonacci
+    where: {solver: QINT-2}
+    against: {solver: QALS}
+    rule: rare
+    published: 4/2700
+  - <<: *pair
+    quantity: Loading MSE, QINT-2 / QALS
+    measure: ratio
+    column: loading_mse
+    rule: range
+    by: [extra]
+    rows: [[0, [0.9, 1.1]], [1, [0.9, 1.1]]]
+  - item: table_agreement
+    quantity: "Fault recoveries (%), {solver}"
+    measure: rate
+    column: fault_recovery
+    study: simonacci
+    rule: rate
+    across: {solver: [QALS, QINT-2]}
+    rows: [[0, 0]]
+  - &gain
+    <<: *pair
+    item: table_time_tests
+    quantity: Gain of QINT-2 in mean time (%)
+    measure: saving
+    column: cpu_seconds
+    rule: range
+    by: [extra]
+    rows: [[0, [17, 32]], [1, [19, 29]]]
+  - <<: *gain
+    quantity: Gain of QINT-2 in mean time (%), as the t test asks
+    rows: [[0, [0, null]], [1, [0, null]]]
+  - &scenarios
+    <<: *gain
+    item: figure_1
+    quantity: Time, QINT-2 / QALS, in the scenario where it is largest
+    measure: largest_ratio
+    rows: [[0, [null, 1]]]
+  - {<<: *scenarios, item: figure_2, rows: [[1, [null, 1]]]}
+  - <<: *scenarios
+    item: table_variance_tests
+    quantity: Variance of time, QINT-2 / QALS, in the scenario where it is largest
+    measure: largest_variance_ratio
+    rows: [[1, [null, 1]]]

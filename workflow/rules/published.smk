@@ -1,0 +1,215 @@
+from cpkit.study.published import catalogue
+
+PUBLISHED_SETTINGS = SETTINGS.get("published", {})
+SOURCES = {name: catalogue.source(name) for name in catalogue.SOURCES if PUBLISHED_SETTINGS}
+EXAMPLES = {name: entry for s in SOURCES.values() for name, entry in s.examples.items()}
+if table := PUBLISHED_SETTINGS.get("four_way_table"):
+    EXAMPLES["four_way_table"] = EXAMPLES["four_way_table"] | {"file": file_settings(table)}
+
+
+def in_published(path):
+    return in_study(path, "published")
+
+
+MODEL = in_published("models/{example}.nc")
+TABLE = in_published("{source}/{item,table_\\w+}")
+FIGURE = in_published("{source}/{item,figure_\\w+}")
+VERDICTS = in_published("{source}/verdicts")
+ALL_VERDICTS = in_published("verdicts")
+
+
+wildcard_constraints:
+    source=one_of(SOURCES),
+    example=one_of(EXAMPLES),
+
+
+def item_of(wildcards):
+    return SOURCES[wildcards.source].items[wildcards.item]
+
+
+def needs_of(*items):
+    studies = [in_study("scores.nc", PUBLISHED + name) for item in items for name in item.studies]
+    models = [MODEL.format(example=name) for item in items for name in item.models]
+    return sorted({*studies, *models})
+
+
+def needs_of_sources(*names):
+    return needs_of(*(item for name in names for item in SOURCES[name].items.values()))
+
+
+def memory_for_published(wildcards, attempt):
+    studies = (study for name, study in STUDIES.items() if name.startswith(PUBLISHED))
+    return attempt * costs.megabytes_of_scores(*studies)
+
+
+def published_folder(wildcards):
+    return f"{RESULTS}/published"
+
+
+def in_report(path):
+    return report(
+        path,
+        caption="../report/item.rst",
+        category=lambda w: SOURCES[w.source].citation,
+        labels=lambda w: {"item": item_of(w).title},
+    )
+
+
+def products_of_source(source):
+    paths = [path for item in source.items.values() for path in item.files]
+    paths += [f"{source.name}/verdicts.md"] if source.claims else []
+    paths += [f"studies/{name}/summary.md" for name in source.studies]
+    return [in_published(path) for path in paths]
+
+
+def published_products():
+    return [f"{ALL_VERDICTS}.html", *map(products_of_source, SOURCES.values())]
+
+
+def default_products():
+    groups = [products(study) for study in STUDIES.values() if study.in_default_run]
+    if any(word.split("=")[0] == "--report" for word in sys.argv):
+        # A report covers what has been made, whichever targets made it.
+        groups = [products(study) for study in STUDIES.values()]
+        groups += [products_of_source(source) for source in SOURCES.values()]
+        groups += [[f"{ALL_VERDICTS}.html"]] if SOURCES else []
+        return [paths for paths in groups if all(map(os.path.exists, paths))]
+    return groups + published_products() if PUBLISHED_SETTINGS.get("default") else groups
+
+
+rule:
+    name:
+        free_name("fit_example")
+    input:
+        lambda w: files_of(EXAMPLES[w.example].get("file")),
+    output:
+        MODEL,
+    log:
+        log_of(MODEL),
+    conda:
+        "../envs/cpkit.yaml"
+    threads: 1
+    resources:
+        mem_mb=base_memory,
+        runtime=base_time,
+    params:
+        example=lambda w: EXAMPLES[w.example],
+        seed=SETTINGS["seed"],
+        code=digest("cpkit.study.published.examples"),
+    script:
+        "../scripts/fit_example.py"
+
+
+rule:
+    name:
+        free_name("published_table")
+    input:
+        lambda w: needs_of(item_of(w)),
+    output:
+        in_report(f"{TABLE}.csv"),
+        multiext(TABLE, ".md", ".tex"),
+    log:
+        log_of(f"{TABLE}.csv"),
+    conda:
+        "../envs/cpkit.yaml"
+    threads: 1
+    resources:
+        mem_mb=memory_for_published,
+        runtime=base_time,
+    params:
+        folder=published_folder,
+        caption=lambda w: f"{item_of(w).title}. {item_of(w).caption}",
+        values=lambda w: SOURCES[w.source].digest,
+        code=digest("cpkit.study.published.tables"),
+    script:
+        "../scripts/published_table.py"
+
+
+rule:
+    name:
+        free_name("published_figure")
+    input:
+        lambda w: needs_of(item_of(w)),
+    output:
+        in_report(f"{FIGURE}.png"),
+        f"{FIGURE}.pdf",
+    log:
+        log_of(f"{FIGURE}.png"),
+    conda:
+        "../envs/cpkit.yaml"
+    threads: 1
+    resources:
+        mem_mb=memory_for_published,
+        runtime=base_time,
+    params:
+        folder=published_folder,
+        caption=lambda w: f"{item_of(w).title}. {item_of(w).caption}",
+        values=lambda w: SOURCES[w.source].printed,
+        code=digest("cpkit.plot.published.figures"),
+    script:
+        "../scripts/published_figure.py"
+
+
+rule:
+    name:
+        free_name("source_verdicts")
+    input:
+        lambda w: needs_of_sources(w.source),
+    output:
+        multiext(VERDICTS, ".md", ".csv", ".tex"),
+    log:
+        log_of(VERDICTS),
+    conda:
+        "../envs/cpkit.yaml"
+    threads: 1
+    resources:
+        mem_mb=memory_for_published,
+        runtime=base_time,
+    params:
+        folder=published_folder,
+        sources=lambda w: {w.source: SOURCES[w.source].digest},
+        scale=PUBLISHED_SETTINGS.get("scale", "unnamed"),
+        seed=SETTINGS["seed"],
+        code=digest("cpkit.report.verdicts"),
+    script:
+        "../scripts/verdicts.py"
+
+
+rule:
+    name:
+        free_name("verdicts")
+    input:
+        needs_of_sources(*SOURCES),
+    output:
+        report(f"{ALL_VERDICTS}.html", category="All verdicts", labels={"page": "Verdicts"}),
+        multiext(ALL_VERDICTS, ".md", ".csv", ".tex"),
+    log:
+        log_of(ALL_VERDICTS),
+    conda:
+        "../envs/cpkit.yaml"
+    threads: 1
+    resources:
+        mem_mb=memory_for_published,
+        runtime=base_time,
+    params:
+        folder=published_folder,
+        sources={name: source.digest for name, source in SOURCES.items()},
+        scale=PUBLISHED_SETTINGS.get("scale", "unnamed"),
+        seed=SETTINGS["seed"],
+        code=digest("cpkit.report.verdicts"),
+    script:
+        "../scripts/verdicts.py"
+
+
+TARGETS = {"published": published_products()} if SOURCES else {}
+for source in SOURCES.values():
+    TARGETS[source.name] = products_of_source(source)
+    TARGETS |= {item.target: list(map(in_published, item.files)) for item in source.items.values()}
+
+for target, paths in TARGETS.items():
+
+    rule:
+        name:
+            free_name(target)
+        input:
+            paths,

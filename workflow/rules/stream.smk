@@ -1,0 +1,30 @@
+def levels_of(wildcards):
+    study = STUDIES[wildcards.study]
+    return source_settings(wildcards) | {
+        "outliers": list(study.outliers.values()),
+        "cores": list(study.cores.values()),
+        "ranks": study.ranks[wildcards.design],
+        "solvers": study.solvers,
+    }
+
+
+rule:
+    name:
+        free_name("stream")
+    output:
+        STREAMED,
+    log:
+        log_of(STREAMED),
+    conda:
+        "../envs/cpkit.yaml"
+    threads: 1
+    resources:
+        mem_mb=memory_for_block,
+        runtime=time_for_block,
+    params:
+        # Not an output, which Snakemake would delete before the job could reuse it.
+        finished=lambda w, output: str(Path(output[0]).parents[2] / "finished" / w.design),
+        levels=levels_of,
+        code=code("stream"),
+    script:
+        "../scripts/stream.py"
