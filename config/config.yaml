@@ -68,16 +68,16 @@ studies:
       R-INT2: {solver: int2, robust: true}
       R-auto: {solver: auto, robust: true}
 
-# The studies behind the target `published`. Here the simulations are cut down, in size too;
-# laptop.yaml and paper.yaml restore the papers' designs.
+# The studies behind the target `published`. Here they have few conditions and replicates, and
+# small four-way tensors. laptop.yaml and paper.yaml restore the papers' designs.
 published:
   default: false
   scale: quick
   four_way_table: false
   studies:
     todorov_interim:
-      replicates: 3
-      simulate: {shape: [25, 25, 25], rank: [3, 5], congruence: [0.3, 0.7]}
+      replicates: 2
+      simulate: {shape: [50, 50, 50], rank: [3, 5], congruence: [0.3, 0.7]}
       outliers: {kind: bad_leverage, fraction: 0.2}
       solvers:
         R-INT2-1: {solver: int2, interim_tol: 1.0e-1, robust: &pca_3 {pca_rank: 3}}
@@ -91,7 +91,7 @@ published:
         R-auto: {solver: auto, robust: *pca_3}
     todorov_main:
       replicates: 2
-      simulate: {shape: [50, 12, 12], rank: [3, 5], congruence: [0.3, 0.5, 0.7]}
+      simulate: {shape: [100, 20, 20], rank: [3, 5], congruence: [0.3, 0.5]}
       outliers: {kind: [bad_leverage, good_leverage, residual], fraction: [0, 0.1, 0.2]}
       extra_components: [0, 1]
       solvers:
@@ -100,8 +100,8 @@ published:
         R-INT2: {solver: int2, robust: {pca_rank: 3}}
         R-auto: {solver: auto, robust: {pca_rank: 3}}
     todorov_large:
-      replicates: 5
-      simulate: {shape: [50, 50, 12], rank: 3, congruence: 0.5}
+      replicates: 3
+      simulate: {shape: [100, 100, 20], rank: 3, congruence: 0.5}
       outliers: {kind: bad_leverage, fraction: [0, 0.1, 0.2]}
       extra_components: [0, 1]
       solvers:

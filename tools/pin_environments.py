@@ -1,7 +1,7 @@
 """Write the two conda environments from requirements.lock.
 
 Conda runs its pip section as one command, so the hashed lock cannot stand beside ``-e .``.
-Snakemake copies a rule's environment elsewhere, which breaks relative paths, so its pins are inline.
+Snakemake copies a rule's environment elsewhere, where relative paths break, so its pins are inline.
 """
 
 import json

@@ -165,7 +165,7 @@ def report_failed_fits():
 
 def file_settings(entry):
     settings = {"path": entry} if isinstance(entry, str) else entry
-    return settings | {"path": os.path.expanduser(settings["path"])}
+    return settings and settings | {"path": os.path.expanduser(settings["path"])}
 
 
 def files_of(settings):

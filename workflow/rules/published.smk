@@ -2,9 +2,7 @@ from cpkit.study.published import catalogue
 
 PUBLISHED_SETTINGS = SETTINGS.get("published", {})
 SOURCES = {name: catalogue.source(name) for name in catalogue.SOURCES if PUBLISHED_SETTINGS}
-EXAMPLES = {name: entry for s in SOURCES.values() for name, entry in s.examples.items()}
-if table := PUBLISHED_SETTINGS.get("four_way_table"):
-    EXAMPLES["four_way_table"] = EXAMPLES["four_way_table"] | {"file": file_settings(table)}
+FOUR_WAY_TABLE = file_settings(PUBLISHED_SETTINGS.get("four_way_table"))
 
 
 def in_published(path):
@@ -20,7 +18,6 @@ ALL_VERDICTS = in_published("verdicts")
 
 wildcard_constraints:
     source=one_of(SOURCES),
-    example=one_of(EXAMPLES),
 
 
 def item_of(wildcards):
@@ -57,7 +54,6 @@ def in_report(path):
 
 def products_of_source(source):
     paths = [path for item in source.items.values() for path in item.files]
-    paths += [f"{source.name}/verdicts.md"] if source.claims else []
     paths += [f"studies/{name}/summary.md" for name in source.studies]
     return [in_published(path) for path in paths]
 
@@ -77,27 +73,34 @@ def default_products():
     return groups + published_products() if PUBLISHED_SETTINGS.get("default") else groups
 
 
-rule:
-    name:
-        free_name("fit_example")
-    input:
-        lambda w: files_of(EXAMPLES[w.example].get("file")),
-    output:
-        MODEL,
-    log:
-        log_of(MODEL),
-    conda:
-        "../envs/cpkit.yaml"
-    threads: 1
-    resources:
-        mem_mb=base_memory,
-        runtime=base_time,
-    params:
-        example=lambda w: EXAMPLES[w.example],
-        seed=SETTINGS["seed"],
-        code=digest("cpkit.study.published.examples"),
-    script:
-        "../scripts/fit_example.py"
+def examples_of(source):
+    given = {"four_way_table": {"file": FOUR_WAY_TABLE}} if FOUR_WAY_TABLE else {}
+    return {name: entry | given.get(name, {}) for name, entry in source.examples.items()}
+
+
+for source in (source for source in SOURCES.values() if source.examples):
+
+    rule:
+        name:
+            free_name(f"fit_examples_of_{source.name}")
+        input:
+            [files_of(entry.get("file")) for entry in examples_of(source).values()],
+        output:
+            expand(MODEL, example=source.examples),
+        log:
+            log_of(in_published(f"{source.name}/examples")),
+        conda:
+            "../envs/cpkit.yaml"
+        threads: 1
+        resources:
+            mem_mb=base_memory,
+            runtime=base_time,
+        params:
+            examples=examples_of(source),
+            seed=SETTINGS["seed"],
+            code=digest("cpkit.study.published.examples"),
+        script:
+            "../scripts/fit_examples.py"
 
 
 rule:
@@ -203,7 +206,8 @@ rule:
 
 TARGETS = {"published": published_products()} if SOURCES else {}
 for source in SOURCES.values():
-    TARGETS[source.name] = products_of_source(source)
+    verdicts = [VERDICTS.format(source=source.name) + ".md"] if source.claims else []
+    TARGETS[source.name] = products_of_source(source) + verdicts
     TARGETS |= {item.target: list(map(in_published, item.files)) for item in source.items.values()}
 
 for target, paths in TARGETS.items():

@@ -23,3 +23,5 @@ def save(figure: Figure, paths: Sequence[PathLike], dpi: int = 150) -> None:
     """Write a figure in the format that each path's suffix names."""
     for path in paths:
         write_bytes(path, rendered(figure, Path(path).suffix[1:], dpi))
+        # The layout is settled, and is half the work.
+        figure.set_layout_engine("none")

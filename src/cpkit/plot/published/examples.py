@@ -4,10 +4,9 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-import seaborn as sns
-from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from cpkit.algebra.dense import cp_to_tensor
 from cpkit.datasets.loading import load
 from cpkit.models.cp import parafac
 from cpkit.plot.components import loadings, per_component
@@ -16,7 +15,7 @@ from cpkit.plot.planes import joint_biplot, paired_components, trajectories
 from cpkit.plot.style import COLOURS, DASHES, MARKERS, PAGE_WIDTH, axis_title, literal
 from cpkit.study.published.results import Results
 from cpkit.study.published.vignette import kojima_as_printed
-from cpkit.study.simulation import OUTLIER_KINDS, contaminate, generate
+from cpkit.study.simulation import generate, true_factors
 
 
 def _page(
@@ -34,10 +33,13 @@ def _single(plot: Callable[..., Any], model: Any, height: float = 5.5, **options
 
 def _kinds_of_sample(results: Results) -> Figure:
     figure, axes = _page(2)
-    data = generate((60, 20, 20), 3)
-    for seed, kind in enumerate(OUTLIER_KINDS):
-        data = contaminate(data, kind, 0.05, seed=seed)
-    outlier_map(parafac(data["x"], 3, solver="int2", robust=True), axes[0], n_labels=0)
+    data = generate((80, 20, 20), 3)
+    pure = cp_to_tensor(true_factors(data))
+    x, strange = data["x"].values, pure.std() * np.random.default_rng(0).normal(size=(6, 20, 20))
+    # Three samples of each kind: larger, larger and off the model, and only off the model.
+    x[:6] += 2 * pure[:6] + 2 * pure.mean(axis=0)
+    x[3:9] += 2 * strange
+    outlier_map(parafac(x, 3, solver="int2", robust=True), axes[0], n_labels=0)
     outlier_map(results.model("dorrit_int2"), axes[1])
     for ax, title in zip(axes, ("Simulated", "Dorrit"), strict=True):
         ax.set_title(title)
@@ -87,7 +89,7 @@ def _growth_curves(_: Results) -> Figure:
     figure, (ax,) = _page(height=4.0)
     means = load("girls").mean("girl")
     for number, curve in enumerate(means):
-        large = curve.max() > 2 * means.max("age").median()
+        large = number < 3
         ax.plot(
             curve["age"],
             curve / 10 if large else curve,
@@ -95,7 +97,7 @@ def _growth_curves(_: Results) -> Figure:
             linestyle=DASHES[number % len(DASHES)],
             marker=MARKERS[number],
             markersize=3.5,
-            label=curve["variable"].item() + "*" * bool(large),
+            label=curve["variable"].item() + "*" * large,
         )
     ax.set(xlabel="Age (years)", ylabel="Mean")
     figure.legend(loc="outside right center")
@@ -124,19 +126,12 @@ def _excitation_spectra(_: Results) -> Figure:
     x = load("amino")
     for ax, position in zip(axes, (0, 29), strict=True):
         spectra = x.isel(emission=position)
-        sns.lineplot(
-            spectra.to_dataframe("intensity"),
-            x="excitation",
-            y="intensity",
-            hue="sample",
-            style="sample",
-            palette=list(COLOURS[: len(x)]),
-            legend=ax is axes[1],
-            ax=ax,
-        )
+        for number, spectrum in enumerate(spectra):
+            style = {"color": COLOURS[number], "linestyle": DASHES[number % len(DASHES)]}
+            ax.plot(x["excitation"], spectrum, label=spectrum["sample"].item(), **style)
         ax.set(title=f"Emission at {spectra['emission'].item()} nm", ylabel="Intensity")
     axes[1].set_xlabel(axis_title(x["excitation"]))
-    axes[1].legend(title=None)
+    axes[1].legend()
     return figure
 
 
@@ -151,7 +146,7 @@ def _emission_spectra(results: Results) -> Figure:
 
 
 def _alcohol(results: Results) -> Figure:
-    figure, axes = _page(3, 8.0, 3, width_ratios=(3, 2, 4.5))
+    figure, axes = _page(3, 7.0, 3, width_ratios=(3, 2, 4.5), sharex="col")
     figure.set_figwidth(1.25 * PAGE_WIDTH)
     titles = {
         "alcohol": "Free",
@@ -161,8 +156,11 @@ def _alcohol(results: Results) -> Figure:
     for row, (name, title) in zip(axes.reshape(3, 3), titles.items(), strict=True):
         model = results.model(name)
         loadings(model, ax=row)
-        first: Axes = row[0]
-        first.set_title(f"{title}: {model.fit_percent:.1f}%", loc="left")
+        row[0].set_title(f"{title}: {model.fit_percent:.1f}%", loc="left")
+        row[2].get_legend().remove()
+    for ax in axes[:6]:
+        ax.set_xlabel(None)
+    figure.legend(*axes[2].get_legend_handles_labels(), loc="outside upper right", ncols=3)
     return figure
 
 

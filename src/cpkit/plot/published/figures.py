@@ -1,21 +1,30 @@
 """Stage: draw one published figure."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import matplotlib as mpl
-import seaborn as sns
+from matplotlib.figure import Figure
 
 from cpkit.io.atomic import PathLike
-from cpkit.plot.published import examples, simulations
+from cpkit.plot.published import examples
 from cpkit.plot.saving import save
+from cpkit.plot.style import PRINT
 from cpkit.study.published.results import Results
 
-FIGURES = simulations.FIGURES | examples.FIGURES
 _PRINT_DPI = 300
+
+
+def drawer(target: str) -> Callable[[Results], Figure]:
+    """Return the function that draws a figure."""
+    if target in examples.FIGURES:
+        return examples.FIGURES[target]
+    # Importing seaborn takes as long as drawing a figure.
+    from cpkit.plot.published import simulations
+
+    return simulations.FIGURES[target]
 
 
 def run(folder: PathLike, target: str, outputs: Sequence[PathLike]) -> None:
     """Draw a figure at the width of a printed page."""
-    style = {"axes.spines.top": False, "axes.spines.right": False, "hatch.linewidth": 0.4}
-    with sns.plotting_context("paper", font_scale=0.95), mpl.rc_context(style):
-        save(FIGURES[target](Results(folder)), outputs, _PRINT_DPI)
+    with mpl.rc_context(PRINT):
+        save(drawer(target)(Results(folder)), outputs, _PRINT_DPI)

@@ -1,12 +1,12 @@
 """The box plots of the simulation studies."""
 
 from collections.abc import Callable, Mapping, Sequence
-from typing import Any
+from typing import Any, TypeAlias
 
-import numpy as np
 import pandas as pd
 import seaborn as sns
 from matplotlib.axes import Axes
+from matplotlib.colors import to_hex
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
@@ -15,7 +15,7 @@ from cpkit.plot.style import COLOURS, PAGE_WIDTH, literal
 from cpkit.study.published.comparisons import interim_tolerances, with_excess
 from cpkit.study.published.results import Results, select
 
-Fits = pd.DataFrame
+Fits: TypeAlias = pd.DataFrame
 
 _MEASURES = {
     "cpu_seconds": "CPU time (s)",
@@ -62,9 +62,9 @@ def _draw(ax: Axes, fits: Fits, measure: str, hue: str, styles: Mapping[str, int
         legend=False,
         ax=ax,
     )
-    hatches = {tuple(np.round(palette[name], 3)): _HATCHES[style] for name, style in styles.items()}
+    hatches = {to_hex(palette[name]): _HATCHES[style] for name, style in styles.items()}
     for box in ax.patches:
-        box.set_hatch(hatches[tuple(np.round(box.get_facecolor()[:3], 3))])
+        box.set_hatch(hatches[to_hex(box.get_facecolor())])
 
 
 def _logarithmic(ax: Axes) -> None:
@@ -167,7 +167,7 @@ def _mse_in_detail(results: Results) -> Figure:
         "Noise 20% and 15%": _along(middle, ["congruence"], str),
         "Congruence 0.5": _by_noise(select(fits, {"congruence": 0.5})),
     }
-    return boxes(panels, ["mse"], ["Congruence", "Noise (%): homoscedastic over heteroscedastic"])
+    return boxes(panels, ["mse"], ["Congruence", "Noise (%): HO over HE"])
 
 
 def _robust_costs(results: Results) -> Figure:

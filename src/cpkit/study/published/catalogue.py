@@ -77,7 +77,7 @@ class Source:
 
 
 def _claims(group: dict[str, Any]) -> Iterator[Claim]:
-    """Spread out a group, whose rows give the levels of ``by`` and then a value for each ``across``."""
+    """Spread out a group. A row gives the levels of ``by``, then a value for each ``across``."""
     shared = {key: value for key, value in group.items() if key not in ("by", "across", "rows")}
     by = group.get("by", [])
     across = [{key: level} for key, levels in group.get("across", {}).items() for level in levels]

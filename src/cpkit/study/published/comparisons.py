@@ -1,7 +1,7 @@
 """The tables that compare solvers: Todorov et al., Simonacci and Gallo, and Bro and Andersson."""
 
 from collections.abc import Callable, Iterator
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -11,7 +11,7 @@ from cpkit.study.published import intervals
 from cpkit.study.published.measures import SAME_LOSS, SCENARIO
 from cpkit.study.published.results import Results, select, side_by_side
 
-Fits = pd.DataFrame
+Fits: TypeAlias = pd.DataFrame
 
 _TITLES = {
     "shape": "Shape",

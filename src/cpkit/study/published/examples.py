@@ -1,8 +1,8 @@
-"""Stage: fit one of the sources' examples on real data, and store the model."""
+"""Stage: fit a source's examples on real data, and store the models."""
 
 import logging
 import warnings
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -13,6 +13,7 @@ from cpkit.errors import InputError
 from cpkit.io.atomic import PathLike
 from cpkit.models.compression import compress
 from cpkit.models.cp import parafac
+from cpkit.models.result import Model
 from cpkit.models.tucker import tucker
 from cpkit.study.keywords import keywords_of
 from cpkit.study.stages.dataset import selected
@@ -59,18 +60,24 @@ def _data(example: Mapping[str, Any]) -> xr.DataArray:
         return _four_way_table(example["file"])
     if example["data"] in _BUILT:
         return _BUILT[example["data"]]()
-    return selected({"name": example["data"], "select": example.get("select", {})})["x"]
+    design = {"name": example["data"], "select": example.get("select", {})}
+    return selected(design)["x"].rename(example["data"])
 
 
-def run(output: PathLike, example: Mapping[str, Any], seed: int) -> None:
+def _fit(example: Mapping[str, Any], seed: int) -> Model:
     """Fit CP to one rank, or Tucker to a list of ranks."""
     x, rank = _data(example), example["rank"]
     data = compress(x, **example["core"]) if "core" in example else x
-    options = keywords_of(example["options"]) | {"seed": seed}
-    with warnings.catch_warnings(record=True, action="always") as doubts:
-        if isinstance(rank, list):
-            tucker(data, rank, **options).save(output)
-        else:
-            parafac(data, rank, **options).save(output)
-    for doubt in doubts:
-        logger.warning("%s", doubt.message)
+    options = keywords_of(example["options"] | {"seed": seed})
+    if isinstance(rank, list):
+        return tucker(data, rank, **options)
+    return parafac(data, rank, **options)
+
+
+def run(outputs: Sequence[PathLike], examples: Mapping[str, Any], seed: int) -> None:
+    """Store one model for each example."""
+    for path, (name, example) in zip(outputs, examples.items(), strict=True):
+        with warnings.catch_warnings(record=True, action="always") as doubts:
+            _fit(example, seed).save(path)
+        for doubt in doubts:
+            logger.warning("%s: %s", name, doubt.message)

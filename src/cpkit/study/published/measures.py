@@ -1,6 +1,7 @@
 """Our value of each kind of published quantity. A claim names one of these as its ``measure``."""
 
 from collections.abc import Callable
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -15,7 +16,7 @@ from cpkit.study.published.results import Results
 SAME_LOSS = 1e-4
 SCENARIO = ["congruence", "homoscedastic", "heteroscedastic"]
 
-Fits = pd.DataFrame
+Fits: TypeAlias = pd.DataFrame
 
 
 def _spread(values: pd.Series) -> Estimate:

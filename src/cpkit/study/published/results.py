@@ -9,7 +9,6 @@ from typing import Any
 import pandas as pd
 
 from cpkit.io.atomic import PathLike
-from cpkit.models.loading import load
 from cpkit.study.stages.scores_file import read_with_settings
 
 logger = logging.getLogger(__name__)
@@ -46,6 +45,8 @@ class Results:
 
     def model(self, name: str) -> Any:
         """Return one of the sources' example models."""
+        from cpkit.models.loading import load
+
         return load(self.folder / "models" / f"{name}.nc")
 
 

@@ -1,16 +1,25 @@
 """Stage: write one published table."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+
+import pandas as pd
 
 from cpkit.io.atomic import PathLike
 from cpkit.io.tables import write_table
-from cpkit.study.published import comparisons, vignette
 from cpkit.study.published.results import Results
 
-TABLES = comparisons.TABLES | vignette.TABLES
+
+def maker(target: str) -> Callable[[Results], pd.DataFrame]:
+    """Return the function that makes a table. A job imports only the libraries that it needs."""
+    if target.startswith(("rrcov3way", "multiway")):
+        from cpkit.study.published.vignette import TABLES
+    else:
+        from cpkit.study.published.comparisons import TABLES
+    return TABLES[target]
 
 
 def run(folder: PathLike, target: str, caption: str, outputs: Sequence[PathLike]) -> None:
     """Write a table as CSV in full, and as Markdown and LaTeX to as many digits as it needs."""
-    table, digits = TABLES[target](Results(folder)), 7 if target.endswith("_fits") else 4
-    write_table(table, caption, outputs, digits, 2 if target in vignette.TWO_DECIMALS else None)
+    of_fits = target.endswith("_fits")
+    decimals = 2 if target.startswith("rrcov3way") and not of_fits else None
+    write_table(maker(target)(Results(folder)), caption, outputs, 7 if of_fits else 4, decimals)

@@ -72,7 +72,7 @@ def _core(results: Results) -> pd.DataFrame:
 
 def kojima_as_printed(results: Results) -> Any:
     """Return the three components of the parents' behaviour as the vignette shows them."""
-    printed = _printed("table_kojima")
+    printed = _printed("table_principal_coordinates")
     return _as_printed(
         results.model("kojima_3"), {"scale": printed[:18], "condition": printed[19:]}
     )
@@ -88,8 +88,6 @@ def _kojima(results: Results) -> pd.DataFrame:
 
 def _congruences(results: Results) -> pd.DataFrame:
     models = {rank: results.model(f"kojima_{rank}") for rank in (1, 2, 3)}
-    # The vignette prints the second largest component last.
-    models[3] = models[3].reorder([1, 3, 2])
     blocks = [[congruence(a, b, mode="girl") for b in models.values()] for a in models.values()]
     names = [f"F{number} of {rank}" for rank in models for number in range(1, rank + 1)]
     values = np.abs(np.block([[np.asarray(block) for block in row] for row in blocks]))
@@ -112,12 +110,11 @@ TABLES: dict[str, Callable[[Results], pd.DataFrame]] = {
     "rrcov3way_table_3": lambda results: _factor(results, "industry"),
     "rrcov3way_table_4": lambda results: _factor(results, "year"),
     "rrcov3way_table_5": _core,
-    "rrcov3way_table_kojima": _kojima,
+    "rrcov3way_table_principal_coordinates": _kojima,
     "rrcov3way_table_congruences": _congruences,
     "rrcov3way_table_fits": lambda results: _fits(results, "rrcov3way", _FIT),
     "multiway_table_fits": lambda r: _fits(r, "multiway", _FIT | {"edf": "edf", "GCV": "gcv"}),
 }
-TWO_DECIMALS = {name for name in TABLES if not name.endswith("_fits")}
 
 
 def largest_gap(results: Results, name: str) -> float:

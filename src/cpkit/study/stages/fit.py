@@ -89,6 +89,6 @@ def run(
         attempt(part["x"], stored.get(replicate), compression, rank, options, settings, replicate)
         for replicate, part in parts.items()
     ]
-    more = {"fitted": described(compression, rank, label), "options": options}
+    more: dict[str, Any] = {"fitted": described(compression, rank, label), "options": options}
     more |= {"dims": next(iter(parts.values()))["x"].dims, "fitted_with": [software()]}
     write_block(fits, list(parts), output, "fits", settings | more)

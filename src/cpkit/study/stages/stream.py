@@ -44,7 +44,8 @@ class _Grid:
 
     @functools.cached_property
     def origin(self) -> Settings:
-        return (generate if "shape" in self.design else dataset).origin(self.design, self.seed)
+        origin = generate.origin if "shape" in self.design else dataset.origin
+        return origin(self.design, self.seed)
 
     @functools.cached_property
     def data(self) -> xr.Dataset:
@@ -74,7 +75,7 @@ def _kept(path: Path) -> tuple[dict[str, Row], list[Software]]:
 
 
 def _fill(grid: _Grid, replicate: int, rows: dict[str, Row]) -> tuple[list[str], int]:
-    """Add the rows that one replicate lacks. Return the grid's recipes, and how many were fitted."""
+    """Add the rows that one replicate lacks. Return all its recipes, and how many were new."""
     recipes, fitted, clean = [], 0, None
     for level in grid.outliers:
         planted, part = level if level["fraction"] else {}, None

@@ -42,7 +42,7 @@ items:
   table_3: {models: [elind_tucker], caption: "The industries' components, unrotated and rotated with weights of 3."}
   table_4: {models: [elind_tucker], caption: "The years' components, unrotated and rotated with weights of 3."}
   table_5: {models: [elind_tucker], caption: "The core, unrotated and rotated with weights of 3."}
-  table_kojima:
+  table_principal_coordinates:
     models: [kojima_3]
     caption: The scales of the parents' behaviour in principal coordinates, the components' weights, and the conditions.
   table_congruences:
@@ -163,7 +163,7 @@ claims:
   - {<<: *gap, item: table_3, column: table_3}
   - {<<: *gap, item: table_4, column: table_4}
   - {<<: *gap, item: table_5, column: table_5}
-  - {<<: *gap, item: table_kojima, column: table_kojima}
+  - {<<: *gap, item: table_principal_coordinates, column: table_principal_coordinates}
   - {<<: *gap, item: table_congruences, column: table_congruences}
   - &flags
     item: figure_1
@@ -241,7 +241,7 @@ printed:
     - [3.07, 8.91, 6.06, 27.18]
     - [6.74, 0.67, 3.01, 7.40]
     - [2.88, 2.03, 15.18, 6.81]
-  table_kojima:
+  table_principal_coordinates:
     - [0.64, 0.24, 0.27]
     - [0.54, 0.27, 0.32]
     - [0.06, 0.38, 0.47]

@@ -3,4 +3,4 @@ from cpkit.study.stages.blocks import logged
 
 with logged(snakemake.log[0]):
     params = snakemake.params
-    examples.run(snakemake.output[0], params.example, params.seed)
+    examples.run(snakemake.output, params.examples, params.seed)
