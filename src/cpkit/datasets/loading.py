@@ -10,6 +10,7 @@ import xarray as xr
 
 from cpkit.datasets.files import fetch
 from cpkit.errors import InputError, unknown
+from cpkit.io.r_classes import r_distances
 
 _UNITS = {"emission": "nm", "excitation": "nm", "age": "years", "time": "min"}
 
@@ -48,14 +49,6 @@ def _helm(content: Any, dims: tuple[str, ...]) -> xr.DataArray:
     squares = xr.concat(list(content.values()), dims[2]).rename(row=dims[0], column=dims[1])
     labelled: xr.DataArray = squares.assign_coords({dims[2]: np.array(list(content), dtype=str)})
     return labelled.transpose(*dims)
-
-
-def _r_distances(triangle: Any, attributes: Any) -> xr.DataArray:
-    """Unpack R's ``dist``: the lower triangle, column by column."""
-    labels = np.asarray(attributes["Labels"], dtype=str)
-    square = np.zeros((len(labels), len(labels)))
-    square[np.triu_indices(len(labels), 1)] = triangle
-    return xr.DataArray(square + square.T, {"row": labels, "column": labels})
 
 
 def _kinetic(content: Any, dims: tuple[str, ...]) -> xr.DataArray:
@@ -156,7 +149,7 @@ def _read(entry: Entry) -> Any:
         except ImportError as error:
             raise InputError("kinetic comes with TensorLy: pip install tensorly.") from error
     rdata = importlib.import_module("rdata")  # Slow to import, and only needed here.
-    constructors = {**rdata.conversion.DEFAULT_CLASS_MAP, "dist": _r_distances}
+    constructors = {**rdata.conversion.DEFAULT_CLASS_MAP, "dist": r_distances}
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Unknown encoding")
         content = rdata.read_rda(fetch(entry.file, entry.package), constructor_dict=constructors)

@@ -1,0 +1,122 @@
+"""NetCDF and HDF5 files. Only the chosen variable is loaded."""
+
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import h5py
+import numpy as np
+import xarray as xr
+
+from cpkit.errors import InputError
+from cpkit.io.readers.labels import label_of_bytes, tidy_numbers
+from cpkit.io.readers.request import Request
+from cpkit.io.readers.variables import choose, real, with_labels_beside
+
+
+def members(group: Any) -> Iterator[tuple[str, Any]]:
+    """Yield what a group itself holds. A link could lead to another file, and is not followed."""
+    for name in group:
+        if isinstance(group.get(name, getlink=True), h5py.HardLink):
+            yield name, group[name]
+
+
+def is_plain_dataset(node: Any) -> bool:
+    """Tell whether a node is an array whose cells are stored in this very file."""
+    return (
+        isinstance(node, h5py.Dataset)
+        and bool(node.shape)
+        and not node.is_virtual
+        and not node.external
+    )
+
+
+def _loaded(variable: xr.DataArray, what: str, request: Request) -> xr.DataArray:
+    x = variable.load().drop_encoding()
+    x = x.copy(data=real(x.values, what))
+    for name, coordinate in x.coords.items():
+        if coordinate.dtype.kind in "SO" and coordinate.ndim == 1:
+            x = x.assign_coords(
+                {name: (coordinate.dims, label_of_bytes(coordinate.values), coordinate.attrs)}
+            )
+    for dim in x.dims:
+        # Names tell more than the row numbers that they stand beside.
+        names = [c for c in x.coords.values() if c.dims == (dim,) and c.dtype.kind == "U"]
+        numbered = dim not in x.coords or np.array_equal(x[dim], np.arange(1, x.sizes[dim] + 1))
+        if (
+            numbered
+            and len(names) == 1
+            and len(set(names[0].values)) == x.sizes[dim]
+            and str(dim).startswith(str(names[0].name))
+        ):
+            x = x.drop_vars([names[0].name]).assign_coords({dim: names[0].values})
+            request.note(f"The labels of {dim} are from {names[0].name}.")
+    return x
+
+
+def netcdf_3(path: Path, request: Request) -> xr.DataArray:
+    """Read a classic NetCDF file, which is never packed."""
+    with xr.open_dataset(path, engine="scipy") as dataset:
+        shapes = {
+            str(name): v.shape for name, v in dataset.data_vars.items() if v.dtype.kind in "fiub"
+        }
+        name = choose(shapes, str(path), request)
+        request.check_cells(shapes[name], f"{path}, {name}")
+        return _loaded(dataset[name].copy(deep=True).load(), f"{path}, {name}", request)
+
+
+def _with_scales(node: Any, vectors: dict[str, Any], what: str) -> xr.DataArray:
+    x = with_labels_beside(
+        real(node[()], what), {name: v[()] for name, v in vectors.items() if v.dtype.kind in "fiuS"}
+    )
+    for dim, scales in zip(x.dims, node.dims, strict=True):
+        if len(scales) and is_plain_dataset(scales[0]) and scales[0].shape == (x.sizes[dim],):
+            labels = scales[0][()]
+            x = x.assign_coords(
+                {
+                    dim: tidy_numbers(labels)
+                    if labels.dtype.kind in "fiu"
+                    else label_of_bytes(labels)
+                }
+            )
+        name = scales.label or (scales[0].name.rsplit("/")[-1] if len(scales) else dim)
+        x = x if name in x.dims else x.rename({dim: name})
+    return x
+
+
+def hdf_5(path: Path, request: Request) -> xr.DataArray:
+    """Read NetCDF-4 with its coordinates, fill values and scaling, or else plain HDF5."""
+    with path.open("rb") as stream, h5py.File(stream, "r") as file:
+        if file.attrs.get("cpkit_content") not in (None, "tensors"):
+            raise InputError(
+                f"{path} holds a result of cpkit, not data. Open a model with cpkit.load."
+            )
+        nodes: dict[str, Any] = {}
+        file.visititems(
+            lambda name, node: (
+                nodes.update({name: node}) if isinstance(node, h5py.Dataset) else None
+            )
+        )
+        shapes = {
+            name: node.shape
+            for name, node in nodes.items()
+            if is_plain_dataset(node) and node.dtype.kind in "fiubc"
+        }
+        name = choose(shapes, str(path), request)
+        node, what = nodes[name], f"{path}, {name}"
+        request.check_cells(node.shape, what)
+        vectors = {key: v for key, v in members(node.parent) if is_plain_dataset(v) and v.ndim == 1}
+        request.check_bytes(node.nbytes + sum(v.nbytes for v in vectors.values()), path)
+        self_contained = all(is_plain_dataset(other) or not other.shape for other in nodes.values())
+        is_netcdf = "_NCProperties" in file.attrs or "_Netcdf4Coordinates" in node.attrs
+        if not (is_netcdf and self_contained):
+            return _with_scales(node, vectors, what).rename(name.rsplit("/")[-1])
+    group, _, variable = name.rpartition("/")
+    with (
+        path.open("rb") as stream,
+        xr.open_dataset(
+            stream, engine="h5netcdf", group=group or None, phony_dims="access"
+        ) as dataset,
+    ):
+        request.check_bytes(sum(c.nbytes for c in dataset[variable].coords.values()), path)
+        return _loaded(dataset[variable], what, request)

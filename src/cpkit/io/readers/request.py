@@ -1,0 +1,113 @@
+"""What the user asked of a reader, and what the reader has to say in return."""
+
+import math
+import os
+from collections.abc import Hashable, Iterable, Sequence
+from dataclasses import dataclass, field
+from typing import IO, Any, TypeAlias
+
+import xarray as xr
+
+from cpkit.errors import InputError, flag, unknown, whole_number
+
+# A tensor, or ragged slices by label.
+Data: TypeAlias = xr.DataArray | dict[Hashable, xr.DataArray]
+
+MAX_CELLS, MAX_BYTES = 100_000_000, 500_000_000
+DUPLICATE_RULES = ("mean", "sum", "first", "last")
+
+
+class NoNumbersError(InputError):
+    """A file or a sheet holds no block of numbers."""
+
+
+def _listed(given: Any) -> tuple[Any, ...]:
+    if given is None:
+        return ()
+    return tuple(given) if isinstance(given, Iterable) and not isinstance(given, str) else (given,)
+
+
+@dataclass
+class Request:
+    """The options of `cpkit.read`, with ``notes`` on the reading and ``doubts`` to check."""
+
+    modes: Sequence[str] = ()
+    values: Sequence[str] = ()
+    variable: str | None = None
+    sheet: Sequence[str] = ()
+    lines: Sequence[int] = ()
+    missing: Sequence[str | float] = ()
+    duplicates: str | None = None
+    ragged: bool | None = None
+    interpolate: bool = False
+    included: bool = False
+    encoding: str | None = None
+    delimiter: str | None = None
+    decimal: str | None = None
+    max_cells: int = MAX_CELLS
+    max_bytes: int = MAX_BYTES
+    notes: list[str] = field(default_factory=list, init=False)
+    doubts: list[str] = field(default_factory=list, init=False)
+
+    def __post_init__(self) -> None:
+        for name in ("modes", "values", "sheet"):
+            setattr(self, name, tuple(map(str, _listed(getattr(self, name)))))
+        self.missing = _listed(self.missing)
+        self.lines = tuple(whole_number("lines", line, 1) for line in _listed(self.lines))
+        if len(self.lines) > 2:
+            raise InputError(
+                f"lines takes the first line, or the first and last, not {self.lines}."
+            )
+        if len(set(self.modes)) < len(self.modes):
+            raise InputError(f"modes names a mode twice: {self.modes}.")
+        if self.duplicates not in (None, *DUPLICATE_RULES):
+            raise unknown("rule for duplicates", self.duplicates, DUPLICATE_RULES)
+        if self.decimal not in (None, ".", ","):
+            raise unknown("decimal mark", self.decimal, ("'.'", "','"))
+        self.delimiter = {"tab": "\t", "\\t": "\t", "space": " "}.get(
+            self.delimiter or "", self.delimiter
+        )
+        if self.delimiter is not None and len(self.delimiter) != 1:
+            raise InputError(
+                f"delimiter must be one character, 'tab' or 'space', not {self.delimiter!r}."
+            )
+        self.ragged = None if self.ragged is None else flag("ragged", self.ragged)
+        self.interpolate, self.included = (
+            flag("interpolate", self.interpolate),
+            flag("included", self.included),
+        )
+        for name in ("max_cells", "max_bytes"):
+            limit = getattr(self, name)
+            whole = isinstance(limit, float) and limit.is_integer()
+            setattr(self, name, whole_number(name, int(limit) if whole else limit, 1))
+
+    def note(self, text: str) -> None:
+        if text not in self.notes:
+            self.notes.append(text)
+
+    def doubt(self, text: str) -> None:
+        if text not in self.doubts:
+            self.doubts.append(text)
+
+    def check_cells(self, shape: Iterable[int], what: str, hint: str = "") -> None:
+        """Refuse an array past the limit, before it is made."""
+        lengths = [int(length) for length in shape]
+        if (cells := math.prod(lengths)) > self.max_cells:
+            raise InputError(
+                f"{what} would take {' × '.join(map(str, lengths))} = {cells:,} cells, past the "
+                f"limit of {self.max_cells:,}.{hint} If that is meant, raise max_cells=."
+            )
+
+    def check_bytes(self, size: int, path: str | os.PathLike[str]) -> None:
+        """Refuse a file that unpacks past the limit. What is that large on disk may be read."""
+        if size > max(self.max_bytes, os.stat(path).st_size):  # noqa: PTH116
+            raise InputError(
+                f"{path} unpacks to more than the limit of {self.max_bytes:,} bytes. If that is "
+                "meant, raise max_bytes=."
+            )
+
+    def measure(self, stream: IO[bytes], path: str | os.PathLike[str]) -> None:
+        """Unpack a stream without keeping it, and refuse it as soon as it passes the limit."""
+        size = 0
+        while chunk := stream.read(1 << 22):
+            self.check_bytes(size := size + len(chunk), path)

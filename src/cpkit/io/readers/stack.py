@@ -1,0 +1,124 @@
+"""Joining one matrix a sample into a tensor."""
+
+from collections.abc import Hashable, Mapping
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from cpkit.errors import InputError
+from cpkit.io.readers.labels import folded
+from cpkit.io.readers.request import Data, Request
+
+# Labels this close, as a share of the smallest step, differ only by rounding.
+_SAME_WAVELENGTH = 0.02
+
+
+def _numeric(piece: xr.DataArray, dim: Hashable) -> bool:
+    return dim in piece.coords and piece[dim].dtype.kind in "fiu"
+
+
+def _on_labels_of(first: xr.DataArray, piece: xr.DataArray, dim: Hashable) -> xr.DataArray | None:
+    """Return the piece under the first one's labels, or None if its own are others."""
+    wanted, own = first[dim].values, piece[dim].values
+    if len(wanted) != len(own):
+        return None
+    if np.array_equal(wanted, own):
+        return piece
+    if _numeric(first, dim) and _numeric(piece, dim):
+        step = np.abs(np.diff(wanted)).min() if len(wanted) > 1 else 0
+        close = np.abs(wanted - own).max() <= _SAME_WAVELENGTH * step
+        return piece.assign_coords({dim: first[dim]}) if close else None
+    for same in (str, lambda label: folded(str(label))):
+        places = {same(label): place for place, label in enumerate(own)}
+        if len(places) == len(own) and set(places) == set(map(same, wanted)):
+            order = [places[same(label)] for label in wanted]
+            return piece.isel({dim: order}).assign_coords({dim: first[dim]})
+    return None
+
+
+def _span(piece: xr.DataArray, dim: Hashable) -> str:
+    labels = piece[dim].values
+    return f"{len(labels)} from {labels[0]} to {labels[-1]}"
+
+
+def _interpolated(
+    pieces: dict[str, xr.DataArray], dim: Hashable, request: Request
+) -> dict[str, xr.DataArray]:
+    """Interpolate linearly to the first piece's labels, within the range that all cover."""
+    first = next(iter(pieces.values()))[dim]
+    low = max(piece[dim].values[0] for piece in pieces.values())
+    high = min(piece[dim].values[-1] for piece in pieces.values())
+    grid = first[(first >= low) & (first <= high)]
+    if len(grid) < 2:
+        raise InputError(
+            f"{', '.join(list(pieces)[:3])} and the rest share no range of {dim}s to "
+            "interpolate on."
+        )
+    request.note(
+        f"The {dim}s were interpolated to the first sample's {_span(grid, dim)}, which all cover."
+    )
+
+    def moved(piece: xr.DataArray) -> xr.DataArray:
+        # A label that is already on the grid keeps its value, even beside a gap.
+        exact = piece.reindex({dim: grid.values})
+        return exact.fillna(piece.interp({dim: grid.values})).assign_coords({dim: grid})
+
+    return {name: moved(piece) for name, piece in pieces.items()}
+
+
+def _conformed(
+    pieces: dict[str, xr.DataArray], axis: int, request: Request
+) -> dict[str, xr.DataArray]:
+    first_name, first = next(iter(pieces.items()))
+    dim, result = first.dims[axis], {}
+    for name, piece in pieces.items():
+        if (same := _on_labels_of(first, piece, dim)) is not None:
+            result[name] = same
+            continue
+        numeric = all(_numeric(other, dim) for other in pieces.values())
+        if numeric and request.interpolate:
+            return _interpolated(pieces, dim, request)
+        cures = ["set interpolate=True"] * numeric + ["set ragged=True for PARAFAC2 or SCA"] * (
+            axis == 0
+        )
+        odd = sorted(set(piece[dim].values.tolist()) ^ set(first[dim].values.tolist()), key=str)[:3]
+        raise InputError(
+            f"{name} and {first_name} are on different grids: their "
+            f"{'rows' if axis == 0 else 'columns'} "
+            f"are {_span(piece, dim)} and {_span(first, dim)}, and {odd} are not in both. "
+            "Leave one "
+            f"out{''.join(f', or {cure}' for cure in cures)}."
+        )
+    return result
+
+
+def stack(pieces: Mapping[str, xr.DataArray], labels: Any, request: Request) -> Data:
+    """Join pieces, given by the place that they came from. Labels are never filled in with NaN."""
+    first_name, first = next(iter(pieces.items()))
+    joined = {}
+    for name, piece in pieces.items():
+        if piece.ndim != first.ndim:
+            raise InputError(
+                f"{name} has {piece.ndim} modes and {first_name} has {first.ndim}. Read only what "
+                "belongs together, with a pattern such as *.csv or with sheet=."
+            )
+        if set(piece.dims) == set(first.dims):
+            piece = piece.transpose(*first.dims)
+        coords = {
+            ours: (ours, piece[own].values, piece[own].attrs)
+            for own, ours in zip(piece.dims, first.dims, strict=True)
+            if own in piece.coords
+        }
+        joined[name] = xr.DataArray(piece.values, coords, first.dims)
+    longest = max(len(piece) for piece in joined.values())
+    request.check_cells([len(joined), longest, *first.shape[1:]], f"{first_name} and the rest")
+    for axis in range(bool(request.ragged), first.ndim):
+        joined = _conformed(joined, axis, request)
+    dim = "slice" if "sample" in first.dims else "sample"
+    if request.ragged:
+        pairs = zip(labels.tolist(), joined.values(), strict=True)
+        return {label: piece.assign_coords({dim: label}) for label, piece in pairs}
+    first = next(iter(joined.values()))
+    values = np.stack([piece.values for piece in joined.values()])
+    return xr.DataArray(values, {dim: labels, **first.coords}, (dim, *first.dims))

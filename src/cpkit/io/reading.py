@@ -1,0 +1,164 @@
+"""`cpkit.read`: from a user's files to a labelled tensor."""
+
+import logging
+import os
+import warnings
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+import xarray as xr
+
+from cpkit.errors import InputError
+from cpkit.io.atomic import PathLike
+from cpkit.io.readers.files import read_files
+from cpkit.io.readers.fluorescence import as_scans, samples_first
+from cpkit.io.readers.grid import number
+from cpkit.io.readers.request import MAX_BYTES, MAX_CELLS, Data, Request
+
+logger = logging.getLogger(__name__)
+
+_CODES_FOR_MISSING = (-99, -999, -9999, -99999)
+
+
+class Reading(NamedTuple):
+    """The data, how they were read, and what the user should check."""
+
+    data: Data
+    notes: list[str]
+    doubts: list[str]
+
+
+def _named(x: xr.DataArray, place: str, request: Request, owner: bool = False) -> xr.DataArray:
+    """Apply ``modes``, unless it picked a table's columns."""
+    names = list(request.modes)
+    if (
+        not names
+        or tuple(names) == x.dims[: len(names)]
+        or (owner and set(names) <= {*x.dims, *x.coords})
+    ):
+        return as_scans(x, request) if x.dims[-1] not in names else x
+    if set(names) <= set(x.dims):
+        return x.transpose(*names, ...)
+    if owner:
+        # The slices' own name may stand first, as in a table, or not at all.
+        names = names[len(names) > x.ndim :]
+    if not 0 <= x.ndim - len(names) <= 1:
+        raise InputError(
+            f"{place} has the {x.ndim} modes {x.dims}, so modes={tuple(names)} does not fit."
+        )
+    return x.rename(dict(zip(x.dims[-len(names) :], names, strict=True)))
+
+
+def _cleaned(x: xr.DataArray, place: str, request: Request) -> xr.DataArray:
+    for dim in x.dims:
+        labels = x[dim].values
+        if (
+            dim in x.coords
+            and labels.dtype.kind in "fi"
+            and len(labels) > 1
+            and (np.diff(labels) < 0).all()
+        ):
+            x = x.isel({dim: slice(None, None, -1)})
+    codes = [number(str(entry).replace(",", "."), ".") for entry in request.missing]
+    values = np.ascontiguousarray(x.values)
+    if codes:
+        values = np.where(np.isin(values, codes), np.nan, values)
+    if len(infinite := np.argwhere(np.isinf(values))):
+        where = ", ".join(
+            f"{dim} {x[dim].values[i]}" for dim, i in zip(x.dims, infinite[0], strict=True)
+        )
+        raise InputError(f"{place} has an infinite value at {where}. Store NaN for a missing cell.")
+    if (least := np.fmin.reduce(values, axis=None, initial=0.0)) in _CODES_FOR_MISSING:
+        request.doubt(
+            f"{place} holds {least:g}. If that stands for no value, set missing={least:g}."
+        )
+    return x.copy(data=values)
+
+
+def read_with_notes(path: PathLike | Sequence[PathLike], **options: Any) -> Reading:
+    """Do what `read` does, and return its remarks in place of logging them."""
+    paths = path if isinstance(path, list | tuple) else [path]
+    if not all(isinstance(entry, str | os.PathLike) for entry in paths):
+        raise InputError(
+            f"read takes a file, a folder, a pattern or a list of files, not {type(path).__name__}."
+        )
+    request, place = Request(**options), str(paths[0]) if paths else ""
+    data = read_files(path, request)
+    if isinstance(data, xr.DataArray):
+        data = _cleaned(samples_first(_named(data, place, request), request), place, request)
+    else:
+        data = {
+            label: _cleaned(_named(piece, place, request, True), place, request)
+            for label, piece in data.items()
+        }
+    return Reading(data, request.notes, request.doubts)
+
+
+def read(
+    path: PathLike | Sequence[PathLike],
+    *,
+    modes: Sequence[str] | None = None,
+    values: str | Sequence[str] | None = None,
+    variable: str | None = None,
+    sheet: str | Sequence[str] | None = None,
+    lines: int | Sequence[int] | None = None,
+    missing: str | float | Sequence[str | float] | None = None,
+    duplicates: str | None = None,
+    ragged: bool | None = None,
+    interpolate: bool = False,
+    included: bool = False,
+    encoding: str | None = None,
+    delimiter: str | None = None,
+    decimal: str | None = None,
+    max_cells: int = MAX_CELLS,
+    max_bytes: int = MAX_BYTES,
+) -> Any:
+    """Read a tensor from a table, a workbook, a folder of scans, or another program's file.
+
+    The format is known from the content: delimited text, xlsx, NetCDF, HDF5, .npy, .npz, MATLAB
+    5 to 7.3, .rda or .rds. No option is needed unless an error asks for it. A guess that could be
+    wrong gives a warning.
+
+    Parameters
+    ----------
+    path : path or list of paths
+        A file; or a folder, a pattern or a list, in which each file is one sample.
+    modes : sequence of str, optional
+        A table's columns of labels, in the order wanted. For a matrix or an array, the names of its
+        modes as they stand in the file.
+    values : str or sequence of str, optional
+        A table's columns of values. Several become one more mode.
+    variable : str, optional
+        The variable to read, as ``"group/name"`` if it is in a group, a structure or a list.
+    sheet : str or sequence of str, optional
+        By default all visible sheets with numbers are read, each as one sample.
+    lines : int or pair of int, optional
+        The first line to look at, or the first and last, counted from 1.
+    missing : str, float or a sequence of them, optional
+        Further spellings of a missing value, such as ``"<LOD"`` or ``-999``.
+    duplicates : {"mean", "sum", "first", "last"}, optional
+        How to join rows with the same labels. By default they are an error.
+    ragged : bool, optional
+        Whether each slice has rows of its own. By default that is seen from the table.
+    interpolate : bool
+        Whether to bring scans linearly to the first one's grid, within the range that all cover.
+    included : bool
+        Whether to keep only what a PLS_Toolbox DataSet marks as included.
+    encoding, delimiter, decimal : str, optional
+        Of a text file.
+    max_cells, max_bytes : int
+        The most cells that the result may have, and the most bytes that a file may unpack to.
+
+    Returns
+    -------
+    DataArray, or dict of DataArray if ragged
+        In float64, with NaN for missing cells. Scans are (sample, emission, excitation).
+    """
+    options = {name: value for name, value in locals().items() if name != "path"}
+    data, notes, doubts = read_with_notes(path, **options)
+    for note in notes:
+        logger.info("%s", note)
+    for doubt in doubts:
+        warnings.warn(doubt, stacklevel=2)
+    return data
