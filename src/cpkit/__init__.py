@@ -7,7 +7,8 @@ from cpkit.errors import ConvergenceWarning, DegeneracyWarning, InputError
 from cpkit.lazy import exports
 
 if TYPE_CHECKING:
-    from cpkit import datasets, plot, study
+    from cpkit import datasets, plot, study, validate
+    from cpkit.io.reading import read
     from cpkit.models.arrays import fnnls, fold, khatri_rao, unfold
     from cpkit.models.comparison import congruence
     from cpkit.models.compression import compress
@@ -22,6 +23,7 @@ if TYPE_CHECKING:
     from cpkit.models.preprocessing import prepare
     from cpkit.models.sca import sca
     from cpkit.models.tucker import tucker
+    from cpkit.preprocess.scatter import MaskScatter
     from cpkit.preprocess.steps import Center, Clr, Ilr, Scale
 
 __version__ = "0.1.0"
@@ -34,6 +36,7 @@ __all__ = [
     "Ilr",
     "InputError",
     "Integrated",
+    "MaskScatter",
     "Pattern",
     "Robust",
     "Scale",
@@ -53,10 +56,12 @@ __all__ = [
     "parafac2",
     "plot",
     "prepare",
+    "read",
     "sca",
     "study",
     "tucker",
     "unfold",
+    "validate",
 ]
 
 __getattr__ = exports(
@@ -67,6 +72,7 @@ __getattr__ = exports(
         "Fixed": "models.constraint_options",
         "Ilr": "preprocess.steps",
         "Integrated": "models.options",
+        "MaskScatter": "preprocess.scatter",
         "Pattern": "models.constraint_options",
         "Robust": "models.options",
         "Scale": "preprocess.steps",
@@ -86,10 +92,12 @@ __getattr__ = exports(
         "parafac2": "models.parafac2",
         "plot": "plot",
         "prepare": "models.preprocessing",
+        "read": "io.reading",
         "sca": "models.sca",
         "study": "study",
         "tucker": "models.tucker",
         "unfold": "models.arrays",
+        "validate": "validate",
     },
 )
 

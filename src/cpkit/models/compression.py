@@ -14,7 +14,7 @@ from cpkit.errors import ConvergenceWarning, InputError, unknown, whole_number
 from cpkit.models.cells import refuse_empty_slabs
 from cpkit.models.labels import Labels, Mode, checked, strip_tensor
 from cpkit.solvers.compression import METHODS, Compression
-from cpkit.solvers.gaps import compress_exactly, with_loss
+from cpkit.solvers.gaps import compress_exactly, compress_quickly, with_loss
 
 Ranks = int | Sequence[int | None] | Mapping[Mode, int | None]
 
@@ -64,6 +64,12 @@ def restore(x: xr.DataArray, core: Array, bases: Sequence[Array | None], method:
     """Put stored parts together again."""
     data, labels = _take_tensor(x)
     return Compressed(data, labels, with_loss(data, Compression(Dense(core), tuple(bases))), method)
+
+
+def compress_for_search(x: object, rank: int) -> Compressed:
+    """Compress as the solver "auto" would: quickly, and only well enough to search on."""
+    data, labels = _take_tensor(x)
+    return Compressed(data, labels, compress_quickly(data, [rank] * len(labels.dims)), "sequential")
 
 
 def tucker_ranks(

@@ -17,8 +17,9 @@ from cpkit.algebra.types import Array
 from cpkit.errors import InputError
 from cpkit.models.alignment import align_samples, match_mode, offered_labels
 from cpkit.models.labels import Labels, Mode, as_numbers, refuse_unusable, strip_labels
-from cpkit.preprocess import logratio, operations
+from cpkit.preprocess import logratio, operations, scatter
 from cpkit.preprocess.operations import Operation
+from cpkit.preprocess.scatter import MaskScatter
 from cpkit.preprocess.steps import Center, Ilr, LogRatio, Scale, Step
 
 Steps = Step | Sequence[Step] | None
@@ -105,6 +106,7 @@ class Preprocessing:
     def _names(self) -> str:
         def name(operation: Operation) -> str:
             where = "all" if operation.mode is None else self._labels.dims[operation.mode]
+            where = "scatter" if operation.kind == "mask" else where
             by = operation.describe()["by"]
             return f"{operation.kind} {where}" + (f" ({by})" if by else "")
 
@@ -138,7 +140,7 @@ def _labels_after(found: Sequence[Operation], labels: Labels) -> Labels:
         if operation.kind == "ilr" and (mode := operation.mode) is not None:
             coordinates = Labels.numbered(labels.dims[mode], labels.shape[mode] - 1)
             labels = labels.replaced(mode, coordinates)
-    return labels.without_units() if found else labels
+    return labels.without_units() if any(op.kind != "mask" for op in found) else labels
 
 
 def _operations_of(step: object, labels: Labels) -> Iterator[Operation]:
@@ -149,6 +151,8 @@ def _operations_of(step: object, labels: Labels) -> Iterator[Operation]:
     elif isinstance(step, Scale):
         position = None if step.mode is None else labels.position(step.mode)
         yield Operation("scale", position, step.by, float(step.to))
+    elif isinstance(step, MaskScatter):
+        yield _mask(step, labels)
     elif isinstance(step, LogRatio):
         position = labels.position(step.mode)
         dim, n_parts = labels.dims[position], labels.shape[position]
@@ -163,6 +167,25 @@ def _operations_of(step: object, labels: Labels) -> Iterator[Operation]:
         raise InputError(
             f"preprocess takes steps such as [cpkit.Center(0), cpkit.Scale(1)], not {step!r}."
         )
+
+
+def _mask(step: MaskScatter, labels: Labels) -> Operation:
+    modes, axes = [labels.position(step.emission), labels.position(step.excitation)], []
+    for mode in modes:
+        index = labels.index(mode)
+        if (
+            index is None
+            or index.dtype.kind not in "fiu"
+            or index.min() < 100
+            or modes[0] == modes[1]
+        ):
+            raise InputError(
+                f"To mask scatter, mode {labels.dims[mode]!r} needs its own labels in nanometres."
+            )
+        others = [other for other in range(len(labels.dims)) if other != mode]
+        axes.append(np.expand_dims(index.to_numpy(dtype=float), others))
+    widths = f"Rayleigh ±{step.rayleigh:g} nm, Raman ±{step.raman:g} nm"
+    return Operation("mask", None, widths, statistic=scatter.multipliers(step, *axes), modes=modes)
 
 
 def _amounts(step: LogRatio, labels: Labels, mode: int) -> Array | None:
@@ -208,7 +231,7 @@ def prepare(
     ----------
     x : DataArray or array_like
         The data, of order two or more. Statistics leave out missing cells, which stay missing.
-    steps : sequence of Center, Scale, Ilr or Clr
+    steps : sequence of Center, Scale, Ilr, Clr or MaskScatter
         Applied in order.
     sample_mode : int or str, optional
         The mode in which ``apply`` takes new samples; by default the first that holds no parts.

@@ -31,6 +31,7 @@ class Operation:
     "scale"                           the measure    the divisors
     "multiplicative", "pseudocount"   None           each part's amount
     "ilr", "clr"                      the ilr basis  each composition's total
+    "mask"                            its settings   each cell's multiplier
     ================================  =============  ================================
     """
 
@@ -39,15 +40,20 @@ class Operation:
     by: Measure | None = None
     to: float = 1.0
     statistic: Array | None = None
+    # The emission and the excitation, for a mask.
+    modes: Sequence[int] = ()
 
     def spans(self, mode: int) -> bool:
         """Tell whether each slab of ``mode`` has a statistic of its own."""
+        if self.kind == "mask":
+            return mode in self.modes
         return (mode == self.mode) != (self.kind in ("center", "ilr", "clr"))
 
     def describe(self) -> dict[str, Any]:
         """Return the settings in plain values."""
         by = CALLABLE if callable(self.by) else self.by
-        return {"kind": self.kind, "mode": self.mode, "by": by, "to": self.to}
+        described = {"kind": self.kind, "mode": self.mode, "by": by, "to": self.to}
+        return described | {"modes": list(self.modes)} if self.modes else described
 
 
 def run(
@@ -57,7 +63,10 @@ def run(
     magnitude, fitted = np.zeros([1] * values.ndim), []
     for operation in operations:
         kind, mode, statistic = operation.kind, operation.mode, operation.statistic
-        if kind == "scale":
+        if kind == "mask":
+            assert statistic is not None
+            values = values * statistic
+        elif kind == "scale":
             statistic = _divisors(values, operation, magnitude) if statistic is None else statistic
             values, magnitude = values / statistic, magnitude / statistic
         elif kind == "center":
@@ -77,7 +86,7 @@ def run(
 
 
 def invert(values: Array, operations: Sequence[Operation]) -> Array:
-    """Undo fitted operations. A zero that was replaced does not come back."""
+    """Undo fitted operations. A zero that was replaced, or a masked cell, does not come back."""
     for operation in reversed(operations):
         kind, mode, statistic = operation.kind, operation.mode, operation.statistic
         assert statistic is not None
@@ -87,7 +96,7 @@ def invert(values: Array, operations: Sequence[Operation]) -> Array:
             values = values + statistic
         elif kind == "pseudocount":
             values = values - statistic
-        elif kind != "multiplicative":
+        elif kind not in ("multiplicative", "mask"):
             assert mode is not None
             if kind == "ilr":
                 basis = logratio.ilr_basis(values.shape[mode] + 1, str(operation.by))

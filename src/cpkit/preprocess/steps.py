@@ -10,6 +10,7 @@ from cpkit.algebra.types import Array
 from cpkit.errors import InputError, number_in, unknown
 from cpkit.preprocess.logratio import BASES
 from cpkit.preprocess.measures import LOCATIONS, SPREADS
+from cpkit.preprocess.scatter import MaskScatter
 
 Measure = str | Callable[[Array], float]
 
@@ -141,4 +142,4 @@ class Ilr(LogRatio):
             raise unknown("ilr basis", self.basis, BASES)
 
 
-Step = Center | Scale | Ilr | Clr
+Step = Center | Scale | Ilr | Clr | MaskScatter

@@ -1,0 +1,132 @@
+"""A model of fluorescence in the field's own terms."""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from cpkit import __version__
+from cpkit.errors import InputError, unknown
+from cpkit.io.atomic import PathLike, write_bytes
+from cpkit.models.cp_result import CPModel
+
+_AXES = {"Ex": "excitation", "Em": "emission"}
+_FIELDS = (
+    *("name", "creator", "email", "doi", "reference", "unit", "toolbox", "date", "fluorometer"),
+    *("nSample", "constraints", "validation", "methods", "preprocess", "sources", "ecozones"),
+    "description",
+)
+
+
+def obstacle(model: Any) -> str:
+    """Say why a model's loadings are not spectra, or nothing."""
+    if type(model) is not CPModel or len(model.factors) != 3:
+        return "This needs a CP model of three modes."
+    spectral = set(model.factors) - {model.outliers["kind"].dims[0]}
+    if spectral != set(_AXES.values()):
+        return "The modes besides the samples must be called emission and excitation."
+    for step in model._preprocessing._operations:
+        if step.kind != "mask" and (
+            step.kind != "scale" or step.mode not in (None, model._sample_mode)
+        ):
+            return (
+                f"After {model._preprocessing._names()}, the loadings are no spectra. Only mask, "
+                "and scale samples."
+            )
+    return ""
+
+
+def scales_samples(model: Any) -> bool:
+    """Tell whether each sample was divided by its own size."""
+    steps = model._preprocessing._operations
+    return any(step.kind == "scale" and step.mode == model._sample_mode for step in steps)
+
+
+def _peaks(model: Any, dim: str) -> xr.DataArray:
+    factor = model.factors[dim]
+    peaks: xr.DataArray = factor.isel({dim: abs(factor).argmax(dim)}, drop=True)
+    return peaks.drop_vars([name for name in peaks.coords if name != "component"])
+
+
+def fmax(model: CPModel, scores: xr.DataArray | None = None) -> xr.DataArray:
+    """Return each component's fluorescence at its peak, in each sample and in the data's units.
+
+    That is the score times the highest emission and excitation loadings. Scaling of the samples is
+    undone.
+
+    Parameters
+    ----------
+    model : CPModel
+        With the modes ``emission`` and ``excitation``.
+    scores : DataArray, optional
+        The ``scores`` from ``model.project``; by default those of the fitted samples.
+
+    Returns
+    -------
+    DataArray
+        By sample and component.
+
+    References
+    ----------
+    Stedmon and Bro (2008).
+    """
+    if problem := obstacle(model):
+        raise InputError(problem)
+    scales = [step for step in model._preprocessing._operations if step.kind == "scale"]
+    if scores is not None and scales_samples(model):
+        raise InputError(
+            "The samples were scaled one by one, so new scores are not in the data's units."
+        )
+    given = model.factors[model._labels.dims[model._sample_mode]] if scores is None else scores
+    result = given * _peaks(model, "emission") * _peaks(model, "excitation")
+    for step in scales:
+        result = result.copy(data=result.values * np.asarray(step.statistic).reshape(-1, 1))
+    return result.rename("fmax")
+
+
+def export_openfluor(model: CPModel, path: PathLike, **details: str) -> None:
+    """Write the spectra as a text file for the OpenFluor database, each with a peak of 1.
+
+    Parameters
+    ----------
+    model : CPModel
+        As for `fmax`.
+    path : path
+        The file to write.
+    **details : str
+        Fields of its header: ``name``, ``creator``, ``email``, ``doi``, ``reference``, ``unit``,
+        ``date``, ``fluorometer``, ``validation``, ``methods``, ``sources``, ``ecozones`` and
+        ``description``.
+
+    References
+    ----------
+    Murphy, Stedmon, Wenig and Bro (2014).
+    """
+    if problem := obstacle(model):
+        raise InputError(problem)
+    for name in details:
+        if name not in _FIELDS:
+            raise unknown("field of OpenFluor", name, _FIELDS)
+    words = sorted({word for mode in range(3) for word in model._words(mode)})
+    known = {
+        "toolbox": f"cpkit {__version__}",
+        "nSample": int(model._counted.sum()),
+        "constraints": ", ".join(words) or "none",
+        "preprocess": model._preprocessing._names(),
+    }
+    header = {name: " ".join(str((known | details).get(name, "")).split()) for name in _FIELDS}
+    lines = [
+        "#",
+        "# Fluorescence Model",
+        "#",
+        *(f"{name}\t{text}" for name, text in header.items()),
+    ]
+    lines += ["#", "# Excitation/Emission (Ex, Em), wavelength [nm], component_n [loading]", "#"]
+    for tag, dim in _AXES.items():
+        factor, peaks = model.factors[dim], _peaks(model, dim)
+        if dim not in factor.coords or factor[dim].dtype.kind not in "fiu":
+            raise InputError(f"The labels of {dim} must be wavelengths in nanometres.")
+        spectra = (factor / peaks.where(peaks != 0, 1)).sortby(dim)
+        for wavelength, row in zip(spectra[dim].values, spectra.values, strict=True):
+            lines.append("\t".join([tag, f"{wavelength:g}", *(f"{value:.8f}" for value in row)]))
+    write_bytes(path, "\n".join([*lines, ""]).encode())

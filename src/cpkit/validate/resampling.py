@@ -1,0 +1,279 @@
+"""Split halves, the jackknife and the bootstrap, all over samples."""
+
+import logging
+from collections.abc import Hashable, Iterable, Iterator, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from scipy.special import ndtr, stdtrit
+
+from cpkit.algebra.types import Array, Integers
+from cpkit.errors import InputError, number_in, unknown, whole_number
+from cpkit.models.alignment import match_mode, offered_labels
+from cpkit.validate.subject import Loadings, Subject
+from cpkit.validate.task import Task
+
+logger = logging.getLogger(__name__)
+
+_LEAST_FINISHED = 0.8
+
+
+def _subject(x: Any, rank: Any, model: str, options: dict[str, Any]) -> Subject:
+    task = Task(model, x, options)
+    return Subject(task, task.fit(rank), rank)
+
+
+def _random(subject: Subject, *purpose: int) -> np.random.Generator:
+    """Each resample has its own stream, so that it is the same in any job."""
+    return np.random.default_rng([subject.task.options.get("seed", 0), *purpose])
+
+
+def groups_of(subject: Subject, split: Any) -> Integers:
+    """Number the group of each sample that counts."""
+    x, samples = subject.task.x, subject.samples
+    if isinstance(split, str):
+        beside = [
+            str(name) for name, c in getattr(x, "coords", {}).items() if c.dims == samples.dims
+        ]
+        if split not in beside:
+            raise unknown("split", split, ["random", "alternating", *beside])
+        split = x[split]
+    labels, mode = subject.model._labels, subject.model._sample_mode
+    if np.ndim(split) != 1:
+        raise InputError("split must be 'random', 'alternating', or one group for each sample.")
+    given = match_mode(
+        np.asarray(split), 0, offered_labels(split, 0, subject.dim), labels, mode, "split"
+    )
+    groups: Integers = pd.factorize(given[subject.rows])[0]
+    if groups.min() < 0 or groups.max() == 0:
+        raise InputError("split needs a group for every sample, and at least two groups.")
+    return groups
+
+
+def _halves(subject: Subject, split: Any, n_splits: int) -> Iterator[Any]:
+    """Yield for each split which of the samples fall in its first half."""
+    count = len(subject.rows)
+    if isinstance(split, str) and split == "alternating":
+        # Samples are dealt to four piles, which pair up in three ways.
+        piles = np.arange(count) % 4
+        yield from ((piles == 0) | (piles == partner) for partner in (2, 1, 3)[:n_splits])
+        return
+    by_sample = isinstance(split, str) and split == "random"
+    groups, seen = np.arange(count) if by_sample else groups_of(subject, split), set()
+    sizes = np.bincount(groups)
+    for number in range(n_splits):
+        order = _random(subject, 1, number).permutation(len(sizes))
+        cut = 1 + np.abs(np.cumsum(sizes[order])[:-1] - count / 2).argmin()
+        first = np.isin(groups, order[:cut])
+        if (key := (first ^ first[0]).tobytes()) not in seen:
+            seen.add(key)
+            yield first
+
+
+def compare_halves(subject: Subject, split: Any = "random", n_splits: int = 3) -> xr.DataArray:
+    """Do the work of `split_half`."""
+    widths = {matrix.shape[1] for matrix in subject.loadings.values()}
+    if not widths:
+        raise InputError(
+            "No mode but the samples has components, so halves have nothing to compare."
+        )
+    tables = []
+    for first in _halves(subject, split, whole_number("n_splits", n_splits, 1)):
+        if (fewest := min(first.sum(), (~first).sum())) < 2:
+            raise InputError(f"A half would have {fewest} samples, and needs at least two.")
+        one, other = (subject.refit(subject.rows[half]) for half in (first, ~first))
+        ours = subject.aligned(one)
+        theirs = subject.aligned(other, ours)
+        table = np.full((len(ours), max(widths)), np.nan)
+        for row, dim in zip(table, ours, strict=True):
+            row[: ours[dim].shape[1]] = np.vecdot(ours[dim].T, theirs[dim].T)
+        tables.append(table)
+    coords = {
+        "split": np.arange(1, len(tables) + 1),
+        "mode": [str(dim) for dim in subject.loadings],
+        "component": np.arange(1, max(widths) + 1),
+    }
+    return xr.DataArray(np.array(tables), coords, list(coords), "congruence")
+
+
+def split_half(
+    x: Any,
+    rank: Any,
+    *,
+    split: Any = "random",
+    n_splits: int = 3,
+    model: str = "parafac",
+    **options: Any,
+) -> xr.DataArray:
+    """Fit two halves of the samples apart, and compare their loadings.
+
+    Components that belong to the data come out of both halves, with congruences of 0.95 or more.
+
+    Parameters
+    ----------
+    x, rank, **options
+        As for the fitting function. After a robust fit, only the samples within the residual cutoff
+        are split.
+    split : {"random", "alternating"}, str or array_like
+        "alternating" deals the samples in turn to four piles, and pairs those. The name of a
+        coordinate, or a group for each sample, keeps each group whole.
+    n_splits : int
+        The most splits to make. Only distinct ones are kept.
+    model : {"parafac", "parafac2", "tucker", "sca", "indscal"}
+        Where components can rotate, each half's are first turned toward the model's.
+
+    Returns
+    -------
+    DataArray
+        Tucker's congruence by ``split``, ``mode`` and ``component``, in the order of the fit of all
+        samples.
+
+    References
+    ----------
+    Harshman and Lundy (1984); Murphy, Stedmon, Graeber and Bro (2013).
+    """
+    return compare_halves(_subject(x, rank, model, options), split, n_splits)
+
+
+def _refits(subject: Subject, samples: Iterable[Integers]) -> dict[Hashable, Array]:
+    """Stack the aligned loadings of each refit, with NaN for one that the library refuses."""
+    found: list[Loadings] = []
+    for rows in samples:
+        try:
+            found.append(subject.aligned(subject.refit(rows, warm=True)))
+        except InputError as error:
+            logger.warning("A resample could not be fitted: %s", error)
+            found.append({dim: np.full_like(m, np.nan) for dim, m in subject.loadings.items()})
+    return {
+        dim: np.array([loadings[dim] for loadings in found]).reshape(-1, *m.shape)
+        for dim, m in subject.loadings.items()
+    }
+
+
+def bootstrap_draws(subject: Subject, numbers: Sequence[int]) -> dict[Hashable, Array]:
+    """Return the loadings of these resamples."""
+    rows = subject.rows
+    return _refits(subject, (_random(subject, 2, n).choice(rows, len(rows)) for n in numbers))
+
+
+def jackknife_draws(subject: Subject, left_out: Sequence[int]) -> dict[Hashable, Array]:
+    """Return the loadings without each of these entries of ``subject.rows``."""
+    return _refits(subject, (np.delete(subject.rows, position) for position in left_out))
+
+
+def _count_finished(draws: dict[Hashable, Array]) -> int:
+    if not draws:
+        raise InputError("No mode but the samples has components, so there is nothing to resample.")
+    first = next(iter(draws.values()))[:, 0, 0]
+    if (finished := int(np.isfinite(first).sum())) < max(2, _LEAST_FINISHED * len(first)):
+        raise InputError(
+            f"Only {finished} of {len(first)} resamples could be fitted. Some entry is observed in "
+            "too few samples, or a constraint is tied to the samples."
+        )
+    return finished
+
+
+def _like_factor(subject: Subject, dim: Hashable, values: Array) -> xr.DataArray:
+    factor: xr.DataArray = subject.model.factors[dim].copy(data=values)
+    return factor
+
+
+def intervals(subject: Subject, draws: dict[Hashable, Array], level: float) -> xr.Dataset:
+    """Turn the draws of the bootstrap into the result of `bootstrap`."""
+    finished, n = _count_finished(draws), len(subject.rows)
+    # Percentiles alone are too close together, as a normal interval is beside Student's.
+    tail = ndtr(np.sqrt(n / (n - 1)) * stdtrit(n - 1, (1 - level) / 2))
+    variables: dict[str, xr.DataArray] = {}
+    for dim, stack in draws.items():
+        low, high = np.nanquantile(stack, [tail, 1 - tail], axis=0, method="weibull")
+        parts = {"loading": subject.loadings[dim], "low": low, "high": high}
+        variables |= {
+            f"{name}_{dim}": _like_factor(subject, dim, part) for name, part in parts.items()
+        }
+    return xr.Dataset(variables, attrs={"level": level, "n_resamples": finished})
+
+
+def bootstrap(
+    x: Any,
+    rank: Any,
+    *,
+    n_resamples: int = 200,
+    level: float = 0.95,
+    model: str = "parafac",
+    **options: Any,
+) -> xr.Dataset:
+    """Find an interval for every loading, by drawing samples with replacement.
+
+    Each refit's columns are scaled to unit length and matched to the model's. The intervals are
+    percentiles, widened for the number of samples. They take the preprocessing, and a robust fit's
+    choice of samples, as given.
+
+    Parameters
+    ----------
+    x, rank, model, **options
+        As for `split_half`.
+    n_resamples : int
+        How many resamples to fit.
+    level : float
+        The share of each interval.
+
+    Returns
+    -------
+    Dataset
+        ``loading_<dim>``, ``low_<dim>`` and ``high_<dim>`` for each mode but the samples.
+
+    References
+    ----------
+    Kiers (2004); Hesterberg (2015) for the widening.
+    """
+    level, count = (
+        number_in("level", level, 0, 1, "()"),
+        whole_number("n_resamples", n_resamples, 2),
+    )
+    subject = _subject(x, rank, model, options)
+    return intervals(subject, bootstrap_draws(subject, range(count)), level)
+
+
+def influences(subject: Subject, draws: dict[Hashable, Array]) -> xr.Dataset:
+    """Turn the draws of the jackknife into the result of `jackknife`."""
+    n, influence = _count_finished(draws), np.full(len(subject.samples), np.nan)
+    changes = (
+        ((stack - subject.loadings[dim]) ** 2).sum(axis=(1, 2)) for dim, stack in draws.items()
+    )
+    influence[subject.rows] = sum(changes)
+    errors = {
+        f"standard_error_{dim}": _like_factor(
+            subject, dim, np.sqrt((n - 1) * np.nanvar(stack, axis=0))
+        )
+        for dim, stack in draws.items()
+    }
+    return xr.Dataset(
+        {
+            "influence": subject.samples.copy(data=influence).rename(None).drop_attrs(deep=False),
+            **errors,
+        }
+    )
+
+
+def jackknife(x: Any, rank: Any, *, model: str = "parafac", **options: Any) -> xr.Dataset:
+    """Leave out each sample in turn, and see how far the loadings move.
+
+    Parameters
+    ----------
+    x, rank, model, **options
+        As for `split_half`.
+
+    Returns
+    -------
+    Dataset
+        Each sample's ``influence``, the sum of the squared changes in the unit loadings, which is
+        NaN for one that a robust fit left out; and ``standard_error_<dim>`` of the loadings.
+
+    References
+    ----------
+    Riu and Bro (2003).
+    """
+    subject = _subject(x, rank, model, options)
+    return influences(subject, jackknife_draws(subject, range(len(subject.rows))))

@@ -1,0 +1,63 @@
+"""Fitting a range of ranks, and suggesting one."""
+
+from collections.abc import Iterable
+from typing import Any
+
+from tqdm.auto import tqdm
+
+from cpkit.errors import InputError, flag, whole_number
+from cpkit.validate.choice import RankChoice, choose
+from cpkit.validate.evidence import gather, with_shared_core
+from cpkit.validate.task import Task
+
+
+def scan_ranks(
+    x: Any,
+    ranks: int | Iterable[int] = 6,
+    *,
+    model: str = "parafac",
+    split: Any = "random",
+    progress: bool = False,
+    **options: Any,
+) -> RankChoice:
+    """Fit each rank, measure it in six ways, and suggest one.
+
+    The suggestion is the highest rank that predicts held-out cells better than every lower one, by
+    two standard errors; is not degenerate; and either is found again in split halves, or adds 0.1%
+    of the data with a core consistency of 50% or more.
+
+    Parameters
+    ----------
+    x, **options
+        As for the fitting function. After a robust fit, the checks use the samples within its
+        residual cutoff.
+    ranks : int or iterable of int
+        The ranks, or the highest of those from 1.
+    model : {"parafac", "parafac2", "sca", "indscal", "mcr"}
+        For Tucker, see `tucker_hull`. INDSCAL and MCR have no cross-validation, so a component
+        must add 2% to their fit.
+    split
+        As for `split_half`. None leaves the halves out.
+    progress : bool
+        Whether to show a bar for the ranks.
+
+    Returns
+    -------
+    RankChoice
+        With ``rank``, ``model``, ``reasons``, ``weak``, ``models`` and ``table``, which has by rank
+        ``fit_percent``, ``core_consistency``, ``starts_agreeing``, ``triple_cosine``,
+        ``split_half`` and ``held_out_error``.
+
+    References
+    ----------
+    Bro and Kiers (2003); Louwerse, Smilde and Kiers (1999); Harshman and Lundy (1984).
+    """
+    if model == "tucker":
+        raise InputError("Tucker has a rank for each mode. Use cpkit.validate.tucker_hull.")
+    listed = ranks if isinstance(ranks, Iterable) else range(1, whole_number("ranks", ranks, 1) + 1)
+    if not (levels := sorted({whole_number("Each of ranks", rank, 1) for rank in listed})):
+        raise InputError("ranks is empty.")
+    task = Task(model, x, options)
+    fitter = with_shared_core(task, levels[-1])
+    bar = tqdm(levels, "Ranks", disable=not flag("progress", progress), leave=False)
+    return choose([gather(task, rank, split, cross_validate=True, fitter=fitter) for rank in bar])
