@@ -12,7 +12,7 @@ class BuildWithWorkflow(build_py):
         super().run()
         template = Path(self.build_lib, "cpkit", "template")
         shutil.rmtree(template, ignore_errors=True)
-        for part in ("config", "profiles", "workflow"):
+        for part in ("config", "examples", "profiles", "workflow"):
             shutil.copytree(part, template / part, ignore=shutil.ignore_patterns("__pycache__"))
         shutil.copy("Snakefile", template)
 

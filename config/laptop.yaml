@@ -1,5 +1,5 @@
 # The papers' sizes and conditions, with fewer replicates:
-# snakemake --cores 2 --configfile config/laptop.yaml published
+# snakemake published --cores 2 --configfile config/laptop.yaml
 published:
   default: true
   scale: laptop

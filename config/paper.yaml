@@ -1,4 +1,4 @@
-# The papers' full grids: snakemake --profile profiles/slurm --configfile config/paper.yaml published
+# The papers' full grids: snakemake published --profile profiles/slurm --configfile config/paper.yaml
 published:
   default: true
   scale: paper

@@ -1,4 +1,4 @@
-# snakemake --profile profiles/slurm --configfile config/paper.yaml published
+# snakemake published --profile profiles/slurm --configfile config/paper.yaml
 executor: slurm
 jobs: 200
 # A job that is cancelled or runs out of time or memory is sent again, asking for more of both.

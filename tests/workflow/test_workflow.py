@@ -1,18 +1,24 @@
 """Real runs of the workflow, on a tiny study."""
 
 import os
+import re
 import shutil
 import signal
 import subprocess
 import sys
 import time
 
+import numpy as np
 import pandas as pd
 import pytest
+import xarray as xr
 import yaml
-from support import ROOT, TESTS, dataset
+from support import ROOT, TESTS, dataset, low_rank
 
+import cpkit
+from cpkit.cli.main import main
 from cpkit.io.lock import hold_folder
+from cpkit.study.stages.scores_file import read_with_settings
 from cpkit.study.timing import load_kernels
 
 
@@ -139,6 +145,69 @@ def test_a_mistyped_key_stops_the_run_before_any_job(tmp_path):
 def test_two_runs_cannot_share_a_results_folder(tmp_path):
     hold_folder(tmp_path / "results")
     assert "Another run" in run(tmp_path, succeeds=False)
+
+
+def test_more_replicates_leave_a_short_block_as_it_is(finished):
+    output = run(finished, "--dry-run", override={"block_size": 20} | tiny(replicates=5))
+    assert set(re.findall(r"wildcards: .*block=([\d-]+)", output)) == {"4-5"}
+
+
+def test_results_record_what_made_them(finished):
+    settings = read_with_settings(finished / "results/tiny/scores.nc")[1]
+    assert settings["config"]["seed"] == 1
+    assert settings["config"]["solvers"]["R-INT2"]["tol"] == 1e-8
+    (software,) = settings["fitted_with"]
+    assert software["numpy"] == np.__version__
+    assert software["blas"] in (finished / "results/tiny/summary.md").read_text()
+
+
+def test_a_study_that_keeps_no_tensors_gives_the_same_numbers(finished, tmp_path):
+    run(tmp_path, override=tiny(keep_tensors=False))
+    pd.testing.assert_frame_equal(numbers(tmp_path), numbers(finished))
+    assert not list(tmp_path.glob("results/tiny/tensors"))
+
+
+def test_the_plan_at_paper_scale_keeps_within_its_limits(tmp_path):
+    paper = yaml.safe_load((ROOT / "config/paper.yaml").read_text())
+    output = run(tmp_path, "published", "--dry-run", override=paper)
+    assert 1000 < len(planned_rules(output)) < 5000
+    assert not {"generate", "contaminate", "compress"} & set(planned_rules(output))
+    assert max(map(int, re.findall(r"mem_mb=(\d+)", output))) <= 2000
+
+
+def test_a_study_keeps_its_name_when_a_rule_or_a_paper_has_it_too(tmp_path):
+    study = yaml.safe_load((TESTS / "workflow/tiny.yaml").read_text())["studies"]["tiny"]
+    override = {"studies": dict.fromkeys(["published", "stream", "bro"], study)}
+    output = run(tmp_path, "published", "stream", "bro", "--dry-run", override=override)
+    assert planned_rules(output).count("generate") == 3
+    assert "published_figure" not in output
+
+
+def test_one_published_figure_is_a_target_and_takes_a_table_of_ones_own(tmp_path):
+    x = xr.DataArray(abs(low_rank((4, 5, 3, 2), 1)), dims=["region", "area", "role", "year"])
+    x.to_dataframe("staff").to_csv(tmp_path / "my table.csv")
+    run(tmp_path, "simonacci_figure_3", override={"published": {"four_way_table": "my table.csv"}})
+    model = cpkit.load(tmp_path / "results/published/models/four_way_table.nc")
+    assert tuple(model.factors) == x.dims
+    assert model.fit_percent == pytest.approx(100)
+    made = {path.name for path in tmp_path.glob("results/published/[!m]*/*")}
+    assert made == {"figure_3.png", "figure_3.pdf"}
+
+
+def test_an_analysis_in_the_workflow_gives_the_files_of_the_command_line(tmp_path):
+    data = shutil.copy(ROOT / "examples/survey.csv", tmp_path / 'it\'s a "survey".csv')
+    entry = {"data": str(data), "rank": "1-3", "options": {"robust": True}, "bootstrap": 60}
+    override = {"analyses": {"teams": entry | {"jackknife": True}}}
+    output = run(tmp_path, "analysis_teams", override=override)
+    assert (output.count("rule assess_rank"), output.count("rule resample")) == (3, 6)
+    flags = ["--rank", "1-3", "--robust", "--bootstrap", "60", "--jackknife"]
+    assert main(["fit", str(data), *flags, "-o", str(tmp_path / "direct")]) == 0
+    for name in ("loadings", "outliers", "ranks", "intervals"):
+        folders = (tmp_path / "results/analyses/teams", tmp_path / "direct")
+        pd.testing.assert_frame_equal(*(pd.read_csv(folder / f"{name}.csv") for folder in folders))
+    override["analyses"]["teams"]["bootstrap"] = 70
+    again = planned_rules(run(tmp_path, "analysis_teams", "--dry-run", override=override))
+    assert again == ["analysis_teams", "resample", "resample", "write_report"]
 
 
 def test_the_dorrit_target_makes_table_9_and_the_outlier_map(tmp_path):

@@ -15,9 +15,11 @@ if not importlib.util.find_spec("cpkit"):
     sys.path.append(str(WORKFLOW.parent / "src"))
 
 import cpkit
+from cpkit.analysis.spec import file_settings
 from cpkit.errors import InputError
 from cpkit.io.links import linked_alone
 from cpkit.io.lock import hold_folder
+from cpkit.io.readers.listing import files_behind
 from cpkit.study import costs
 from cpkit.study.config import check_config, refuse_repeated_keys
 from cpkit.study.digest import digest
@@ -163,10 +165,9 @@ def report_failed_fits():
                     logger.warning(f"{count} fits of the study {name} failed: see {path}")
 
 
-def file_settings(entry):
-    settings = {"path": entry} if isinstance(entry, str) else entry
-    return settings and settings | {"path": os.path.expanduser(settings["path"])}
-
-
-def files_of(settings):
-    return [settings["path"]] if settings else []
+def files_of(*entries):
+    """List the files behind the arguments of cpkit.read, so that a changed or added one is seen."""
+    try:
+        return [str(path) for entry in entries for path in files_behind(entry["path"])]
+    except InputError as error:
+        raise WorkflowError(str(error)) from None

@@ -2,7 +2,7 @@ from cpkit.study.published import catalogue
 
 PUBLISHED_SETTINGS = SETTINGS.get("published", {})
 SOURCES = {name: catalogue.source(name) for name in catalogue.SOURCES if PUBLISHED_SETTINGS}
-FOUR_WAY_TABLE = file_settings(PUBLISHED_SETTINGS.get("four_way_table"))
+FOUR_WAY_TABLE = PUBLISHED_SETTINGS.get("four_way_table")
 
 
 def in_published(path):
@@ -62,19 +62,8 @@ def published_products():
     return [f"{ALL_VERDICTS}.html", *map(products_of_source, SOURCES.values())]
 
 
-def default_products():
-    groups = [products(study) for study in STUDIES.values() if study.in_default_run]
-    if any(word.split("=")[0] == "--report" for word in sys.argv):
-        # A report covers what has been made, whichever targets made it.
-        groups = [products(study) for study in STUDIES.values()]
-        groups += [products_of_source(source) for source in SOURCES.values()]
-        groups += [[f"{ALL_VERDICTS}.html"]] if SOURCES else []
-        return [paths for paths in groups if all(map(os.path.exists, paths))]
-    return groups + published_products() if PUBLISHED_SETTINGS.get("default") else groups
-
-
 def examples_of(source):
-    given = {"four_way_table": {"file": FOUR_WAY_TABLE}} if FOUR_WAY_TABLE else {}
+    given = {"four_way_table": {"file": file_settings(FOUR_WAY_TABLE)}} if FOUR_WAY_TABLE else {}
     return {name: entry | given.get(name, {}) for name, entry in source.examples.items()}
 
 
@@ -84,7 +73,9 @@ for source in (source for source in SOURCES.values() if source.examples):
         name:
             free_name(f"fit_examples_of_{source.name}")
         input:
-            [files_of(entry.get("file")) for entry in examples_of(source).values()],
+            lambda w, examples=examples_of(source): files_of(
+                *(entry["file"] for entry in examples.values() if "file" in entry)
+            ),
         output:
             expand(MODEL, example=source.examples),
         log:

@@ -18,6 +18,14 @@ properties:
     additionalProperties:
       if: {const: false}
       else: {$ref: "#/$defs/study"}
+  analyses:
+    type: object
+    propertyNames:
+      pattern: "^[A-Za-z][A-Za-z0-9_-]*$"
+      description: An analysis's name starts with a letter, and holds letters, digits, _ and -.
+    additionalProperties:
+      if: {const: false}
+      else: {$ref: "#/$defs/analysis"}
   published:
     type: object
     additionalProperties: false
@@ -90,7 +98,72 @@ $defs:
           description: A solver's label holds letters, digits and _ . + -, and starts with a letter or digit.
         additionalProperties: {if: {const: false}, else: {$ref: "#/$defs/solver"}}
 
-  file: {type: string}
+  names: {type: [string, number, array], items: {type: [string, number]}}
+  file:
+    if: {type: object}
+    else: {type: string}
+    then:
+      additionalProperties: false
+      required: [path]
+      properties:
+        path: {type: [string, array], items: {type: string}, minItems: 1}
+        modes: {$ref: "#/$defs/names"}
+        values: {$ref: "#/$defs/names"}
+        variable: {type: string}
+        sheet: {$ref: "#/$defs/names"}
+        lines: {$ref: "#/$defs/counts"}
+        missing: {$ref: "#/$defs/names"}
+        duplicates: {enum: [mean, sum, first, last]}
+        ragged: {type: boolean}
+        interpolate: {type: boolean}
+        included: {type: boolean}
+        encoding: {type: string}
+        delimiter: {type: string}
+        decimal: {enum: [".", ","]}
+        max_cells: {$ref: "#/$defs/count"}
+        max_bytes: {$ref: "#/$defs/count"}
+
+  analysis:
+    type: object
+    additionalProperties: false
+    required: [data]
+    properties:
+      default: {type: boolean}
+      data: {$ref: "#/$defs/file"}
+      responses: {$ref: "#/$defs/file"}
+      weights: {$ref: "#/$defs/file"}
+      uncertainties: {$ref: "#/$defs/file"}
+      select:
+        type: object
+        additionalProperties: {type: array, minItems: 2, maxItems: 2, items: {type: number}}
+      drop: {type: object, additionalProperties: {$ref: "#/$defs/names"}}
+      model: {enum: [parafac, tucker, parafac2, sca, indscal, mcr]}
+      rank: {type: [integer, string, array], items: {type: [integer, "null"]}}
+      split: {type: [string, boolean], not: {const: true}, description: "Expected random, alternating, a column, or false."}
+      bootstrap: {type: integer, minimum: 0}
+      jackknife: {type: boolean}
+      options:
+        type: object
+        additionalProperties: false
+        properties:
+          solver: {$ref: "#/$defs/solver/properties/solver"}
+          interim_tol: {$ref: "#/$defs/solver/properties/interim_tol"}
+          n_starts: {$ref: "#/$defs/count"}
+          init: {$ref: "#/$defs/solver/properties/init"}
+          tol: {$ref: "#/$defs/solver/properties/tol"}
+          max_iter: {$ref: "#/$defs/count"}
+          constraints: {$ref: "#/$defs/solver/properties/constraints"}
+          preprocess: {$ref: "#/$defs/solver/properties/preprocess"}
+          robust: {$ref: "#/$defs/solver/properties/robust"}
+          seed: {$ref: "#/$defs/seed"}
+          compress: {type: [boolean, integer, array], items: {type: [integer, "null"]}}
+          sample_mode: {type: [integer, string]}
+          cross_product: {$ref: "#/$defs/constraint"}
+          kind: {enum: [p, pf2, ind, ecp, dissimilarity, similarity]}
+          rotation: {enum: [varimax, promax]}
+          structure: {enum: [parafac, parafac2, tucker]}
+          alpha: {type: number, minimum: 0, maximum: 1}
+          preprocess_y: {$ref: "#/$defs/solver/properties/preprocess"}
 
   simulate:
     type: object
@@ -214,6 +287,16 @@ $defs:
           mode: {type: [integer, string, "null"]}
           by: {enum: [norm, rms, sd, mad, qn]}
           to: {type: number, exclusiveMinimum: 0}
+      mask_scatter:
+        type: object
+        additionalProperties: false
+        properties:
+          rayleigh: {type: number, minimum: 0}
+          raman: {type: number, minimum: 0}
+          second_order: {type: boolean}
+          below: {enum: [keep, zero, missing]}
+          emission: *mode
+          excitation: *mode
       clr:
         type: object
         additionalProperties: false

@@ -1,4 +1,4 @@
-"""``cpkit init``: a copy of the workflow to run and to edit."""
+"""``cpkit init``: a copy of the workflow and the examples, to run and to edit."""
 
 import shutil
 from pathlib import Path
@@ -7,7 +7,7 @@ from cpkit.errors import InputError
 from cpkit.io.atomic import PathLike
 
 _PACKAGE = Path(__file__).parents[1]
-_PARTS = ("Snakefile", "config", "profiles", "workflow")
+_PARTS = ("Snakefile", "config", "examples", "profiles", "workflow")
 
 
 def _template() -> Path:

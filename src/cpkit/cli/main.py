@@ -1,27 +1,43 @@
 """The entry point of the command ``cpkit``."""
 
-import argparse
 import shlex
 import sys
 from collections.abc import Sequence
 
-from cpkit import __version__
+from cpkit.cli import commands
+from cpkit.cli.arguments import build_parser
 from cpkit.cli.init import init
 from cpkit.errors import InputError
 
+_BAD_INPUT, _INTERRUPTED = 2, 130
+
+
+def _run(arguments: Sequence[str]) -> None:
+    parser = build_parser()
+    if not arguments:
+        parser.print_help()
+        return
+    flags = parser.parse_args(arguments)
+    if flags.command == "init":
+        folder = init(flags.folder, overwrite=flags.overwrite)
+        print(f"Next: cd {shlex.quote(str(folder))} && snakemake --cores 2")
+    else:
+        getattr(commands, flags.command)(flags)
+
 
 def main(arguments: Sequence[str] | None = None) -> int:
-    """Run a command, and return its exit status."""
-    parser = argparse.ArgumentParser("cpkit")
-    parser.add_argument("--version", action="version", version=__version__)
-    command = parser.add_subparsers(required=True).add_parser("init", help="copy the workflow")
-    command.add_argument("folder")
-    command.add_argument("--overwrite", action="store_true", help="replace files that differ")
-    given = parser.parse_args(arguments)
+    """Run a command, and return its exit status. Bad input gets one line."""
+    for stream in (sys.stdout, sys.stderr):
+        # A console in a legacy code page cannot show every label.
+        getattr(stream, "reconfigure", lambda **_: None)(errors="backslashreplace")
     try:
-        folder = init(given.folder, overwrite=given.overwrite)
-    except (InputError, OSError) as error:
-        print(f"cpkit: {error}", file=sys.stderr)
+        _run(sys.argv[1:] if arguments is None else arguments)
+    except BrokenPipeError:
         return 1
-    print(f"Next: cd {shlex.quote(str(folder))} && snakemake --cores 2")
+    except (InputError, OSError, MemoryError) as error:
+        print(f"cpkit: {commands.plain(str(error) or 'Out of memory.')}", file=sys.stderr)
+        return _BAD_INPUT
+    except KeyboardInterrupt:
+        print("cpkit: Interrupted.", file=sys.stderr)
+        return _INTERRUPTED
     return 0

@@ -28,6 +28,9 @@ FORMAT_VERSIONS = {
     "cores": 1,
     "fits": 1,
     "scores": 1,
+    "evidence": 1,
+    "decision": 1,
+    "resamples": 1,
 }
 
 

@@ -28,7 +28,7 @@ def tick_names(coordinate: xr.DataArray) -> tuple[list[int], list[str]]:
     return ticks, [short(name) for name in coordinate.values[ticks]]
 
 
-def _reduced_dims(model: Fitted) -> list[Hashable]:
+def reduced_dims(model: Fitted) -> list[Hashable]:
     whole = getattr(getattr(model, "core", None), "dims", ())
     twin = model._labels.dims[model._object_modes[1]] if isinstance(model, IndscalModel) else None
     return [dim for dim in model.factors if dim not in (*whole, twin)]
@@ -91,7 +91,7 @@ def loadings(model: Fitted, mode: Hashable | None = None, ax: Panels = None) -> 
     -------
     Figure
     """
-    factors, dims = model.factors, _reduced_dims(model)
+    factors, dims = model.factors, reduced_dims(model)
     if mode is not None:
         chosen = tuple(factors)[Labels(tuple(factors), ()).position(mode)]
         if chosen not in dims and hasattr(model, "core"):
@@ -134,7 +134,7 @@ def per_component(model: Model, component: int = 1, ax: Axes | None = None) -> A
     ----------
     Kroonenberg (2008), chapter 11.
     """
-    units = [model.coordinates(dim, "unit") for dim in _reduced_dims(model)]
+    units = [model.coordinates(dim, "unit") for dim in reduced_dims(model)]
     (column,) = pick_components([component], max(unit.shape[1] for unit in units))
     columns = [unit[:, column] for unit in units if unit.shape[1] > column]
     ax = one_panel(ax, (1.0 + 2.0 * len(columns), 6.0))

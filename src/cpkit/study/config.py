@@ -6,7 +6,6 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
-import jsonschema
 import yaml
 
 from cpkit.errors import InputError, unknown
@@ -14,14 +13,23 @@ from cpkit.io.atomic import PathLike
 
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?")
 _WORDS = {"true": True, "false": False}
+# At these places 007 is a label or a file's name, and a tab is a delimiter.
+_VERBATIM = re.compile(
+    r"/analyses/[^/]+/drop|(/analyses/[^/]+/(data|responses|weights|uncertainties)"
+    r"|/published/four_way_table)/(path|delimiter|missing|sheet|values|variable|modes)"
+)
 
 
-def _typed(value: Any) -> Any:
+def typed(value: Any, place: str = "") -> Any:
     """YAML reads 1e-8 as text, and --config reads every nested value so."""
+    if _VERBATIM.fullmatch(
+        f"{place}/path" if isinstance(value, str) and place.endswith("data") else place
+    ):
+        return value
     if isinstance(value, Mapping):
-        return {str(key): _typed(item) for key, item in value.items()}
+        return {str(key): typed(item, f"{place}/{key}") for key, item in value.items()}
     if isinstance(value, list):
-        return [_typed(item) for item in value]
+        return [typed(item) for item in value]
     if isinstance(value, str):
         value = value.strip()
         if not _NUMBER.fullmatch(value):
@@ -32,7 +40,7 @@ def _typed(value: Any) -> Any:
     return int(value) if isinstance(value, float) and value.is_integer() else value
 
 
-def _explain(error: jsonschema.ValidationError) -> str:
+def _explain(error: Any) -> str:
     place = ".".join(map(str, error.absolute_path)) or "the top level"
     schema: Any = error.schema
     instance: Any = error.instance
@@ -49,14 +57,16 @@ def _explain(error: jsonschema.ValidationError) -> str:
 
 def check_config(config: Mapping[str, Any], schema_path: PathLike) -> dict[str, Any]:
     """Return the config with its numbers as numbers, or list all that is wrong with it."""
-    typed: dict[str, Any] = _typed(config)
+    import jsonschema  # Slow to import, and the command line has no config.
+
+    checked: dict[str, Any] = typed(config)
     if isinstance(config.get("results"), str | int):
-        typed["results"] = str(config["results"])
+        checked["results"] = str(config["results"])
     schema = yaml.safe_load(Path(schema_path).read_bytes())
-    problems = sorted(map(_explain, jsonschema.Draft202012Validator(schema).iter_errors(typed)))
+    problems = sorted(map(_explain, jsonschema.Draft202012Validator(schema).iter_errors(checked)))
     if problems:
         raise InputError("\n  ".join(["The config is not valid:", *problems]))
-    return typed
+    return checked
 
 
 def refuse_repeated_keys(paths: Iterable[PathLike]) -> None:

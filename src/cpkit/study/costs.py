@@ -1,6 +1,8 @@
 """What a job should ask of a cluster. The figures are a few times what such jobs take."""
 
 import math
+from collections.abc import Iterable
+from pathlib import Path
 
 from cpkit.study.grid import Study
 
@@ -36,3 +38,8 @@ def megabytes_of_scores(*studies: Study) -> int:
     """Return the memory to work on all the scores of these studies."""
     fits = sum(s.replicates * fits_a_replicate(s, design) for s in studies for design in s.designs)
     return BASE_MEGABYTES + math.ceil(fits * _KILOBYTES_A_SCORE / 1000)
+
+
+def megabytes_for_files(paths: Iterable[str]) -> int:
+    """Return the memory to read and fit a user's files. Text takes the most, cell by cell."""
+    return BASE_MEGABYTES + math.ceil(40e-6 * sum(Path(path).stat().st_size for path in paths))

@@ -34,6 +34,9 @@ def modules_behind(module: str) -> list[str]:
 
 
 def digest(module: str) -> str:
-    """Hash the source of `modules_behind`."""
-    sources = b"\0".join(_path(name).read_bytes() for name in modules_behind(module))
+    """Hash the source of `modules_behind`, and the templates if they fill one in."""
+    paths = list(map(_path, modules := modules_behind(module)))
+    if "cpkit.report.pages" in modules:
+        paths += sorted(_path("cpkit.report.pages").with_name("templates").iterdir())
+    sources = b"\0".join(path.read_bytes() for path in paths)
     return hashlib.sha256(sources).hexdigest()[:16]

@@ -3,13 +3,15 @@
 from collections.abc import Mapping
 from typing import Any
 
+from cpkit.errors import InputError
 from cpkit.models.constraint_options import Fixed, Pattern, Smooth, Unimodal
 from cpkit.models.options import Integrated, Robust
+from cpkit.preprocess.scatter import MaskScatter
 from cpkit.preprocess.steps import Center, Clr, Ilr, Scale
 
 _CLASSES = {
     cls.__name__.lower(): cls for cls in (Center, Scale, Clr, Ilr, Smooth, Unimodal, Fixed, Pattern)
-}
+} | {"mask_scatter": MaskScatter}
 
 
 def _built(entry: Any) -> Any:
@@ -28,10 +30,12 @@ def keywords_of(options: Mapping[str, Any]) -> dict[str, Any]:
     if isinstance(keywords.get("robust"), dict):
         keywords["robust"] = Robust(**keywords["robust"])
     if "interim_tol" in keywords:
+        if keywords.get("solver") not in ("int", "int2"):
+            raise InputError("interim_tol is only for the solvers int and int2.")
         first = "swatld" if keywords["solver"] == "int" else "atld"
         keywords["solver"] = Integrated(keywords.pop("interim_tol"), first=first)
-    if "preprocess" in keywords:
-        keywords["preprocess"] = _built(keywords["preprocess"])
+    for name in {"preprocess", "preprocess_y", "cross_product"} & set(keywords):
+        keywords[name] = _built(keywords[name])
     if isinstance(keywords.get("constraints"), dict):
         # A config's keys are text, also those that give a mode's position.
         keywords["constraints"] = {

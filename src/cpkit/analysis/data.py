@@ -1,0 +1,208 @@
+"""Reading an analysis's files, and turning its plain settings into a fitting task."""
+
+from collections.abc import Callable, Hashable, Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+import xarray as xr
+
+from cpkit.analysis.description import describe, listed, slice_dim
+from cpkit.analysis.spec import Spec, file_settings
+from cpkit.errors import InputError, unknown
+from cpkit.io.readers.labels import folded, mode_name
+from cpkit.io.readers.request import Data
+from cpkit.io.reading import Reading, read_with_notes
+from cpkit.study.keywords import keywords_of
+from cpkit.validate.task import Task
+
+_OF_SLICES = ("parafac2", "sca")
+
+
+class Prepared(NamedTuple):
+    """The task, and how its data were read."""
+
+    task: Task
+    reading: Reading
+
+
+def _dims(data: Data) -> list[Hashable]:
+    if isinstance(data, xr.DataArray):
+        return list(data.dims)
+    return [*next(iter(data.values())).dims, slice_dim(data)]
+
+
+def _mode(name: Any, dims: list[Hashable]) -> Any:
+    """Take a mode's name as the file's header spells it."""
+    if isinstance(name, list):
+        return [_mode(item, dims) for item in name]
+    if not isinstance(name, str) or name in dims:
+        return name
+    same = (dim for dim in dims if mode_name(str(dim))[0] == mode_name(name)[0])
+    return next(same, int(name) if name.removeprefix("-").isdecimal() else name)
+
+
+def _with_modes(options: Mapping[str, Any], dims: list[Hashable]) -> dict[str, Any]:
+    result = dict(options)
+    if "sample_mode" in result:
+        result["sample_mode"] = _mode(result["sample_mode"], dims)
+    if isinstance(result.get("constraints"), dict):
+        by_mode = {str(_mode(mode, dims)): entry for mode, entry in result["constraints"].items()}
+        # The words under "*" hold in every mode, beside its own.
+        if everywhere := by_mode.pop("*", None):
+            by_mode = {
+                str(dims[int(m)]) if m.isdecimal() and int(m) < len(dims) else m: c
+                for m, c in by_mode.items()
+            }
+            by_mode = {
+                m: list(dict.fromkeys([*everywhere, *by_mode.get(m, [])]))
+                for m in (*map(str, dims), *by_mode)
+            }
+        result["constraints"] = by_mode
+    if "preprocess" in result:
+        result["preprocess"] = [
+            {
+                name: {
+                    key: _mode(value, dims) if key in ("mode", "emission", "excitation") else value
+                    for key, value in arguments.items()
+                }
+                for name, arguments in step.items()
+            }
+            for step in result["preprocess"]
+        ]
+    return result
+
+
+def _kept(data: Data, name: str, keep: Callable[[Any], Any]) -> Data:
+    """Keep the entries of a mode whose labels pass a test."""
+    dims = _dims(data)
+    dim = (
+        dims[mode] if isinstance(mode := _mode(name, dims), int) and abs(mode) < len(dims) else mode
+    )
+    if dim not in dims:
+        raise unknown("mode", name, dims)
+    if isinstance(data, xr.DataArray):
+        result: Data = data.isel({dim: keep(data[dim].values)})
+    elif dim == dims[-1]:
+        result = {
+            label: data[label]
+            for label, kept in zip(data, keep(np.array(list(data))), strict=True)
+            if kept
+        }
+    else:
+        result = {
+            label: piece.isel({dim: keep(piece[dim].values)}) for label, piece in data.items()
+        }
+    if not all(
+        p.size
+        for p in (
+            [result] if isinstance(result, xr.DataArray) else result.values() or [np.empty(0)]
+        )
+    ):
+        raise InputError(f"Nothing of the mode {dim!r} is left after select and drop.")
+    return result
+
+
+def _within(name: str, ends: Any) -> Callable[[Any], Any]:
+    def keep(labels: Any) -> Any:
+        if labels.dtype.kind not in "fiu":
+            raise InputError(
+                f"Cannot select a range of {name!r}: its labels are not numbers. Use drop."
+            )
+        return (labels >= min(ends)) & (labels <= max(ends))
+
+    return keep
+
+
+def _besides(name: str, unwanted: Any) -> Callable[[Any], Any]:
+    def keep(labels: Any) -> Any:
+        texts = np.array(
+            [f"{label:g}" if isinstance(label, float) else str(label) for label in labels.tolist()]
+        )
+        kept = np.ones(len(labels), dtype=bool)
+        for label in unwanted if isinstance(unwanted, list) else [unwanted]:
+            hit = texts == str(label)
+            hit = (
+                hit
+                if hit.any()
+                else np.array([folded(text) == folded(str(label)) for text in texts])
+            )
+            if not hit.any():
+                raise InputError(f"Cannot drop {label!r}: the mode {name!r} has {listed(texts)}.")
+            kept &= ~hit
+        return kept
+
+    return keep
+
+
+def _without_empty(x: xr.DataArray, doubts: list[str]) -> xr.DataArray:
+    for dim in x.dims:
+        if (
+            empty := x.isnull().all([other for other in x.dims if other != dim]).values
+        ).any() and not empty.all():
+            doubts.append(
+                f"No value is given for {dim} {listed(x[dim].values[empty].tolist())}, which "
+                "was left out."
+            )
+            x = x.isel({dim: ~empty})
+    return x
+
+
+def _read_beside(entry: Any, what: str, reading: Reading) -> xr.DataArray:
+    settings: dict[str, Any] = {"ragged": False} | file_settings(entry)
+    data, notes, doubts = read_with_notes(**settings)
+    if not isinstance(data, xr.DataArray):
+        raise InputError(f"The {what} cannot be ragged.")
+    reading.notes.extend(
+        [f"The {what}: {describe(data)[0]}", *(n for n in notes if n not in reading.notes)]
+    )
+    reading.doubts.extend(doubts)
+    return data
+
+
+def prepare(spec: Spec) -> Prepared:
+    """Read the files. Ragged slices get PARAFAC2 and a tensor gets CP, unless a model is named."""
+    structure = spec.options.get("structure", "parafac") if spec.model == "mcr" else spec.model
+    settings = file_settings(spec.data)
+    if structure not in (None, *_OF_SLICES):
+        settings = {"ragged": False} | settings
+    reading = read_with_notes(**settings)
+    data = reading.data
+    if isinstance(data, xr.DataArray):
+        # So that a result names the same entries after some are left out.
+        data = data.assign_coords(
+            {dim: np.arange(1, n + 1) for dim, n in data.sizes.items() if dim not in data.coords}
+        )
+        if data.ndim < 3 and spec.model != "indscal":
+            raise InputError(
+                f"{settings['path']} was read as {describe(data)[0]} A model needs three modes or "
+                "more. Give a folder of such files, or name the columns of labels with modes=."
+            )
+    for name, ends in spec.select.items():
+        data = _kept(data, name, _within(name, ends))
+        reading.notes.append(f"Only {name} {min(ends):g} to {max(ends):g} was kept.")
+    for name, labels in spec.drop.items():
+        data = _kept(data, name, _besides(name, labels))
+        reading.notes.append(f"Left out of {name}: {', '.join(map(str, np.ravel(labels)))}.")
+    is_tensor = isinstance(data, xr.DataArray)
+    if isinstance(data, xr.DataArray):
+        data = _without_empty(data, reading.doubts)
+    try:
+        options = keywords_of(_with_modes(spec.options, dims := _dims(data)))
+    except InputError:
+        raise
+    except (TypeError, ValueError, KeyError, AttributeError) as error:
+        raise InputError(
+            f"The options {dict(spec.options)} are not as config/README.md has them: {error}."
+        ) from error
+    if is_tensor and structure in _OF_SLICES:
+        options.setdefault("sample_mode", dims[0])
+    for name in ("weights", "uncertainties"):
+        if (entry := getattr(spec, name)) is not None:
+            options[name] = _read_beside(entry, name, reading)
+    if spec.responses is not None:
+        y = _read_beside(spec.responses, "responses", reading)
+        sample_dim = options.get("sample_mode", dims[0] if is_tensor else dims[-1])
+        names = [dims[sample_dim] if isinstance(sample_dim, int) else sample_dim, "response"]
+        options["y"] = y.rename(dict(zip(y.dims, names, strict=False)))
+    kind = spec.model or ("parafac" if is_tensor else "parafac2")
+    return Prepared(Task(kind, data, options), reading._replace(data=data))

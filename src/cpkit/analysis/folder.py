@@ -1,0 +1,87 @@
+"""Writing an analysis's folder."""
+
+import shutil
+import tempfile
+from collections.abc import Mapping
+from pathlib import Path
+
+import xarray as xr
+
+from cpkit.analysis import results
+from cpkit.analysis.data import Prepared
+from cpkit.analysis.findings import Findings, findings_of
+from cpkit.analysis.page import page_of
+from cpkit.analysis.spec import ALWAYS, SOMETIMES, Spec
+from cpkit.analysis.steps import Decision
+from cpkit.errors import InputError
+from cpkit.io.atomic import PathLike, write_bytes
+from cpkit.io.spreadsheets import write_safe_csv, write_workbook
+from cpkit.validate import fluorescence
+
+
+def check_free(folder: Path, *, overwrite: bool) -> None:
+    """Refuse a folder that holds earlier results, unless they may go."""
+    if folder.exists() and not folder.is_dir():
+        raise InputError(f"{folder} is a file. Name a folder for the results.")
+    earlier = [name for name in (*ALWAYS, *SOMETIMES) if (folder / name).exists()]
+    if earlier and not overwrite:
+        raise InputError(
+            f"{folder} already holds {earlier[0]}. Name another folder, or pass --overwrite."
+        )
+
+
+def _write_tables(folder: Path, decision: Decision, resampled: Mapping[str, xr.Dataset]) -> None:
+    model, jackknife = decision.model, resampled.get("jackknife")
+    factors = results.factor_tables(model)
+    outliers = results.outlier_table(
+        model.outliers, None if jackknife is None else jackknife["influence"]
+    )
+    tables = {
+        "loadings": results.long_loadings(factors, model.outliers["kind"].dims[0]),
+        "outliers": outliers,
+    }
+    if decision.table:
+        tables["ranks"] = decision.table.to_dataframe().dropna(axis=1, how="all").reset_index()
+    if hasattr(model, "core"):
+        tables["core"] = model.core.reset_coords(drop=True).to_dataframe("core").reset_index()
+    if hasattr(model, "predict"):
+        tables["predictions"] = results.prediction_table(model.predict())
+    if "bootstrap" in resampled:
+        tables["intervals"] = results.interval_table(resampled["bootstrap"])
+    if not fluorescence.obstacle(model):
+        tables["fmax"] = results.by_component(fluorescence.fmax(model))
+        if all(model.factors[dim][dim].dtype.kind in "fiu" for dim in ("emission", "excitation")):
+            fluorescence.export_openfluor(model, folder / "openfluor.txt")
+    for name, table in tables.items():
+        write_safe_csv(table, folder / f"{name}.csv")
+    further = [(name, tables[name]) for name in ("core", "fmax", "intervals") if name in tables]
+    write_workbook([*factors.items(), *further], folder / "loadings.xlsx")
+    write_workbook([("outliers", outliers)], folder / "outliers.xlsx")
+
+
+def write_folder(
+    folder: PathLike,
+    spec: Spec,
+    prepared: Prepared,
+    decision: Decision,
+    resampled: Mapping[str, xr.Dataset],
+) -> Findings:
+    """Write all files aside, and only then put them in the place of any earlier results."""
+    target, findings = Path(folder), findings_of(spec, prepared, decision, resampled)
+    target.mkdir(parents=True, exist_ok=True)
+    aside = Path(tempfile.mkdtemp(prefix=".cpkit-", dir=target))
+    try:
+        decision.model.save(aside / "model.nc")
+        _write_tables(aside, decision, resampled)
+        files = sorted(path.name for path in aside.iterdir())
+        write_bytes(
+            aside / "report.html", page_of(spec, prepared, decision, resampled, findings, files)
+        )
+        for name in (*ALWAYS, *SOMETIMES):
+            if (aside / name).exists():
+                (aside / name).replace(target / name)
+            else:
+                (target / name).unlink(missing_ok=True)
+    finally:
+        shutil.rmtree(aside)
+    return findings

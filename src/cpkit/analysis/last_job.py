@@ -1,0 +1,29 @@
+"""The last stage of an analysis in the workflow, apart so that editing a plot refits nothing."""
+
+from collections.abc import Sequence
+
+from cpkit.analysis import steps
+from cpkit.analysis.data import prepare
+from cpkit.analysis.folder import write_folder
+from cpkit.analysis.jobs import Entry, read_decision, read_resamples
+from cpkit.analysis.spec import Spec
+from cpkit.io.atomic import PathLike
+from cpkit.validate.subject import Subject
+
+
+def run(
+    entry: Entry,
+    decision: PathLike,
+    model: PathLike,
+    resamples: Sequence[PathLike],
+    folder: PathLike,
+) -> None:
+    """Write the folder of results."""
+    spec, found = Spec(**entry), read_decision(decision, model)
+    prepared, stored, resampled = prepare(spec), list(map(read_resamples, resamples)), {}
+    for method in steps.methods_of(spec):
+        parts = [draws for name, draws in stored if name == method]
+        resampled[method] = steps.summarized(
+            Subject(prepared.task, found.model, found.rank), method, parts
+        )
+    write_folder(folder, spec, prepared, found, resampled)

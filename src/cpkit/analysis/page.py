@@ -1,0 +1,162 @@
+"""An analysis's report: the findings first, and then the plots."""
+
+import base64
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import asdict
+from typing import Any, NamedTuple
+
+import matplotlib as mpl
+import pandas as pd
+import xarray as xr
+import yaml
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from cpkit.analysis.data import Prepared
+from cpkit.analysis.findings import Findings
+from cpkit.analysis.spec import Spec, file_settings
+from cpkit.analysis.steps import LEVEL, Decision
+from cpkit.io.provenance import software
+from cpkit.models.indscal import IndscalModel
+from cpkit.models.slice_result import SliceModel
+from cpkit.plot import validation
+from cpkit.plot.components import loadings, reduced_dims
+from cpkit.plot.landscapes import landscape
+from cpkit.plot.outliers import outlier_map
+from cpkit.plot.planes import group_space
+from cpkit.plot.regression import predictions
+from cpkit.plot.saving import rendered
+from cpkit.plot.style import PRINT
+from cpkit.report.pages import render
+
+_PANEL = (4.6, 3.4)
+_COLUMNS = {
+    "rank": "Rank",
+    "fit_percent": "Fit (%)",
+    "held_out_error": "Held-out error (%)",
+    "core_consistency": "Core consistency (%)",
+    "split_half": "Split-half congruence",
+    "starts_agreeing": "Share of starts agreeing",
+    "triple_cosine": "Least triple cosine",
+    "parameters": "Parameters",
+    "elbow": "Elbow",
+}
+
+
+class Picture(NamedTuple):
+    """A figure as base 64, with its caption."""
+
+    png: str
+    caption: str
+
+
+def _picture(figure: Figure, caption: str) -> Picture:
+    return Picture(base64.b64encode(rendered(figure, "png", 140)).decode(), caption)
+
+
+def _panels(count: int = 1) -> tuple[Figure, list[Axes]]:
+    """One narrow figure at a time stays legible on a phone."""
+    figure = Figure((_PANEL[0], _PANEL[1] * count), layout="constrained")
+    return figure, list(figure.subplots(count, squeeze=False).ravel())
+
+
+def _of_ranks(decision: Decision) -> Iterator[Picture]:
+    if "elbow" in decision.table:
+        figure, (ax,) = _panels()
+        validation.hull(decision.table, ax)
+        yield _picture(figure, "The best Tucker models of each size. The sharpest bend is ringed.")
+    for name in ("held_out_error", "core_consistency", "split_half"):
+        if name in decision.table and decision.table[name].notnull().any():
+            figure, (ax,) = _panels()
+            validation.by_rank(decision.table[name], decision.rank, _COLUMNS[name], ax)
+            yield _picture(figure, f"{_COLUMNS[name]} by rank. The chosen rank is ringed.")
+
+
+def _of_components(
+    model: Any, prepared: Prepared, intervals: xr.Dataset | None
+) -> Iterator[Picture]:
+    for dim in reduced_dims(model):
+        figure, (ax,) = _panels()
+        # The intervals are of loadings at unit length.
+        banded = intervals is not None and f"low_{dim}" in intervals
+        loadings(model.rescale(dim) if banded and not hasattr(model, "core") else model, dim, ax)
+        caption = f"{'Scores' if dim == model.outliers['kind'].dims[0] else 'Loadings'} of {dim}"
+        if intervals is not None and banded:
+            validation.bands(intervals[f"low_{dim}"], intervals[f"high_{dim}"], ax)
+            caption += f", with {LEVEL:.0%} bootstrap intervals"
+        yield _picture(figure, f"{caption}.")
+    if isinstance(model, IndscalModel) and len(model.component_weights()) > 1:
+        figure, axes = _panels(2)
+        group_space(model, axes)
+        yield _picture(
+            figure, "The objects on the first two dimensions, and the subjects' weights."
+        )
+    if hasattr(model, "predict"):
+        figure, (ax,) = _panels()
+        predictions(model, prepared.task.options["y"], ax=ax)
+        yield _picture(
+            figure, "Predictions of the fitted samples. Those of new samples will be worse."
+        )
+
+
+def _of_samples(model: Any, prepared: Prepared, jackknife: xr.Dataset | None) -> Iterator[Picture]:
+    figure, (ax,) = _panels()
+    outlier_map(model, ax)
+    yield _picture(
+        figure,
+        "Samples above the level line are badly fitted, and those right of the upright one "
+        "are extreme.",
+    )
+    if jackknife is not None:
+        figure, (ax,) = _panels()
+        validation.influence(jackknife["influence"], model.outliers["residual_distance"], ax)
+        yield _picture(figure, "How far the loadings move when one sample is left out.")
+    x = prepared.task.x
+    if (
+        isinstance(x, xr.DataArray)
+        and x.ndim == 3
+        and not isinstance(model, SliceModel | IndscalModel)
+    ):
+        figure, axes = _panels(3)
+        landscape(x, model, axes)
+        yield _picture(
+            figure, "The sample that is fitted worst: its data, its fit, and what is left over."
+        )
+
+
+def page_of(
+    spec: Spec,
+    prepared: Prepared,
+    decision: Decision,
+    resampled: Mapping[str, xr.Dataset],
+    findings: Findings,
+    files: Sequence[str],
+) -> bytes:
+    """Return one HTML page that holds all its pictures."""
+    model, table = decision.model, None
+    if decision.table:
+        table = decision.table.to_dataframe().dropna(axis=1, how="all").reset_index()
+        table = table[[name for name in _COLUMNS if name in table]].rename(columns=_COLUMNS)
+    with mpl.rc_context(PRINT | {"font.size": 10}):
+        pictures = {
+            "ranks": list(_of_ranks(decision)),
+            "components": list(_of_components(model, prepared, resampled.get("bootstrap"))),
+            "samples": list(_of_samples(model, prepared, resampled.get("jackknife"))),
+        }
+    settings = {key: value for key, value in asdict(spec).items() if value not in (None, {}, 0)}
+    path = file_settings(spec.data)["path"]
+    return render(
+        "analysis.html",
+        title=f"Analysis of {path if isinstance(path, str) else f'{len(path)} files'}",
+        findings=findings,
+        ranks=table,
+        pictures=pictures,
+        facts=pd.DataFrame(
+            [*model._facts(), ("seed", model.settings["seed"])], columns=["Model", ""]
+        ),
+        settings=yaml.safe_dump(
+            settings, sort_keys=False, default_flow_style=None, allow_unicode=True
+        ),
+        software=pd.DataFrame([software()]),
+        files=files,
+    )

@@ -1,0 +1,67 @@
+"""Scoring the samples of a file by a stored model."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from cpkit.analysis import results
+from cpkit.io.atomic import PathLike
+from cpkit.io.reading import read_with_notes
+from cpkit.models.loading import load
+from cpkit.models.slice_result import SliceModel
+from cpkit.validate import fluorescence
+
+
+def _like_model(x: xr.DataArray, model: Any, path: Any) -> xr.DataArray:
+    """Name the samples' mode as the model does. A lone scan is named after its file."""
+    dims, sample_dim = list(model.factors), model.outliers["kind"].dims[0]
+    if x.ndim == len(dims) - 1 and sample_dim not in x.dims:
+        x = x.expand_dims({sample_dim: [Path(path if isinstance(path, str) else path[0]).stem]})
+    strange = [dim for dim in x.dims if dim not in dims]
+    if len(strange) == 1 and sample_dim not in x.dims:
+        x = x.rename({strange[0]: sample_dim})
+    # As an analysis numbers the entries that have no labels.
+    numbered = [
+        d for d in x.dims if d not in x.coords and (d == sample_dim or d in model._labels.coords)
+    ]
+    return x.assign_coords(
+        {
+            dim: np.arange(1, x.sizes[dim] + 1)
+            for dim in numbered
+            if dim == sample_dim or str(dim).startswith("dim_")
+        }
+    )
+
+
+def projected(
+    model_path: PathLike, reading: Mapping[str, Any], weighting: Mapping[str, str]
+) -> tuple[pd.DataFrame, list[str]]:
+    """Return a row for each new sample, and what to check about the reading."""
+    given = Path(model_path).expanduser()
+    model: Any = load(given / "model.nc" if given.is_dir() else given)
+    form: dict[str, Any] = {} if isinstance(model, SliceModel) else {"ragged": False}
+    new, _, doubts = read_with_notes(**form | dict(reading))
+    if isinstance(new, xr.DataArray):
+        new = _like_model(new, model, reading["path"])
+        if isinstance(model, SliceModel) and (dim := model.outliers["kind"].dims[0]) in new.dims:
+            rows = model._labels.dims[model._row_mode]
+            slices = new.transpose(dim, rows, ...) if rows in new.dims else new
+            if model._layout.form != "tensor":
+                new = {piece[dim].item(): piece for piece in slices}
+    cells: dict[str, Any] = {
+        name: read_with_notes(path, ragged=False).data for name, path in weighting.items()
+    }
+    outcome = model.project(new, **cells)
+    parts = [results.outlier_table(outcome)]
+    if not fluorescence.obstacle(model) and not fluorescence.scales_samples(model):
+        heights = fluorescence.fmax(model, outcome["scores"]).values
+        parts.append(
+            pd.DataFrame(heights, columns=[f"fmax_{n + 1}" for n in range(heights.shape[1])])
+        )
+    if hasattr(model, "predict"):
+        parts.append(results.prediction_table(model.predict(new)).iloc[:, 1:])
+    return pd.concat(parts, axis=1), doubts

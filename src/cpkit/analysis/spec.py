@@ -1,0 +1,113 @@
+"""An analysis as the config or the command line declares it. This module loads no data."""
+
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+from cpkit.errors import InputError
+
+_HIGHEST_SCANNED = 50
+# The files that every analysis writes, and those that only some do.
+ALWAYS = (
+    "report.html",
+    "model.nc",
+    "loadings.csv",
+    "loadings.xlsx",
+    "outliers.csv",
+    "outliers.xlsx",
+)
+SOMETIMES = (
+    "ranks.csv",
+    "core.csv",
+    "intervals.csv",
+    "fmax.csv",
+    "openfluor.txt",
+    "predictions.csv",
+)
+
+
+def file_settings(entry: Any) -> dict[str, Any]:
+    """Return the arguments of `cpkit.read`, from a path or from a mapping that has one."""
+    return dict(entry) if isinstance(entry, Mapping) else {"path": str(entry)}
+
+
+@dataclass(frozen=True)
+class Spec:
+    """The keys of an entry under ``analyses``. config/README.md explains each."""
+
+    data: Any
+    rank: Any = "1-6"
+    model: str | None = None
+    options: Mapping[str, Any] = field(default_factory=dict)
+    select: Mapping[str, Any] = field(default_factory=dict)
+    drop: Mapping[str, Any] = field(default_factory=dict)
+    responses: Any = None
+    weights: Any = None
+    uncertainties: Any = None
+    split: Any = "random"
+    bootstrap: int = 0
+    jackknife: bool = False
+
+    def __post_init__(self) -> None:
+        self.candidates  # noqa: B018 - checks the rank before any file is read.
+        if self.bootstrap < 0 or self.bootstrap == 1:
+            raise InputError(
+                f"bootstrap is a number of resamples, such as 200, not {self.bootstrap}."
+            )
+        if (self.model == "mcr") != (self.responses is not None):
+            raise InputError("The model mcr needs responses, and no other model takes them.")
+        if self.model == "mcr" and (self.bootstrap or self.jackknife):
+            raise InputError(
+                "mcr has no bootstrap or jackknife. Project samples that were kept aside."
+            )
+
+    @property
+    def is_tucker(self) -> bool:
+        return self.model == "tucker" or self.options.get("structure") == "tucker"
+
+    @property
+    def scanned(self) -> range | None:
+        """The ranks of a scan, such as 1-6."""
+        if not (match := re.fullmatch(r"\s*(\d+)\s*[-–:]\s*(\d+)\s*", str(self.rank))):
+            return None
+        first, last = map(int, match.groups())
+        if not 1 <= first <= last <= _HIGHEST_SCANNED:
+            raise InputError(
+                f"A range of ranks ascends from 1 or more to {_HIGHEST_SCANNED} at most, not "
+                f"{self.rank}."
+            )
+        return range(first, last + 1)
+
+    @property
+    def by_hull(self) -> bool:
+        return self.model == "tucker" and self.scanned is not None
+
+    @property
+    def candidates(self) -> dict[str, Any]:
+        """Each rank to fit, by a name that can be a file's. A hull is one fit."""
+        if self.scanned is not None:
+            if self.by_hull:
+                return {f"hull{self.scanned[-1]}": self.scanned[-1]}
+            return {str(rank): rank for rank in self.scanned}
+        words = self.rank if isinstance(self.rank, list) else re.split(r"[,x×]", str(self.rank))
+        words = ["all" if word is None else str(word).strip() for word in words]
+        if not all(
+            re.fullmatch(r"[1-9]\d*" + "|all" * self.is_tucker, word) for word in words
+        ) or words == ["all"]:
+            raise InputError(
+                f"The rank must be like 4, 1-6 for a scan, or 3,3,2 for Tucker, not {self.rank!r}."
+            )
+        ranks = [None if word == "all" else int(word) for word in words]
+        if self.is_tucker:
+            return {"x".join(words): ranks if len(ranks) > 1 else ranks[0]}
+        if len(set(ranks)) < len(ranks):
+            raise InputError(
+                f"The ranks {self.rank} repeat. A rank for each mode needs the model tucker."
+            )
+        return {str(rank): rank for rank in sorted(ranks)}  # type: ignore[type-var]
+
+    @property
+    def files(self) -> list[dict[str, Any]]:
+        entries = (self.data, self.responses, self.weights, self.uncertainties)
+        return [file_settings(entry) for entry in entries if entry is not None]

@@ -1,0 +1,112 @@
+"""The steps of an analysis. The command line takes them in turn, and the workflow as jobs."""
+
+import warnings
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from cpkit.algebra.types import Array
+from cpkit.analysis.spec import Spec
+from cpkit.errors import InputError
+from cpkit.validate import resampling
+from cpkit.validate.choice import choose
+from cpkit.validate.evidence import Evidence, gather, with_shared_core
+from cpkit.validate.hull import tucker_hull
+from cpkit.validate.subject import Subject
+from cpkit.validate.task import Task
+
+Draws = dict[Hashable, Array]
+LEVEL = 0.95
+
+
+@dataclass
+class Decision:
+    """The model that the report is about. ``table`` has the candidates, if there were several."""
+
+    rank: Any
+    model: Any
+    reasons: list[str]
+    doubts: list[str]
+    weak: bool = False
+    table: xr.Dataset = field(default_factory=xr.Dataset)
+
+
+def fitter_of(spec: Spec, task: Task) -> Task:
+    """Return the task that fits the candidates. Several share their compression."""
+    ranks = list(spec.candidates.values())
+    return with_shared_core(task, max(ranks)) if len(ranks) > 1 else task
+
+
+def assess(spec: Spec, task: Task, fitter: Task, name: str) -> Evidence:
+    """Fit and measure one of the candidates."""
+    rank, split = spec.candidates[name], spec.split or None
+    if isinstance(rank, int) and spec.is_tucker and isinstance(task.x, xr.DataArray):
+        rank = [min(rank, length) for length in task.x.shape]
+    return gather(task, rank, split, cross_validate=len(spec.candidates) > 1, fitter=fitter)
+
+
+def _as_given(evidence: Evidence) -> Decision:
+    if evidence.refusal:
+        raise InputError(evidence.refusal)
+    measures, rank = evidence.measures, evidence.rank
+    shown = "×".join(str(r or "all") for r in rank) if isinstance(rank, Sequence) else rank
+    reasons = [
+        f"Rank {shown} was asked for, and explains {measures['fit_percent']:.2f}% of the data."
+    ]
+    if "core_consistency" in measures and rank != 1:
+        core = measures["core_consistency"]
+        reasons.append(
+            f"Its core consistency is {core:.0f}%."
+            if core > -100
+            else "It has no core consistency, as when the rank is too high."
+        )
+    if "split_half" in measures:
+        reasons.append(
+            "Two halves of the samples agree to a congruence of "
+            f"{measures['split_half']:.3f}; 0.95 counts as the same."
+        )
+    return Decision(rank, evidence.model, reasons, evidence.doubts)
+
+
+def decide(spec: Spec, task: Task, gathered: Sequence[Evidence]) -> Decision:
+    """Choose among the candidates, or by the hull, which has none beforehand."""
+    if spec.by_hull:
+        with warnings.catch_warnings(record=True, action="always") as raised:
+            choice = tucker_hull(task.x, max(spec.candidates.values()), **task.options)
+        doubts = [str(doubt.message) for doubt in raised]
+    elif len(gathered) == 1:
+        return _as_given(gathered[0])
+    elif spec.is_tucker:
+        raise InputError(
+            "A scan of mcr needs the structure parafac or parafac2. Give Tucker's ranks."
+        )
+    else:
+        choice = choose(gathered)
+        doubts = next(evidence.doubts for evidence in gathered if evidence.rank == choice.rank)
+    return Decision(
+        choice.rank, choice.model, list(choice.reasons), doubts, choice.weak, choice.table
+    )
+
+
+def resample(subject: Subject, method: str, part: int, parts: int, count: int) -> Draws:
+    """Make one of ``parts`` shares of the jackknife, or of ``count`` resamples of the bootstrap."""
+    total = count if method == "bootstrap" else len(subject.rows)
+    numbers = np.array_split(np.arange(total), parts)[part].tolist()
+    draw = resampling.bootstrap_draws if method == "bootstrap" else resampling.jackknife_draws
+    return draw(subject, numbers)
+
+
+def summarized(subject: Subject, method: str, parts: Sequence[Draws]) -> xr.Dataset:
+    """Join the shares into intervals or influences."""
+    draws = {dim: np.concatenate([part[dim] for part in parts]) for dim in subject.loadings}
+    if method == "bootstrap":
+        return resampling.intervals(subject, draws, LEVEL)
+    return resampling.influences(subject, draws)
+
+
+def methods_of(spec: Spec) -> list[str]:
+    """Return the kinds of resampling that were asked for."""
+    return [method for method in ("bootstrap", "jackknife") if getattr(spec, method)]

@@ -1,0 +1,253 @@
+"""The commands, their flags and their help. Nothing here imports a heavy library."""
+
+import argparse
+from typing import Any, NoReturn
+
+from cpkit import __version__
+from cpkit.errors import InputError
+
+MODELS = ("parafac", "tucker", "parafac2", "sca", "indscal", "mcr")
+
+_EXAMPLES = {
+    "": """\
+  cpkit inspect scans/
+  cpkit fit scans/ --rank 1-6 --mask-scatter --nonneg --robust -o rivers
+  cpkit project rivers new_scans/
+  cpkit init my_workflow""",
+    "inspect": """\
+  cpkit inspect survey.xlsx
+  cpkit inspect survey.csv --modes person,item,year --values score --missing -99
+  cpkit inspect aqualog.nc --variable measurement_type_1/S1Sample""",
+    "fit": """\
+  cpkit fit scans/ --rank 4 --mask-scatter --nonneg --bootstrap 200 -o rivers
+  cpkit fit survey.csv --rank 1-6 --center person --scale item --robust -o survey
+  cpkit fit survey.csv --model tucker --rank 3,3,2 -o survey_tucker
+  cpkit fit batches.csv --model parafac2 --rank 3 --constraint batch=nonneg -o batches
+  cpkit fit spectra/ --model mcr --responses fat.csv --center 0 --center-responses --rank 3 -o fat
+  cpkit fit scans/ --rank 3 --option 'constraints={emission: {smooth: {df: 12}}}' -o smooth""",
+    "project": """\
+  cpkit project rivers new_scans/
+  cpkit project rivers/model.nc new.csv -o scores.xlsx""",
+    "init": "  cpkit init my_workflow && cd my_workflow && snakemake --cores 2",
+}
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        raise InputError(f"{message[0].upper()}{message[1:]}. See {self.prog} --help.")
+
+
+class _Step(argparse.Action):
+    """Collect the steps of preprocessing in the order in which they are typed."""
+
+    def __call__(
+        self, parser: Any, namespace: argparse.Namespace, values: Any, flag: str | None = None
+    ) -> None:
+        namespace.steps = [*(namespace.steps or []), (str(flag)[2:].replace("-", "_"), values)]
+
+
+def _commas(text: str) -> list[str]:
+    return [word.strip() for word in text.split(",")]
+
+
+def _lines(text: str) -> list[int]:
+    return [int(word) for word in text.replace("-", ",").split(",")]
+
+
+def _add_reading(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "files",
+        nargs="+",
+        metavar="FILE",
+        help="a file; or a folder, a pattern or several files, with a sample in each",
+    )
+    add = parser.add_argument_group(
+        "reading (an error says when one of these is needed)"
+    ).add_argument
+    add(
+        "--modes",
+        type=_commas,
+        metavar="A,B,C",
+        help="a table's columns of labels, or names for the modes of a matrix or an array",
+    )
+    add("--values", type=_commas, metavar="A,B", help="a table's columns of values")
+    add("--variable", metavar="NAME", help="the variable to read, as group/name if need be")
+    add("--sheet", action="append", metavar="NAME", help="a sheet to read; may be repeated")
+    add("--lines", type=_lines, metavar="FIRST-LAST", help="the lines to look at")
+    add(
+        "--missing",
+        action="append",
+        metavar="TEXT",
+        help="a further spelling of no value; may be repeated",
+    )
+    add(
+        "--duplicates",
+        choices=("mean", "sum", "first", "last"),
+        help="how to join rows with the same labels",
+    )
+    add(
+        "--ragged",
+        action=argparse.BooleanOptionalAction,
+        help="whether each slice has rows of its own",
+    )
+    add(
+        "--interpolate",
+        action="store_true",
+        default=None,
+        help="bring scans to the first one's grid",
+    )
+    add(
+        "--included",
+        action="store_true",
+        default=None,
+        help="keep only what a PLS_Toolbox DataSet includes",
+    )
+    add("--encoding", help="of a text file, such as cp1252")
+    add("--delimiter", help="a character, tab or space")
+    add("--decimal", choices=(".", ","), metavar="MARK", help="a point or a comma")
+    add("--max-cells", type=float, metavar="N", help="the most cells to make (1e8)")
+    add("--max-bytes", type=float, metavar="N", help="the most that a file may unpack to (5e8)")
+
+
+def _add_fitting(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("-o", "--output", required=True, metavar="DIR", help="the folder for the results")
+    add("--rank", default="1-6", help="4; a range to scan, by default 1-6; or 3,3,2 for Tucker")
+    add("--model", choices=MODELS, help="by default parafac, or parafac2 for ragged slices")
+    add("--overwrite", action="store_true", help="replace earlier results in the folder")
+    add = parser.add_argument_group(
+        "choosing and preprocessing (steps run in the order typed)"
+    ).add_argument
+    add(
+        "--select",
+        action="append",
+        default=[],
+        metavar="MODE=LOW:HIGH",
+        help="keep a range of numeric labels",
+    )
+    add("--drop", action="append", default=[], metavar="MODE=A,B", help="leave out these labels")
+    step: dict[str, Any] = {"action": _Step, "dest": "steps"}
+    add(
+        "--mask-scatter",
+        nargs="?",
+        metavar="RAYLEIGH,RAMAN",
+        help="mask scatter, by default 15 and 10 nm on each side",
+        **step,
+    )
+    add(
+        "--center",
+        "--centre",
+        metavar="MODE[:BY]",
+        help="centre across a mode, by mean or median",
+        **step,
+    )
+    add(
+        "--scale",
+        metavar="MODE[:BY]",
+        help="scale within a mode, by norm, rms, sd, mad or qn",
+        **step,
+    )
+    add("--ilr", metavar="MODE", help="take isometric log-ratios of compositions", **step)
+    add("--clr", metavar="MODE", help="take centred log-ratios", **step)
+    add = parser.add_argument_group("the model").add_argument
+    add("--nonneg", action="store_true", help="keep all loadings at zero or more")
+    add(
+        "--constraint",
+        action="append",
+        default=[],
+        metavar="MODE=WORD",
+        help="nonneg, orthogonal, uncorrelated, smooth, periodic, monotone or unimodal",
+    )
+    add("--robust", action="store_true", help="set outlying samples aside")
+    add(
+        "--coverage",
+        type=float,
+        help="the share of samples taken to be regular (0.75); implies --robust",
+    )
+    add("--pca-rank", type=int, help="components of the robust fit's first PCA")
+    add("--quantile", type=float, help="of the robust fit's cutoffs (0.975)")
+    add("--sample-mode", metavar="MODE", help="the mode of the samples, by default the first")
+    add("--weights", metavar="FILE", help="of the cells, or of the entries of some modes")
+    add("--uncertainties", metavar="FILE", help="standard deviations of the cells")
+    add("--kind", help="of sca: p, pf2, ind or ecp; of indscal: dissimilarity or similarity")
+    add("--rotation", choices=("varimax", "promax"), help="of sca")
+    add("--responses", metavar="FILE", help="of mcr: a table with a row for each sample")
+    add("--center-responses", action="store_true", help="of mcr")
+    add("--structure", choices=("parafac", "parafac2", "tucker"), help="of mcr")
+    add("--alpha", type=float, help="of mcr: from 0, which fits only the responses, to 1")
+    add = parser.add_argument_group("the solver").add_argument
+    add(
+        "--solver", choices=("auto", "als", "atld", "swatld", "int", "int2"), help="by default auto"
+    )
+    add("--init", choices=("svd", "random"), help="the first start")
+    add("--n-starts", type=int, metavar="N", help="by default 10 for auto, and else 1")
+    add("--seed", type=int, help="of the starts, the splits and the resamples (0)")
+    add("--tol", type=float, help="the relative change in the loss at which to stop (1e-8)")
+    add("--max-iter", type=int, metavar="N", help="for one start (5000)")
+    add("--n-jobs", type=int, metavar="N", help="threads")
+    add(
+        "--option",
+        action="append",
+        default=[],
+        metavar="NAME=VALUE",
+        help="any option of the config, in YAML",
+    )
+    add = parser.add_argument_group("validation").add_argument
+    add(
+        "--split",
+        default="random",
+        help="into halves: random, alternating, none, or a column that groups the samples",
+    )
+    add(
+        "--bootstrap",
+        type=int,
+        default=0,
+        metavar="N",
+        help="resamples for intervals of the loadings",
+    )
+    add("--jackknife", action="store_true", help="measure each sample's influence")
+
+
+def build_parser() -> argparse.ArgumentParser:
+    """Return the parser of all commands."""
+    layout: dict[str, Any] = {
+        "formatter_class": argparse.RawDescriptionHelpFormatter,
+        "allow_abbrev": False,
+    }
+    parser = _Parser(
+        "cpkit",
+        description="Multiway models, from your files to a report.",
+        epilog=f"examples:\n{_EXAMPLES['']}",
+        **layout,
+    )
+    parser.add_argument("--version", action="version", version=__version__)
+    commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
+
+    def command(name: str, purpose: str) -> argparse.ArgumentParser:
+        epilog = f"examples:\n{_EXAMPLES[name]}"
+        return commands.add_parser(
+            name, help=purpose, description=f"{purpose.capitalize()}.", epilog=epilog, **layout
+        )
+
+    _add_reading(command("inspect", "show how a file is read"))
+    _add_fitting(fit := command("fit", "fit and check a model, and write a report"))
+    _add_reading(fit)
+    project = command("project", "score new samples by a fitted model")
+    project.add_argument(
+        "model", metavar="MODEL", help="a model's file, or the folder that fit wrote"
+    )
+    project.add_argument(
+        "-o", "--output", metavar="FILE", help=".csv or .xlsx; by default CSV is printed"
+    )
+    project.add_argument("--overwrite", action="store_true", help="replace the file")
+    for name in ("weights", "uncertainties"):
+        project.add_argument(
+            f"--{name}",
+            metavar="FILE",
+            help="of the new cells, if those of the fit differed by sample",
+        )
+    _add_reading(project)
+    init = command("init", "copy the workflow and the examples into a folder")
+    init.add_argument("folder", metavar="DIR")
+    init.add_argument("--overwrite", action="store_true", help="replace files that differ")
+    return parser

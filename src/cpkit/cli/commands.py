@@ -1,0 +1,118 @@
+"""``cpkit inspect``, ``fit`` and ``project``. Each imports what it needs only when it runs."""
+
+import sys
+import warnings
+from argparse import Namespace
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+from cpkit.cli.settings import in_flags, reading_of, spec_of
+from cpkit.errors import InputError
+
+_RESAMPLES_A_TICK = 10
+
+
+def plain(text: str) -> str:
+    """Keep a label from sending control codes to the terminal, or from breaking the line."""
+    return "".join(sign if sign.isprintable() else " " for sign in in_flags(text))
+
+
+def _say(lines: Iterable[str]) -> None:
+    first, *rest = map(plain, lines)
+    print("\n  ".join([first, *rest]))
+
+
+def _warn(doubts: Iterable[str]) -> None:
+    for doubt in doubts:
+        print(f"Warning: {plain(doubt)}", file=sys.stderr)
+
+
+def inspect(flags: Namespace) -> None:
+    """Print the shape, the labels and the range of the data, and how they were read."""
+    import numpy as np
+
+    from cpkit.analysis.description import describe
+    from cpkit.io.reading import read_with_notes
+
+    data, notes, doubts = read_with_notes(**reading_of(flags))
+    values = np.concatenate(
+        [p.values.ravel() for p in (data.values() if isinstance(data, dict) else [data])]
+    )
+    known = values[~np.isnan(values)]
+    span = (
+        [f"values: {known.min():g} to {known.max():g}, mean {known.mean():g}"] if len(known) else []
+    )
+    _say([*describe(data), *span])
+    if notes:
+        _say(["How it was read:", *notes])
+    _warn(doubts)
+
+
+def fit(flags: Namespace) -> None:
+    """Run an analysis, and print its findings."""
+    spec, folder = spec_of(flags), Path(flags.output).expanduser()
+    from tqdm import tqdm
+
+    from cpkit.analysis import steps
+    from cpkit.analysis.data import prepare
+    from cpkit.analysis.folder import check_free, write_folder
+    from cpkit.validate.subject import Subject
+
+    check_free(folder, overwrite=flags.overwrite)
+    if any(folder.resolve() == Path(name).expanduser().resolve() for name in flags.files):
+        raise InputError(
+            f"{folder} holds the data, and results there would be read as samples. Name "
+            "another folder."
+        )
+
+    def bar(items: Any, title: str) -> Any:
+        return tqdm(items, title, leave=False, disable=None)
+
+    prepared = prepare(spec)
+    task, names = prepared.task, [] if spec.by_hull else list(spec.candidates)
+    fitter = steps.fitter_of(spec, task)
+    decision = steps.decide(
+        spec, task, [steps.assess(spec, task, fitter, name) for name in bar(names, "Ranks")]
+    )
+    resampled = {}
+    for method in steps.methods_of(spec):
+        subject = Subject(task, decision.model, decision.rank)
+        parts = (
+            1
+            + (spec.bootstrap if method == "bootstrap" else len(subject.rows)) // _RESAMPLES_A_TICK
+        )
+        draws = [
+            steps.resample(subject, method, part, parts, spec.bootstrap)
+            for part in bar(range(parts), method.capitalize())
+        ]
+        resampled[method] = steps.summarized(subject, method, draws)
+    findings = write_folder(folder, spec, prepared, decision, resampled)
+    for lines in (findings.data[:1], findings.rank, findings.outliers):
+        _say(lines)
+    _warn(findings.warnings)
+    print(f"Report: {folder / 'report.html'}")
+
+
+def project(flags: Namespace) -> None:
+    """Print or write new samples' scores and distances."""
+    from cpkit.analysis.projection import projected
+    from cpkit.io.spreadsheets import safe_csv, write_safe_csv, write_workbook
+
+    output = flags.output and Path(flags.output).expanduser()
+    if output and output.suffix.lower() not in (".csv", ".xlsx"):
+        raise InputError(f"The output must end in .csv or .xlsx, not {output.name!r}.")
+    if output and output.exists() and not flags.overwrite:
+        raise InputError(f"{output} exists. Name another file, or pass --overwrite.")
+    weighting = {
+        name: path for name in ("weights", "uncertainties") if (path := getattr(flags, name))
+    }
+    with warnings.catch_warnings(record=True, action="always") as raised:
+        table, doubts = projected(flags.model, reading_of(flags), weighting)
+    if not output:
+        print(safe_csv(table), end="")
+    elif output.suffix.lower() == ".csv":
+        write_safe_csv(table, output)
+    else:
+        write_workbook([("samples", table)], output)
+    _warn([*doubts, *dict.fromkeys(str(doubt.message) for doubt in raised)])

@@ -1,0 +1,135 @@
+"""From the flags of the command line to an analysis, and from a message's options back to flags."""
+
+import ast
+import re
+import shlex
+from argparse import Namespace
+from typing import Any
+
+import yaml
+
+from cpkit.analysis.spec import Spec
+from cpkit.errors import InputError
+from cpkit.study.config import typed
+
+_OF_READING = (
+    *("modes", "values", "variable", "sheet", "lines", "missing", "duplicates", "ragged"),
+    *("interpolate", "included", "encoding", "delimiter", "decimal", "max_cells", "max_bytes"),
+)
+_OF_FITTING = (
+    *("solver", "init", "n_starts", "seed", "tol", "max_iter", "n_jobs", "sample_mode", "kind"),
+    *("rotation", "structure", "alpha"),
+)
+_OPTION = re.compile(
+    rf"(?<![\w'\"/\\.-])({'|'.join(_OF_READING + _OF_FITTING)})="
+    r"(\[[^\]]*\]|\([^)]*\)|'[^']*'|True|False|-?\d+(?:\.\d+)?(?:e-?\d+)?)?"
+)
+
+
+def in_flags(message: str) -> str:
+    """Reword the library's options, such as ``missing=['x']``, as they are typed in a shell."""
+
+    def flag(match: re.Match[str]) -> str:
+        name, given = match[1].replace("_", "-"), match[2]
+        if given in (None, "True", "False"):
+            return f"--{'no-' * (given == 'False')}{name}"
+        try:
+            value = ast.literal_eval(given)
+        except (ValueError, SyntaxError):
+            return f"--{name} {given.strip('()').upper().replace(', ', '-')}"
+        text = ",".join(map(str, value)) if isinstance(value, list | tuple) else str(value)
+        return f"--{name}{'=' if text.startswith('-') else ' '}{shlex.quote(text)}"
+
+    return _OPTION.sub(flag, message)
+
+
+def _given(flags: Namespace, names: tuple[str, ...]) -> dict[str, Any]:
+    return {name: value for name in names if (value := getattr(flags, name)) is not None}
+
+
+def reading_of(flags: Namespace) -> dict[str, Any]:
+    """Return the arguments of `cpkit.read`."""
+    return {"path": flags.files[0] if len(flags.files) == 1 else flags.files} | _given(
+        flags, _OF_READING
+    )
+
+
+def _pair(text: str, flag: str, example: str) -> tuple[str, str]:
+    name, _, value = text.partition("=")
+    if not name or not value:
+        raise InputError(f"{flag} takes the form {example}, not {text!r}.")
+    return name, value
+
+
+def _numbers(text: str, separator: str, counts: tuple[int, ...], form: str) -> list[float]:
+    try:
+        if len(numbers := [float(word) for word in text.split(separator)]) in counts:
+            return numbers
+    except ValueError:
+        pass
+    raise InputError(f"Expected {form}, not {text!r}.")
+
+
+def _step(name: str, text: str | None) -> dict[str, Any]:
+    if name == "mask_scatter":
+        widths = (
+            []
+            if text is None
+            else _numbers(text, ",", (1, 2), "widths such as --mask-scatter 15,10")
+        )
+        return {name: dict(zip(("rayleigh", "raman"), widths, strict=False))}
+    mode, _, by = str(text).partition(":")
+    return {name.replace("centre", "center"): {"mode": mode} | ({"by": by} if by else {})}
+
+
+def _constraints(flags: Namespace) -> Any:
+    by_mode: dict[str, list[str]] = {}
+    for text in flags.constraint:
+        mode, words = _pair(text, "--constraint", "emission=unimodal")
+        by_mode.setdefault(mode, []).extend(words.split(","))
+    if flags.nonneg and by_mode:
+        return {"*": ["nonneg"]} | by_mode
+    return by_mode or ("nonneg" if flags.nonneg else None)
+
+
+def _options(flags: Namespace) -> dict[str, Any]:
+    options = _given(flags, _OF_FITTING)
+    if robust := _given(flags, ("coverage", "pca_rank", "quantile")) or flags.robust:
+        options["robust"] = robust
+    if constraints := _constraints(flags):
+        options["constraints"] = constraints
+    if flags.steps:
+        options["preprocess"] = [_step(*step) for step in flags.steps]
+    if flags.center_responses:
+        options["preprocess_y"] = [{"center": {"mode": 0}}]
+    for text in flags.option:
+        name, value = _pair(text, "--option", "compress=6")
+        if (name := name.replace("-", "_")) in options:
+            raise InputError(f"--option sets {name}, which another flag sets too. Keep one.")
+        try:
+            options[name] = typed(yaml.safe_load(value))
+        except yaml.YAMLError:
+            raise InputError(f"--option {name}: {value!r} is not YAML.") from None
+    return options
+
+
+def spec_of(flags: Namespace) -> Spec:
+    """Return the analysis that the flags of ``cpkit fit`` ask for."""
+    ranges = (_pair(text, "--select", "emission=300:500") for text in flags.select)
+    drop: dict[str, list[str]] = {}
+    for text in flags.drop:
+        mode, labels = _pair(text, "--drop", "sample=a,b")
+        drop.setdefault(mode, []).extend(label.strip() for label in labels.split(","))
+    return Spec(
+        data=reading_of(flags),
+        options=_options(flags),
+        select={
+            mode: _numbers(ends, ":", (2,), "a range such as 300:500") for mode, ends in ranges
+        },
+        drop=drop,
+        split=flags.split != "none" and flags.split,
+        **_given(
+            flags,
+            ("rank", "model", "responses", "weights", "uncertainties", "bootstrap", "jackknife"),
+        ),
+    )

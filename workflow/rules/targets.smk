@@ -1,0 +1,13 @@
+def default_products():
+    groups = [products(study) for study in STUDIES.values() if study.in_default_run]
+    groups += [
+        [REPORT.format(analysis=name)] for name in ANALYSES if ENTRIES[name].get("default", True)
+    ]
+    if any(word.split("=")[0] == "--report" for word in sys.argv):
+        # A report covers what has been made, whichever targets made it.
+        groups = [products(study) for study in STUDIES.values()]
+        groups += [[REPORT.format(analysis=name)] for name in ANALYSES]
+        groups += [products_of_source(source) for source in SOURCES.values()]
+        groups += [[f"{ALL_VERDICTS}.html"]] if SOURCES else []
+        return [paths for paths in groups if all(map(os.path.exists, paths))]
+    return groups + published_products() if PUBLISHED_SETTINGS.get("default") else groups
