@@ -8,6 +8,7 @@ from scipy.spatial.distance import pdist
 from support import TESTS
 
 import cpkit
+from cpkit.analysis import jobs
 from cpkit.io import atomic, store
 from cpkit.study.stages import fit, score
 from cpkit.study.stages.blocks import read_block
@@ -64,6 +65,20 @@ def test_stage_files_of_version_1_feed_the_next_stage(tmp_path):
     ours, stored = read_scores(tmp_path / "scores.nc")[0], read_scores(FORMATS / "scores-1.nc")[0]
     for measure in ("sse", "mse", "factor_congruence"):
         assert_allclose(ours[measure], [*stored[measure]] * 2, rtol=1e-5)
+
+
+def test_the_files_of_an_analysis_of_version_1():
+    evidence = jobs.read_evidence(FORMATS / "evidence-1.nc", None)
+    decision = jobs.read_decision(FORMATS / "decision-1.nc", FORMATS / "parafac-1.nc")
+    row = decision.table.sel(rank=evidence.rank)
+    assert evidence.measures == {name: row[name].item() for name in evidence.measures}
+    assert row["held_out_error"] == pytest.approx(
+        100 * evidence.errors.sum() / evidence.squares.sum()
+    )
+    assert decision.reasons[0].startswith(f"Rank {decision.rank} explains")
+    method, draws = jobs.read_resamples(FORMATS / "resamples-1.nc")
+    assert (method, list(draws)) == ("bootstrap", ["mode_1", "mode_2"])
+    assert_allclose(np.linalg.norm(draws["mode_1"], axis=1), np.ones((4, decision.rank)))
 
 
 def test_an_interrupted_write_leaves_nothing(tmp_path, monkeypatch):

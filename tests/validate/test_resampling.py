@@ -54,8 +54,12 @@ def test_the_jackknife_is_a_fit_without_each_sample():
     assert result["influence"].idxmax() == "s4"
     dims, changes = ("emission", "excitation"), []
     for sample in x["sample"].values:
-        refit = cpkit.parafac(x.drop_sel(sample=sample), 2, tol=1e-12).match(whole)
-        changes.append([refit.factors[dim].values - whole.factors[dim].values for dim in dims])
+        refit = cpkit.parafac(x.drop_sel(sample=sample), 2, tol=1e-12)
+        pairs = [(refit.factors[dim].values, whole.factors[dim].values) for dim in dims]
+        cosines = [theirs.T @ ours for theirs, ours in pairs]
+        order = max([0, 1], [1, 0], key=lambda o: abs(np.prod(cosines, axis=0))[o].trace())
+        signs = [np.sign(table[order].diagonal()) for table in cosines]
+        changes.append([a[:, order] * s - b for (a, b), s in zip(pairs, signs, strict=True)])
     assert_allclose(
         result["influence"], [sum((c**2).sum() for c in row) for row in changes], rtol=1e-3
     )

@@ -63,7 +63,7 @@ def test_the_ranks_share_one_compression_and_still_reach_their_optima(monkeypatc
     x, shapes, real = low_rank((30, 20, 20), 3, 0.2), [], auto.compress_quickly
 
     def counted(data, ranks):
-        shapes.append(np.isfinite(data.values()).all() and data.shape)
+        shapes.append(data.shape if np.isfinite(data.values()).all() else None)
         return real(data, ranks)
 
     for module in (auto, compression):

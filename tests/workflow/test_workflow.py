@@ -14,6 +14,7 @@ import pytest
 import xarray as xr
 import yaml
 from support import ROOT, TESTS, dataset, low_rank
+from threadpoolctl import threadpool_limits
 
 import cpkit
 from cpkit.cli.main import main
@@ -201,7 +202,9 @@ def test_an_analysis_in_the_workflow_gives_the_files_of_the_command_line(tmp_pat
     output = run(tmp_path, "analysis_teams", override=override)
     assert (output.count("rule assess_rank"), output.count("rule resample")) == (3, 6)
     flags = ["--rank", "1-3", "--robust", "--bootstrap", "60", "--jackknife"]
-    assert main(["fit", str(data), *flags, "-o", str(tmp_path / "direct")]) == 0
+    # The jobs have one thread, and a surplus component magnifies any other rounding.
+    with threadpool_limits(1):
+        assert main(["fit", str(data), *flags, "-o", str(tmp_path / "direct")]) == 0
     for name in ("loadings", "outliers", "ranks", "intervals"):
         folders = (tmp_path / "results/analyses/teams", tmp_path / "direct")
         pd.testing.assert_frame_equal(*(pd.read_csv(folder / f"{name}.csv") for folder in folders))

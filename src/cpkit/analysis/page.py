@@ -92,8 +92,8 @@ def _of_components(
             figure, "The objects on the first two dimensions, and the subjects' weights."
         )
     if hasattr(model, "predict"):
-        figure, (ax,) = _panels()
-        predictions(model, prepared.task.options["y"], ax=ax)
+        figure, axes = _panels(model._responses.shape[0])
+        predictions(model, prepared.task.options["y"], ax=axes)
         yield _picture(
             figure, "Predictions of the fitted samples. Those of new samples will be worse."
         )

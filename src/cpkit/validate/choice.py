@@ -94,7 +94,7 @@ def _objection(evidence: Evidence, lower: Sequence[Evidence], gain: float) -> st
             return "predicts held-out cells no better than " + (
                 "a lower rank" if lower else "zeros"
             )
-    elif gain < _LEAST_UNTESTED_GAIN:
+    elif gain < min(_LEAST_UNTESTED_GAIN, max(_LEAST_GAIN, 100 - measures["fit_percent"])):
         return f"adds only {gain:.2g}% to the fit"
     if measures.get("triple_cosine", 0.0) < DEGENERATE_COSINE:
         return "has components that cancel each other"

@@ -35,7 +35,7 @@ def scan_ranks(
         The ranks, or the highest of those from 1.
     model : {"parafac", "parafac2", "sca", "indscal", "mcr"}
         For Tucker, see `tucker_hull`. INDSCAL and MCR have no cross-validation, so a component
-        must add 2% to their fit.
+        must add 2% to their fit, or halve what is left.
     split
         As for `split_half`. None leaves the halves out.
     progress : bool
