@@ -1,121 +1,149 @@
-"""The data of each benchmark, and how each tool fits the best of ten random starts."""
+"""The jobs of the table: which tools take part in each, and how its loss is computed."""
 
-from collections.abc import Callable
+from collections.abc import Iterator
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
-import pyttb
-import xarray as xr
-from tensorly import decomposition
+import problems
+import python_peers as python
+import r_peers as r
+from problems import FIVE, FURTHER, Problem
+from race import Case, Factors, Fit, Tool
 
 import cpkit
-from cpkit.algebra.dense import cp_to_tensor
-from cpkit.algebra.types import Array
-
-STARTS, MAX_ITER = 10, 5000
-
-# A job fits all starts from one seed, and returns the best one's factors.
-Job = Callable[[int], list[Any]]
+from cpkit.algebra.dense import cp_to_tensor, khatri_rao
 
 
-class Case(NamedTuple):
-    """A peer is a job that takes a tolerance first. All tools' factors go through one ``loss``."""
-
-    rank: int
-    ours: Job
-    peers: dict[str, Callable[[float, int], list[Any]]]
-    loss: Callable[[list[Any]], float]
-
-
-def cpkit_job(x: xr.DataArray, rank: int, seed: int, **options: Any) -> list[Array]:
-    model = cpkit.parafac(x, rank, n_starts=STARTS, init="random", seed=seed, **options)
-    _ = model.outliers
-    return [factor.values for factor in model.factors.values()]
-
-
-def tensorly_best(fit: Any, x: Any, rank: int, tol: float, seed: int, **options: Any) -> Any:
-    options |= {"n_iter_max": MAX_ITER, "init": "random", "tol": tol, "return_errors": True}
-    fits = [fit(x, rank, random_state=seed * STARTS + k, **options) for k in range(STARTS)]
-    return min(fits, key=lambda pair: pair[1][-1])[0]
-
-
-def tensorly_job(*arguments: Any, **options: Any) -> list[Array]:
-    weights, factors = tensorly_best(*arguments, **options)
-    return [factors[0] * weights, *factors[1:]]
-
-
-def pyttb_job(x: pyttb.tensor, rank: int, tol: float, seed: int) -> list[Array]:
-    random = np.random.default_rng(seed)
-    starts = [pyttb.ktensor([random.random((n, rank)) for n in x.shape]) for _ in range(STARTS)]
-    fits = [pyttb.cp_als(x, rank, tol, MAX_ITER, init=start, printitn=0) for start in starts]
-    best, _, _ = min(fits, key=lambda fit: fit[2]["normresidual"])
-    return [best.factor_matrices[0] * best.weights, *best.factor_matrices[1:]]
-
-
-def cp_loss(x: Array, factors: list[Array]) -> float:
-    return float(((x - cp_to_tensor(factors)) ** 2).sum())
-
-
-def plain_cp(x: xr.DataArray, rank: int) -> Case:
-    als = partial(tensorly_job, decomposition.parafac, x.values, rank)
-    peers = {
-        "pyttb": partial(pyttb_job, pyttb.tensor(x.values), rank),
-        "TensorLy, line search": partial(als, linesearch=True),
-        "TensorLy": als,
-    }
-    return Case(rank, partial(cpkit_job, x, rank), peers, partial(cp_loss, x.values))
-
-
-def nonneg_cp(x: xr.DataArray, rank: int) -> Case:
-    hals = partial(tensorly_job, decomposition.non_negative_parafac_hals, x.values, rank)
-    ours = partial(cpkit_job, x, rank, constraints="nonneg")
-    return Case(rank, ours, {"TensorLy HALS": hals}, partial(cp_loss, x.values))
-
-
-def parafac2(rank: int) -> Case:
-    """Forty slices of 50 to 150 rows and 20 columns, with profiles of congruence 0.5."""
-    random, slices = np.random.default_rng(0), []
-    root = np.linalg.cholesky((np.eye(rank) + 1) / 2).T
-    loadings = random.standard_normal((20, rank))
-    for length in random.integers(50, 151, 40):
-        profiles = np.linalg.qr(random.standard_normal((length, rank)))[0] @ root
-        pure = profiles * random.uniform(0.5, 3, rank) @ loadings.T
-        slices.append(pure + 0.2 * pure.std() * random.standard_normal(pure.shape))
-
-    def ours(seed: int) -> list[Any]:
-        model = cpkit.parafac2(slices, rank, n_starts=STARTS, init="random", seed=seed)
+def _ours(problem: Problem, function: Any = cpkit.parafac, **options: Any) -> Fit:
+    def fit(starts: int | None, seed: int, tol: float) -> Factors:
+        model = function(*problem, n_starts=starts, seed=seed, tol=tol, **options)
         _ = model.outliers
         return [factor.values for factor in model.factors.values()]
 
-    def theirs(tol: float, seed: int, *, linesearch: bool) -> list[Any]:
-        best = tensorly_best(decomposition.parafac2, slices, rank, tol, seed, linesearch=linesearch)
-        scores, root, loadings = best.factors
-        return [np.vstack(best.projections) @ root, loadings, scores * best.weights]
+    return fit
 
-    def loss(factors: list[Any]) -> float:
-        profiles, loadings, scores = factors
-        rows = profiles * np.repeat(scores, list(map(len, slices)), axis=0)
-        return float(((np.vstack(slices) - rows @ loadings.T) ** 2).sum())
 
-    peers = {
-        "TensorLy, line search": partial(theirs, linesearch=True),
-        "TensorLy": partial(theirs, linesearch=False),
+def _cp_loss(problem: Problem, factors: Factors) -> float:
+    return float(np.nansum((problem.x.values - cp_to_tensor(factors)) ** 2))
+
+
+def _settled(problem: Problem, factors: Factors, **options: Any) -> float:
+    start = [np.where(matrix.any(axis=0), matrix, 1e-9) for matrix in factors]
+    return cpkit.parafac(*problem, init=start, tol=1e-9, max_iter=1000, **options).sse
+
+
+def _trimmed_loss(problem: Problem, factors: Factors) -> float:
+    rows = problem.x.values.reshape(len(problem.x), -1)
+    squares = np.linalg.lstsq(khatri_rao(factors[1:]), rows.T)[1]
+    return float(np.sort(squares)[: round(0.75 * len(rows))].sum())
+
+
+def _tucker_loss(problem: Problem, factors: Factors) -> float:
+    core = x = problem.x.values
+    for matrix in factors:
+        core = np.tensordot(core, np.linalg.qr(matrix)[0], (0, 0))
+    return float(np.vdot(x, x) - np.vdot(core, core))
+
+
+def _slice_loss(problem: Problem, factors: Factors) -> float:
+    """Rotate each slice anew, so that a tool gains nothing from profiles that break the model."""
+    profiles, loadings, scores = factors
+    root, loss = np.linalg.qr(profiles / np.sqrt(len(scores)), "r"), 0.0
+    for rows, weights in zip(problem.x, scores, strict=True):
+        shared = root * weights @ loadings.T
+        left, _, right = np.linalg.svd(rows @ shared.T, full_matrices=False)
+        loss += ((rows - left @ right @ shared) ** 2).sum()
+    return float(loss)
+
+
+def _from_r(package: str, name: str = "", **options: Any) -> dict[str, Tool]:
+    return {name or package: partial(getattr(r, package), **options)} if r.version(package) else {}
+
+
+def _cp_peers(data: str, *, alone: bool) -> dict[str, Tool]:
+    """A lone start may also be each tool's own rational one."""
+    peers: dict[str, Tool] = {}
+    for init in ("svd", "random") if alone else ("random",):
+        tag = ", random start" if alone and init == "random" else ""
+        peers[f"pyTensorlab{tag}"] = partial(python.tensorlab_cp, init=init)
+        if data != "kinetic":
+            peers[f"pyttb{tag}"] = partial(python.pyttb_cp, init="nvecs" if init == "svd" else init)
+        peers[f"TensorLy, line search{tag}"] = partial(
+            python.tensorly_cp, init=init, linesearch=True
+        )
+        peers[f"TensorLy{tag}"] = partial(python.tensorly_cp, init=init)
+    three_way = data != "kinetic" and "⁴" not in data
+    return peers | _from_r("multiway") | (_from_r("rrcov3way") if alone and three_way else {})
+
+
+def plain() -> Iterator[Case]:
+    for data, draw in (FIVE | FURTHER).items():
+        if data in FIVE:
+            ours, peers = partial(_ours, init="random"), _cp_peers(data, alone=False)
+            yield Case("CP, ten starts", data, draw, 10, ours, peers, _cp_loss, _settled)
+        peers = _cp_peers(data, alone=True)
+        yield Case("CP, one start", data, draw, 1, _ours, peers, _cp_loss, _settled)
+
+
+def robust() -> Iterator[Case]:
+    """Robust fits end on their own samples, so losses compare only roughly."""
+
+    def ours(problem: Problem, solver: str) -> Fit:
+        return lambda _, seed, tol: _ours(problem, robust=True, solver=solver)(None, seed, tol)
+
+    draws = {
+        "100×20×20": problems.simulated((100, 20, 20), 3, outliers=0.2),
+        "dorrit": FIVE["dorrit"],
     }
-    return Case(rank, ours, peers, loss)
+    peers = _from_r("rrcov3way", "rrcov3way's R-INT2", robust=True)
+    for data, draw in draws.items():
+        fit = partial(ours, solver="auto")
+        yield Case("Robust CP", data, draw, 1, fit, peers, _trimmed_loss, None, 0.01, (1e-8,))
 
 
-def simulated(shape: tuple[int, ...], congruence: float) -> xr.DataArray:
-    x = cpkit.study.generate(shape, 3, congruence=congruence)["x"]
-    return x.assign_coords({dim: np.arange(length) for dim, length in x.sizes.items()})
+def constrained() -> Iterator[Case]:
+    def case(
+        job: str, data: str, draw: Any, starts: int, codes: tuple[str, ...], **peers: Tool
+    ) -> Case:
+        options = {"constraints": dict(enumerate(codes))}
+        ours, settled = partial(_ours, init="random", **options), partial(_settled, **options)
+        peers |= _from_r("multiway", const=codes)
+        return Case(job, data, draw, starts, ours, peers, _cp_loss, settled)
+
+    job, codes = "Non-negative CP, 40 starts", ("nonneg",) * 3
+    hals = {"TensorLy, HALS": partial(python.tensorly_cp, method="non_negative_parafac_hals")}
+    # TensorLy's HALS takes no mask.
+    masked = {
+        "TensorLy, multiplicative": partial(python.tensorly_cp, method="non_negative_parafac")
+    }
+    for rank in range(2, 8):
+        draw = problems.measured("dorrit", rank)
+        yield case(job, f"dorrit, rank {rank}", draw, 40, codes, **hals)
+        draw = problems.measured("dorrit", rank, problems.without_bands)
+        yield case(job, f"dorrit with bands, rank {rank}", draw, 40, codes, **masked)
+    codes = ("nonneg", "unsmno", "unsmno")
+    yield case("Unimodal and smooth CP, ten starts", "dorrit", FIVE["dorrit"], 10, codes)
 
 
-CASES: dict[str, Callable[[], Case]] = {
-    "100x20x20": lambda: plain_cp(simulated((100, 20, 20), 0.5), 3),
-    "dorrit": lambda: plain_cp(cpkit.datasets.load("dorrit"), 4),
-    "amino": lambda: plain_cp(cpkit.datasets.load("amino"), 3),
-    "50^4-c0.5": lambda: plain_cp(simulated((50,) * 4, 0.5), 3),
-    "50^4-c0.9": lambda: plain_cp(simulated((50,) * 4, 0.9), 3),
-    "dorrit-nonneg": lambda: nonneg_cp(cpkit.datasets.load("dorrit"), 4),
-    "parafac2": lambda: parafac2(3),
-}
+def other_models() -> Iterator[Case]:
+    peers = {
+        "TensorLy, line search": partial(python.tensorly_parafac2, linesearch=True),
+        "TensorLy": partial(python.tensorly_parafac2, linesearch=False),
+        "MatCoupLy": python.matcouply_parafac2,
+    } | _from_r("multiway", function="parafac2")
+    ours = partial(_ours, function=cpkit.parafac2, init="random")
+    yield Case("PARAFAC2, ten starts", "40 slices", problems.ragged, 10, ours, peers, _slice_loss)
+    peers = {
+        "pyttb": python.pyttb_tucker,
+        "pyTensorlab": python.tensorlab_tucker,
+        "TensorLy, random start": partial(python.tensorly_tucker, init="random"),
+        "TensorLy": partial(python.tensorly_tucker, init="svd"),
+    } | _from_r("multiway", function="tucker")
+    ours = partial(_ours, function=cpkit.tucker)
+    for data, draw in FIVE.items():
+        yield Case("Tucker, one start", data, draw, 1, ours, peers, _tucker_loss)
+
+
+def all_cases() -> list[Case]:
+    return [*plain(), *robust(), *constrained(), *other_models()]

@@ -10,7 +10,7 @@ from cpkit.algebra.contraction import mttkrp
 from cpkit.algebra.residuals import slab_residuals
 from cpkit.solvers.alternating import alternate
 from cpkit.solvers.gauss_newton import gauss_newton
-from cpkit.solvers.hooi import hooi
+from cpkit.solvers.hooi import _iterate as hooi
 
 
 def test_no_input_type_or_order_compiles_a_kernel_again():

@@ -30,6 +30,8 @@ def _routine(library: str, name: str) -> Any:
             pointer = builder.gep(
                 context.make_array(kind[0])(context, builder, array).data, [offset]
             )
+        elif isinstance(kind, numba.types.CPointer):
+            pointer = value
         else:
             if isinstance(kind, numba.types.Integer) and kind.bitwidth > 32:
                 value = builder.trunc(value, ir.IntType(32))
@@ -67,20 +69,22 @@ _dorgqr = _routine("lapack", "dorgqr")
 _PLAIN, _TRANSPOSED, _UPPER, _VECTORS, _THIN, _BY_INDEX = (np.uint8(ord(f)) for f in "NTUVSI")
 
 Block = tuple[Array, int, int]
+# The same as a pointer and the row stride.
+Rows = tuple[Any, int]
 
 
 def _product_routine(flag_a: np.uint8, flag_b: np.uint8) -> Any:
     """Bind ``c = op(a) @ op(b)`` for an ``m`` by ``n`` result and an inner length ``k``."""
 
-    def product(m: int, n: int, k: int, a: Block, b: Block, c: Block) -> None:
+    def product(m: int, n: int, k: int, a: Rows, b: Rows, c: Rows) -> None:
         # Fortran sees each matrix transposed, so the operands swap.
-        _dgemm((flag_b, flag_a, n, m, k, 1.0, b[:2], b[2], a[:2], a[2], 0.0, c[:2], c[2]))
+        _dgemm((flag_b, flag_a, n, m, k, 1.0, b[0], b[1], a[0], a[1], 0.0, c[0], c[1]))
 
     return numba.njit(inline="always")(product)
 
 
-gemm = _product_routine(_PLAIN, _PLAIN)
-gemm_bt = _product_routine(_PLAIN, _TRANSPOSED)
+blas_gemm = _product_routine(_PLAIN, _PLAIN)
+blas_gemm_bt = _product_routine(_PLAIN, _TRANSPOSED)
 
 
 @numba.njit(inline="always")
@@ -147,7 +151,12 @@ def polar_rows(rows: Array, length: int) -> None:
     results = ((values, 0), (right, 0), length, (left, 0), count)
     space = ((work, 0), len(work), (status, 0))
     _dgesvd(source + results + space)
-    gemm(count, length, count, (left, 0, count), (right, 0, length), (rows, 0, width))
+    for r in range(count):
+        for i in range(length):
+            total = 0.0
+            for s in range(count):
+                total += left[r, s] * right[s, i]
+            rows[r, i] = total
 
 
 @inner_kernel

@@ -1,14 +1,17 @@
 """How the hot loops are compiled and cached."""
 
+import contextlib
+import functools
 import gc
 import hashlib
+import warnings
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
-from numba.core import codegen, compiler
+from numba.core import caching, codegen, compiler
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -25,7 +28,7 @@ def _kernel_sources_digest() -> str:
     for layer in ("algebra", "constraints", "solvers", "robust"):
         for path in sorted((package / layer).glob("*.py")):
             source = path.read_bytes()
-            if b"@kernel" in source or b"@inner_kernel" in source or b"import numba" in source:
+            if b"@kernel" in source or b"@inner_kernel" in source or b"numba" in source:
                 digest.update(source)
     return digest.hexdigest()[:10]
 
@@ -67,6 +70,36 @@ class _UncollectedCompiler(compiler.Compiler):
                 gc.enable()
 
 
+class _SharedCacheFile(caching.IndexDataCacheFile):
+    """Numba numbers a kernel's versions as they come, so two jobs could swap their code."""
+
+    def save(self, key: Any, data: Any) -> None:
+        name = self._data_name(int(hashlib.sha256(repr(key).encode()).hexdigest()[:12], 16))
+        # A full disk costs the next process a compilation, and must not cost this one its fit.
+        with contextlib.suppress(OSError):
+            self._save_data(name, data)
+            self._save_index(self._load_index() | {key: name})
+
+
+def _enable_caching(compiled: Any) -> None:
+    try:
+        compiled.enable_caching()
+    except RuntimeError:
+        _report_no_cache()
+    else:
+        if (
+            type(files := getattr(compiled._cache, "_cache_file", None))
+            is caching.IndexDataCacheFile
+        ):
+            files.__class__ = _SharedCacheFile
+
+
+@functools.cache
+def _report_no_cache() -> None:
+    message = "Each process must compile cpkit anew. Set NUMBA_CACHE_DIR to a writable folder."
+    warnings.warn(message, stacklevel=1)
+
+
 def _compile(function: Function, **options: object) -> Function:
     # Numba names a cache file after its function, and misses edits to a callee in another file.
     function.__qualname__ += f"_{_DIGEST}"
@@ -76,7 +109,9 @@ def _compile(function: Function, **options: object) -> Function:
 
 def kernel(function: Function) -> Function:
     """Compile a function on its first call, and cache it on disk."""
-    compiled = _compile(function, cache=True, nogil=True, pipeline_class=_UncollectedCompiler)
+    compiled = _compile(function, nogil=True, pipeline_class=_UncollectedCompiler)
+    if not numba.config.DISABLE_JIT:
+        _enable_caching(compiled)
     _KERNELS.append(compiled)
     return compiled
 

@@ -6,8 +6,9 @@ from functools import reduce
 from typing import Any
 
 import numpy as np
-from scipy.linalg import blas
+from scipy.linalg import blas, lapack
 
+from cpkit.algebra.contraction import mttkrp
 from cpkit.algebra.residuals import slab_residuals
 from cpkit.algebra.types import Array, Integers, Mask
 
@@ -53,7 +54,7 @@ class Dense:
 
     def slab_counts(self, mode: int) -> Array:
         """Return how many cells of each slab are observed."""
-        return np.full(self.shape[mode], self.flat.size / self.shape[mode])
+        return np.full(self.shape[mode], math.prod(self.shape) / self.shape[mode])
 
     def residuals(self, model: Array, rows: slice = slice(None)) -> Array:
         """Overwrite a model of some rows with residuals whose squares add up to the loss."""
@@ -68,6 +69,10 @@ class Dense:
     def residual_squares(self, factors: Array, mode: int) -> Array:
         """Return each slab's residual sum of squares under the packed ``factors``."""
         return slab_residuals(self.flat, self.lengths, factors, mode, None)
+
+    def products(self, factors: Array, mode: int) -> Array:
+        """Return the right-hand sides of a mode's normal equations, as (component, index)."""
+        return mttkrp(self.flat, self.lengths, mode, factors)
 
     def grams(self, factors: Array, mode: int) -> Array:
         """Return the matrix of a mode's normal equations: one, or one for each entry."""
@@ -89,6 +94,16 @@ def matmul(a: Array, b: Array) -> Array:
         1.0, b if flip_b else b.T, a if flip_a else a.T, trans_a=flip_b, trans_b=flip_a
     )
     return product.T
+
+
+def thin_qr(matrix: Array) -> tuple[Array, Array]:
+    """Return what ``np.linalg.qr`` does, which on a small matrix takes five times as long."""
+    size = min(matrix.shape)
+    reflectors, scales, *_ = lapack.dgeqrf(matrix)
+    triangle = reflectors[:size].copy()
+    for row in range(1, size):
+        triangle[row, :row] = 0.0
+    return lapack.dorgqr(reflectors[:, :size], scales)[0], triangle
 
 
 def pack(matrices: Sequence[Array]) -> Array:

@@ -1,25 +1,16 @@
 """The residual sum of squares of a CP model, from Gram matrices or from the residuals."""
 
-from typing import NamedTuple
-
 import numpy as np
 
-from cpkit.algebra.blas import gemm
 from cpkit.algebra.compiled import any_int, inner_kernel, kernel
-from cpkit.algebra.contraction import extents
+from cpkit.algebra.contraction import Weighting, extents
+from cpkit.algebra.products import gemm
 from cpkit.algebra.types import Array, Integers
 
 # A loss under this share of the total sum of squares is a perfect fit.
 PERFECT_FIT = 1e-26
 _ROUNDING = 2e-15
 _TILE_CELLS = 4096
-
-
-class Weighting(NamedTuple):
-    """Flat weights, and their shape, which is 1 in every mode along which they do not vary."""
-
-    flat: Array
-    lengths: Integers
 
 
 @inner_kernel
@@ -90,7 +81,8 @@ def slab_residuals(
                 if weighting is None:
                     square = (value - fitted[row, column]) ** 2
                 else:
-                    weight = weighting.flat[np.uint64(down[first + row] + across[column])]
+                    cell = np.uint64(down[first + row] + across[column])
+                    weight = weighting.flat[cell] if len(weighting.flat) else weighting.mask[cell]
                     square = (value - weight * fitted[row, column]) ** 2 / max(weight, 1e-300)
                 total += square
                 by_column[column] += square

@@ -63,5 +63,5 @@ class Slices:
         """Return the slices, each multiplied by its own number."""
         array = (self.rows.array.T * multipliers[self.owners]).T
         weighted = isinstance(self.rows, Weighted)
-        rows = Weighted(array, self.rows.weights.array) if weighted else Dense(array)  # type: ignore[attr-defined]
+        rows = Weighted(array, self.rows.weights) if weighted else Dense(array)  # type: ignore[attr-defined]
         return Slices(rows, self.lengths, self.spans)

@@ -8,12 +8,11 @@ import math
 
 import numpy as np
 
-from cpkit.algebra.blas import blocked_cholesky, eigh_in_place, gemm, gemm_bt
+from cpkit.algebra.blas import blocked_cholesky, eigh_in_place
 from cpkit.algebra.compiled import inner_kernel, kernel
+from cpkit.algebra.products import gemm, gemm_bt
 from cpkit.algebra.types import Array
 
-# Below this many multiplications a plain loop beats the cost of calling BLAS.
-BLAS_THRESHOLD = 400
 _BLOCKED_CHOLESKY_SIZE = 64
 # Eigenvalues of a Gram matrix under this share of the largest are rounding error.
 _SINGULAR = 1e-14
@@ -27,33 +26,32 @@ def copy_into(source: Array, target: Array) -> None:
 
 
 @inner_kernel
+def dot(a: Array, b: Array) -> float:
+    """Return the inner product of two arrays of one shape."""
+    total = 0.0
+    for index in range(a.size):
+        total += a.flat[index] * b.flat[index]
+    return total
+
+
+@inner_kernel
+def combine(a: Array, weight: float, b: Array, out: Array) -> None:
+    """Set ``out = a + weight * b``."""
+    for index in range(a.size):
+        out.flat[index] = a.flat[index] + weight * b.flat[index]
+
+
+@inner_kernel
 def row_products(a: Array, b: Array, length: int, out: Array) -> None:
     """Set ``out = a[:, :length] @ b[:, :length].T``."""
-    if len(a) * len(b) * length > 8 * BLAS_THRESHOLD:
-        gemm_bt(len(a), len(b), length, (a, 0, a.shape[1]), (b, 0, b.shape[1]), (out, 0, len(b)))
-        return
-    for r in range(len(a)):
-        for s in range(len(b)):
-            total = 0.0
-            for i in range(length):
-                total += a[r, i] * b[s, i]
-            out[r, s] = total
+    gemm_bt(len(a), len(b), length, (a, 0, a.shape[1]), (b, 0, b.shape[1]), (out, 0, len(b)))
 
 
 @inner_kernel
 def mix_rows(weights: Array, rows: Array, length: int, out: Array) -> None:
     """Set ``out[:, :length] = weights @ rows[:, :length]`` for square weights."""
     rank = len(weights)
-    if rank * rank * length > BLAS_THRESHOLD:
-        target = (out, 0, out.shape[1])
-        gemm(rank, length, rank, (weights, 0, rank), (rows, 0, rows.shape[1]), target)
-        return
-    for r in range(rank):
-        for i in range(length):
-            total = 0.0
-            for s in range(rank):
-                total += weights[r, s] * rows[s, i]
-            out[r, i] = total
+    gemm(rank, length, rank, (weights, 0, rank), (rows, 0, rows.shape[1]), (out, 0, out.shape[1]))
 
 
 @inner_kernel
@@ -105,9 +103,9 @@ def cholesky(matrix: Array) -> bool:
 
 
 @inner_kernel
-def cholesky_solve(lower: Array, vector: Array) -> None:
-    """Overwrite ``vector`` with the solution of ``lower @ lower.T @ x = vector``."""
-    size = len(vector)
+def cholesky_solve(lower: Array, values: Array) -> None:
+    """Overwrite the flat ``values`` with the solution of ``lower @ lower.T @ x = values``."""
+    size, vector = values.size, values.ravel()
     for i in range(size):
         total = vector[i]
         for k in range(i):

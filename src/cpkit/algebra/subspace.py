@@ -5,13 +5,18 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.linalg import lapack
 
-from cpkit.algebra.blas import add_gram, gemm, gemm_bt
+from cpkit.algebra.blas import add_gram
 from cpkit.algebra.compiled import kernel
 from cpkit.algebra.contraction import extents
-from cpkit.algebra.dense import Dense, matmul
+from cpkit.algebra.dense import Dense, matmul, thin_qr
+from cpkit.algebra.products import gemm, gemm_bt
+from cpkit.algebra.small import combine
 from cpkit.algebra.types import Array, Integers
 
 _GATHERED_COLUMNS = 256
+# A larger Gram matrix costs more than a few passes of subspace iteration.
+LARGEST_GRAM = 600
+_SPARE_VECTORS, _SUBSPACE_STEPS = 8, 4
 
 
 @kernel
@@ -55,6 +60,26 @@ def mode_product(x: Array, shape: Integers, mode: int, rows: Array) -> Array:
     return out
 
 
+@kernel
+def _mode_cross(x: Array, shape: Integers, mode: int, other: Array) -> Array:
+    """Multiply the unfolding of a tensor that is shorter in ``mode`` by the transposed of ``x``."""
+    before, after = extents(shape, mode)
+    length, rank = shape[mode], len(other) // (before * after)
+    total, part = np.zeros((rank, length)), np.empty((rank, length))
+    if after == 1:
+        rows = np.empty((rank, before))
+        for slab in range(before):
+            for r in range(rank):
+                rows[r, slab] = other[slab * rank + r]
+        gemm(rank, length, before, (rows, 0, before), (x, 0, length), (total, 0, length))
+        return total
+    for slab in range(before):
+        left, right = (other, slab * rank * after, after), (x, slab * length * after, after)
+        gemm_bt(rank, length, after, left, right, (part, 0, length))
+        combine(total, 1.0, part, total)
+    return total
+
+
 def project_mode(x: Dense, mode: int, basis: Array) -> Dense:
     """Replace one mode by its coordinates in the columns of ``basis``."""
     flat = mode_product(x.flat, x.lengths, mode, np.array(basis.T, order="C"))
@@ -93,6 +118,19 @@ def leading_basis(x: Dense, mode: int, rank: int) -> Array:
         return _leading_eigenvectors(mode_gram(x.flat, x.lengths, mode), min(rank, length))
     tall = Dense(x.array.swapaxes(0, mode).reshape(length, rest))
     right = _leading_eigenvectors(mode_gram(tall.flat, tall.lengths, 1), min(rank, rest))
-    reflectors, scales, *_ = lapack.dgeqrf(matmul(tall.array, right))
-    basis: Array = lapack.dorgqr(reflectors, scales)[0]
-    return basis
+    return thin_qr(matmul(tall.array, right))[0]
+
+
+def rough_basis(x: Dense, mode: int, rank: int) -> Array:
+    """Return `leading_basis`, or if that is dear an estimate whose cost is linear in the cells.
+
+    The estimate is by subspace iteration (Halko, Martinsson and Tropp 2011).
+    """
+    length, width = x.shape[mode], rank + _SPARE_VECTORS
+    if min(length, x.flat.size // length) <= max(LARGEST_GRAM, 8 * width):
+        return leading_basis(x, mode, rank)
+    basis = np.random.default_rng(0).standard_normal((length, width))
+    for _ in range(_SUBSPACE_STEPS):
+        crossed = _mode_cross(x.flat, x.lengths, mode, project_mode(x, mode, basis).flat)
+        basis = thin_qr(crossed.T)[0]
+    return matmul(basis, leading_basis(project_mode(x, mode, basis), mode, rank))

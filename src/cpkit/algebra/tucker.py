@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cpkit.algebra.dense import Dense, column_lengths, matmul
+from cpkit.algebra.dense import Dense, column_lengths, matmul, thin_qr
 from cpkit.algebra.subspace import multiply_modes
 from cpkit.algebra.types import Array, Mask
 from cpkit.algebra.weighted import Weighted
@@ -20,7 +20,9 @@ _NEGLIGIBLE = 1e-11
 
 def unfolding(tensor: Array, mode: int) -> Array:
     """Return a row for each slab of ``mode``, with the last of the other modes running fastest."""
-    return np.moveaxis(tensor, mode, 0).reshape(tensor.shape[mode], -1)
+    return tensor.transpose(mode, *range(mode), *range(mode + 1, tensor.ndim)).reshape(
+        tensor.shape[mode], -1
+    )
 
 
 def folding(rows: Array, mode: int, shape: Sequence[int]) -> Array:
@@ -36,7 +38,11 @@ def replaced(matrices: Matrices, mode: int, matrix: Array | None) -> tuple[Array
 def expand(core: Array, matrices: Matrices) -> Array:
     """Multiply each mode by its matrix, and return a new array. None is the identity."""
     transposed = [None if matrix is None else matrix.T for matrix in matrices]
-    return np.array(multiply_modes(Dense(core), transposed).array)
+    product = multiply_modes(Dense(core), transposed).array
+    if all(matrix is None for matrix in matrices):
+        return product.copy()
+    product.flags.writeable = True
+    return product
 
 
 def _pseudo_inverse(columns: Array) -> Array:
@@ -65,7 +71,7 @@ class Tucker(NamedTuple):
         if self.matrices[mode] is None:
             inverses = [None if matrix is None else _pseudo_inverse(matrix).T for matrix in others]
             return Tucker(multiply_modes(x, inverses).array, self.matrices)
-        pairs = [(None, None) if matrix is None else np.linalg.qr(matrix) for matrix in others]
+        pairs = [(None, None) if matrix is None else thin_qr(matrix) for matrix in others]
         bases, triangles = zip(*pairs, strict=True)
         design = unfolding(expand(self.core, triangles), mode)
         scores = matmul(
@@ -84,7 +90,7 @@ class Tucker(NamedTuple):
         used = values > _NEGLIGIBLE * values[0]
         axes, back = axes[used], (left[:, used] / values[used]).T * (lengths > 1e-300) / lengths
         shape = (*x.shape[:mode], x.weights.shape[mode], *x.shape[mode + 1 :])
-        weights = unfolding(np.broadcast_to(x.weights.array, shape), mode)
+        weights = unfolding(np.broadcast_to(x.weights, shape), mode)
         inverses = np.linalg.pinv(np.array([(axes * w) @ axes.T for w in weights]), 1e-13, True)
         scores = (inverses @ (unfolding(x.array, mode) @ axes.T)[..., None])[..., 0] @ back
         if whole:
@@ -93,15 +99,17 @@ class Tucker(NamedTuple):
 
     def residual_squares(self, x: Dense, mode: int) -> Array:
         """Return each slab's residual sum of squares, without forming the whole model."""
-        first = self.matrices[0]
+        core, (first, *others) = self
+        if first is not None and 4 * len(core) <= len(first):
+            core, others = expand(core, (None, *others)), [None] * len(others)
         step = max(1, _CHUNK_CELLS // math.prod(x.shape[1:]))
         squares = np.zeros(x.shape[mode])
         for start in range(0, x.shape[0], step):
             rows = slice(start, start + step)
             if first is None:
-                model = expand(self.core[rows], self.matrices)
+                model = expand(core[rows], self.matrices)
             else:
-                model = expand(self.core, (first[rows], *self.matrices[1:]))
+                model = expand(core, (first[rows], *others))
             residuals = Dense(x.residuals(model, rows))
             squares[rows if mode == 0 else slice(None)] += residuals.slab_squares(mode)
         return squares
@@ -115,7 +123,7 @@ class Tucker(NamedTuple):
     def weighted_slabs(self, mode: int) -> Array:
         """Return the core's slabs as rows, as they would be if the other modes were orthonormal."""
         others = replaced(self.matrices, mode, None)
-        triangles = [None if matrix is None else np.linalg.qr(matrix).R for matrix in others]
+        triangles = [None if matrix is None else thin_qr(matrix)[1] for matrix in others]
         return unfolding(expand(self.core, triangles), mode)
 
     def principal(self, modes: Sequence[int]) -> "Tucker":
@@ -123,18 +131,17 @@ class Tucker(NamedTuple):
 
         An axis that holds only rounding error gets zeros in the core.
         """
-        tucker = self
+        pairs = [(None, None) if matrix is None else thin_qr(matrix) for matrix in self.matrices]
+        bases, triangles = zip(*pairs, strict=True)
+        orthonormal, matrices = expand(self.core, triangles), list(self.matrices)
+        turns: list[Array | None] = [None] * len(matrices)
         for mode in modes:
-            matrix, core = tucker.matrices[mode], tucker.core
-            assert matrix is not None
-            basis, triangle = np.linalg.qr(matrix)
-            slabs = triangle @ tucker.weighted_slabs(mode)
+            slabs = unfolding(orthonormal, mode)
             axes, values, _ = np.linalg.svd(slabs, full_matrices=len(slabs) > slabs.shape[1])
-            rows = axes.T @ triangle @ unfolding(core, mode)
-            rows[np.count_nonzero(values > _NEGLIGIBLE * values[0]) :] = 0.0
-            matrices = replaced(tucker.matrices, mode, basis @ axes)
-            tucker = Tucker(np.ascontiguousarray(folding(rows, mode, core.shape)), matrices)
-        return tucker
+            turn = axes.T @ triangles[mode]
+            turn[np.count_nonzero(values > _NEGLIGIBLE * values[0]) :] = 0.0
+            matrices[mode], turns[mode] = bases[mode] @ axes, turn
+        return Tucker(expand(self.core, turns), tuple(matrices))
 
     def transformed(self, mode: int, mixing: Array) -> "Tucker":
         """Return the same tensor with one matrix multiplied by the invertible ``mixing``."""

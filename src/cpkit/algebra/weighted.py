@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from cpkit.algebra.contraction import mttkrp
+from cpkit.algebra.contraction import Weighting, weights_mttkrp
 from cpkit.algebra.dense import Dense
-from cpkit.algebra.residuals import Weighting, slab_residuals
+from cpkit.algebra.residuals import slab_residuals
 from cpkit.algebra.types import Array, Integers, Mask
 
 
@@ -21,12 +21,21 @@ def _narrowed(weights: NDArray[Any]) -> NDArray[Any]:
     return weights
 
 
+def _read_only(array: NDArray[Any]) -> NDArray[Any]:
+    view = array.view()
+    view.flags.writeable = False
+    return view
+
+
+_NO_NUMBERS, _NO_MASK = _read_only(np.empty(0)), _read_only(np.empty(0, bool))
+
+
 def weigh(values: Array, weights: Array | None = None) -> Dense:
     """Return the tensor for the kernels. NaN cells are missing, and ``weights`` broadcast."""
     observed = _narrowed(~np.isnan(values))
     if weights is None and observed.all():
         return Dense(values)
-    combined = np.asarray(observed if weights is None else _narrowed(observed * weights), float)
+    combined = observed if weights is None else _narrowed(observed * weights)
     products = np.where(observed, values, 0.0)
     if weights is not None:
         products *= combined
@@ -37,64 +46,75 @@ class Weighted(Dense):
     """``array`` holds each value times its weight, and ``total`` is the weighted sum of squares.
 
     ``weights`` has length 1 in every mode along which they do not vary. That makes the usual gaps
-    of fluorescence data, the same bands in every sample, cost next to nothing.
+    of fluorescence data, the same bands in every sample, cost next to nothing. Weights
+    that are all 0 or 1 are booleans.
     """
 
-    def __init__(self, products: Array, weights: Array) -> None:
+    def __init__(self, products: Array, weights: NDArray[Any]) -> None:
         super().__init__(products)
-        self.weights = Dense(weights)
-        self.is_mask = bool(((weights == 0) | (weights == 1)).all())
+        self.is_mask = bool(weights.dtype == bool or ((weights == 0) | (weights == 1)).all())
+        self.weights = _read_only(np.ascontiguousarray(weights, bool if self.is_mask else float))
+        flat, lengths = self.weights.reshape(-1), np.array(weights.shape, np.int64)
+        arrays = (_NO_NUMBERS, flat) if self.is_mask else (flat, _NO_MASK)
+        self.weighting = Weighting(*arrays, lengths)
         if not self.is_mask:
             self.total = float(self.slab_squares(0).sum())
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Weighted, (self.array, self.weights.array)
-
-    @property
-    def weighting(self) -> Weighting:
-        """The weights as the kernels take them."""
-        return Weighting(self.weights.flat, self.weights.lengths)
+        return Weighted, (self.array, self.weights)
 
     @property
     def missing_share(self) -> float:
         """The share of the cells that have no weight."""
-        return 1 - np.count_nonzero(self.weights.flat) / self.weights.flat.size
+        return 1 - np.count_nonzero(self.weights) / self.weights.size
 
     def values(self) -> Array:
         """Return the values, with NaN where there is no weight."""
-        weights = self.weights.array
-        values = np.full(self.shape, np.nan)
-        np.divide(self.array, weights, out=values, where=weights > 0)
-        return values
+        return self.imputed(np.full(self.shape, np.nan))
+
+    def imputed(self, model: Array) -> Array:
+        """Overwrite a model with the values, except in the gaps."""
+        if self.is_mask:
+            np.copyto(model, self.array, where=self.weights)
+        else:
+            np.divide(self.array, self.weights, out=model, where=self.weights > 0)
+        return model
 
     @cached_property
     def filled(self) -> Dense:
         """The values, with each gap set to its fibre's mean in the first mode that has one."""
-        values = self.values()
-        for mode in range(values.ndim):
-            if not (gaps := np.isnan(values)).any():
+        values, gaps = self.imputed(np.zeros(self.shape)), self.weights == 0
+        for mode, length in enumerate(self.shape):
+            if not gaps.any():
                 break
-            counts = self.shape[mode] - np.count_nonzero(gaps, axis=mode, keepdims=True)
-            sums = values.sum(axis=mode, keepdims=True, where=~gaps)
-            np.copyto(values, sums / np.maximum(counts, 1), where=gaps & (counts > 0))
-        return Dense(np.nan_to_num(values, copy=False))
+            counts = length - gaps.sum(mode, np.int32, keepdims=True) * (length // gaps.shape[mode])
+            means = values.sum(axis=mode, keepdims=True)
+            np.divide(means, counts, out=means, where=counts > 0)
+            np.copyto(values, means, where=gaps)
+            gaps = counts == 0
+        return Dense(values)
 
-    def bounding(self, model: Array) -> Dense:
+    def drop_filled(self) -> None:
+        """Free the memory of `filled`."""
+        vars(self).pop("filled", None)
+
+    def bounding(self, model: Array, *, overwrite: bool = False) -> Dense:
         """Return the tensor whose plain loss bounds this one's, and touches it at ``model``.
 
         For missing cells that is imputation (Kiers 1997).
         """
-        weights = self.weights.array
-        return Dense(model + (self.array - weights * model) / weights.max())
+        if self.is_mask:
+            return Dense(self.imputed(model if overwrite else model.copy()))
+        return Dense(model + (self.array - self.weights * model) / self.weights.max())
 
     def take(self, indices: Integers | Mask) -> "Weighted":
-        weights = self.weights.array
+        weights = self.weights
         return Weighted(
             self.array[indices], _narrowed(weights[indices]) if len(weights) > 1 else weights
         )
 
     def transposed(self, order: list[int]) -> "Weighted":
-        return Weighted(self.array.transpose(order), self.weights.array.transpose(order))
+        return Weighted(self.array.transpose(order), self.weights.transpose(order))
 
     def slab_squares(self, mode: int) -> Array:
         if self.is_mask:
@@ -104,13 +124,13 @@ class Weighted(Dense):
     def slab_counts(self, mode: int) -> Array:
         others = tuple(other for other in range(len(self.shape)) if other != mode)
         repeats = math.prod(self.shape[other] // self.weights.shape[other] for other in others)
-        counts: Array = np.count_nonzero(self.weights.array, axis=others) * np.full(
+        counts: Array = np.count_nonzero(self.weights, axis=others) * np.full(
             self.shape[mode], float(repeats)
         )
         return counts
 
     def residuals(self, model: Array, rows: slice = slice(None)) -> Array:
-        weights = self.weights.array
+        weights = self.weights
         weights = weights[rows] if len(weights) > 1 else weights
         model *= weights
         np.subtract(self.array[rows], model, out=model)
@@ -122,12 +142,12 @@ class Weighted(Dense):
         return slab_residuals(self.flat, self.lengths, factors, mode, self.weighting)
 
     def grams(self, factors: Array, mode: int) -> Array:
-        rank, weights = factors.shape[1], self.weights
+        rank, weights = factors.shape[1], self.weighting
         first, second = np.tril_indices(rank)
         pairs = np.ascontiguousarray(factors[:, first] * factors[:, second])
         alike = weights.lengths == 1
         pairs[alike, :, 0] = pairs[alike].sum(axis=2)
-        sums = mttkrp(weights.flat, weights.lengths, mode, pairs).T
+        sums = weights_mttkrp(weights, mode, pairs).T
         grams = np.empty((len(sums), rank, rank))
         grams[:, first, second] = grams[:, second, first] = sums
         return grams

@@ -8,12 +8,14 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
+from cpkit.algebra.chunked import Chunked
 from cpkit.algebra.dense import Dense, unit_components, unpack
 from cpkit.algebra.types import Array, Integers, Mask
 from cpkit.constraints.constraint import Constraint, count_parameters
 from cpkit.constraints.feasible import restore_fixed
 from cpkit.errors import ConvergenceWarning
 from cpkit.models.cells import CellValues
+from cpkit.models.chunks import chunked_job
 from cpkit.models.components import upward_signs
 from cpkit.models.compression import Compressed, Ranks
 from cpkit.models.constraints import Constraints, describe
@@ -37,6 +39,7 @@ from cpkit.models.search import Start
 from cpkit.robust.cp import RobustCp
 from cpkit.robust.robpca import sample_rows
 from cpkit.solvers.auto import fit_auto
+from cpkit.solvers.passes import fit_in_passes
 from cpkit.solvers.published import fit_published
 from cpkit.solvers.runs import Plan, Run, best_run
 from cpkit.solvers.scores import score_samples
@@ -68,7 +71,8 @@ def parafac(
     Parameters
     ----------
     x : DataArray, array_like or the result of `compress`
-        A tensor of order three or more. NaN cells are missing.
+        A tensor of order three or more. NaN cells are missing. One in Dask chunks is read in
+        passes and never loaded, if it is complete and the fit is a plain one by "auto".
     rank : int
         The number of components.
     solver : {"auto", "als", "atld", "swatld", "int", "int2"} or Integrated
@@ -124,7 +128,11 @@ def parafac(
     Harshman (1970) and Carroll and Chang (1970) for the model; Simonacci and Gallo (2022) for the
     integrated solvers; Engelen and Hubert (2011) and Todorov et al. (2023) for robust fits.
     """
-    job = tensor_job(
+    extras = (constraints, preprocess, weights, uncertainties)
+    plain = robust is False and keep_all is False and all(extra is None for extra in extras)
+    searched = compress is not False and (isinstance(init, str) or n_starts in (None, 1))
+    in_passes = plain and searched and isinstance(solver, str) and solver == "auto"
+    job = (chunked_job(x, sample_mode) if in_passes else None) or tensor_job(
         x,
         robust=robust,
         sample_mode=sample_mode,
@@ -141,7 +149,10 @@ def parafac(
 
 
 def _classical(job: Job[Dense], plan: Plan) -> tuple[list[Run], CPModel]:
-    runs = (fit_auto if plan.solver == "auto" else fit_published)(job.x, plan, job.compression)
+    if isinstance(job.x, Chunked):
+        runs = fit_in_passes(job.x, plan)
+    else:
+        runs = (fit_auto if plan.solver == "auto" else fit_published)(job.x, plan, job.compression)
 
     def build(run: Run) -> CPModel:
         factors, mode = run.factors, job.sample_mode

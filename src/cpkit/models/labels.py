@@ -3,6 +3,7 @@
 import copy
 import functools
 import math
+import os
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from numbers import Integral
@@ -147,10 +148,31 @@ class Labels:
         return ", ".join(parts)
 
 
+def dask_array(x: object) -> Any:
+    """Return the Dask array that ``x`` is or holds, or None."""
+    # ``x.data`` would read a file that is not in chunks, and ``x.chunks`` is slow.
+    data = x.variable._data if isinstance(x, xr.DataArray) else x
+    return data if hasattr(data, "to_delayed") and hasattr(data, "chunks") else None
+
+
+def _refuse_to_load(cells: int, what: str) -> None:
+    memory = (
+        os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES") if os.name == "posix" else math.inf
+    )
+    if cells >= min(_MOST_CELLS, memory / 8):
+        raise InputError(
+            f"{what} takes {8e-9 * cells:,.0f} GB, too much to load. Only cpkit.parafac works on "
+            "chunks: with solver='auto', finite cells, and no constraints, weights, "
+            "preprocessing or robust fit."
+        )
+
+
 def as_numbers(x: object, what: str) -> Array:
     """Return real numbers as float64, with masked cells as NaN."""
     if isinstance(x, xr.Dataset):
         raise InputError(f"{what} is a Dataset. Pick one of its variables: {list(x.data_vars)}.")
+    if (lazy := dask_array(x)) is not None:
+        _refuse_to_load(lazy.size, what)
     try:
         values = np.asarray(x.values if isinstance(x, xr.DataArray) else x)
     except (TypeError, ValueError) as error:
@@ -190,6 +212,11 @@ def refuse_unusable(values: Array, labels: Labels, what: str, *, complete: str =
             raise InputError(f"{what} has {bad.sum()} {name} cells, the first at {place}. {cure}")
 
 
+def has_usable_total(x: Dense) -> bool:
+    """Tell whether all cells are finite, and their squares neither overflow nor vanish."""
+    return _SMALLEST**2 < x.total < _LARGEST**2
+
+
 def checked(
     values: Array,
     labels: Labels,
@@ -201,12 +228,12 @@ def checked(
     """Return the values for the kernels, or name the cells that cannot be fitted."""
     if values.size >= _MOST_CELLS:
         raise InputError(f"{what} has {values.size:,} cells, and the limit is {_MOST_CELLS - 1:,}.")
-    if values.size and weights is None and _SMALLEST**2 < (x := Dense(values)).total < _LARGEST**2:
+    if values.size and weights is None and has_usable_total(x := Dense(values)):
         return x
     refuse_unusable(values, labels, what)
     with np.errstate(over="ignore"):
         x = weigh(values, weights)
-    if _SMALLEST**2 < x.total < _LARGEST**2:
+    if has_usable_total(x):
         return x
     if not x.slab_counts(0).any():
         raise InputError(f"{what} has no observed cell: all are missing (NaN), or have weight 0.")

@@ -228,10 +228,16 @@ def _standard_form(model: Tucker, job: Job[Dense], fixed: Bases, counted: Mask) 
     mode = job.sample_mode
     free = [m for m, matrix in enumerate(model.matrices) if matrix is not None and fixed[m] is None]
     kept = model.take(mode, counted).principal(free)
+    core, matrices = kept.core, list(kept.matrices)
     for other in free:
-        matrix = kept.matrices[other]
+        matrix = matrices[other]
         assert matrix is not None
-        kept = kept.transformed(other, np.diag(upward_signs(matrix.T)))
+        signs = upward_signs(matrix.T)
+        core, matrices[other] = (
+            core * signs.reshape(-1, *[1] * (core.ndim - other - 1)),
+            matrix * signs,
+        )
+    kept = Tucker(core, tuple(matrices))
     if counted.all():
         return kept
     if fixed[mode] is not None:

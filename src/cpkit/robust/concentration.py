@@ -58,7 +58,7 @@ class Concentration(Generic[Model]):
 
     def published(self, fit: Fit[Model]) -> Trial[Model]:
         """Concentrate from the ROBPCA subset, and refit the samples within the cutoff."""
-        best = self._concentrate(fit, fit(self._pca_subset(self.pca_rank), None), set())
+        best = self._concentrate(fit, fit(self._pca_subset(self.pca_rank), None), {})[0]
         return fit(self._within_cutoff(best), best)
 
     def thorough(self, fit: Fit[Model], refit: Fit[Model]) -> Trial[Model]:
@@ -67,9 +67,9 @@ class Concentration(Generic[Model]):
         ``refit`` is a quick local fit. The further subsets leave out the samples that ROBPCA and
         the first fit both reject: a surplus component could fit a cluster of those, and hide it.
         """
-        h, seen = self.robpca.h, set[bytes]()
+        h, seen = self.robpca.h, dict[bytes, float]()
         first = self._pca_subset(self.pca_rank)
-        best = self._concentrate(refit, fit(first, None), seen)
+        best, _ = self._concentrate(refit, fit(first, None), seen)
         trusted = self._within_cutoff(best) | first
         # A fixed seed, so that the flags do not depend on the seed of the random starts.
         random = np.random.default_rng(0)
@@ -79,10 +79,10 @@ class Concentration(Generic[Model]):
         ]
         in_a_row = 0
         for subset in subsets:
-            rival = self._concentrate(refit, refit(subset, best), seen)
-            ours, theirs = best.trimmed_sse(h), rival.trimmed_sse(h)
+            rival, theirs = self._concentrate(refit, refit(subset, best), seen)
+            ours = best.trimmed_sse(h)
             in_a_row = in_a_row + 1 if abs(theirs - ours) <= _AGREEMENT * ours else 0
-            if theirs < ours * (1 - 1e-6):
+            if rival.trimmed_sse(h) < ours * (1 - 1e-6):
                 best = rival
             if in_a_row == _ENOUGH_AGREEING or ours <= h * self.robpca.floor**2:
                 break
@@ -110,14 +110,22 @@ class Concentration(Generic[Model]):
         cutoff = residual_cutoff(trial.distances, robpca.h, self.quantile, robpca.floor)
         return trial.distances <= cutoff
 
-    def _concentrate(self, fit: Fit[Model], trial: Trial[Model], seen: set[bytes]) -> Trial[Model]:
-        """Refit the best ``h`` samples until the subset is one that has been fitted before."""
-        h, best = self.robpca.h, trial
+    def _concentrate(
+        self, fit: Fit[Model], trial: Trial[Model], seen: dict[bytes, float]
+    ) -> tuple[Trial[Model], float]:
+        """Refit the best ``h`` samples until the subset is one that has been fitted before.
+
+        Returns the best trial, and the trimmed sum of squares that its path leads to. ``seen`` has
+        that for the subsets of earlier paths, which this one may join.
+        """
+        h, best, path = self.robpca.h, trial, []
         for _ in range(_MAX_STEPS):
-            seen.add(trial.subset.tobytes())
+            path.append(trial.subset.tobytes())
             subset = smallest(np.maximum(trial.distances, self.robpca.floor), h)
-            if subset.tobytes() in seen:
+            if (key := subset.tobytes()) in seen or key in path:
                 break
             trial = fit(subset, trial)
             best = min(trial, best, key=lambda candidate: candidate.trimmed_sse(h))
-        return best
+        end = min(best.trimmed_sse(h), seen.get(key, np.inf))
+        seen.update(dict.fromkeys(path, end))
+        return best, end

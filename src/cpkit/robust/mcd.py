@@ -12,14 +12,12 @@ import numpy as np
 from scipy.special import chdtr, chdtri
 
 from cpkit.algebra.types import Array, Integers
+from cpkit.robust.c_step import RIDGE, concentrate
 
 _REWEIGHT_TAIL = 0.025
 _STARTS, _SEARCH_SAMPLES = 500, 300
 # How many starts go on after each of the first C-steps.
 _SURVIVORS = (100, 30, 10)
-# Added to the scatter of standardised scores. A sample off an exact hyperplane is then far
-# away, and rounding error within it counts for nothing.
-_RIDGE = 1e-13
 # In small samples the MCD is too tight. These fit -log E[det(scatter) ** (1 / p)] for standard
 # normal data, simulated at p = 1 to 12, n = 2p + 4 to 160 and h / n = 0.5 to 0.9.
 _RAW_BIAS, _REWEIGHTED_BIAS = (1.07, 1.11, 1.28, 3.57), (1.44, 1.13, 1.28, 3.40)
@@ -70,27 +68,7 @@ def classical_ellipsoid(points: Array) -> Ellipsoid:
     scale[scale == 0] = 1.0
     deviations = (points - center) / scale
     values, vectors = np.linalg.eigh(deviations.T @ deviations / max(count - 1, 1))
-    return Ellipsoid(center, vectors / np.sqrt(np.abs(values) + _RIDGE) / scale[:, None])
-
-
-def _scatter(points: Array, subsets: Integers) -> tuple[Array, Array, Array]:
-    """Return each subset's centre, the Cholesky factor of its scatter, and its log volume."""
-    members = points.take(subsets, axis=0)
-    size, dimension = members.shape[1:]
-    centers = np.full((1, size), 1 / size) @ members
-    members -= centers
-    scatter = members.transpose(0, 2, 1) @ members / size
-    variances = scatter.diagonal(axis1=1, axis2=2)
-    lower = np.linalg.cholesky(scatter + _RIDGE * (1 + variances[..., None]) * np.eye(dimension))
-    return centers, lower, np.log(lower.diagonal(axis1=1, axis2=2)).sum(axis=1)
-
-
-def _nearest(points: Array, centers: Array, lower: Array, h: int) -> Integers:
-    """Return the ``h`` points nearest to each centre: the second half of a C-step."""
-    inverse = np.linalg.inv(lower)
-    white = inverse @ points.T
-    white -= inverse @ centers.transpose(0, 2, 1)
-    return np.argpartition(np.einsum("spn,spn->sn", white, white), h - 1, axis=1)[:, :h]
+    return Ellipsoid(center, vectors / np.sqrt(np.abs(values) + RIDGE) / scale[:, None])
 
 
 def mcd_subset(points: Array, h: int) -> Integers:
@@ -101,20 +79,20 @@ def mcd_subset(points: Array, h: int) -> Integers:
     # A fixed seed, so that the flags follow from the scores alone.
     random = np.random.default_rng(0)
     searched = min(n, max(_SEARCH_SAMPLES, 10 * dimension))
-    pool = points if searched == n else points[random.choice(n, searched, replace=False)]
-    elemental = np.argpartition(random.random((_STARTS, searched)), dimension)[:, : dimension + 1]
-    centers, lower, _ = _scatter(pool, elemental)
+    pool = np.arange(n) if searched == n else random.choice(n, searched, replace=False)
+    columns, starts = np.array(points[pool].T, order="C"), np.zeros((_STARTS, searched), bool)
+    # Sorted draws become distinct when each is raised by its place.
+    draws = np.sort(random.integers(searched - dimension, size=(_STARTS, dimension + 1)))
+    np.put_along_axis(starts, draws + np.arange(dimension + 1), True, axis=1)
     for survivors in _SURVIVORS:
-        centers, lower, volumes = _scatter(pool, _nearest(pool, centers, lower, h * searched // n))
-        best = np.argsort(volumes, kind="stable")[:survivors]
-        centers, lower = centers[best], lower[best]
-    least = np.full(len(centers), np.inf)
+        volumes = concentrate(columns, starts, h * searched // n)
+        starts = starts[np.argsort(volumes, kind="stable")[:survivors]]
+    subsets, columns = np.zeros((len(starts), n), bool), np.array(points.T, order="C")
+    subsets[:, pool], least = starts, np.full(len(starts), np.inf)
     while True:
-        subsets = _nearest(points, centers, lower, h)
-        centers, lower, volumes = _scatter(points, subsets)
+        volumes = concentrate(columns, subsets, h)
         if not (volumes < least - 1e-9).any():
-            winner: Integers = np.sort(subsets[np.argmin(volumes)])
-            return winner
+            return np.flatnonzero(subsets[np.argmin(volumes)])
         least = np.minimum(least, volumes)
 
 

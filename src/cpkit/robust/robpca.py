@@ -4,7 +4,7 @@ import numpy as np
 from scipy.linalg import cholesky
 
 from cpkit.algebra.dense import Dense, matmul
-from cpkit.algebra.subspace import leading_basis
+from cpkit.algebra.subspace import LARGEST_GRAM, rough_basis
 from cpkit.algebra.types import Array, Mask
 from cpkit.algebra.weighted import Weighted
 from cpkit.robust.cutoffs import residual_cutoff
@@ -25,7 +25,7 @@ def sample_rows(x: Dense) -> Array:
     """Return a complete row for each slab of the first mode. A gap gets its column's median."""
     rows = x.values().reshape(x.shape[0], -1)
     if isinstance(x, Weighted):
-        weights = np.broadcast_to(x.weights.array.mean(axis=0), x.shape[1:]).ravel()
+        weights = np.broadcast_to(x.weights.mean(axis=0), x.shape[1:]).ravel()
         rows = rows[:, weights > 0] * np.sqrt(weights[weights > 0])
         gappy = np.flatnonzero(np.isnan(rows).any(axis=0))
         columns = rows[:, gappy]
@@ -39,39 +39,36 @@ class Robpca:
 
     def __init__(self, rows: Array, h: int, floor: float) -> None:
         self.h, self.floor = h, floor
-        self.points = _in_own_span(rows) if rows.shape[1] > len(rows) else rows
+        self.points = _in_own_span(rows) if len(rows) < min(rows.shape[1], LARGEST_GRAM) else rows
         self.outlyingness = _outlyingness(self.points, h)
-        self._regular_by_rank: dict[int, Mask] = {}
+        self._by_rank: dict[int, tuple[Array, Array]] = {}
 
     def orthogonal_distances(self, rank: int) -> Array:
         """Run PCA on the least outlying rows, then on the rows within the cutoff."""
-        return self._distances(self._regular(rank), rank)
+        return self._reweighted(rank)[0]
 
     def eigenvalues(self, rank: int) -> Array:
         """Return the leading variances of the rows that a PCA of this rank finds regular."""
-        rows = self.points[self._regular(rank)]
-        centered = Dense(rows - rows.mean(axis=0))
-        count = min(max(_SCREE_LENGTH, rank + 2), len(rows) - 1)
-        scores = matmul(centered.array, leading_basis(centered, 1, count))
-        variances: Array = np.vecdot(scores.T, scores.T) / (len(rows) - 1)
-        return variances
+        return self._reweighted(rank)[1]
 
-    def _regular(self, rank: int) -> Mask:
-        if rank not in self._regular_by_rank:
-            distances = self._distances(smallest(self.outlyingness, self.h), rank)
-            cutoff = residual_cutoff(distances, self.h, 0.975, self.floor)
-            self._regular_by_rank[rank] = distances <= cutoff
-        return self._regular_by_rank[rank]
+    def _reweighted(self, rank: int) -> tuple[Array, Array]:
+        if rank not in self._by_rank:
+            distances, _ = self._pca(smallest(self.outlyingness, self.h), rank, rank)
+            regular = distances <= residual_cutoff(distances, self.h, 0.975, self.floor)
+            self._by_rank[rank] = self._pca(regular, rank, max(_SCREE_LENGTH, rank + 2))
+        return self._by_rank[rank]
 
-    def _distances(self, subset: Mask, rank: int) -> Array:
-        centered = self.points - self.points[subset].mean(axis=0)
+    def _pca(self, subset: Mask, rank: int, count: int) -> tuple[Array, Array]:
+        """Return all rows' distances from the subset's subspace, and ``count`` of its variances."""
+        centered, size = self.points - self.points[subset].mean(axis=0), np.count_nonzero(subset)
+        basis = rough_basis(Dense(centered[subset]), 1, max(1, min(count, size - 1)))
+        scores = matmul(centered, basis)
         # A subspace that holds every sample would leave nothing to rank them by.
-        rank = min(rank, self.h - 2, centered.shape[1] - 1)
-        if rank > 0:
-            basis = leading_basis(Dense(centered[subset]), 1, rank)
-            centered -= matmul(matmul(centered, basis), basis.T)
-        distances: Array = np.linalg.norm(centered, axis=1)
-        return distances
+        if (rank := min(rank, self.h - 2, centered.shape[1] - 1)) > 0:
+            centered -= matmul(scores[:, :rank], basis[:, :rank].T)
+        return np.sqrt(np.vecdot(centered, centered)), (scores[subset] ** 2).sum(axis=0) / (
+            size - 1
+        )
 
 
 def _in_own_span(rows: Array) -> Array:

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from cpkit.algebra.types import Array
+from cpkit.solvers.halting import stop_if_halted
 
 # Momentum gains in bursts, so one short step does not mean that the optimum is near.
 SHORT_STEPS = 3
@@ -39,6 +40,7 @@ def accelerate(
     losses: list[float] = []
     earlier, streak, short_steps, converged = None, 0, 0, False
     while len(losses) < limit and not converged:
+        stop_if_halted()
         state = point.state
         if earlier is not None:
             state = state + (state - earlier) * (streak / (streak + 3))

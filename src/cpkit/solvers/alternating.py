@@ -12,12 +12,16 @@ import numpy as np
 
 from cpkit.algebra.compiled import any_int, inner_kernel, kernel
 from cpkit.algebra.contraction import (
+    LARGE_CELLS,
+    Weighting,
     contract_each,
     contract_mode,
     contract_rest,
+    contract_weights,
+    extents,
     longest_other_mode,
 )
-from cpkit.algebra.residuals import PERFECT_FIT, Weighting, exact_loss, gram_loss
+from cpkit.algebra.residuals import PERFECT_FIT, exact_loss, gram_loss
 from cpkit.algebra.small import (
     append_record,
     copy_into,
@@ -40,11 +44,14 @@ ALS, ATLD, SWATLD = 0, 1, 2
 @inner_kernel
 def _mode_to_contract(shape: Integers, rank: int, mode: int, step: int, barred: int) -> int:
     """Choose the contraction that costs least for each update that it will serve."""
-    order = len(shape)
+    order, cells = len(shape), extents(shape, any_int(-1))[1]
     best, least = -1, math.inf
     for served in range(1, order):
         candidate = (mode + step * served) % order
         cost = (4.0 + rank) / served + 4.0 * rank / shape[candidate]
+        if shape[candidate] < 5 * rank and cells > LARGE_CELLS:
+            # What is left would be a good share of the tensor's memory.
+            cost += 100.0 * rank / shape[candidate]
         if candidate != barred and cost < least:
             best, least = candidate, cost
     return best
@@ -94,7 +101,7 @@ def alternate(
     rule: int,
     tol: float,
     min_iter: int,
-    max_iter: int,
+    max_iter: Integers,
     restriction: Restriction | None,
     shapes: Shapes | None,
     weighting: Weighting | None,
@@ -104,6 +111,7 @@ def alternate(
     Returns the loss and the least triple cosine after each sweep, and whether the relative
     change in the loss fell to ``tol``. Only ALS takes a ``restriction``, and ``shapes`` and
     ``weighting`` need one. The code for an argument that is None is not even compiled.
+    ``max_iter`` is an array, for `cpkit.solvers.halting.stoppable`.
     """
     order, rank, width = factors.shape
     # AQLD is published with the modes in reverse.
@@ -132,7 +140,7 @@ def alternate(
     records, count = np.empty((32, 2)), any_int(0)
     partial = products = scratch
     done, previous, converged = any_int(-1), math.inf, False
-    while count < max_iter and not converged:
+    while count < max_iter[0] and not converged:
         for position in range(order):
             mode = position if step == 1 else order - 1 - position
             factor, length = factors[mode], lengths[mode]
@@ -153,10 +161,10 @@ def alternate(
                         code, by_entry, products, length, factor, weights, shapes, mode
                     )
                 else:
-                    flat, sizes = weighting
+                    sizes = weighting.lengths
                     if weights_done < 0 or weights_done == mode:
                         weights_done = longest_other_mode(sizes, mode)
-                        weights_partial = contract_mode(flat, sizes, weights_done, pairs)
+                        weights_partial = contract_weights(weighting, weights_done, pairs)
                     sums = contract_rest(weights_partial, sizes, weights_done, mode, mode, pairs)
                     by_entry = entry_grams(sums, rank)
                     weighted_step(code, by_entry, products, length, factor, weights, shapes, mode)

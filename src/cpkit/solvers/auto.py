@@ -17,6 +17,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from cpkit.algebra.contraction import LARGE_CELLS
 from cpkit.algebra.dense import Dense
 from cpkit.algebra.residuals import PERFECT_FIT
 from cpkit.algebra.tucker import expand
@@ -24,7 +25,7 @@ from cpkit.algebra.types import Array
 from cpkit.algebra.weighted import Weighted
 from cpkit.solvers.compression import Compression
 from cpkit.solvers.gaps import compress_alike_modes, compress_quickly
-from cpkit.solvers.normal_equations import MAX_COUPLED
+from cpkit.solvers.normal_equations import MOST_FACTORED
 from cpkit.solvers.polish import (
     TRIAL_STEPS,
     core_sufficed,
@@ -106,8 +107,9 @@ def _fit(x: Dense, plan: Plan, compression: Compression | None) -> list[Run]:
 
 def _fit_imputed(x: Weighted, plan: Plan, compression: Compression) -> list[Run]:
     """Fit the tensor that the core completes, and carry its best optima to the observed cells."""
-    complete = x.bounding(expand(compression.core.array, compression.bases))
+    complete = x.bounding(expand(compression.core.array, compression.bases), overwrite=True)
     runs = _fit(complete, replace(plan, constraints=()), replace(compression, lost=None))
+    del complete
     gains = [polish_imputing(x, plan, run) for run in runs if run.finished]
     if (
         imputation_sufficed(best_run(runs), max(gains))
@@ -128,28 +130,46 @@ def _search(
     target = make_target(x, plan, compression)
     if onward is None and any(constraint.code for constraint in plan.constraints):
         onward = target
-    free = target if onward and _only_given_start(plan) else unrestricted(target)
-    tol = max(plan.tol, _SEARCH_TOL)
+    _lead_in(
+        runs,
+        plan,
+        target if onward and _only_given_start(plan) else unrestricted(target),
+        onward is None,
+    )
+    if isinstance(x, Weighted):
+        x.drop_filled()
+    if plan.constraints:
+        tol, steps = max(plan.tol, _SEARCH_TOL), max(1, min(TRIAL_STEPS, plan.max_iter // 20))
+
+        def go_on(run: Run) -> None:
+            constrain(run, x, plan, compression, target)
+            if onward is not None:
+                run.descend(onward, _COLD_DAMPING, tol, steps)
+
+        plan.workers.each(go_on, runs, (onward or target).x.flat.size * plan.rank)
+    return runs
+
+
+def _lead_in(runs: list[Run], plan: Plan, free: Target, to_the_end: bool) -> None:
+    """Move the starts without constraints or gaps: all of them ``to_the_end``, or only one."""
+    shape, cells, tol = free.x.shape, free.x.flat.size, max(plan.tol, _SEARCH_TOL)
     # ALS gets about as much time as a few Gauss-Newton steps, whose cost grows as rank ** 6.
-    unknowns = min(order * plan.rank**2, MAX_COUPLED)
-    sweeps = min(2 + unknowns**3 // (4 * plan.rank * free.x.flat.size + 20_000), plan.max_iter // 4)
+    unknowns = min(len(shape) * plan.rank**2, MOST_FACTORED)
+    sweeps = min(2 + unknowns**3 // (4 * plan.rank * cells + 20_000), plan.max_iter // 4)
+    # Past three modes ATLD keeps two at a time whole, so two long ones would fill the memory.
+    lean = len(shape) == 3 or cells <= LARGE_CELLS or sorted(shape)[-3] >= 2 * plan.rank
 
     def search(index: int) -> None:
         run, given = runs[index], index == 0 and not isinstance(plan.init, str)
-        if index % 2 == 0 and not given:
+        if index % 2 == 0 and lean and not given:
             run.alternate(free, "atld", 1e-2, min(_ATLD_SWEEPS, plan.max_iter // 8))
         # Where the loadings are nearly collinear, a free optimum is the best way in. Elsewhere it
         # would draw every start to the same place.
-        if onward is None or (index == 0 and not given):
-            run.alternate(free, "als", tol, sweeps or int(onward is None))
+        if to_the_end or (index == 0 and not given):
+            run.alternate(free, "als", tol, sweeps or int(to_the_end))
             run.descend(free, _COLD_DAMPING, tol, min(TRIAL_STEPS, plan.max_iter // 4))
-        if plan.constraints:
-            constrain(run, x, plan, compression, target)
-        if onward is not None:
-            run.descend(onward, _COLD_DAMPING, tol, max(1, min(TRIAL_STEPS, plan.max_iter // 20)))
 
-    plan.workers.each(search, range(len(runs)), (onward or free).x.flat.size * plan.rank)
-    return runs
+    plan.workers.each(search, range(len(runs)), cells * plan.rank)
 
 
 def _fewer_components(

@@ -3,13 +3,15 @@
 A rank of None, or one that reaches the mode's length, leaves that mode whole.
 """
 
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
+from cpkit.algebra.contraction import LARGE_CELLS
 from cpkit.algebra.dense import Dense, pack, unpack
-from cpkit.algebra.subspace import leading_basis, multiply_modes, project_mode
+from cpkit.algebra.subspace import leading_basis, multiply_modes, project_mode, rough_basis
 from cpkit.algebra.types import Array
 from cpkit.solvers.hooi import hooi, pack_bases, unpack_bases
 
@@ -48,16 +50,22 @@ class Compression:
 
 
 def _reduced_modes(shape: Sequence[int], ranks: Ranks) -> dict[int, int]:
-    """Map the modes that shrink to their ranks, cheapest first: the shortest, then the last."""
-    order = sorted(range(len(shape)), key=lambda mode: (shape[mode], -mode))
+    """Map the modes that shrink to their ranks, cheapest first: the shortest, then the last.
+
+    In a large tensor, those that would leave over a quarter of it come after the rest.
+    """
+    large = math.prod(shape) > LARGE_CELLS
+    order = sorted(
+        range(len(shape)), key=lambda m: (large and 4 * (ranks[m] or 0) > shape[m], shape[m], -m)
+    )
     return {mode: rank for mode in order if (rank := ranks[mode]) and rank < shape[mode]}
 
 
-def sequential(x: Dense, ranks: Ranks) -> Compression:
+def sequential(x: Dense, ranks: Ranks, *, rough: bool = False) -> Compression:
     """Truncate the modes one after another, so that only the first reads the whole tensor."""
     bases: list[Array | None] = [None] * len(ranks)
     for mode, rank in _reduced_modes(x.shape, ranks).items():
-        bases[mode] = basis = leading_basis(x, mode, rank)
+        bases[mode] = basis = (rough_basis if rough else leading_basis)(x, mode, rank)
         x = project_mode(x, mode, basis)
     return Compression(x, tuple(bases))
 
@@ -78,7 +86,7 @@ def tucker3(x: Dense, ranks: Ranks, tol: float = 1e-8, max_iter: int = 5000) -> 
         return start
     bases = pack_bases(start.bases, x.shape)
     sizes = start.core.lengths
-    _, converged = hooi(x.flat, x.lengths, x.total, bases, sizes, tol, max_iter)
+    _, converged = hooi(x, x.total, bases, sizes, tol, max_iter)
     found = unpack_bases(bases, x.shape, start.core.shape)
     return Compression(multiply_modes(x, found), found, converged)
 

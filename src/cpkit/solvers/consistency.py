@@ -28,7 +28,7 @@ def least_squares_core(x: Dense, matrices: Sequence[Array], ideal: Array) -> Arr
         from scipy.sparse.linalg import LinearOperator, cg
 
         def normal(flat: Array) -> Array:
-            weighted = expand(flat.reshape(small.shape), bases) * x.weights.array
+            weighted = expand(flat.reshape(small.shape), bases) * x.weights
             return multiply_modes(Dense(weighted), bases).flat.copy()
 
         operator = LinearOperator((small.size, small.size), normal, dtype=float)

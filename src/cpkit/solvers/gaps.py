@@ -2,8 +2,6 @@
 
 from dataclasses import replace
 
-import numpy as np
-
 from cpkit.algebra.dense import Dense
 from cpkit.algebra.tucker import Tucker, expand
 from cpkit.algebra.weighted import Weighted
@@ -32,27 +30,28 @@ def compress_exactly(x: Dense, ranks: Ranks, method: str) -> Compression:
     search = {"solver": "als", "n_starts": 1, "seed": 0, "tol": 1e-6, "max_iter": 2000}
     plan = TuckerPlan(ranks=sizes, init="svd", fixed=(None,) * len(sizes), **search)  # type: ignore[arg-type]
     runs, model_of = fit_tucker(x, plan)
-    compression = METHODS[method](x.bounding(expand(*model_of(best_run(runs)))), ranks)
+    compression = METHODS[method](
+        x.bounding(expand(*model_of(best_run(runs))), overwrite=True), ranks
+    )
     return with_loss(x, replace(compression, converged=best_run(runs).converged))
 
 
 def compress_quickly(x: Dense, ranks: Ranks) -> Compression:
     """Compress well enough to search on. The core is complete, and ignores the weights."""
-    compression = sequential(x.filled, ranks)
+    compression = sequential(x.filled, ranks, rough=True)
     if not isinstance(x, Weighted):
         return compression
-    gaps = x.weights.array == 0
-    for _ in range(_QUICK_IMPUTATIONS if gaps.any() else 0):
-        model = expand(compression.core.array, compression.bases)
-        np.copyto(model, x.filled.array, where=~gaps)
-        compression = sequential(Dense(model), ranks)
+    x.drop_filled()
+    for _ in range(_QUICK_IMPUTATIONS if x.missing_share else 0):
+        model = compression.core.array, compression.bases
+        compression = sequential(Dense(x.imputed(expand(*model))), ranks, rough=True)
     return with_loss(x, compression)
 
 
 def compress_alike_modes(x: Weighted, ranks: Ranks) -> Compression | None:
     """Compress only the modes along which the weights do not vary, so that the core keeps them."""
     alike = [r if n == 1 else None for r, n in zip(ranks, x.weights.shape, strict=True)]
-    core, bases = (found := sequential(Dense(x.array), alike)).core, found.bases
+    core, bases = (found := sequential(Dense(x.array), alike, rough=True)).core, found.bases
     if 2 * core.flat.size > x.flat.size:
         return None
-    return Compression(Weighted(core.array, x.weights.array), bases)
+    return Compression(Weighted(core.array, x.weights), bases)

@@ -18,6 +18,8 @@ from cpkit.algebra.contraction import contract_mode, contract_rest, longest_othe
 from cpkit.algebra.residuals import PERFECT_FIT, exact_loss, gram_loss
 from cpkit.algebra.small import (
     append_record,
+    combine,
+    dot,
     gram_product,
     least_triple_cosine,
     mix_rows,
@@ -31,21 +33,6 @@ _MEMORY = 6
 # Secants help only once a step gains less than this share of the loss.
 _SLOW_GAIN = 1e-3
 _LEAST_DAMPING = 1e-13
-
-
-@inner_kernel
-def _dot(a: Array, b: Array) -> float:
-    total = 0.0
-    for index in range(a.size):
-        total += a.flat[index] * b.flat[index]
-    return total
-
-
-@inner_kernel
-def _combine(a: Array, weight: float, b: Array, out: Array) -> None:
-    """Set ``out = a + weight * b``."""
-    for index in range(a.size):
-        out.flat[index] = a.flat[index] + weight * b.flat[index]
 
 
 @inner_kernel
@@ -105,7 +92,7 @@ def gauss_newton(
     factors: Array,
     damping: float,
     tol: float,
-    max_iter: int,
+    max_iter: Integers,
 ) -> tuple[Array, bool]:
     """Minimise the loss, changing the packed ``factors`` in place.
 
@@ -125,34 +112,34 @@ def gauss_newton(
     growth, converged = 4.0, False
     # Under this damping a short step means that the optimum is near, not that it was held back.
     light = 0.5 * math.sqrt(tol)
-    while count < max_iter and not converged:
-        _combine(descent, 0.0, descent, step)
+    while count < max_iter[0] and not converged:
+        combine(descent, 0.0, descent, step)
         for pair in range(stored - 1, oldest - 1, -1):
             slot = pair % _MEMORY
-            shares[slot] = _dot(steps[slot], step) / curvatures[slot]
-            _combine(step, -shares[slot], changes[slot], step)
+            shares[slot] = dot(steps[slot], step) / curvatures[slot]
+            combine(step, -shares[slot], changes[slot], step)
         solved = solve_damped(shape, factors, grams, damping, step)
         for pair in range(oldest, stored):
             slot = pair % _MEMORY
-            share = shares[slot] - _dot(changes[slot], step) / curvatures[slot]
-            _combine(step, share, steps[slot], step)
-        predicted = _dot(descent, step)
+            share = shares[slot] - dot(changes[slot], step) / curvatures[slot]
+            combine(step, share, steps[slot], step)
+        predicted = dot(descent, step)
 
         gain = -math.inf
         settled = solved and damping <= light and 0.0 <= predicted <= 0.2 * tol * loss
         if solved and not settled:
-            _combine(factors, 1.0, step, trial)
+            combine(factors, 1.0, step, trial)
             new_loss, new_cosine, new_grams, new_descent = _evaluate(x, shape, total, trial, tol)
             gain = loss - new_loss
         if gain > 0.0:
             slot = stored % _MEMORY
-            _combine(step, 0.0, step, steps[slot])
-            _combine(descent, -1.0, new_descent, changes[slot])
-            curvatures[slot] = _dot(step, changes[slot])
+            combine(step, 0.0, step, steps[slot])
+            combine(descent, -1.0, new_descent, changes[slot])
+            curvatures[slot] = dot(step, changes[slot])
             stored += 1
             useful = curvatures[slot] > 0.0 and gain < _SLOW_GAIN * loss and count >= resume
             oldest = max(oldest, stored - _MEMORY) if useful else stored
-            _combine(trial, 0.0, trial, factors)
+            combine(trial, 0.0, trial, factors)
             loss, cosine, grams, descent = new_loss, new_cosine, new_grams, new_descent
             short_steps = short_steps + 1 if max(gain, predicted) <= tol * loss else 0
             converged = short_steps >= (1 if damping <= light else 3)

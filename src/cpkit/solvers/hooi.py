@@ -10,15 +10,19 @@ Kroonenberg and De Leeuw (1980); De Lathauwer, De Moor and Vandewalle (2000).
 
 import math
 from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
 
-from cpkit.algebra.blas import add_gram, gemm_bt, leading_eigenvectors, orthonormalize_rows
+from cpkit.algebra.blas import add_gram, leading_eigenvectors, orthonormalize_rows
 from cpkit.algebra.compiled import any_int, inner_kernel, kernel
 from cpkit.algebra.contraction import extents
+from cpkit.algebra.dense import Dense
+from cpkit.algebra.products import gemm_bt
 from cpkit.algebra.small import append_record
 from cpkit.algebra.subspace import mode_product
 from cpkit.algebra.types import Array, Integers
+from cpkit.solvers.halting import stoppable
 
 # The loss is the total less the core's sum of squares, and is known to this share of the total.
 _ROUNDING = 1e-14
@@ -77,19 +81,18 @@ def _update_basis(rest: Array, sizes: Integers, mode: int, basis: Array) -> floa
 
 
 @kernel
-def hooi(
+def _iterate(
     x: Array,
     shape: Integers,
     total: float,
     bases: Array,
     ranks: Integers,
     tol: float,
-    max_iter: int,
+    max_iter: Integers,
 ) -> tuple[Array, bool]:
-    """Improve the packed ``bases`` in place.
+    """Return each sweep's loss, in the first column, and whether its change fell to ``tol``.
 
-    Returns the loss after each sweep, in the first column, and whether its relative change fell
-    to ``tol``. A sweep reads the tensor twice, whatever its order.
+    A sweep reads the tensor twice, whatever its order.
     """
     order = len(shape)
     reduced = last = any_int(0)
@@ -99,7 +102,7 @@ def hooi(
     head_sizes, sizes = np.empty(order, np.int64), np.empty(order, np.int64)
     records, count = np.empty((32, 2)), any_int(0)
     previous, converged = math.inf, False
-    while count < max_iter and not converged:
+    while count < max_iter[0] and not converged:
         # The head is the tensor times the bases that this sweep has updated.
         head, kept = x, total
         for mode in range(order):
@@ -130,3 +133,11 @@ def hooi(
         converged = reduced < 2 or previous - loss <= tol * loss + _ROUNDING * total
         previous = loss
     return records[:count], converged
+
+
+def hooi(
+    x: Dense, total: float, bases: Array, ranks: Integers, tol: float, limit: int
+) -> tuple[Array, bool]:
+    """Improve the packed ``bases`` in place. Losses are what the core lacks of ``total``."""
+    iterate = partial(_iterate, x.flat, x.lengths, total, bases, ranks, tol)
+    return stoppable(iterate, limit, 2e-10 * x.flat.size * (4 + bases.shape[1]))

@@ -13,7 +13,8 @@ import math
 import numpy as np
 
 from cpkit.algebra.compiled import any_int, kernel
-from cpkit.algebra.residuals import PERFECT_FIT, Weighting
+from cpkit.algebra.contraction import Weighting
+from cpkit.algebra.residuals import PERFECT_FIT
 from cpkit.algebra.small import append_record, copy_into
 from cpkit.algebra.types import Array, Integers
 from cpkit.constraints.constraint import FIXED, Shapes
@@ -29,7 +30,7 @@ def alternate_with_momentum(
     total: float,
     factors: Array,
     tol: float,
-    max_iter: int,
+    max_iter: Integers,
     restriction: Restriction,
     shapes: Shapes | None,
     weighting: Weighting | None,
@@ -40,8 +41,9 @@ def alternate_with_momentum(
     records, count = np.empty((32, 2)), any_int(0)
     loss, cosine, converged = math.inf, 1.0, False
     streak = short_steps = 0
-    one, moving = any_int(1), False
-    while count < max_iter and not converged:
+    one, once, moving = any_int(1), np.empty(1, np.int64), False
+    once[0] = 1
+    while count < max_iter[0] and not converged:
         for mode in range(order):
             pushed = moving and restriction.codes[mode] != FIXED
             for r in range(rank):
@@ -50,7 +52,7 @@ def alternate_with_momentum(
                     step = (now - earlier[mode, r, i]) * (streak / (streak + 3)) if pushed else 0.0
                     trial[mode, r, i] = now + step
         ended, _ = alternate(
-            x, shape, total, trial, any_int(ALS), tol, one, one, restriction, shapes, weighting
+            x, shape, total, trial, any_int(ALS), tol, one, once, restriction, shapes, weighting
         )
         gain = loss - ended[0, 0]
         if gain >= 0.0:

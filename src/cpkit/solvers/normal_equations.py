@@ -2,7 +2,8 @@
 
 Outside the span of a mode's loadings the modes do not interact, and the step is that of ALS.
 Inside the spans the equations are those of a CP model with triangular rank-by-rank factors:
-one dense system of ``order * rank²`` unknowns (compare Phan, Tichavský and Cichocki 2013).
+one system of ``order * rank²`` unknowns (compare Phan, Tichavský and Cichocki 2013). A small one
+is factored, and a large one goes to conjugate gradients (Sorber, Van Barel and De Lathauwer 2013).
 """
 
 import math
@@ -13,6 +14,8 @@ from cpkit.algebra.compiled import inner_kernel
 from cpkit.algebra.small import (
     cholesky,
     cholesky_solve,
+    combine,
+    dot,
     gram_product,
     inverse_root,
     mix_rows,
@@ -21,8 +24,8 @@ from cpkit.algebra.small import (
 )
 from cpkit.algebra.types import Array, Integers
 
-# Past this many unknowns the coupling of the modes is left to the secant updates.
-MAX_COUPLED = 1500
+MOST_FACTORED = 250
+_MOST_GRADIENT_STEPS, _SOLVED = 80, 1e-8
 
 
 @inner_kernel
@@ -83,6 +86,53 @@ def _coupled_system(grams: Array, damped: Array, lowers: Array) -> Array:
 
 
 @inner_kernel
+def _conjugate_gradients(
+    grams: Array, damped: Array, lowers: Array, roots: Array, solution: Array
+) -> None:
+    """Solve `_coupled_system` in place without forming it, preconditioned by the steps of ALS."""
+    order, rank, _ = grams.shape
+    shared, weights = np.empty((order, order, rank, rank)), np.empty((rank, rank))
+    for mode in range(order):
+        for other in range(order):
+            gram_product(grams, mode, other, shared[mode, other])
+        # In place of a mode's term with itself stands the charge for moving scale.
+        combine(grams[mode], -1.0, grams[mode], shared[mode, mode])
+        for r in range(rank):
+            if mode and grams[mode, r, r] > 0.0:
+                shared[mode, mode, r, r] = damped[mode, r, r] / grams[mode, r, r]
+    work, coupling = np.zeros((4, order, rank, rank)), np.empty((rank, rank))
+    residual, direction, image, crossed = work[0], work[1], work[2], work[3]
+    combine(residual, 1.0, solution, residual)
+    combine(solution, -1.0, solution, solution)
+    first = last = 1.0
+    for step in range(_MOST_GRADIENT_STEPS):
+        for mode in range(order):
+            solve_rows(roots[mode], residual[mode], rank, weights, image[mode])
+        size = dot(residual, image)
+        first = first if step else size
+        if not size > _SOLVED * first:
+            return
+        combine(image, size / last, direction, direction)
+        for mode in range(order):
+            row_products(lowers[mode], direction[mode], rank, crossed[mode])
+        for mode in range(order):
+            mix_rows(damped[mode], direction[mode], rank, image[mode])
+            combine(damped[mode], -1.0, damped[mode], weights)
+            for other in range(order):
+                for r in range(rank):
+                    for s in range(rank):
+                        weights[r, s] += shared[mode, other, r, s] * crossed[other, r, s]
+            mix_rows(weights, lowers[mode], rank, coupling)
+            combine(image[mode], 1.0, coupling, image[mode])
+        curvature = dot(direction, image)
+        if not curvature > 0.0:
+            return
+        combine(solution, size / curvature, direction, solution)
+        combine(residual, -size / curvature, image, residual)
+        last = size
+
+
+@inner_kernel
 def solve_damped(
     shape: Integers, factors: Array, grams: Array, damping: float, vector: Array
 ) -> bool:
@@ -96,33 +146,29 @@ def solve_damped(
             # A component that has vanished has no gradient either.
             damped[mode, r, r] = diagonal * (1.0 + damping) if diagonal > 0.0 else 1.0
 
-    coupled = order * rank * rank <= MAX_COUPLED
     bases, lowers = np.empty((order, rank, width)), np.empty((order, rank, rank))
-    inside, solved = np.empty((order, rank, rank)), np.empty(order * rank * rank)
-    if coupled:
-        for mode in range(order):
-            _orthonormalize(factors[mode], shape[mode], bases[mode], lowers[mode])
-            row_products(vector[mode], bases[mode], shape[mode], inside[mode])
-        for index in range(len(solved)):
-            solved[index] = inside.flat[index]
+    roots, solved = np.empty((order, 2, rank, rank)), np.empty((order, rank, rank))
+    for mode in range(order):
+        _orthonormalize(factors[mode], shape[mode], bases[mode], lowers[mode])
+        row_products(vector[mode], bases[mode], shape[mode], solved[mode])
+        inverse_root(damped[mode], roots[mode])
+    if solved.size > MOST_FACTORED:
+        _conjugate_gradients(grams, damped, lowers, roots, solved)
+    else:
         system = _coupled_system(grams, damped, lowers)
         if not cholesky(system):
             return False
         cholesky_solve(system, solved)
 
-    root, scratch = np.empty((2, rank, rank)), np.empty((rank, width))
+    inside, scratch = np.empty((rank, rank)), np.empty((rank, width))
     for mode in range(order):
         length = shape[mode]
-        inverse_root(damped[mode], root)
-        solve_rows(root, vector[mode], length, scratch, vector[mode])
-        if coupled:
-            # Swap the in-span part of the uncoupled step for the coupled one.
-            row_products(vector[mode], bases[mode], length, inside[mode])
-            for r in range(rank):
-                for s in range(rank):
-                    inside[mode, r, s] = solved[(mode * rank + r) * rank + s] - inside[mode, r, s]
-            mix_rows(inside[mode], bases[mode], length, scratch)
-            for r in range(rank):
-                for i in range(length):
-                    vector[mode, r, i] += scratch[r, i]
+        solve_rows(roots[mode], vector[mode], length, scratch, vector[mode])
+        # Swap the in-span part of the uncoupled step for the coupled one.
+        row_products(vector[mode], bases[mode], length, inside)
+        combine(solved[mode], -1.0, inside, inside)
+        mix_rows(inside, bases[mode], length, scratch)
+        for r in range(rank):
+            for i in range(length):
+                vector[mode, r, i] += scratch[r, i]
     return True

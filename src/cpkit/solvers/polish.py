@@ -11,7 +11,7 @@ from cpkit.solvers.starts import constrain, make_target
 
 # The most Gauss-Newton steps at a time for a start that is not known to be the best.
 TRIAL_STEPS = 100
-_WARM_DAMPING = 1e-5
+WARM_DAMPING = 1e-5
 _SAME_LOSS = 1e-6
 _IMPUTATIONS = 12
 # Components more congruent than this are the same component.
@@ -26,7 +26,7 @@ def refine(x: Dense, plan: Plan, factors: Array) -> Run:
     run, target = Run(factors, plan.max_iter, finished=True), make_target(x, plan)
     if plan.constraints:
         constrain(run, x, plan, None, target)
-    run.descend(target, _WARM_DAMPING, _SAME_LOSS, TRIAL_STEPS)
+    run.descend(target, WARM_DAMPING, _SAME_LOSS, TRIAL_STEPS)
     return run
 
 
@@ -40,7 +40,7 @@ def _same_optimum(units: Array, other: Array) -> Mask:
 def _joins(run: Run, leader: Run, x: Dense, plan: Plan, wide: Compression) -> bool:
     """Move a rival on within a core that holds the leader, and tell whether it ends there."""
     run.factors = wide.reduce(run.factors)
-    run.descend(make_target(x, plan, wide), _WARM_DAMPING, _SAME_LOSS, TRIAL_STEPS)
+    run.descend(make_target(x, plan, wide), WARM_DAMPING, _SAME_LOSS, TRIAL_STEPS)
     run.factors = wide.expand(run.factors)
     units, leading = unit_components(run.factors)[0], unit_components(leader.factors)[0]
     return run.loss >= leader.loss * (1 - _SAME_LOSS) and bool(_same_optimum(units, leading))
@@ -69,7 +69,7 @@ def polish_contenders(
                 run.same_as = first if _joins(run, first, x, plan, wide) else None
         if run.same_as is None:
             run.descend(
-                full, _WARM_DAMPING, plan.tol, plan.max_iter if plan.keep_all else TRIAL_STEPS
+                full, WARM_DAMPING, plan.tol, plan.max_iter if plan.keep_all else TRIAL_STEPS
             )
             run.finished = True
             if run.loss < lowest * (1 - _SAME_LOSS):
@@ -83,7 +83,7 @@ def polish_contenders(
                 runs[twin].same_as = run.same_as or run
     # Only the leader is followed to the end of a long swamp.
     if not (leader := best_run(runs)).converged:
-        leader.descend(full, _WARM_DAMPING, plan.tol, plan.max_iter)
+        leader.descend(full, WARM_DAMPING, plan.tol, plan.max_iter)
     return gain
 
 
@@ -94,13 +94,14 @@ def polish_imputing(x: Weighted, plan: Plan, run: Run) -> float:
     """
     first = loss = float(x.residual_squares(run.factors, 0).sum())
     for _ in range(_IMPUTATIONS):
-        complete = x.bounding(cp_to_tensor(unpack(run.factors, x.shape)))
-        run.descend(Target(complete), _WARM_DAMPING, plan.tol, TRIAL_STEPS)
+        complete = x.bounding(cp_to_tensor(unpack(run.factors, x.shape)), overwrite=True)
+        run.descend(Target(complete), WARM_DAMPING, plan.tol, TRIAL_STEPS)
+        del complete
         previous, loss = loss, float(x.residual_squares(run.factors, 0).sum())
         if previous - loss <= plan.tol * loss:
             break
     run.loss = loss
-    run.descend(make_target(x, plan), _WARM_DAMPING, plan.tol, plan.max_iter)
+    run.descend(make_target(x, plan), WARM_DAMPING, plan.tol, plan.max_iter)
     return first - run.loss
 
 

@@ -14,10 +14,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from cpkit.algebra.blas import gemm, polar_rows
+from cpkit.algebra.blas import polar_rows
 from cpkit.algebra.compiled import kernel
 from cpkit.algebra.contraction import mttkrp
 from cpkit.algebra.dense import Dense, khatri_rao, matmul, unpack
+from cpkit.algebra.products import gemm
 from cpkit.algebra.slices import Slices, offsets_of, slice_sums
 from cpkit.algebra.types import Array, Integers
 

@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cpkit.algebra.blas import gemm, gemm_bt
 from cpkit.algebra.compiled import inner_kernel
+from cpkit.algebra.products import gemm, gemm_bt
 from cpkit.algebra.small import gram_product, row_products
 from cpkit.algebra.types import Array, Integers
 from cpkit.constraints.constraint import Constraint

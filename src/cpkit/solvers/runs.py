@@ -14,6 +14,7 @@ from cpkit.constraints.constraint import NONNEG, Constraint, Shapes
 from cpkit.solvers.acceleration import Point, Step, accelerate
 from cpkit.solvers.alternating import ALS, ATLD, SWATLD, alternate
 from cpkit.solvers.gauss_newton import gauss_newton
+from cpkit.solvers.halting import stoppable
 from cpkit.solvers.momentum import alternate_with_momentum
 from cpkit.solvers.restriction import Restriction
 from cpkit.solvers.workers import Workers
@@ -125,19 +126,31 @@ class Run:
     ) -> None:
         """Run at most ``limit`` sweeps of ALS, ATLD or SWATLD."""
         if limit := self.allow(limit):
-            problem = (target.x.flat, target.x.lengths, target.x.total, self.factors)
-            ended = alternate(*problem, _RULES[rule], tol, min_iter, limit, *target.rules)
-            self.record(target, rule, *ended)
+            self._iterate(
+                target, rule, limit, alternate, (_RULES[rule], tol, min_iter), target.rules
+            )
 
     def descend(self, target: Target, damping: float, tol: float, limit: int) -> None:
         """Run at most ``limit`` Gauss-Newton steps, or their worth of constrained sweeps."""
-        problem = (target.x.flat, target.x.lengths, target.x.total, self.factors)
         if target.restriction is None:
             if limit := self.allow(limit):
-                self.record(target, "gauss_newton", *gauss_newton(*problem, damping, tol, limit))
+                self._iterate(target, "gauss_newton", limit, gauss_newton, (damping, tol), ())
         elif limit := self.allow(_SWEEPS_PER_STEP * limit):
-            ended = alternate_with_momentum(*problem, tol, limit, *target.rules)
-            self.record(target, "momentum", *ended)
+            self._iterate(target, "momentum", limit, alternate_with_momentum, (tol,), target.rules)
+
+    def _iterate(
+        self, target: Target, name: str, limit: int, kernel: Any, settings: Any, rules: Any
+    ) -> None:
+        x, factors, rank = target.x, self.factors, self.factors.shape[1]
+        # A rough upper bound on an iteration's time: the passes, and the work on the factors.
+        on_factors = 5e-7 if target.shapes else 2e-8 if target.restriction or not rules else 1e-9
+        seconds = 1e-10 * x.flat.size * (4 + rank) + on_factors * factors.size * rank
+        ended = stoppable(
+            lambda budget: kernel(x.flat, x.lengths, x.total, factors, *settings, budget, *rules),
+            limit,
+            seconds,
+        )
+        self.record(target, name, *ended)
 
     def accelerate(
         self, name: str, step: Step, start: Point, tol: float, floor: float, limit: int

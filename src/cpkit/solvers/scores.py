@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from cpkit.algebra.contraction import mttkrp
 from cpkit.algebra.dense import Dense, unit_components
 from cpkit.algebra.small import inverse_root
 from cpkit.algebra.types import Array, Mask
@@ -41,7 +40,7 @@ def score_samples(
     fitted = np.zeros((order, rank, max(x.shape)))
     width = min(width, fitted.shape[2])
     fitted[:, :, :width] = unit_components(factors)[0][:, :, :width]
-    grams, products = x.grams(fitted, mode), mttkrp(x.flat, x.lengths, mode, fitted)
+    grams, products = x.grams(fitted, mode), x.products(fitted, mode)
     fitted[mode] = 0.0
     fitted[mode, :, : x.shape[mode]] = solve_scores(grams, products, signs, free)
     return fitted

@@ -22,6 +22,7 @@ from cpkit.solvers.runs import Plan, Run
 SEARCH_TOL = 1e-6
 # The loss is a difference of sums of squares, and is known to this share of the total.
 _ROUNDING = 4e-15
+_TWICE = np.array([2], np.int64)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -73,7 +74,7 @@ class Descent:
         if not self.free:
             return factors, float(y.residual_squares(factors, 0).sum())
         factors, rules = factors.copy(), (self.restriction, self.shapes, None)
-        records, _ = alternate(y.flat, y.lengths, y.total, factors, ALS, 1e-8, 2, 2, *rules)
+        records, _ = alternate(y.flat, y.lengths, y.total, factors, ALS, 1e-8, 2, _TWICE, *rules)
         return factors, float(records[-1, 0])
 
     def step(self, state: Array, _: Point) -> Point:

@@ -26,7 +26,7 @@ def _filled_by_rows(rows: Weighted, loadings: tuple[Array, ...]) -> Dense:
         grams, mttkrp(rows.flat, rows.lengths, 0, factors)
     )
     model = cp_to_tensor(unpack(factors, rows.shape))
-    return Dense(np.where(rows.weights.array > 0, rows.values(), model))
+    return Dense(np.where(rows.weights > 0, rows.values(), model))
 
 
 def score_slices(

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from cpkit.algebra.dense import Dense
-from cpkit.algebra.subspace import leading_basis
+from cpkit.algebra.subspace import leading_basis, rough_basis
 from cpkit.algebra.types import Array
 from cpkit.constraints.constraint import pack_shapes
 from cpkit.constraints.feasible import approach
@@ -55,9 +55,10 @@ def make_starts(
     if not isinstance(plan.init, str):
         starts[0] = plan.init if compression is None else compression.reduce(plan.init)
     elif plan.init == "svd":
+        find_basis = rough_basis if plan.solver == "auto" else leading_basis
         for mode, length in enumerate(small.shape):
             if mode != overwritten:
-                basis = leading_basis(small.filled, mode, plan.rank)
+                basis = find_basis(small.filled, mode, plan.rank)
                 starts[0, mode, : basis.shape[1], :length] = basis.T
     return [Run(factors, plan.max_iter) for factors in starts]
 

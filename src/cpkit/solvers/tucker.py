@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from cpkit.algebra.dense import Dense, column_lengths
+from cpkit.algebra.dense import Dense, column_lengths, thin_qr
 from cpkit.algebra.subspace import multiply_modes
 from cpkit.algebra.tucker import Tucker, expand
 from cpkit.algebra.types import Array
@@ -95,7 +95,7 @@ def _impute(
 
     def project(complete: Dense, packed: Array, sweeps: int) -> Point:
         free, packed = multiply_modes(complete, spans), packed.copy()
-        hooi(free.flat, free.lengths, free.total, packed, sizes, 0.0, sweeps)
+        hooi(free, free.total, packed, sizes, 0.0, sweeps)
         bases = unpack_bases(packed, free.shape, ranks)
         outer = [basis if span is None else span for basis, span in zip(bases, spans, strict=True)]
         model = expand(multiply_modes(free, bases).array, outer)
@@ -128,7 +128,7 @@ def orthonormal(columns: Array, rank: int) -> Array:
     """Return ``rank`` orthonormal columns that begin with the span of the given ones."""
     padded = np.zeros((len(columns), rank))
     padded[:, : columns.shape[1]] = columns[:, :rank]
-    return np.linalg.qr(padded)[0]
+    return thin_qr(padded)[0]
 
 
 @dataclass(frozen=True)
@@ -152,7 +152,7 @@ class _Problem:
 
     def solve(self, compression: Compression | None = None) -> list[Run]:
         plan = self.plan
-        if plan.solver != "auto":
+        if plan.solver != "auto" or (plan.n_starts == 1 and compression is None):
             runs = self._search(compression, plan.tol, plan.max_iter)
             for run in runs:
                 run.factors, run.finished = self._expand(run.factors, compression), True
@@ -201,7 +201,8 @@ class _Problem:
             rows = starts[:, mode, : ranks[mode], : small.shape[mode]]
             if (given := first[mode]) is not None:
                 rows[0, : given.shape[1]] = given.T[: ranks[mode]]
-            rows[:] = np.linalg.qr(rows.mT)[0].mT
+            for start in rows:
+                start[:] = thin_qr(start.T)[0].T
         return starts
 
     def _iterate(self, run: Run, x: Dense, ranks: tuple[int, ...], tol: float, limit: int) -> None:
@@ -209,7 +210,7 @@ class _Problem:
             sizes = np.array(ranks, np.int64)
             # The change is relative to the loss on the full data.
             total = self.x.total + self.outside
-            records, converged = hooi(x.flat, x.lengths, total, run.factors, sizes, tol, limit)
+            records, converged = hooi(x, total, run.factors, sizes, tol, limit)
             target = Target(x, None if x is self.x else 0.0)
             run.record(target, "als", records[:, :1], converged)
 

@@ -8,6 +8,8 @@ from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
+from cpkit.solvers.halting import obey
+
 Item = TypeVar("Item")
 
 # Under this many multiplications in a sweep, handing a start to a thread costs more than it saves.
@@ -43,13 +45,15 @@ class Workers:
         if threads < 2 or not _BLAS_LIMIT.acquire(blocking=False):
             self._follow(map(work, items), len(items))
             return
-        pool = ThreadPoolExecutor(threads)
+        halt = threading.Event()
+        pool = ThreadPoolExecutor(threads, initializer=obey, initargs=(halt,))
         try:
             with _blas().limit(limits=1):
                 self._follow(pool.map(work, items), len(items))
         finally:
+            halt.set()
             _BLAS_LIMIT.release()
-            pool.shutdown(cancel_futures=True)
+            pool.shutdown(wait=False, cancel_futures=True)
 
     def _follow(self, results: Iterable[object], count: int) -> None:
         if self.progress and count > 1:

@@ -1,0 +1,71 @@
+"""The data of the benchmarks. A simulated tensor is drawn anew for each round."""
+
+import functools
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+import xarray as xr
+
+import cpkit
+
+
+class Problem(NamedTuple):
+    """A labelled tensor, or a list of slices, and the rank to fit."""
+
+    x: Any
+    rank: int
+
+
+Draw = Callable[[int], Problem]
+
+
+def simulated(
+    shape: tuple[int, ...], rank: int, congruence: float = 0.5, outliers: float = 0.0
+) -> Draw:
+    @functools.cache
+    def draw(seed: int) -> Problem:
+        data = cpkit.study.generate(shape, rank, congruence=congruence, seed=seed)
+        x = cpkit.study.contaminate(data, "bad_leverage", outliers, seed=seed)["x"]
+        return Problem(x.assign_coords({dim: np.arange(n) for dim, n in x.sizes.items()}), rank)
+
+    return draw
+
+
+def measured(name: str, rank: int, change: Callable[[Any], Any] = lambda x: x) -> Draw:
+    load = functools.cache(lambda: Problem(change(cpkit.datasets.load(name)), rank))
+    return lambda _: load()
+
+
+def without_bands(x: xr.DataArray) -> xr.DataArray:
+    """Blank the fifth of the cells that lie nearest to first- and second-order scatter."""
+    nearness = np.minimum(*(abs(x["emission"] - order * x["excitation"]) for order in (1, 2)))
+    return x.where(nearness > nearness.quantile(0.2).item())
+
+
+@functools.cache
+def ragged(seed: int) -> Problem:
+    """Forty slices of 50 to 150 rows and 20 columns, with profiles of congruence 0.5."""
+    random, slices, rank = np.random.default_rng(seed), [], 3
+    root = np.linalg.cholesky((np.eye(rank) + 1) / 2).T
+    loadings = random.standard_normal((20, rank))
+    for length in random.integers(50, 151, 40):
+        profiles = np.linalg.qr(random.standard_normal((length, rank)))[0] @ root
+        pure = profiles * random.uniform(0.5, 3, rank) @ loadings.T
+        slices.append(pure + 0.2 * pure.std() * random.standard_normal(pure.shape))
+    return Problem(slices, rank)
+
+
+FIVE = {
+    "100×20×20": simulated((100, 20, 20), 3),
+    "dorrit": measured("dorrit", 4),
+    "amino": measured("amino", 3),
+    "50⁴, congruence 0.5": simulated((50,) * 4, 3),
+    "50⁴, congruence 0.9": simulated((50,) * 4, 3, 0.9),
+}
+FURTHER = {
+    "sugar": measured("sugar", 3),
+    "kinetic": measured("kinetic", 3),
+    "300×300×40, rank 10": simulated((300, 300, 40), 10),
+    "300×300×40, rank 20": simulated((300, 300, 40), 20),
+}
