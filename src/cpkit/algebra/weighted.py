@@ -55,8 +55,8 @@ class Weighted(Dense):
         self.is_mask = bool(weights.dtype == bool or ((weights == 0) | (weights == 1)).all())
         self.weights = _read_only(np.ascontiguousarray(weights, bool if self.is_mask else float))
         flat, lengths = self.weights.reshape(-1), np.array(weights.shape, np.int64)
-        arrays = (_NO_NUMBERS, flat) if self.is_mask else (flat, _NO_MASK)
-        self.weighting = Weighting(*arrays, lengths)
+        numbers, mask = (_NO_NUMBERS, flat) if self.is_mask else (flat, _NO_MASK)
+        self.weighting = Weighting(numbers, mask, lengths)
         if not self.is_mask:
             self.total = float(self.slab_squares(0).sum())
 

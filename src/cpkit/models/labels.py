@@ -52,6 +52,9 @@ class Labels:
         """Return a copy of an array's labels."""
         indexes = dict(x.xindexes)
         coords = _copies(x.coords.variables, indexes)
+        for name in coords.keys() - indexes.keys():
+            # A model must outlive the file that these may still be in.
+            coords[name].load()
         return cls(x.dims, x.shape, coords, indexes, x.name, dict(x.attrs))
 
     @classmethod

@@ -60,7 +60,7 @@ class Robpca:
 
     def _pca(self, subset: Mask, rank: int, count: int) -> tuple[Array, Array]:
         """Return all rows' distances from the subset's subspace, and ``count`` of its variances."""
-        centered, size = self.points - self.points[subset].mean(axis=0), np.count_nonzero(subset)
+        centered, size = self.points - self.points[subset].mean(axis=0), int(subset.sum())
         basis = rough_basis(Dense(centered[subset]), 1, max(1, min(count, size - 1)))
         scores = matmul(centered, basis)
         # A subspace that holds every sample would leave nothing to rank them by.

@@ -74,7 +74,8 @@ def fit_in_passes(x: Chunked, plan: Plan) -> list[Run]:
     run = best_run(runs)
     for other in runs:
         other.finished = other is run
-    run.converged, earlier = False, []
+    earlier: list[Array] = []
+    run.converged = False
     while not run.converged and run.n_iter < plan.max_iter:
         matrices = unpack(run.factors, x.shape)
         spans = map(np.hstack, zip(*filter(None, (matrices, gradients, earlier)), strict=True))
