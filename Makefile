@@ -28,7 +28,7 @@ format: $(READY)
 
 bench: $(READY)
 	$(BIN)/pip install --quiet --no-build-isolation --editable '.[bench]'
-	$(BIN)/python benchmarks/best_of_ten.py $(ARGS)
+	$(BIN)/python benchmarks/run.py $(ARGS)
 
 # Keeps the versions that are locked. ARGS=--upgrade takes the newest.
 lock: | $(BIN)/uv

@@ -64,8 +64,8 @@ def _from_r(package: str, name: str = "", **options: Any) -> dict[str, Tool]:
 def _cp_peers(data: str, *, alone: bool) -> dict[str, Tool]:
     """A lone start may also be each tool's own rational one."""
     peers: dict[str, Tool] = {}
-    for init in ("svd", "random") if alone else ("random",):
-        tag = ", random start" if alone and init == "random" else ""
+    for init in ("random", "svd") if alone else ("random",):
+        tag = ", rational start" if init == "svd" else ""
         peers[f"pyTensorlab{tag}"] = partial(python.tensorlab_cp, init=init)
         if data != "kinetic":
             peers[f"pyttb{tag}"] = partial(python.pyttb_cp, init="nvecs" if init == "svd" else init)
@@ -109,6 +109,8 @@ def constrained() -> Iterator[Case]:
         options = {"constraints": dict(enumerate(codes))}
         ours, settled = partial(_ours, init="random", **options), partial(_settled, **options)
         peers |= _from_r("multiway", const=codes)
+        # The likely winner goes first, so that the others are given up sooner.
+        peers = dict(reversed(peers.items())) if "bands" in data else peers
         return Case(job, data, draw, starts, ours, peers, _cp_loss, settled)
 
     job, codes = "Non-negative CP, 40 starts", ("nonneg",) * 3
@@ -137,8 +139,8 @@ def other_models() -> Iterator[Case]:
     peers = {
         "pyttb": python.pyttb_tucker,
         "pyTensorlab": python.tensorlab_tucker,
-        "TensorLy, random start": partial(python.tensorly_tucker, init="random"),
-        "TensorLy": partial(python.tensorly_tucker, init="svd"),
+        "TensorLy": partial(python.tensorly_tucker, init="random"),
+        "TensorLy, rational start": partial(python.tensorly_tucker, init="svd"),
     } | _from_r("multiway", function="tucker")
     ours = partial(_ours, function=cpkit.tucker)
     for data, draw in FIVE.items():

@@ -1,6 +1,7 @@
 """The data of the benchmarks. A simulated tensor is drawn anew for each round."""
 
 import functools
+import itertools
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
@@ -19,14 +20,30 @@ class Problem(NamedTuple):
 
 Draw = Callable[[int], Problem]
 
+# The papers' levels of homoscedastic and heteroscedastic noise.
+NOISES = list(itertools.product((0.15, 0.2, 0.25), (0.1, 0.15, 0.2)))
+
+
+def planted(
+    seed: int,
+    shape: tuple[int, ...],
+    rank: int,
+    congruence: float,
+    noise: tuple[float, float] = (0.2, 0.15),
+    kind: str = "none",
+    share: float = 0.0,
+) -> xr.Dataset:
+    levels = {"congruence": congruence, "homoscedastic": noise[0], "heteroscedastic": noise[1]}
+    data = cpkit.study.generate(shape, rank, seed=seed, **levels)
+    return data if kind == "none" else cpkit.study.contaminate(data, kind, share, seed=seed)
+
 
 def simulated(
     shape: tuple[int, ...], rank: int, congruence: float = 0.5, outliers: float = 0.0
 ) -> Draw:
     @functools.cache
     def draw(seed: int) -> Problem:
-        data = cpkit.study.generate(shape, rank, congruence=congruence, seed=seed)
-        x = cpkit.study.contaminate(data, "bad_leverage", outliers, seed=seed)["x"]
+        x = planted(seed, shape, rank, congruence, kind="bad_leverage", share=outliers)["x"]
         return Problem(x.assign_coords({dim: np.arange(n) for dim, n in x.sizes.items()}), rank)
 
     return draw

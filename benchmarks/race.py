@@ -15,8 +15,8 @@ from problems import Draw, Problem
 MAX_ITER = 5000
 ACCURACY = 1e-6
 # A peer is given up once a start takes this many times the fastest peer's, or this many seconds.
-HOPELESS, LONGEST_START = 3.0, 40.0
-_SHORTEST_TURN = 0.05
+HOPELESS, LONGEST_START = 2.0, 5.0
+_SHORTEST_TURN, _QUICK_START = 0.05, 0.05
 
 Factors = list[Any]
 # Takes the number of starts, a seed and a tolerance, and returns the best start's factors.
@@ -137,14 +137,16 @@ class Race:
         case, fastest = self.case, LONGEST_START / HOPELESS
         print(f"{case.job}: {case.data}", file=sys.stderr)
         turns: dict[str, dict[int, Turn | None]] = {name: {} for name in ("cpkit", *case.peers)}
-        for seed in range(rounds):
+        for seed in range(3 * rounds):
+            if seed == rounds and (fastest > _QUICK_START or case.starts > 10):
+                break
             turns["cpkit"][seed], limit = self._ours(seed), HOPELESS * fastest
             for name in case.peers:
                 if (known := case.tuned.get(name, (0, 0.0))) is None or known[
                     1
                 ] > HOPELESS * fastest:
                     continue
-                turn = turns[name][seed] = self._theirs(name, seed, limit * (2 if seed else 1))
+                turn = turns[name][seed] = self._theirs(name, seed, limit * (3 if seed else 1))
                 if turn and not seed and self._reached(turn, seed):
                     fastest = min(fastest, turn.seconds / case.starts)
                     limit = HOPELESS * fastest
@@ -161,5 +163,6 @@ class Race:
             "seconds": np.median([turn.seconds for turn in counted]) if counted else math.nan,
             "reached": len(counted),
             "rounds": len(turns),
+            "starts": self.case.starts,
             "scaled": any(turn.starts < self.case.starts for turn in counted),
         }

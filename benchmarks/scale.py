@@ -64,7 +64,7 @@ def from_file(path: str, chunks: dict[str, int] | None) -> dict[str, float]:
 
 
 def _apart(function: Any, *arguments: Any, **options: Any) -> dict[str, float]:
-    """With a fixed threshold, malloc returns what is freed, so earlier arrays hide no later ones."""
+    """With a fixed threshold, malloc returns what is freed, so old arrays hide no new ones."""
     command = [sys.executable, __file__, json.dumps([function.__name__, arguments, options])]
     environment = os.environ | {"MALLOC_MMAP_THRESHOLD_": str(2**20)}
     return json.loads(subprocess.check_output(command, env=environment))
