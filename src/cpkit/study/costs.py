@@ -11,7 +11,7 @@ BASE_MEGABYTES, BASE_MINUTES = 900, 10
 # The largest of the public data sets.
 _DATASET_CELLS = 1_100_000
 _COPIES_IN_A_FIT, _COPIES_OF_A_BLOCK = 12, 4
-_KILOBYTES_A_SCORE = 1.8
+_KILOBYTES_A_SCORE = 1.2
 
 
 def _cells(study: Study, design: str) -> int:

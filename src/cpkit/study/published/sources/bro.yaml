@@ -59,6 +59,10 @@ claims:
       - [tucker1 5, "2.0e-3"]
       - [tucker1 6, "1.9e-3"]
       - [tucker1 7, "0.4e-3"]
+    why: >-
+      The paper's column is ten times the difference in percent, as Table 4 shows. Ten times ours is
+      of the printed size, but so small a difference also turns on exactly which excitations were
+      kept.
   - &total
     <<: *difference
     quantity: Time with compression / raw
@@ -78,6 +82,9 @@ claims:
       - [tucker1 5, 149/324]
       - [tucker1 6, 152/324]
       - [tucker1 7, 155/324]
+    why: &fixed >-
+      The raw fit takes only milliseconds here, so the fixed cost of a call and the compression are
+      much of any fit's time. In MATLAB of 1998 it took minutes.
   - &model
     <<: *total
     quantity: Time on the core / raw
@@ -89,6 +96,7 @@ claims:
       - [tucker3 5, 16/324]
       - [tucker3 6, 17/324]
       - [tucker3 7, 19/324]
+    why: *fixed
   - <<: *difference
     item: table_2
     study: bro_amino
@@ -155,6 +163,9 @@ claims:
       - [tucker1 5, 669/1130]
       - [tucker1 6, 760/1130]
       - [tucker1 7, 710/1130]
+    why: &swamp >-
+      Four components are one too many, so all fits crawl through a swamp. Our fits on the core take
+      about as many iterations as the raw fit, each much cheaper; the paper's times imply many more.
   - <<: *model
     item: table_3
     study: bro_amino
@@ -164,6 +175,7 @@ claims:
       - [tucker3 5, 581/1130]
       - [tucker3 6, 547/1130]
       - [tucker3 7, 573/1130]
+    why: *swamp
   - <<: *difference
     item: table_4
     study: bro_sugar
@@ -179,6 +191,9 @@ claims:
       - [tucker1 5, "0.5e-3"]
       - [tucker1 6, "0.4e-3"]
       - [tucker1 7, "0.2e-3"]
+    why: >-
+      The paper's column is ten times the difference in percent, as if it were per mille. Ten times
+      ours agrees with every printed cell.
   - <<: *total
     item: table_4
     study: bro_sugar
@@ -194,6 +209,10 @@ claims:
       - [tucker1 5, 174/1545]
       - [tucker1 6, 177/1545]
       - [tucker1 7, 180/1545]
+    why: &costs >-
+      The iterations are about those of the raw fit, so the ratio is set by what a sweep on the core
+      and the compression cost beside a raw sweep, which differs between compiled code and MATLAB of
+      1998.
   - <<: *model
     item: table_4
     study: bro_sugar
@@ -204,6 +223,7 @@ claims:
       - [tucker3 5, 150/1545]
       - [tucker3 6, 176/1545]
       - [tucker3 7, 202/1545]
+    why: *costs
 
   # The paper says which loadings look the same as the raw ones. Of unit length, these lie within 0.01.
   - &loadings

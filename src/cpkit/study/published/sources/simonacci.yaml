@@ -48,6 +48,10 @@ claims:
     against: {solver: QALS}
     rule: rare
     published: 4/2700
+    why: >-
+      No pair differs at F = R. A surplus component has many optima in the noise, and as in the
+      paper QINT-2 mostly ends at a slightly lower one. How often that gap passes 1e-4 turns on the
+      scale of the loss.
   - <<: *pair
     quantity: Loading MSE, QINT-2 / QALS
     measure: ratio
@@ -55,6 +59,7 @@ claims:
     rule: range
     by: [extra]
     rows: [[0, [0.9, 1.1]], [1, [0.9, 1.1]]]
+    why: ""
   - item: table_agreement
     quantity: "Fault recoveries (%), {solver}"
     measure: rate
@@ -72,15 +77,20 @@ claims:
     rule: range
     by: [extra]
     rows: [[0, [17, 32]], [1, [19, 29]]]
+    why: >-
+      The mean time is ruled by congruence 0.9, where QINT-2 saves two thirds of the iterations. The
+      gain in the median time lies within the paper's interval.
   - <<: *gain
     quantity: Gain of QINT-2 in mean time (%), as the t test asks
     rows: [[0, [0, null]], [1, [0, null]]]
+    why: ""
   - &scenarios
     <<: *gain
     item: figure_1
     quantity: Time, QINT-2 / QALS, in the scenario where it is largest
     measure: largest_ratio
     rows: [[0, [null, 1]]]
+    why: ""
   - {<<: *scenarios, item: figure_2, rows: [[1, [null, 1]]]}
   - <<: *scenarios
     item: table_variance_tests

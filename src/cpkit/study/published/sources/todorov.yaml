@@ -153,6 +153,10 @@ claims:
       - [4, 0, 0.15/0.94, 0.81/0.94]
       - [4, 0.1, 7.35/10.05, 1.03/10.05]
       - [4, 0.2, 12.88/33.79, 1.13/33.79]
+    why: >-
+      A sweep takes so little time here that a short fit is mostly its fixed cost: the start and the
+      diagnostics, and for a robust fit ROBPCA and the MCD. Those weigh otherwise in the paper's R
+      code.
   - <<: *times
     item: table_9
     study: todorov_dorrit
@@ -160,6 +164,9 @@ claims:
     by: [components]
     across: {solver: [R-INT2]}
     rows: [[4, 4.08/5.97], [5, 5.25/8.8]]
+    why: >-
+      The paper's saving lies in the concentration steps. At four components rrcov3way 0.6-1 takes
+      1,381 iterations with ALS and 920 with INT-2, where our steps take about as many with either.
   - &dorrit
     item: table_9
     quantity: "Fit (%), {solver}"
@@ -182,6 +189,9 @@ claims:
     against: {model: dorrit_als}
     rule: range
     published: [null, 0.001]
+    why: >-
+      Both fits stop at the tolerance of 1e-8, a little short of the optimum. At 1e-10 the gap is
+      0.0002.
   - item: figure_1
     quantity: Bad leverage points among samples 2, 3 and 5
     measure: flagged
@@ -195,6 +205,9 @@ claims:
     study: todorov_large
     across: {solver: [R-ALS]}
     rows: [[3, 4, 0, 10], [3, 4, 0.1, 10], [3, 4, 0.2, 10]]
+    why: >-
+      The paper says only that the rate nears 10%, for all shares of outliers together. Ours rises
+      as it describes, but less where there are more outliers.
   - <<: *table_7
     item: table_residual_outliers
     quantity: "Fault recoveries (%), {solver}, as with bad leverage"
@@ -214,21 +227,29 @@ claims:
     where: {solver: R-INT2, outliers: bad_leverage, fraction: 0.2}
     by: [extra]
     rows: [[0, 1], [1, 27]]
-  - {<<: *agreement, quantity: Loss of R-INT2 is lower (%), measure: lower, rows: [[0, 54], [1, 50]]}
+    why: >-
+      The solvers part where the surplus component ends at another optimum of the noise. On the same
+      85 tensors that happened 19 times in rrcov3way 0.6-1 and 4 times in cpkit, so it turns on
+      details of the robust steps that the paper does not print.
+  - &lower
+    <<: *agreement
+    quantity: Loss of R-INT2 is lower (%)
+    measure: lower
+    rows: [[0, 54], [1, 50]]
+    why: ""
   - <<: *agreement
     quantity: Loss of R-INT2 differs from R-ALS (%), 100×100×20
     study: todorov_large
     rows: [[0, 0.04], [1, 18]]
-  - <<: *agreement
+  - <<: *lower
     quantity: Loss of R-INT2 is lower (%), 100×100×20
-    measure: lower
     study: todorov_large
     rows: [[0, 61], [1, 54]]
   - <<: *agreement
     where: &good {solver: R-INT2, outliers: good_leverage, fraction: 0.2, rank: 3}
     rule: range
     rows: [[1, [80, null]]]
-  - {<<: *agreement, quantity: Loss of R-INT2 is lower (%), measure: lower, where: *good, rows: [[1, 79]]}
+  - {<<: *lower, where: *good, rows: [[1, 79]]}
 
   - item: figure_2
     quantity: Time, interim tolerance 1e-2 / 1e-8
@@ -300,4 +321,10 @@ claims:
     rule: rate
     across: {solver: [R-ALS, R-INT2]}
     rows: [[100, 100]]
-  - {<<: *found, rule: range, across: {solver: [C]}, rows: [[[null, 50]]]}
+  - <<: *found
+    rule: range
+    across: {solver: [C]}
+    rows: [[[null, 50]]]
+    why: >-
+      The paper's own package does not bear this out: on ten such tensors, the classical fit of
+      rrcov3way 0.6-1 put as many of these points past the score cutoff as ours did.
