@@ -3,11 +3,11 @@
 # compares the numbers with a local run. It is no part of `make test`.
 #
 # Needs root, `make install`, and Debian's slurm-wlm, munge and iproute2. The daemons live in a
-# network namespace that has only loopback, and touch no configuration of the machine.
+# network namespace that has only loopback, with mounts of its own, so the machine is unchanged.
 set -euo pipefail
 root="$(cd "$(dirname "$0")/../.." && pwd)"
 if [ -z "${IN_OWN_NETWORK:-}" ]; then
-  IN_OWN_NETWORK=1 exec unshare --net --uts "$0"
+  IN_OWN_NETWORK=1 exec unshare --net --uts --mount "$0"
 fi
 ip link set lo up
 # Without a second address, getaddrinfo resolves nothing, not even localhost.
@@ -25,7 +25,9 @@ finish() {
 trap finish EXIT
 chmod 755 "$work"
 cd "$work"
-export PATH="$root/.venv/bin:$PATH" SLURM_CONF="$work/slurm.conf"
+export PATH="$root/.venv/bin:$PATH"
+# The executor clears SLURM_CONF in its jobs, so the file must be in its usual place.
+mount --bind "$work" /etc/slurm
 
 mkdir state spool
 cat > slurm.conf <<END

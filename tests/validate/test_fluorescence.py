@@ -1,3 +1,4 @@
+import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 import pytest
@@ -84,3 +85,13 @@ def test_the_example_scans_give_their_three_fluorophores():
         [345, 415, 470], abs=4
     )
     assert model.outliers["residual_distance"].idxmax() == "river_11"
+
+
+def test_the_map_of_a_sample_leaves_out_the_masked_scatter():
+    x = cpkit.read(ROOT / "examples/scans")
+    model = cpkit.parafac(x, 3, preprocess=cpkit.MaskScatter())
+    figure = cpkit.plot.landscape(x, model, sample="river_01")
+    drawn = figure.axes[2].collections[0].get_array().filled(np.nan).T
+    assert_allclose(drawn, model.residuals(x).sel(sample="river_01"), atol=1e-9)
+    assert np.isnan(drawn).any()
+    plt.close(figure)

@@ -221,3 +221,12 @@ def test_the_dorrit_target_makes_table_9_and_the_outlier_map(tmp_path):
     assert table.loc[table["solver"] == "R-ALS", "n_iter"].tolist() == [216, 297]
     assert all({"2", "3", "5"} <= set(samples.split()) for samples in table["bad_leverage"])
     assert (tmp_path / "results/dorrit/figures/outlier_map.png").stat().st_size > 10_000
+
+
+def test_the_report_opens_on_the_verdicts(tmp_path):
+    page = tmp_path / "results/published/verdicts.html"
+    page.parent.mkdir(parents=True)
+    page.write_text("<main>ours agrees</main>")
+    run(tmp_path, "--report", "report.html", "--", str(page.relative_to(tmp_path)))
+    # The copy under Results is compressed, so this is the one on the first page.
+    assert "ours agrees" in (tmp_path / "report.html").read_text()

@@ -46,7 +46,7 @@ def landscape(
 ) -> Figure:
     """Map one sample over two modes; with a model, also its fit and its residuals.
 
-    All three are in the data's own units, so preprocessing is undone.
+    All three are in the data's own units, so preprocessing is undone. Masked scatter stays out.
 
     Parameters
     ----------
@@ -74,7 +74,10 @@ def landscape(
         labels, mode = model._labels, model._sample_mode
         fitted = fitted_tensor(model, original=True)
         values, given = model._align(x, "x")
-        data = labels.attach(match_mode(values, mode, given.index(mode), labels, mode, "x"))
+        values = match_mode(values, mode, given.index(mode), labels, mode, "x")
+        for step in model._preprocessing._operations:
+            values = values * np.asarray(step.statistic) if step.kind == "mask" else values
+        data = labels.attach(values)
         worst = int(model.outliers["residual_distance"].values.argmax())
     held = labels.by_position(at or {}, "at")
     if data.ndim > 2:
