@@ -227,6 +227,6 @@ def test_the_report_opens_on_the_verdicts(tmp_path):
     page = tmp_path / "results/published/verdicts.html"
     page.parent.mkdir(parents=True)
     page.write_text("<main>ours agrees</main>")
-    run(tmp_path, "--report", "report.html", "--", str(page.relative_to(tmp_path)))
+    run(tmp_path, page.relative_to(tmp_path), "--report", "report.html")
     # The copy under Results is compressed, so this is the one on the first page.
     assert "ours agrees" in (tmp_path / "report.html").read_text()
