@@ -29,7 +29,7 @@ def _sweepers(problem: Problem) -> dict[str, Callable[[int], Any]]:
         assert model.n_iter == count
 
     def tensorlab(count: int) -> None:
-        options = pytensorlab.CPDAlsOptions(count, tol_relfval=0, tol_relstep=0, display=0)
+        options = pytensorlab.CPDAlsOptions(count, tol_relfval=0.0, tol_relstep=0.0, display=0)
         pytensorlab.cpd_als(x, pytensorlab.PolyadicTensor(start), options)
 
     return {
