@@ -13,6 +13,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from support import quiet_fit
+from threadpoolctl import threadpool_info, threadpool_limits
 
 import cpkit
 from cpkit.algebra import compiled
@@ -110,3 +111,11 @@ def test_an_interrupt_ends_the_kernel_that_is_running(name, module, options, mon
     # Neither converged nor ran to its limit, and no further start was begun.
     assert len(started) <= 2
     assert not any(converged or len(records) >= 50_000 for records, converged in ends)
+
+
+def test_fits_side_by_side_put_the_threads_of_blas_back():
+    x = np.random.default_rng(0).random((40, 30, 30))
+    with threadpool_limits(2), ThreadPoolExecutor(3) as pool:
+        before = threadpool_info()
+        list(pool.map(lambda rank: quiet_fit(x, rank, max_iter=50, n_jobs=2), range(1, 7)))
+        assert threadpool_info() == before

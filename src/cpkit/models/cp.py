@@ -43,6 +43,7 @@ from cpkit.solvers.passes import fit_in_passes
 from cpkit.solvers.published import fit_published
 from cpkit.solvers.runs import Plan, Run, best_run
 from cpkit.solvers.scores import score_samples
+from cpkit.solvers.workers import blas_threads_for
 
 
 def parafac(
@@ -143,7 +144,8 @@ def parafac(
     search: dict[str, Any] = {"n_starts": n_starts, "seed": seed, "tol": tol, "max_iter": max_iter}
     search |= {"compress": compress, "n_jobs": n_jobs, "progress": progress, "keep_all": keep_all}
     plan = make_plan(job, rank, solver=solver, init=init, constraints=constraints, **search)
-    runs, model = _classical(job, plan) if job.robust is None else _robust(job, plan)
+    with blas_threads_for(job.x.shape):
+        runs, model = _classical(job, plan) if job.robust is None else _robust(job, plan)
     warn(best_run(runs), plan, _doubts(best_run(runs), job, plan, model))
     return model
 

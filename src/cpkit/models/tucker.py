@@ -38,6 +38,7 @@ from cpkit.robust.robpca import sample_rows
 from cpkit.robust.tucker import RobustTucker
 from cpkit.solvers.runs import Run, best_run
 from cpkit.solvers.tucker import EXTRA_CORE_RANK, Bases, TuckerPlan, fit_tucker
+from cpkit.solvers.workers import blas_threads_for
 
 # When the samples' mode is whole, each axis of their score distance needs this many of them.
 _SAMPLES_PER_AXIS = 4
@@ -110,7 +111,8 @@ def tucker(
     search: dict[str, Any] = {"n_starts": n_starts, "seed": seed, "tol": tol, "max_iter": max_iter}
     search |= {"compress": compress, "n_jobs": n_jobs, "progress": progress, "keep_all": keep_all}
     plan = make_plan(job, ranks, init, constraints, solver=solver, **search)
-    runs, model = _classical(job, plan) if job.robust is None else _robust(job, plan)
+    with blas_threads_for(job.x.shape):
+        runs, model = _classical(job, plan) if job.robust is None else _robust(job, plan)
     warn(best_run(runs), plan, tucker_doubts(model._tucker, job, plan.fixed))
     return model
 
