@@ -100,18 +100,28 @@ def tucker(
     ----------
     Tucker (1966); Kroonenberg and De Leeuw (1980); Pravdova et al. (2001) for robust fits.
     """
-    job = tensor_job(
-        x,
-        robust=robust,
-        sample_mode=sample_mode,
-        preprocess=preprocess,
-        weights=weights,
-        uncertainties=uncertainties,
-    )
-    search: dict[str, Any] = {"n_starts": n_starts, "seed": seed, "tol": tol, "max_iter": max_iter}
-    search |= {"compress": compress, "n_jobs": n_jobs, "progress": progress, "keep_all": keep_all}
-    plan = make_plan(job, ranks, init, constraints, solver=solver, **search)
-    with blas_threads_for(job.x.shape):
+    with blas_threads_for(x):
+        job = tensor_job(
+            x,
+            robust=robust,
+            sample_mode=sample_mode,
+            preprocess=preprocess,
+            weights=weights,
+            uncertainties=uncertainties,
+        )
+        search: dict[str, Any] = {
+            "n_starts": n_starts,
+            "seed": seed,
+            "tol": tol,
+            "max_iter": max_iter,
+        }
+        search |= {
+            "compress": compress,
+            "n_jobs": n_jobs,
+            "progress": progress,
+            "keep_all": keep_all,
+        }
+        plan = make_plan(job, ranks, init, constraints, solver=solver, **search)
         runs, model = _classical(job, plan) if job.robust is None else _robust(job, plan)
     warn(best_run(runs), plan, tucker_doubts(model._tucker, job, plan.fixed))
     return model

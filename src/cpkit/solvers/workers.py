@@ -61,12 +61,14 @@ class _SingleBlasThread:
 _single_blas_thread = _SingleBlasThread()
 
 
-def blas_threads_for(shape: Sequence[int]) -> AbstractContextManager[None]:
+def blas_threads_for(x: object) -> AbstractContextManager[None]:
     """Keep a small fit to one thread of BLAS.
 
     NumPy's threads spin for a while after they have worked, and SciPy's then wait for a core.
     """
-    return _single_blas_thread if math.prod(shape) <= _SMALL_CELLS else nullcontext()
+    shape = getattr(x, "shape", None)
+    small = isinstance(shape, tuple) and math.prod(shape) <= _SMALL_CELLS
+    return _single_blas_thread if small else nullcontext()
 
 
 def available_cores() -> int:
