@@ -20,7 +20,8 @@ from race import seconds_of
 
 import cpkit
 
-SMALL_FIT = "import numpy, cpkit; cpkit.parafac(numpy.random.default_rng(0).random((9, 8, 7)), 1)"
+# The clock stops with the fit, not with the interpreter's clean-up.
+SMALL_FIT = "import os, numpy, cpkit; cpkit.parafac(numpy.random.rand(9, 8, 7), 1); os._exit(0)"
 GROWTH = [
     ((100, 100, 100), 3, {}, (0, 1, 2)),
     ((50, 50, 50, 50), 3, {}, (0,)),
