@@ -32,7 +32,9 @@ def _against_the_fastest(tools: pd.DataFrame) -> pd.Series:
         return pd.Series(found | {"peer": "", "theirs": bound, "bound": True, "scaled": False})
     peer = peers.loc[peers["seconds"].idxmin()]
     found |= {"peer": peer.name, "theirs": peer["seconds"], "their_hits": peer["reached"]}
-    return pd.Series(found | {"bound": False, "scaled": peer["scaled"] is True})
+    return pd.Series(
+        found | {"bound": False, "scaled": bool(pd.notna(peer["scaled"]) and peer["scaled"])}
+    )
 
 
 def _over_ranks(rows: pd.DataFrame) -> pd.Series:
