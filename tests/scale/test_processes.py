@@ -78,6 +78,15 @@ def test_two_jobs_that_store_different_versions_cannot_swap_them(tmp_path, monke
     assert (reader.load("a"), reader.load("b")) == ("A", "B")
 
 
+@pytest.fixture
+def heeding_ctrl_c():
+    # A process that was started in the background ignores it.
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield
+    signal.signal(signal.SIGINT, before)
+
+
+@pytest.mark.usefixtures("heeding_ctrl_c")
 @pytest.mark.skipif(os.name != "posix", reason="sends a signal")
 @pytest.mark.parametrize(
     ("name", "module", "options"),
@@ -113,9 +122,10 @@ def test_an_interrupt_ends_the_kernel_that_is_running(name, module, options, mon
     assert not any(converged or len(records) >= 50_000 for records, converged in ends)
 
 
+@pytest.mark.filterwarnings("ignore::cpkit.ConvergenceWarning", "ignore::cpkit.DegeneracyWarning")
 def test_fits_side_by_side_put_the_threads_of_blas_back():
     x = np.random.default_rng(0).random((40, 30, 30))
     with threadpool_limits(2), ThreadPoolExecutor(3) as pool:
         before = threadpool_info()
-        list(pool.map(lambda rank: quiet_fit(x, rank, max_iter=50, n_jobs=2), range(1, 7)))
+        list(pool.map(lambda rank: cpkit.parafac(x, rank, max_iter=50, n_jobs=2), range(1, 7)))
         assert threadpool_info() == before

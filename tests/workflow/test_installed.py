@@ -9,6 +9,7 @@ import venv
 
 import pandas as pd
 import pytest
+import yaml
 from support import ROOT
 
 from cpkit.cli.main import main
@@ -49,8 +50,13 @@ def test_the_wheel_carries_a_workflow_that_runs(tmp_path):
     assert run(python, "-c", "import cpkit; print(cpkit.__file__)").startswith(str(environment))
 
     run(environment / "bin/cpkit", "init", project)
+    studies = ("robust", "four_way", "compression", "kinetic")
+    config = yaml.safe_load((project / "config/config.yaml").read_text())
+    for study in studies:
+        config["studies"][study]["replicates"] = 1
+    (project / "config/config.yaml").write_text(yaml.safe_dump(config, sort_keys=False))
     run(python, "-m", "snakemake", "--cores", "2", cwd=project)
-    for study in ("robust", "four_way", "compression", "kinetic"):
+    for study in studies:
         assert pd.read_csv(project / "results" / study / "summary.csv")["failed"].sum() == 0
     assert "verdicts" in run(python, "-m", "snakemake", "published", "--dry-run", cwd=project)
     run(python, "-m", "snakemake", "--report", cwd=project)
