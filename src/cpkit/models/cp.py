@@ -133,6 +133,8 @@ def parafac(
     plain = robust is False and keep_all is False and all(extra is None for extra in extras)
     searched = compress is not False and (isinstance(init, str) or n_starts in (None, 1))
     in_passes = plain and searched and isinstance(solver, str) and solver == "auto"
+    search: dict[str, Any] = {"n_starts": n_starts, "seed": seed, "tol": tol, "max_iter": max_iter}
+    search |= {"compress": compress, "n_jobs": n_jobs, "progress": progress, "keep_all": keep_all}
     with blas_threads_for(x):
         job = (chunked_job(x, sample_mode) if in_passes else None) or tensor_job(
             x,
@@ -142,18 +144,6 @@ def parafac(
             weights=weights,
             uncertainties=uncertainties,
         )
-        search: dict[str, Any] = {
-            "n_starts": n_starts,
-            "seed": seed,
-            "tol": tol,
-            "max_iter": max_iter,
-        }
-        search |= {
-            "compress": compress,
-            "n_jobs": n_jobs,
-            "progress": progress,
-            "keep_all": keep_all,
-        }
         plan = make_plan(job, rank, solver=solver, init=init, constraints=constraints, **search)
         runs, model = _classical(job, plan) if job.robust is None else _robust(job, plan)
     warn(best_run(runs), plan, _doubts(best_run(runs), job, plan, model))

@@ -100,6 +100,8 @@ def tucker(
     ----------
     Tucker (1966); Kroonenberg and De Leeuw (1980); Pravdova et al. (2001) for robust fits.
     """
+    search: dict[str, Any] = {"n_starts": n_starts, "seed": seed, "tol": tol, "max_iter": max_iter}
+    search |= {"compress": compress, "n_jobs": n_jobs, "progress": progress, "keep_all": keep_all}
     with blas_threads_for(x):
         job = tensor_job(
             x,
@@ -109,18 +111,6 @@ def tucker(
             weights=weights,
             uncertainties=uncertainties,
         )
-        search: dict[str, Any] = {
-            "n_starts": n_starts,
-            "seed": seed,
-            "tol": tol,
-            "max_iter": max_iter,
-        }
-        search |= {
-            "compress": compress,
-            "n_jobs": n_jobs,
-            "progress": progress,
-            "keep_all": keep_all,
-        }
         plan = make_plan(job, ranks, init, constraints, solver=solver, **search)
         runs, model = _classical(job, plan) if job.robust is None else _robust(job, plan)
     warn(best_run(runs), plan, tucker_doubts(model._tucker, job, plan.fixed))
@@ -240,16 +230,10 @@ def _standard_form(model: Tucker, job: Job[Dense], fixed: Bases, counted: Mask) 
     mode = job.sample_mode
     free = [m for m, matrix in enumerate(model.matrices) if matrix is not None and fixed[m] is None]
     kept = model.take(mode, counted).principal(free)
-    core, matrices = kept.core, list(kept.matrices)
     for other in free:
-        matrix = matrices[other]
+        matrix = kept.matrices[other]
         assert matrix is not None
-        signs = upward_signs(matrix.T)
-        core, matrices[other] = (
-            core * signs.reshape(-1, *[1] * (core.ndim - other - 1)),
-            matrix * signs,
-        )
-    kept = Tucker(core, tuple(matrices))
+        kept = kept.transformed(other, np.diag(upward_signs(matrix.T)))
     if counted.all():
         return kept
     if fixed[mode] is not None:

@@ -130,6 +130,7 @@ def _search(
     target = make_target(x, plan, compression)
     if onward is None and any(constraint.code for constraint in plan.constraints):
         onward = target
+    # The filled tensor gets no name here, so that it can be freed below.
     _lead_in(
         runs,
         plan,
