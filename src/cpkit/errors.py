@@ -35,14 +35,18 @@ def flag(name: str, value: object) -> bool:
 
 def whole_number(name: str, value: object, least: int) -> int:
     """Return ``value`` as an int, or explain why it will not do."""
-    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
+    if isinstance(value, bool) or not isinstance(value, (int, Integral)) or int(value) < least:
         raise InputError(f"{name} must be a whole number of at least {least}, not {value!r}.")
     return int(value)
 
 
 def number_in(name: str, value: object, low: float, high: float, ends: str = "[]") -> float:
     """Return ``value`` as a float in an interval whose ``ends`` are open or closed."""
-    number = float(value) if isinstance(value, Real) and not isinstance(value, bool) else math.nan
+    number = (
+        float(value)
+        if isinstance(value, (float, Real)) and not isinstance(value, bool)
+        else math.nan
+    )
     above = number >= low if ends[0] == "[" else number > low
     below = number <= high if ends[1] == "]" else number < high
     if not (above and below):

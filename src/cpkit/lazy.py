@@ -1,10 +1,23 @@
 """Public names that are imported on first use, so that a job pays only for what it needs."""
 
+import contextlib
 import gc
 import importlib
 import sys
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from typing import Any
+
+
+@contextlib.contextmanager
+def uncollected() -> Iterator[None]:
+    """Pause the collector, which would scan the growing heap again and again while code loads."""
+    collecting = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if collecting:
+            gc.enable()
 
 
 def exports(package: str, homes: Mapping[str, str]) -> Callable[[str], Any]:
@@ -13,14 +26,8 @@ def exports(package: str, homes: Mapping[str, str]) -> Callable[[str], Any]:
     def find(name: str) -> Any:
         if name not in homes:
             raise AttributeError(f"module {package!r} has no attribute {name!r}")
-        # The collector would scan the growing heap again and again while the libraries load.
-        collecting = gc.isenabled()
-        gc.disable()
-        try:
+        with uncollected():
             module = importlib.import_module(f"{package}.{homes[name]}")
-        finally:
-            if collecting:
-                gc.enable()
         value = module if homes[name] == name else getattr(module, name)
         setattr(sys.modules[package], name, value)
         return value

@@ -4,7 +4,7 @@ Numba's own ``np.dot`` copies strided blocks. These calls go to SciPy's library 
 which keeps their callers cacheable. Large products outside the kernels use that library too
 (`cpkit.algebra.dense.matmul`): NumPy ships a second one, and two thread pools fight for the cores.
 
-A matrix argument is an array, the flat offset of the block's first cell, and its row stride.
+A block is an array or a pointer, the flat offset of its first cell, and its row stride.
 """
 
 from typing import Any
@@ -15,7 +15,7 @@ from llvmlite import binding, ir
 from numba.core import cgutils
 from numba.extending import get_cython_function_address, intrinsic
 
-from cpkit.algebra.compiled import inner_kernel
+from cpkit.algebra.compiled import inner_kernel, small_kernel
 from cpkit.algebra.types import Array
 
 
@@ -66,9 +66,9 @@ _dgesvd = _routine("lapack", "dgesvd")
 _dgeqrf = _routine("lapack", "dgeqrf")
 _dorgqr = _routine("lapack", "dorgqr")
 
-_PLAIN, _TRANSPOSED, _UPPER, _VECTORS, _THIN, _BY_INDEX = (np.uint8(ord(f)) for f in "NTUVSI")
+_PLAIN, _TRANSPOSED, _UPPER, _VECTORS, _THIN, _BY_INDEX, _ALL = map(np.uint8, b"NTUVSIA")
 
-Block = tuple[Array, int, int]
+Block = tuple[Any, int, int]
 # The same as a pointer and the row stride.
 Rows = tuple[Any, int]
 
@@ -88,11 +88,10 @@ blas_gemm_bt = _product_routine(_PLAIN, _TRANSPOSED)
 
 
 @numba.njit(inline="always")
-def add_gram(a: Block, length: int, of_rows: bool, gram: Array) -> None:
+def blas_gram(a: Rows, size: int, length: int, of_rows: bool, gram: Any) -> None:
     """Add the cross-products of ``a``'s rows (or columns) to the lower triangle of ``gram``."""
-    size = len(gram)
     flag = _TRANSPOSED if of_rows else _PLAIN
-    _dsyrk((_UPPER, flag, size, length, 1.0, a[:2], a[2], 1.0, (gram, 0), size))
+    _dsyrk((_UPPER, flag, size, length, 1.0, a[0], a[1], 1.0, gram, size))
 
 
 @inner_kernel
@@ -107,28 +106,25 @@ def eigh_in_place(matrix: Array) -> Array:
     return values
 
 
-@inner_kernel
-def leading_eigenvectors(matrix: Array, count: int) -> tuple[Array, float]:
-    """Return rows that end with the leading ``count``, ascending, and the sum of their values.
-
-    ``matrix`` is overwritten.
-    """
-    size, total = len(matrix), 0.0
-    if size <= 4 * count + 12:
-        values = eigh_in_place(matrix)
-        for index in range(size - count, size):
-            total += values[index]
-        return matrix, total
-    vectors, values, work = np.empty((count, size)), np.empty(size), np.empty(64 * size)
+@small_kernel
+def lapack_leading(lower: Array, rows: Array) -> float:
+    """Do what `cpkit.algebra.eigen.leading_eigenvectors` does."""
+    (count, size), total = rows.shape, 0.0
+    values, work = np.empty(size), np.empty(64 * size)
     integers = np.empty(12 * size + 2, np.int32)
-    source = (_VECTORS, _BY_INDEX, _UPPER, size, (matrix, 0), size)
+    source = (_VECTORS, _BY_INDEX, _UPPER, size, (lower, 0), size)
     wanted = (0.0, 0.0, size - count + 1, size, 0.0)
-    results = ((integers, 0), (values, 0), (vectors, 0), size, (integers, 2))
+    results = ((integers, 0), (values, 0), (rows, 0), size, (integers, 2))
     space = ((work, 0), 64 * size, (integers, 2 * size + 2), 10 * size, (integers, 1))
     _dsyevr(source + wanted + results + space)
-    for index in range(count):
-        total += values[index]
-    return vectors, total
+    if integers[0] != count or integers[1]:
+        raise np.linalg.LinAlgError("The eigenvalues of a mode's cross-products did not converge.")
+    for r in range(count):
+        total += values[r]
+    for r in range(count // 2):
+        for i in range(size):
+            rows[r, i], rows[count - 1 - r, i] = rows[count - 1 - r, i], rows[r, i]
+    return total
 
 
 @inner_kernel
@@ -157,6 +153,24 @@ def polar_rows(rows: Array, length: int) -> None:
             for s in range(count):
                 total += left[r, s] * right[s, i]
             rows[r, i] = total
+
+
+@small_kernel
+def singular_axes(rows: Array) -> tuple[Array, Array]:
+    """Return a singular value and a left singular vector for each row, which is overwritten."""
+    count, length = rows.shape
+    values, axes = np.zeros(count), np.empty((count, count))
+    work, status = np.empty(64 * count + length), np.empty(1, np.int32)
+    source = (_PLAIN, _ALL, length, count, (rows, 0), length)
+    results = ((values, 0), (work, 0), 1, (axes, 0), count)
+    space = ((work, 0), len(work), (status, 0))
+    _dgesvd(source + results + space)
+    if status[0]:
+        raise np.linalg.LinAlgError("The singular values of a core did not converge.")
+    for r in range(count):
+        for s in range(r):
+            axes[r, s], axes[s, r] = axes[s, r], axes[r, s]
+    return values, axes
 
 
 @inner_kernel

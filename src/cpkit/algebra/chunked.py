@@ -41,7 +41,7 @@ class Chunked(Dense):
     """It has no ``array``: each method that needs the values is one pass, on Dask's scheduler."""
 
     def __init__(self, lazy: Any, sample_mode: int) -> None:
-        self.lengths = np.array(lazy.shape, np.int64)
+        self.shape, self.lengths = tuple(lazy.shape), np.array(lazy.shape, np.int64)
         edges = (itertools.pairwise(np.cumsum((0, *sizes)).tolist()) for sizes in lazy.chunks)
         places = itertools.product(*([slice(*ends) for ends in mode] for mode in edges))
         self._chunks = [
@@ -49,12 +49,12 @@ class Chunked(Dense):
             for place, chunk in zip(places, lazy.to_delayed().flat, strict=True)
             if all(part.stop > part.start for part in place)
         ]
-        self._squares: dict[int, Array] = {}
-        self.total = float(self.slab_squares(sample_mode).sum())
+        self._by_mode: dict[int, Array] = {}
+        self._total = float(self.slab_squares(sample_mode).sum())
 
     @property
-    def shape(self) -> tuple[int, ...]:
-        return tuple(self.lengths.tolist())
+    def total(self) -> float:
+        return self._total
 
     def _pass(
         self, work_at: Callable[[Place], Callable[[Dense], Any]], cells: int
@@ -88,9 +88,9 @@ class Chunked(Dense):
         return sums
 
     def slab_squares(self, mode: int) -> Array:
-        if mode not in self._squares:
-            self._squares[mode] = self._by_slab(Dense.slab_squares, mode, None)
-        return self._squares[mode]
+        if mode not in self._by_mode:
+            self._by_mode[mode] = self._by_slab(Dense.slab_squares, mode, None)
+        return self._by_mode[mode]
 
     def residual_squares(self, factors: Array, mode: int) -> Array:
         return self._by_slab(Dense.residual_squares, mode, factors)

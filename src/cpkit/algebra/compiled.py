@@ -2,7 +2,6 @@
 
 import contextlib
 import functools
-import gc
 import hashlib
 import warnings
 from collections.abc import Callable
@@ -11,7 +10,10 @@ from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
+from llvmlite.binding import Linkage
 from numba.core import caching, codegen, compiler
+
+from cpkit.lazy import uncollected
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -28,7 +30,7 @@ def _kernel_sources_digest() -> str:
     for layer in ("algebra", "constraints", "solvers", "robust"):
         for path in sorted((package / layer).glob("*.py")):
             source = path.read_bytes()
-            if b"@kernel" in source or b"@inner_kernel" in source or b"numba" in source:
+            if b"algebra.compiled" in source or b"numba" in source:
                 digest.update(source)
     return digest.hexdigest()[:10]
 
@@ -37,37 +39,56 @@ _DIGEST = _kernel_sources_digest()
 _KERNELS: list[Any] = []
 
 
-class _UnoptimisedLibrary(codegen.JITCodeLibrary):
-    """Code that is only ever linked into a caller, where it is optimised once.
+class _Library(codegen.JITCodeLibrary):
+    """Callers link the code as it was before optimisation, and optimise their own copy once.
 
-    Numba would otherwise optimise it again at every level of the call tree, which doubles the
-    time in LLVM. Should Numba rename this hook, compilation is slower and nothing else changes.
+    Numba would otherwise optimise it again at every level of the call tree. Should Numba rename
+    this hook, compilation is slower and nothing else changes.
     """
 
+    entry, link_only, small = "", False, False
+
     def _optimize_final_module(self) -> None:
-        for function in self._final_module.functions:
+        if not hasattr(self, "_shared_module"):
+            super()._optimize_final_module()
+            return
+        defined = [f for f in self._final_module.functions if not f.is_declaration]
+        ours = [function for function in defined if function.name.startswith("_ZN5cpkit")]
+        for function in ours:
             # One copy in each caller, not one at each call.
-            if not function.is_declaration and function.name.startswith("_ZN5cpkit"):
-                function.add_function_attribute("noinline")
+            function.add_function_attribute("noinline")
+            if self.small and self.entry in function.name:
+                function.add_function_attribute("optsize")
+        self._shared_module = self._final_module.clone()
+        for function in self._shared_module.functions:
+            if not function.is_declaration and function.linkage == Linkage.external:
+                function.linkage = Linkage.linkonce_odr
+        if self.link_only:
+            # No machine code: the loader would put it in the place of the callers' own copies.
+            for function in defined:
+                function.linkage = Linkage.available_externally
+            return
+        for function in ours:
+            if self.entry not in function.name:
+                function.linkage = Linkage.internal
+        super()._optimize_final_module()
 
 
-class _LinkOnlyCompiler(compiler.Compiler):
-    def define_pipelines(self) -> Any:
-        name = self.state.func_id.func_qualname
-        self.state.library = _UnoptimisedLibrary(self.state.targetctx.codegen(), name)
-        return super().define_pipelines()
+def _pipeline(**traits: bool) -> type:
+    class Compiler(compiler.Compiler):
+        def define_pipelines(self) -> Any:
+            name = self.state.func_id.func_qualname
+            self.state.library = library = _Library(self.state.targetctx.codegen(), name)
+            vars(library).update(traits, entry=f"{len(name)}{name}")
+            library.enable_object_caching()
+            return super().define_pipelines()
 
+        def compile_extra(self, func: Any) -> Any:
+            # The collector would spend a tenth of the compile time scanning objects still in use.
+            with uncollected():
+                return super().compile_extra(func)
 
-class _UncollectedCompiler(compiler.Compiler):
-    def compile_extra(self, func: Any) -> Any:
-        # The collector would spend a tenth of the compile time scanning objects still in use.
-        was_enabled = gc.isenabled()
-        gc.disable()
-        try:
-            return super().compile_extra(func)
-        finally:
-            if was_enabled:
-                gc.enable()
+    return Compiler
 
 
 class _SharedCacheFile(caching.IndexDataCacheFile):
@@ -92,6 +113,7 @@ def _enable_caching(compiled: Any) -> None:
             is caching.IndexDataCacheFile
         ):
             files.__class__ = _SharedCacheFile
+        compiled._cache.load_overload = uncollected()(compiled._cache.load_overload)
 
 
 @functools.cache
@@ -107,13 +129,18 @@ def _compile(function: Function, **options: object) -> Function:
     return cast(Function, decorate(function))
 
 
-def kernel(function: Function) -> Function:
+def kernel(function: Function, *, small: bool = False) -> Function:
     """Compile a function on its first call, and cache it on disk."""
-    compiled = _compile(function, nogil=True, pipeline_class=_UncollectedCompiler)
+    compiled = _compile(function, nogil=True, pipeline_class=_pipeline(small=small))
     if not numba.config.DISABLE_JIT:
         _enable_caching(compiled)
     _KERNELS.append(compiled)
     return compiled
+
+
+def short_kernel(function: Function) -> Function:
+    """Compile a `kernel` whose loops are too short to gain from being unrolled."""
+    return kernel(function, small=True)
 
 
 def count_loaded() -> int:
@@ -123,4 +150,10 @@ def count_loaded() -> int:
 
 def inner_kernel(function: Function) -> Function:
     """Compile a function that only other kernels may call, which saves compile time."""
-    return _compile(function, no_cpython_wrapper=True, pipeline_class=_LinkOnlyCompiler)
+    return _compile(function, no_cpython_wrapper=True, pipeline_class=_pipeline(link_only=True))
+
+
+def small_kernel(function: Function) -> Function:
+    """Compile an `inner_kernel` whose loops are too short to gain from being unrolled."""
+    pipeline = _pipeline(link_only=True, small=True)
+    return _compile(function, no_cpython_wrapper=True, pipeline_class=pipeline)

@@ -1,21 +1,29 @@
 """Compiled contractions of a flat row-major tensor with packed factors, for any order.
 
-The only pass over the data is `contract_mode`. Its result is smaller by the mode's length over
-the rank, and serves the MTTKRP of every other mode (Ma and Solomonik 2021). No unfolding is
-copied, and no full Khatri-Rao product is formed.
+The only pass over the data is `contract_span`, whose result serves the MTTKRP of every other mode.
+Of three modes it takes one (Ma and Solomonik 2021), and of more a half (Phan, Tichavský and
+Cichocki 2013). No unfolding is copied, and no full Khatri-Rao product is formed.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
-from cpkit.algebra.compiled import any_int, inner_kernel, kernel
+from cpkit.algebra.blas import Rows
+from cpkit.algebra.compiled import any_int, inner_kernel, kernel, small_kernel
+from cpkit.algebra.parts import count_parts, in_parts, share
+from cpkit.algebra.pointers import Pointer, address, keep
 from cpkit.algebra.products import gemm, gemm_bt
 from cpkit.algebra.types import Array, Integers, Mask
 
 # Past this size, the solvers give up some speed to keep their scratch memory small.
 LARGE_CELLS = 2**18
-_TILE_CELLS = 2**14
+_TILE_CELLS, _LEAST_FIBRES = 2**14, 1024
+
+# The cells before a mode, its length, and the cells after it.
+Sizes = tuple[int, int, int]
+# Some adjacent modes: the first, and the one after the last.
+Span = tuple[int, int]
 
 
 class Weighting(NamedTuple):
@@ -29,7 +37,7 @@ class Weighting(NamedTuple):
     lengths: Integers
 
 
-@inner_kernel
+@small_kernel
 def extents(shape: Integers, mode: int) -> tuple[int, int]:
     """Return the number of cells spanned by the modes before ``mode``, and by those after."""
     before = after = 1
@@ -41,28 +49,76 @@ def extents(shape: Integers, mode: int) -> tuple[int, int]:
     return before, after
 
 
-@inner_kernel
-def contract_mode(x: Array, shape: Integers, mode: int, factors: Array) -> Array:
-    """Return ``partial[r]``: the flat tensor times component ``r`` of one mode."""
-    before, after = extents(shape, mode)
-    length, rank, width = shape[mode], factors.shape[1], factors.shape[2]
-    partial = np.empty((rank, before * after))
-    factor = (factors, mode * rank * width, width)
-    if after == 1:
-        gemm_bt(rank, before, length, factor, (x, 0, length), (partial, 0, before))
+@in_parts
+def multiply_fibres(
+    part: int, parts: int, x: Pointer, sizes: Sizes, rank: int, rows: Rows, out: Rows, step: int
+) -> None:
+    """Multiply the middle mode of ``x`` by ``rows``. The slabs of ``out`` lie ``step`` apart."""
+    (before, length, after), (c, ldc), factor = sizes, out, (rows[0], 0, rows[1])
+    first, stop = share(part, parts, before * after)
+    if after == 1 and step == 1:
+        gemm_bt(rank, stop - first, length, factor, (x, first * length, length), (c, first, ldc))
+    elif after == 1:
+        target = (c, first * step, step)
+        gemm_bt(stop - first, rank, length, (x, first * length, length), factor, target)
     else:
-        for slab in range(before):
-            source = (x, slab * length * after, after)
-            gemm(rank, after, length, factor, source, (partial, slab * after, before * after))
+        slab, t = first // after, first % after
+        while first < stop:
+            count, source = min(after - t, stop - first), (x, slab * length * after + t, after)
+            gemm(rank, count, length, factor, source, (c, slab * step + t, ldc))
+            slab, t, first = slab + 1, 0, first + count
+
+
+@inner_kernel
+def parts_of_product(sizes: Sizes, rank: int) -> int:
+    """Return the parts for `multiply_fibres`, which keep enough fibres to read them well."""
+    before, length, after = sizes
+    most = max(before // 16, before * after // _LEAST_FIBRES)
+    return count_parts(before * length * after * (1 + rank // 8), most)
+
+
+@inner_kernel
+def span_product(shape: Integers, factors: Array, first: int, stop: int) -> Array:
+    """Return the Khatri-Rao product of modes ``first`` to ``stop - 1``, as (component, cell)."""
+    size = 1
+    for mode in range(first, stop):
+        size *= shape[mode]
+    product = np.empty((factors.shape[1], size))
+    for r in range(len(product)):
+        product[r, 0] = 1.0
+        filled = 1
+        for mode in range(stop - 1, first - 1, -1):
+            for i in range(shape[mode] - 1, -1, -1):
+                weight, target = factors[mode, r, i], np.uint64(i * filled)
+                for cell in range(filled):
+                    product[r, target + np.uint64(cell)] = weight * product[r, cell]
+            filled *= shape[mode]
+    return product
+
+
+@inner_kernel
+def contract_span(x: Array, shape: Integers, span: Span, factors: Array) -> Array:
+    """Return ``partial[r]``: the flat tensor times component ``r`` of some adjacent modes."""
+    (first, stop), rank = span, factors.shape[1]
+    before, after = extents(shape, first)[0], extents(shape, stop - 1)[1]
+    product = factors[first] if stop == first + 1 else span_product(shape, factors, first, stop)
+    sizes, rows = (
+        (before, len(x) // (before * after), after),
+        (address(product, 0), product.shape[1]),
+    )
+    partial = np.empty((rank, before * after))
+    out = (address(partial, 0), before * after)
+    multiply_fibres(parts_of_product(sizes, rank), (address(x, 0), sizes, rank, rows, out, after))
+    keep((x, product))
     return partial
 
 
 @inner_kernel
 def contract_weights(weighting: Weighting, mode: int, factors: Array) -> Array:
-    """Apply `contract_mode` to the weights. A mask is turned into numbers one tile at a time."""
+    """Apply `contract_span` to one mode of the weights. A mask is read one tile at a time."""
     flat, mask, shape = weighting
     if len(flat):
-        return contract_mode(flat, shape, mode, factors)
+        return contract_span(flat, shape, (mode, mode + 1), factors)
     before, after = extents(shape, mode)
     length, rank, width = shape[mode], factors.shape[1], factors.shape[2]
     partial, step = np.empty((rank, before * after)), max(32, _TILE_CELLS // length)
@@ -84,46 +140,51 @@ def contract_weights(weighting: Weighting, mode: int, factors: Array) -> Array:
     return partial
 
 
+@in_parts
+def _multiply_each(
+    part: int, parts: int, x: Pointer, sizes: Sizes, rank: int, rows: Rows, out: Pointer
+) -> None:
+    (before, length, after), (first, stop) = sizes, share(part, parts, rank)
+    for r in range(first, stop):
+        weights = (rows[0], r * rows[1], length)
+        if after == 1:
+            source = (x, r * before * length, length)
+            gemm_bt(1, before, length, weights, source, (out, r * before, 1))
+            continue
+        for slab in range(r * before, (r + 1) * before):
+            source = (x, slab * length * after, after)
+            gemm(1, after, length, weights, source, (out, slab * after, after))
+
+
 @inner_kernel
 def contract_each(partial: Array, before: int, length: int, after: int, factor: Array) -> Array:
     """Contract one more mode of every ``partial[r]`` with row ``r`` of ``factor``."""
-    out = np.empty((len(partial), before * after))
-    for r in range(len(partial)):
-        weights = (factor, r * factor.shape[1], length)
-        if after == 1:
-            gemm_bt(
-                1,
-                before,
-                length,
-                weights,
-                (partial, r * before * length, length),
-                (out, r * before, 1),
-            )
-            continue
-        for slab in range(r * before, (r + 1) * before):
-            source = (partial, slab * length * after, after)
-            gemm(1, after, length, weights, source, (out, slab * after, after))
+    rank, sizes = len(partial), (before, length, after)
+    out, rows = np.empty((rank, before * after)), (address(factor, 0), factor.shape[1])
+    parts = count_parts(partial.size, rank)
+    _multiply_each(parts, (address(partial, 0), sizes, rank, rows, address(out, 0)))
+    keep((partial, factor))
     return out
 
 
-@inner_kernel
+@small_kernel
 def contract_rest(
-    partial: Array, shape: Integers, done: int, keep: int, also_keep: int, factors: Array
+    partial: Array, shape: Integers, done: Span, kept: int, also_kept: int, factors: Array
 ) -> Array:
-    """Contract every mode but two (or one, named twice) of what `contract_mode` left."""
+    """Contract every mode but two (or one, named twice) of what `contract_span` left."""
     before, after = any_int(1), partial.shape[1]
     for mode in range(len(shape)):
-        if mode == done:
+        if done[0] <= mode < done[1]:
             continue
         after //= shape[mode]
-        if mode in (keep, also_keep):
+        if mode in (kept, also_kept):
             before *= shape[mode]
         else:
             partial = contract_each(partial, before, shape[mode], after, factors[mode])
     return partial
 
 
-@inner_kernel
+@small_kernel
 def longest_other_mode(shape: Integers, mode: int) -> int:
     """Return the mode, ``mode`` aside, whose contraction leaves the least."""
     best = 1 if mode == 0 else 0
@@ -133,11 +194,31 @@ def longest_other_mode(shape: Integers, mode: int) -> int:
     return best
 
 
+@small_kernel
+def middle(shape: Integers) -> int:
+    """Return the first mode of the second half, where the halves span about as many cells."""
+    split, (_, cells) = any_int(1), extents(shape, any_int(-1))
+    rows = shape[0]
+    while split < len(shape) - 1 and rows * rows * shape[split] < cells:
+        rows, split = rows * shape[split], split + 1
+    return split
+
+
+@small_kernel
+def span_without(shape: Integers, mode: int) -> Span:
+    """Return what to contract first for a mode's MTTKRP."""
+    if len(shape) > 3:
+        split = middle(shape)
+        return (split, len(shape)) if mode < split else (any_int(0), split)
+    longest = longest_other_mode(shape, mode)
+    return longest, longest + 1
+
+
 @kernel
 def mttkrp(x: Array, shape: Integers, mode: int, factors: Array) -> Array:
     """Return the unfolding times the other modes' Khatri-Rao product, as (component, index)."""
-    done = longest_other_mode(shape, mode)
-    return contract_rest(contract_mode(x, shape, done, factors), shape, done, mode, mode, factors)
+    done = span_without(shape, mode)
+    return contract_rest(contract_span(x, shape, done, factors), shape, done, mode, mode, factors)
 
 
 @kernel
@@ -145,6 +226,5 @@ def weights_mttkrp(weighting: Weighting, mode: int, factors: Array) -> Array:
     """Return the `mttkrp` of the weights."""
     shape = weighting.lengths
     done = longest_other_mode(shape, mode)
-    return contract_rest(
-        contract_weights(weighting, done, factors), shape, done, mode, mode, factors
-    )
+    partial = contract_weights(weighting, done, factors)
+    return contract_rest(partial, shape, (done, done + 1), mode, mode, factors)

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 from scipy.linalg import blas, lapack
 
-from cpkit.algebra.contraction import mttkrp
-from cpkit.algebra.residuals import slab_residuals
+from cpkit.algebra.contraction import Weighting, mttkrp
+from cpkit.algebra.residuals import slab_residuals, slab_squares
 from cpkit.algebra.types import Array, Integers, Mask
 
 _TINY = np.finfo(float).tiny
@@ -18,22 +18,35 @@ _TINY = np.finfo(float).tiny
 class Dense:
     """A row-major float64 tensor with its sum of squares. The data are shared when they can be."""
 
+    weighting: Weighting | None = None
+    _squares: tuple[Array, float] | None = None
+
     def __init__(self, array: Array) -> None:
         if not array.flags.aligned:
             array = array.copy()
         # Always read-only: the input is safe, and each kernel compiles for one type only.
         self.array = np.ascontiguousarray(array, dtype=np.float64).view()
-        self.array.flags.writeable = False
-        self.flat = self.array.reshape(-1)
-        self.lengths = np.array(self.array.shape, dtype=np.int64)
-        self.total = float(blas.ddot(self.flat, self.flat))
+        self.array.setflags(write=False)
+        self.flat, self.shape = self.array.ravel(), self.array.shape
+        self.lengths = np.array(self.shape, np.int64)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Dense, (self.array,)
 
     @property
-    def shape(self) -> tuple[int, ...]:
-        return self.array.shape
+    def total(self) -> float:
+        """The sum of squares."""
+        return (self._squares or self._sum_squares(0))[1]
+
+    def _scaled(self) -> "Dense":
+        """Return the tensor whose plain squares are this one's."""
+        return self
+
+    def _sum_squares(self, mode: int) -> tuple[Array, float]:
+        found = slab_squares(self._scaled().flat, self.lengths, mode)
+        # The first mode usually has the samples, and one pass then serves both uses.
+        self._squares = self._squares if mode else found
+        return found
 
     @property
     def filled(self) -> "Dense":
@@ -62,13 +75,11 @@ class Dense:
 
     def slab_squares(self, mode: int) -> Array:
         """Return each slab's sum of squares."""
-        slabs = self.flat.reshape(math.prod(self.shape[:mode]), self.shape[mode], -1)
-        squares: Array = np.einsum("lit,lit->i", slabs, slabs)
-        return squares
+        return (self._squares if self._squares and not mode else self._sum_squares(mode))[0].copy()
 
     def residual_squares(self, factors: Array, mode: int) -> Array:
         """Return each slab's residual sum of squares under the packed ``factors``."""
-        return slab_residuals(self.flat, self.lengths, factors, mode, None)
+        return slab_residuals(self.flat, self.lengths, factors, mode, self.weighting)
 
     def products(self, factors: Array, mode: int) -> Array:
         """Return the right-hand sides of a mode's normal equations, as (component, index)."""

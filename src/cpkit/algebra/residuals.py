@@ -2,18 +2,22 @@
 
 import numpy as np
 
-from cpkit.algebra.compiled import any_int, inner_kernel, kernel
-from cpkit.algebra.contraction import Weighting, extents
-from cpkit.algebra.products import gemm
+from cpkit.algebra.compiled import any_int, inner_kernel, kernel, small_kernel
+from cpkit.algebra.contraction import Sizes, Weighting, extents, middle, span_product
+from cpkit.algebra.parts import count_parts, in_parts, share
+from cpkit.algebra.pointers import Pointer, address, keep
+from cpkit.algebra.products import SET, mix
 from cpkit.algebra.types import Array, Integers
 
 # A loss under this share of the total sum of squares is a perfect fit.
 PERFECT_FIT = 1e-26
 _ROUNDING = 2e-15
-_TILE_CELLS = 4096
+_TILE_COLUMNS = 512
+# A part has a sum for each slab, which should stand for at least this many cells.
+_SLAB_CELLS = 32
 
 
-@inner_kernel
+@small_kernel
 def _weight_offsets(shape: Integers, lengths: Integers, first: int, stop: int) -> Integers:
     """Return how far each cell of modes ``first`` to ``stop - 1`` moves in the flat weights."""
     size = 1
@@ -28,75 +32,155 @@ def _weight_offsets(shape: Integers, lengths: Integers, first: int, stop: int) -
     return offsets
 
 
+@small_kernel
+def _add_by_slab(sums: Array, first: int, stride: int, by_slab: Array) -> None:
+    """Add sums that count from ``first`` to their slabs, which change at every ``stride``."""
+    slab, place = first // stride % len(by_slab), first % stride
+    for value in sums:
+        by_slab[slab] += value
+        place += 1
+        if place == stride:
+            slab, place = slab + 1 if slab + 1 < len(by_slab) else 0, 0
+
+
+@in_parts
+def _add_residuals(
+    part: int,
+    parts: int,
+    x: Pointer,
+    left: Array,
+    right: Array,
+    after: int,
+    by_slab: Array,
+    weighting: Weighting | None,
+    down: Integers,
+    across: Integers,
+) -> None:
+    (rank, rows), columns = left.shape, right.shape[1]
+    top, bottom = share(part, parts, rows) if 4 * rows > columns else (0, rows)
+    low, high = (0, columns) if 4 * rows > columns else share(part, parts, columns)
+    width = min(high - low, _TILE_COLUMNS)
+    height, by_rows = 4 * (_TILE_COLUMNS // max(width, 1)), after >= columns
+    fitted, sums = np.empty(height * width), np.zeros(bottom - top if by_rows else high - low)
+    for first in range(top, bottom, height):
+        count = min(height, bottom - first)
+        for start in range(low, high, _TILE_COLUMNS):
+            size, weights = min(width, high - start), (address(left, first), any_int(1))
+            source, target = (address(right, start), columns), (address(fitted, 0), size)
+            mix(count, size, rank, weights, rows, source, target, any_int(SET))
+            for row in range(first, first + count):
+                values, errors = (
+                    address(x, row * columns + start),
+                    address(fitted, (row - first) * size),
+                )
+                total = 0.0
+                for t in range(size):
+                    if weighting is None:
+                        square = (values[t] - errors[t]) ** 2
+                    else:
+                        cell, flat = np.uint64(down[row] + across[start + t]), weighting.flat
+                        weight = flat[cell] if len(flat) else weighting.mask[cell]
+                        square = (values[t] - weight * errors[t]) ** 2 / max(weight, 1e-300)
+                    total, errors[t] = total + square, square
+                if by_rows:
+                    sums[row - top] += total
+                else:
+                    for t in range(size):
+                        sums[np.uint64(start - low + t)] += errors[t]
+    _add_by_slab(
+        sums, top if by_rows else low, after // columns if by_rows else after, by_slab[part]
+    )
+    keep((fitted, left, right))
+
+
+@small_kernel
+def _column_sums(rows: Array) -> Array:
+    sums = np.zeros(rows.shape[1])
+    for part in range(len(rows)):
+        for i in range(len(sums)):
+            sums[i] += rows[part, i]
+    return sums
+
+
 @inner_kernel
-def _khatri_rao(shape: Integers, factors: Array, first: int, stop: int) -> Array:
-    """Return the product of modes ``first`` to ``stop - 1``, as (component, cell)."""
-    size = 1
-    for mode in range(first, stop):
-        size *= shape[mode]
-    product = np.empty((factors.shape[1], size))
-    for r in range(len(product)):
-        product[r, 0] = 1.0
-        filled = 1
-        for mode in range(stop - 1, first - 1, -1):
-            for i in range(shape[mode] - 1, -1, -1):
-                weight, target = factors[mode, r, i], np.uint64(i * filled)
-                for cell in range(filled):
-                    product[r, target + np.uint64(cell)] = weight * product[r, cell]
-            filled *= shape[mode]
-    return product
+def _split_residuals(
+    x: Array,
+    shape: Integers,
+    split: int,
+    left: Array,
+    right: Array,
+    mode: int,
+    weighting: Weighting | None,
+) -> Array:
+    """Return the residual sum of squares of each slab of ``mode``, one cached tile at a time.
+
+    The model is ``left.T @ right``, whose rows span the modes before ``split``. With a
+    ``weighting``, ``x`` holds the values times their weights.
+    """
+    down = across = shape
+    if weighting is not None:
+        down = _weight_offsets(shape, weighting.lengths, any_int(0), split)
+        across = _weight_offsets(shape, weighting.lengths, split, len(shape))
+    parts = count_parts(len(x) * (2 + len(left) // 8), len(x) // (_SLAB_CELLS * shape[mode]))
+    by_slab, after = np.zeros((parts, shape[mode])), extents(shape, mode)[1]
+    _add_residuals(parts, (address(x, 0), left, right, after, by_slab, weighting, down, across))
+    keep((x,))
+    return _column_sums(by_slab)
 
 
 @kernel
 def slab_residuals(
     x: Array, shape: Integers, factors: Array, mode: int, weighting: Weighting | None
 ) -> Array:
-    """Return the residual sum of squares of each slab of ``mode``, one cached tile at a time.
-
-    With a ``weighting``, ``x`` holds the values times their weights.
-    """
-    split, rows = 1, shape[0]
-    while split < len(shape) - 1 and rows * rows * shape[split] < len(x):
-        rows *= shape[split]
-        split += 1
-    left = _khatri_rao(shape, factors, any_int(0), split)
-    right = _khatri_rao(shape, factors, split, len(shape))
-    rank, columns = right.shape
-    tile_rows = min(rows, max(4, _TILE_CELLS // columns))
-    weights, fitted = np.empty((tile_rows, rank)), np.empty((tile_rows, columns))
-    by_row, by_column = np.zeros(rows), np.zeros(columns)
-    if weighting is not None:
-        down = _weight_offsets(shape, weighting.lengths, any_int(0), split)
-        across = _weight_offsets(shape, weighting.lengths, split, len(shape))
-    for first in range(0, rows, tile_rows):
-        count = min(tile_rows, rows - first)
-        for row in range(count):
-            for r in range(rank):
-                weights[row, r] = left[r, first + row]
-        gemm(count, columns, rank, (weights, 0, rank), (right, 0, columns), (fitted, 0, columns))
-        for row in range(count):
-            start, total = np.uint64((first + row) * columns), 0.0
-            for column in range(columns):
-                value = x[start + np.uint64(column)]
-                if weighting is None:
-                    square = (value - fitted[row, column]) ** 2
-                else:
-                    cell = np.uint64(down[first + row] + across[column])
-                    weight = weighting.flat[cell] if len(weighting.flat) else weighting.mask[cell]
-                    square = (value - weight * fitted[row, column]) ** 2 / max(weight, 1e-300)
-                total += square
-                by_column[column] += square
-            by_row[first + row] = total
-
-    _, after = extents(shape, mode)
-    sums, stride = (by_row, after // columns) if mode < split else (by_column, after)
-    by_slab = np.zeros(shape[mode])
-    for index in range(len(sums)):
-        by_slab[index // stride % shape[mode]] += sums[index]
-    return by_slab
+    """Return each slab's residual sum of squares under packed factors."""
+    split = middle(shape)
+    left = span_product(shape, factors, any_int(0), split)
+    right = span_product(shape, factors, split, len(shape))
+    return _split_residuals(x, shape, split, left, right, mode, weighting)
 
 
-@inner_kernel
+@kernel
+def unfolded_residuals(
+    x: Array, shape: Integers, left: Array, right: Array, mode: int, weighting: Weighting | None
+) -> Array:
+    """Do the same for a model whose first unfolding is ``left.T @ right``."""
+    return _split_residuals(x, shape, any_int(1), left, right, mode, weighting)
+
+
+@in_parts
+def _add_squares(part: int, parts: int, x: Pointer, sizes: Sizes, by_slab: Array) -> None:
+    before, length, after = sizes
+    if after < _SLAB_CELLS and before > 1:
+        (first, stop), sums = share(part, parts, before), np.zeros(length * after)
+        for slab in range(first, stop):
+            values = address(x, slab * len(sums))
+            for t in range(len(sums)):
+                sums[t] += values[t] ** 2
+        _add_by_slab(sums, any_int(0), after, by_slab[part])
+        return
+    first, stop = share(part, parts, before * length)
+    for row in range(first, stop):
+        values, total = address(x, row * after), 0.0
+        for t in range(after):
+            total += values[t] ** 2
+        by_slab[part, row % length] += total
+
+
+@kernel
+def slab_squares(x: Array, shape: Integers, mode: int) -> tuple[Array, float]:
+    """Return each slab's sum of squares, and their total."""
+    (before, after), total = extents(shape, mode), 0.0
+    parts = count_parts(len(x), before * after // _SLAB_CELLS)
+    by_slab = np.zeros((parts, shape[mode]))
+    _add_squares(parts, (address(x, 0), (before, shape[mode], after), by_slab))
+    keep((x,))
+    squares = _column_sums(by_slab)
+    for i in range(len(squares)):
+        total += squares[i]
+    return squares, total
+
+
+@small_kernel
 def gram_loss(total: float, inner: float, model_gram: Array, tol: float) -> float:
     """Return ``total - 2 inner + |model|²``, or -1 when rounding would hide a change of ``tol``."""
     loss, magnitude = total - 2.0 * inner, total
@@ -107,7 +191,7 @@ def gram_loss(total: float, inner: float, model_gram: Array, tol: float) -> floa
     return loss if loss * min(max(tol, 1e-11), 1e-4) > _ROUNDING * magnitude else -1.0
 
 
-@inner_kernel
+@small_kernel
 def exact_loss(x: Array, shape: Integers, factors: Array, weighting: Weighting | None) -> float:
     """Return the residual sum of squares, from the residuals."""
     loss = 0.0

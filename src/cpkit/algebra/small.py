@@ -9,8 +9,10 @@ import math
 import numpy as np
 
 from cpkit.algebra.blas import blocked_cholesky, eigh_in_place
-from cpkit.algebra.compiled import inner_kernel, kernel
-from cpkit.algebra.products import gemm, gemm_bt
+from cpkit.algebra.compiled import any_int, inner_kernel, short_kernel, small_kernel
+from cpkit.algebra.pointers import address, keep
+from cpkit.algebra.products import ADD, gemm, gemm_bt, mix
+from cpkit.algebra.tiles import MIX_ROWS
 from cpkit.algebra.types import Array
 
 _BLOCKED_CHOLESKY_SIZE = 64
@@ -54,7 +56,7 @@ def mix_rows(weights: Array, rows: Array, length: int, out: Array) -> None:
     gemm(rank, length, rank, (weights, 0, rank), (rows, 0, rows.shape[1]), (out, 0, out.shape[1]))
 
 
-@inner_kernel
+@small_kernel
 def gram_product(grams: Array, skip: int, also_skip: int, out: Array) -> None:
     """Multiply the modes' Gram matrices cell by cell, leaving out up to two."""
     for r in range(len(out)):
@@ -80,7 +82,7 @@ def normalize_rows(rows: Array, length: int, norms: Array) -> None:
                 rows[r, i] *= scale
 
 
-@inner_kernel
+@small_kernel
 def cholesky(matrix: Array) -> bool:
     """Overwrite the lower triangle with its Cholesky factor; False if there is none."""
     size = len(matrix)
@@ -102,22 +104,62 @@ def cholesky(matrix: Array) -> bool:
     return True
 
 
-@inner_kernel
-def cholesky_solve(lower: Array, values: Array) -> None:
-    """Overwrite the flat ``values`` with the solution of ``lower @ lower.T @ x = values``."""
-    size, vector = values.size, values.ravel()
+@small_kernel
+def solve_definite(upper: Array, values: Array) -> bool:
+    """Overwrite the flat ``values`` with a system's solution; False if it is not definite.
+
+    ``upper`` holds the upper triangle, and is overwritten. Its last column is spare, and takes the
+    right-hand side through the factorisation ``U' D U``. Below the diagonal goes ``-U'``.
+    """
+    (size, width), cells, vector = upper.shape, address(upper, 0), address(values, 0)
     for i in range(size):
-        total = vector[i]
+        cells[i * width + size] = vector[i]
+    for first in range(0, size, MIX_ROWS):
+        stop, corner = min(first + MIX_ROWS, size), (address(cells, first * (width + 1)), width)
+        weights, above = (address(cells, first * width), width), (address(cells, first), width)
+        mix(stop - first, width - first, first, weights, any_int(1), above, corner, any_int(ADD))
+        for j in range(first, stop):
+            row = address(cells, j * width)
+            if not row[j] > 0.0:
+                return False
+            row[j] = scale = 1.0 / row[j]
+            for i in range(j + 1, size):
+                cells[i * width + j] = -scale * row[i]
+            weights = (address(row, width + j), width)
+            source, target = (address(row, j + 1), width), (address(row, width + j + 1), width)
+            mix(
+                stop - j - 1,
+                size - j,
+                any_int(1),
+                weights,
+                any_int(1),
+                source,
+                target,
+                any_int(ADD),
+            )
+    for i in range(size):
+        vector[i] = cells[i * width + size] * cells[i * width + i]
+    for i in range(size - 1, 0, -1):
+        solved = vector[i]
         for k in range(i):
-            total -= lower[i, k] * vector[k]
-        vector[i] = total / lower[i, i]
-    for i in range(size - 1, -1, -1):
-        solved = vector[i] = vector[i] / lower[i, i]
-        for k in range(i):
-            vector[k] -= lower[i, k] * solved
+            vector[k] += cells[i * width + k] * solved
+    keep((upper, values))
+    return True
 
 
-@kernel
+@small_kernel
+def invert_lower(lower: Array, inverse: Array) -> None:
+    """Set the inverse of a lower triangle."""
+    for i in range(len(lower)):
+        scale = 1.0 / lower[i, i]
+        for j in range(len(lower)):
+            total = 1.0 if i == j else 0.0
+            for k in range(j, i):
+                total -= lower[i, k] * inverse[k, j]
+            inverse[i, j] = total * scale
+
+
+@short_kernel
 def inverse_root(gram: Array, root: Array) -> None:
     """Set ``root[1] @ root[0]`` to the pseudo-inverse of ``gram``, with ``root[1] = root[0].T``.
 
@@ -130,13 +172,7 @@ def inverse_root(gram: Array, root: Array) -> None:
     for j in range(rank):
         regular = regular and other[j, j] ** 2 > 1e4 * _SINGULAR * gram[j, j]
     if regular:
-        for i in range(rank):
-            scale = 1.0 / other[i, i]
-            for j in range(rank):
-                total = 1.0 if i == j else 0.0
-                for k in range(j, i):
-                    total -= other[i, k] * half[k, j]
-                half[i, j] = total * scale
+        invert_lower(other, half)
     else:
         copy_into(gram, half)
         values = eigh_in_place(half)
@@ -156,7 +192,7 @@ def solve_rows(root: Array, rows: Array, length: int, scratch: Array, out: Array
     mix_rows(root[1], scratch, length, out)
 
 
-@inner_kernel
+@small_kernel
 def least_triple_cosine(model_gram: Array) -> float:
     """Return the lowest congruence between two components, or 1 when there is no pair."""
     least = 1.0

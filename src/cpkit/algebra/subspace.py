@@ -3,13 +3,15 @@
 from collections.abc import Sequence
 
 import numpy as np
-from scipy.linalg import lapack
 
-from cpkit.algebra.blas import add_gram
-from cpkit.algebra.compiled import kernel
-from cpkit.algebra.contraction import extents
+from cpkit.algebra.blas import orthonormalize_rows
+from cpkit.algebra.compiled import any_int, inner_kernel, kernel, short_kernel
+from cpkit.algebra.contraction import Sizes, extents, multiply_fibres, parts_of_product
 from cpkit.algebra.dense import Dense, matmul, thin_qr
-from cpkit.algebra.products import gemm, gemm_bt
+from cpkit.algebra.eigen import leading_eigenvectors
+from cpkit.algebra.parts import count_parts, in_parts, share
+from cpkit.algebra.pointers import Pointer, address, keep
+from cpkit.algebra.products import add_gram, gemm, gemm_bt
 from cpkit.algebra.small import combine
 from cpkit.algebra.types import Array, Integers
 
@@ -19,45 +21,110 @@ LARGEST_GRAM = 600
 _SPARE_VECTORS, _SUBSPACE_STEPS = 8, 4
 
 
-@kernel
-def mode_gram(x: Array, shape: Integers, mode: int) -> Array:
-    """Return the lower triangle of the unfolding's cross-products."""
-    before, after = extents(shape, mode)
-    length = shape[mode]
-    gram = np.zeros((length, length))
+@in_parts
+def _add_grams(part: int, parts: int, x: Pointer, sizes: Sizes, grams: Pointer) -> None:
+    before, length, after = sizes
+    (first, stop), gram = share(part, parts, before * after), address(grams, part * length**2)
     if after == 1:
-        add_gram((x, 0, length), before, False, gram)
-    elif before == 1 or after >= _GATHERED_COLUMNS:
-        for slab in range(before):
-            add_gram((x, slab * length * after, after), after, True, gram)
-    else:
-        # BLAS is slow on narrow slabs, so several are set side by side.
-        batch = min(before, _GATHERED_COLUMNS // after)
-        gathered = np.empty((length, batch * after))
-        for first in range(0, before, batch):
-            count = min(batch, before - first)
-            for slab in range(count):
-                for i in range(length):
-                    source = ((first + slab) * length + i) * after
-                    for t in range(after):
-                        gathered[i, np.uint64(slab * after + t)] = x[np.uint64(source + t)]
-            add_gram((gathered, 0, batch * after), count * after, True, gram)
+        add_gram((address(x, first * length), length), length, stop - first, np.bool_(0), gram)
+        return
+    # Narrow slabs are slow, so several are set side by side.
+    width = _GATHERED_COLUMNS if before > 1 and after < _GATHERED_COLUMNS else 0
+    gathered, filled = np.empty(length * width), 0
+    slab, t = first // after, first % after
+    while first < stop:
+        count, source = min(after - t, stop - first), address(x, slab * length * after + t)
+        slab, t, first = slab + 1, 0, first + count
+        if not width:
+            add_gram((source, after), length, count, np.bool_(1), gram)
+            continue
+        for i in range(length):
+            row = address(gathered, i * width + filled)
+            for column in range(count):
+                row[column] = source[i * after + column]
+        filled += count
+        if filled + after > width or first == stop:
+            add_gram((address(gathered, 0), width), length, filled, np.bool_(1), gram)
+            filled = 0
+    keep((gathered,))
+
+
+@inner_kernel
+def _mode_gram(x: Pointer, sizes: Sizes) -> Array:
+    """Return the unfolding's cross-products, of which only the lower triangle holds."""
+    length, fibres = sizes[1], sizes[0] * sizes[2]
+    parts = count_parts(fibres * length * (1 + length // 16), fibres // (8 * length))
+    grams = np.zeros((parts, length, length))
+    _add_grams(parts, (x, sizes, address(grams, 0)))
+    for part in range(1, parts):
+        combine(grams[0], 1.0, grams[part], grams[0])
+    gram: Array = grams[0]
     return gram
 
 
-@kernel
+@inner_kernel
 def mode_product(x: Array, shape: Integers, mode: int, rows: Array) -> Array:
     """Return the flat tensor with one mode multiplied by ``rows[:, :length]``."""
     before, after = extents(shape, mode)
-    (rank, width), length = rows.shape, shape[mode]
+    (rank, width), sizes = rows.shape, (before, shape[mode], after)
     out = np.empty(before * rank * after)
-    if after == 1:
-        gemm_bt(before, rank, length, (x, 0, length), (rows, 0, width), (out, 0, rank))
-    else:
-        for slab in range(before):
-            source, target = (x, slab * length * after, after), (out, slab * rank * after, after)
-            gemm(rank, after, length, (rows, 0, width), source, target)
+    matrices = (address(rows, 0), width), (address(out, 0), after), rank * after
+    multiply_fibres(parts_of_product(sizes, rank), (address(x, 0), sizes, rank, *matrices))
+    keep((x, rows))
     return out
+
+
+@inner_kernel
+def leading_rows(x: Array, shape: Integers, mode: int, rank: int) -> tuple[Array, float]:
+    """Return an unfolding's leading left singular vectors as rows, and what they keep of it.
+
+    They come from the smaller of the two Gram matrices. A tall unfolding that is kept whole
+    gets an exact basis, because the last step is a QR factorisation.
+    """
+    before, after = extents(shape, mode)
+    length, columns, tall = shape[mode], before * after, address(x, 0)
+    rows = np.zeros((rank, length))
+    if length <= columns:
+        kept = leading_eigenvectors(_mode_gram(tall, (before, length, after)), rows)
+        keep((x,))
+        return rows, kept
+    unfolded = np.empty(length * columns if before > 1 else 0)
+    if before > 1:
+        tall = address(unfolded, 0)
+        for slab in range(before):
+            for i in range(length):
+                source, target = address(x, (slab * length + i) * after), i * columns + slab * after
+                for t in range(after):
+                    tall[target + t] = source[t]
+    right = np.empty((min(rank, columns), columns))
+    kept = leading_eigenvectors(_mode_gram(tall, (length, columns, any_int(1))), right)
+    gemm_bt(len(right), length, columns, (right, 0, columns), (tall, 0, columns), (rows, 0, length))
+    orthonormalize_rows(rows)
+    keep((x, unfolded))
+    return rows, kept
+
+
+@short_kernel
+def truncate_modes(x: Array, shape: Integers, steps: Integers, last: bool) -> tuple[Array, Array]:
+    """Project onto the `leading_rows` of one mode after another; return them packed, and the core.
+
+    Each step is a mode and its rank. The ``last`` projection may be left out.
+    """
+    sizes, most, width = np.empty(len(shape), np.int64), 0, 0
+    for mode in range(len(shape)):
+        sizes[mode] = shape[mode]
+    for step in range(len(steps)):
+        most, width = max(most, steps[step, 1]), max(width, shape[steps[step, 0]])
+    bases = np.zeros((len(shape), most, width))
+    for step in range(len(steps)):
+        mode, rank = steps[step, 0], steps[step, 1]
+        rows, _ = leading_rows(x, sizes, mode, rank)
+        for r in range(rank):
+            for i in range(shape[mode]):
+                bases[mode, r, i] = rows[r, i]
+        if last or step + 1 < len(steps):
+            x, sizes[mode] = mode_product(x, sizes, mode, rows), rank
+    return bases, x
 
 
 @kernel
@@ -80,9 +147,14 @@ def _mode_cross(x: Array, shape: Integers, mode: int, other: Array) -> Array:
     return total
 
 
+@kernel
+def _project(x: Array, shape: Integers, mode: int, rows: Array) -> Array:
+    return mode_product(x, shape, mode, rows)
+
+
 def project_mode(x: Dense, mode: int, basis: Array) -> Dense:
     """Replace one mode by its coordinates in the columns of ``basis``."""
-    flat = mode_product(x.flat, x.lengths, mode, np.array(basis.T, order="C"))
+    flat = _project(x.flat, x.lengths, mode, np.array(basis.T, order="C"))
     return Dense(flat.reshape(*x.shape[:mode], -1, *x.shape[mode + 1 :]))
 
 
@@ -94,31 +166,17 @@ def multiply_modes(x: Dense, bases: Sequence[Array | None]) -> Dense:
     return x
 
 
-def _leading_eigenvectors(lower: Array, count: int) -> Array:
-    size = len(lower)
-    if size > 4 * count + 12:
-        _, vectors, *_, status = lapack.dsyevr(lower.T, range="I", il=size - count + 1, iu=size)
-    else:
-        _, vectors, status = lapack.dsyevd(lower.T)
-    if status:
-        raise np.linalg.LinAlgError("The eigenvalues of a mode's cross-products did not converge.")
-    leading: Array = vectors[:, ::-1][:, :count]
-    return leading
-
-
 def leading_basis(x: Dense, mode: int, rank: int) -> Array:
-    """Return the leading left singular vectors of an unfolding, at most as many as it has.
-
-    They come from the smaller of the two Gram matrices. A tall unfolding that is kept whole
-    gets an exact basis, because the last step is a QR factorisation.
-    """
+    """Return the leading left singular vectors of an unfolding, at most as many as it has."""
     length = x.shape[mode]
-    rest = x.flat.size // length
-    if length <= rest:
-        return _leading_eigenvectors(mode_gram(x.flat, x.lengths, mode), min(rank, length))
-    tall = Dense(x.array.swapaxes(0, mode).reshape(length, rest))
-    right = _leading_eigenvectors(mode_gram(tall.flat, tall.lengths, 1), min(rank, rest))
-    return thin_qr(matmul(tall.array, right))[0]
+    steps = np.array([(mode, min(rank, length, x.flat.size // length))], np.int64)
+    basis: Array = truncate_modes(x.flat, x.lengths, steps, False)[0][mode].T
+    return basis
+
+
+def has_dear_basis(length: int, cells: int, rank: int) -> bool:
+    """Tell whether `rough_basis` would estimate the basis of a mode of this length."""
+    return min(length, cells // length) > max(LARGEST_GRAM, 8 * (rank + _SPARE_VECTORS))
 
 
 def rough_basis(x: Dense, mode: int, rank: int) -> Array:
@@ -127,7 +185,7 @@ def rough_basis(x: Dense, mode: int, rank: int) -> Array:
     The estimate is by subspace iteration (Halko, Martinsson and Tropp 2011).
     """
     length, width = x.shape[mode], rank + _SPARE_VECTORS
-    if min(length, x.flat.size // length) <= max(LARGEST_GRAM, 8 * width):
+    if not has_dear_basis(length, x.flat.size, rank):
         return leading_basis(x, mode, rank)
     basis = np.random.default_rng(0).standard_normal((length, width))
     for _ in range(_SUBSPACE_STEPS):

@@ -5,8 +5,11 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
+from scipy.linalg import lapack
 
 from cpkit.algebra.dense import Dense, column_lengths, matmul, thin_qr
+from cpkit.algebra.principal import NEGLIGIBLE, turn_to_principal
+from cpkit.algebra.residuals import unfolded_residuals
 from cpkit.algebra.subspace import multiply_modes
 from cpkit.algebra.types import Array, Mask
 from cpkit.algebra.weighted import Weighted
@@ -14,8 +17,6 @@ from cpkit.algebra.weighted import Weighted
 Matrices = Sequence[Array | None]
 
 _CHUNK_CELLS = 2**16
-# Singular values under this share of the largest are rounding error.
-_NEGLIGIBLE = 1e-11
 
 
 def unfolding(tensor: Array, mode: int) -> Array:
@@ -27,7 +28,8 @@ def unfolding(tensor: Array, mode: int) -> Array:
 
 def folding(rows: Array, mode: int, shape: Sequence[int]) -> Array:
     """Undo `unfolding`. ``mode`` takes its length from the rows."""
-    return np.moveaxis(rows.reshape(len(rows), *shape[:mode], *shape[mode + 1 :]), 0, mode)
+    slabs = rows.reshape(len(rows), *shape[:mode], *shape[mode + 1 :])
+    return slabs.transpose(*range(1, mode + 1), 0, *range(mode + 1, len(shape)))
 
 
 def replaced(matrices: Matrices, mode: int, matrix: Array | None) -> tuple[Array | None, ...]:
@@ -48,8 +50,22 @@ def expand(core: Array, matrices: Matrices) -> Array:
 def _pseudo_inverse(columns: Array) -> Array:
     """Invert in a way that does not depend on the columns' lengths."""
     lengths = column_lengths(columns)
-    inverse: Array = np.linalg.pinv(columns / lengths, rtol=_NEGLIGIBLE) / lengths[:, None]
+    inverse: Array = np.linalg.pinv(columns / lengths, rtol=NEGLIGIBLE) / lengths[:, None]
     return inverse
+
+
+def scored_projection(x: Dense, bases: Matrices, mode: int) -> "Tucker":
+    """Return the projection onto orthonormal bases after `Tucker.regress`, from one pass."""
+    rest = multiply_modes(x, replaced(bases, mode, None)).array
+    if (basis := bases[mode]) is None:
+        return Tucker(rest, tuple(bases))
+    slabs = unfolding(rest, mode)
+    columns, values, _, status = lapack.dgesvd(slabs.T @ basis, full_matrices=False)
+    if status:
+        raise np.linalg.LinAlgError("The singular values of a core did not converge.")
+    axes, used = np.zeros((basis.shape[1], len(columns))), (values > NEGLIGIBLE * values[0]).sum()
+    axes[:used] = columns.T[:used]
+    return Tucker(folding(axes, mode, rest.shape), replaced(bases, mode, slabs @ axes.T))
 
 
 class Tucker(NamedTuple):
@@ -87,7 +103,7 @@ class Tucker(NamedTuple):
         # Orthonormal rows keep the normal equations as well conditioned as the gaps allow.
         lengths = np.linalg.norm(design, axis=1).clip(np.finfo(float).tiny)
         left, values, axes = np.linalg.svd(design / lengths[:, None], full_matrices=False)
-        used = values > _NEGLIGIBLE * values[0]
+        used = values > NEGLIGIBLE * values[0]
         axes, back = axes[used], (left[:, used] / values[used]).T * (lengths > 1e-300) / lengths
         shape = (*x.shape[:mode], x.weights.shape[mode], *x.shape[mode + 1 :])
         weights = unfolding(np.broadcast_to(x.weights, shape), mode)
@@ -100,8 +116,10 @@ class Tucker(NamedTuple):
     def residual_squares(self, x: Dense, mode: int) -> Array:
         """Return each slab's residual sum of squares, without forming the whole model."""
         core, (first, *others) = self
-        if first is not None and 4 * len(core) <= len(first):
-            core, others = expand(core, (None, *others)), [None] * len(others)
+        if first is not None and (4 * len(core) <= len(first) or x.flat.size <= _CHUNK_CELLS):
+            left, right = np.array(first.T, order="C"), expand(core, (None, *others))
+            right = right.reshape(len(core), -1)
+            return unfolded_residuals(x.flat, x.lengths, left, right, mode, x.weighting)
         step = max(1, _CHUNK_CELLS // math.prod(x.shape[1:]))
         squares = np.zeros(x.shape[mode])
         for start in range(0, x.shape[0], step):
@@ -129,19 +147,20 @@ class Tucker(NamedTuple):
     def principal(self, modes: Sequence[int]) -> "Tucker":
         """Return the same tensor with orthonormal principal axes in these modes, largest first.
 
-        An axis that holds only rounding error gets zeros in the core.
+        They point mostly upward. An axis that holds only rounding error gets zeros in the core.
         """
-        pairs = [(None, None) if matrix is None else thin_qr(matrix) for matrix in self.matrices]
-        bases, triangles = zip(*pairs, strict=True)
-        orthonormal, matrices = expand(self.core, triangles), list(self.matrices)
-        turns: list[Array | None] = [None] * len(matrices)
+        sizes, given = self.core.shape, {n: m for n, m in enumerate(self.matrices) if m is not None}
+        lengths = [max(given[n].shape) if n in given else 0 for n in range(len(sizes))]
+        packed = np.zeros((len(sizes), max((sizes[n] for n in given), default=0), max(lengths)))
+        for mode, matrix in given.items():
+            packed[mode, : sizes[mode], : len(matrix)] = matrix.T
+        turning = np.array([mode in modes for mode in range(len(sizes))])
+        layout = np.array([sizes, lengths], np.int64)
+        core = turn_to_principal(self.core.flatten(), layout[0], packed, layout[1], turning)
+        matrices = list(self.matrices)
         for mode in modes:
-            slabs = unfolding(orthonormal, mode)
-            axes, values, _ = np.linalg.svd(slabs, full_matrices=len(slabs) > slabs.shape[1])
-            turn = axes.T @ triangles[mode]
-            turn[np.count_nonzero(values > _NEGLIGIBLE * values[0]) :] = 0.0
-            matrices[mode], turns[mode] = bases[mode] @ axes, turn
-        return Tucker(expand(self.core, turns), tuple(matrices))
+            matrices[mode] = packed[mode, : sizes[mode], : len(given[mode])].T.copy()
+        return Tucker(core.reshape(sizes), tuple(matrices))
 
     def transformed(self, mode: int, mixing: Array) -> "Tucker":
         """Return the same tensor with one matrix multiplied by the invertible ``mixing``."""

@@ -9,7 +9,6 @@ from numpy.typing import NDArray
 
 from cpkit.algebra.contraction import Weighting, weights_mttkrp
 from cpkit.algebra.dense import Dense
-from cpkit.algebra.residuals import slab_residuals
 from cpkit.algebra.types import Array, Integers, Mask
 
 
@@ -50,6 +49,8 @@ class Weighted(Dense):
     that are all 0 or 1 are booleans.
     """
 
+    weighting: Weighting
+
     def __init__(self, products: Array, weights: NDArray[Any]) -> None:
         super().__init__(products)
         self.is_mask = bool(weights.dtype == bool or ((weights == 0) | (weights == 1)).all())
@@ -57,8 +58,6 @@ class Weighted(Dense):
         flat, lengths = self.weights.reshape(-1), np.array(weights.shape, np.int64)
         numbers, mask = (_NO_NUMBERS, flat) if self.is_mask else (flat, _NO_MASK)
         self.weighting = Weighting(numbers, mask, lengths)
-        if not self.is_mask:
-            self.total = float(self.slab_squares(0).sum())
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Weighted, (self.array, self.weights)
@@ -116,10 +115,8 @@ class Weighted(Dense):
     def transposed(self, order: list[int]) -> "Weighted":
         return Weighted(self.array.transpose(order), self.weights.transpose(order))
 
-    def slab_squares(self, mode: int) -> Array:
-        if self.is_mask:
-            return super().slab_squares(mode)
-        return Dense(self.residuals(np.zeros(self.shape))).slab_squares(mode)
+    def _scaled(self) -> Dense:
+        return self if self.is_mask else Dense(self.residuals(np.zeros(self.shape)))
 
     def slab_counts(self, mode: int) -> Array:
         others = tuple(other for other in range(len(self.shape)) if other != mode)
@@ -137,9 +134,6 @@ class Weighted(Dense):
         if not self.is_mask:
             model /= np.sqrt(np.where(weights > 0, weights, 1.0))
         return model
-
-    def residual_squares(self, factors: Array, mode: int) -> Array:
-        return slab_residuals(self.flat, self.lengths, factors, mode, self.weighting)
 
     def grams(self, factors: Array, mode: int) -> Array:
         rank, weights = factors.shape[1], self.weighting

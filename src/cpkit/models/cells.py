@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from cpkit.algebra.dense import Dense
 from cpkit.algebra.types import Array
+from cpkit.algebra.weighted import Weighted
 from cpkit.errors import InputError
 from cpkit.models.alignment import match_mode, offered_labels
 from cpkit.models.labels import Labels, refuse_unusable, strip_labels
@@ -117,7 +118,7 @@ def prepare_cells(
 
 def refuse_empty_slabs(x: Dense, labels: Labels, modes: Iterable[int], what: str) -> None:
     """Name the entries of which no cell is observed, since nothing can estimate their loadings."""
-    for mode in modes:
+    for mode in modes if isinstance(x, Weighted) else ():
         if len(empty := np.flatnonzero(x.slab_counts(mode) == 0)):
             dim = labels.dims[mode]
             raise InputError(

@@ -22,17 +22,6 @@ def label_columns(matrix: Array, rows: Labels) -> xr.DataArray:
     return rows.times(Labels.numbered("component", matrix.shape[1])).attach(matrix.copy())
 
 
-def upward_signs(rows: Array) -> Array:
-    """Return the signs that make vectors along the last axis point mostly upward."""
-    squares = np.vecdot(rows, rows)
-    upward = np.vecdot(rows, np.abs(rows))
-    for at in zip(*np.nonzero(np.abs(upward) < 1e-4 * squares), strict=True):
-        # A symmetric loading points neither way, so its first large entry decides.
-        entries = np.abs(rows[at])
-        upward[at] = rows[at][np.argmax(entries > 0.7 * entries.max())]
-    return np.where(upward < 0, -1.0, 1.0)
-
-
 class Factors(Mapping[Hashable, xr.DataArray]):
     """Loadings by dimension name. A position works as a key too."""
 

@@ -15,6 +15,7 @@ from cpkit.models.cells import refuse_empty_slabs
 from cpkit.models.labels import Labels, Mode, checked, strip_tensor
 from cpkit.solvers.compression import METHODS, Compression
 from cpkit.solvers.gaps import compress_exactly, compress_quickly, with_loss
+from cpkit.solvers.workers import fit_threads
 
 Ranks = int | Sequence[int | None] | Mapping[Mode, int | None]
 
@@ -68,8 +69,10 @@ def restore(x: xr.DataArray, core: Array, bases: Sequence[Array | None], method:
 
 def compress_for_search(x: object, rank: int) -> Compressed:
     """Compress as the solver "auto" would: quickly, and only well enough to search on."""
-    data, labels = _take_tensor(x)
-    return Compressed(data, labels, compress_quickly(data, [rank] * len(labels.dims)), "sequential")
+    with fit_threads():
+        data, labels = _take_tensor(x)
+        compression = compress_quickly(data, [rank] * len(labels.dims))
+    return Compressed(data, labels, compression, "sequential")
 
 
 def tucker_ranks(
@@ -118,8 +121,9 @@ def compress(x: xr.DataArray | ArrayLike, ranks: Ranks, *, method: str = "tucker
     if not isinstance(method, str) or method not in METHODS:
         error = unknown("compression method", method, METHODS)
         raise InputError(f"{error} For Tucker2, give None as one mode's rank.")
-    data, labels = _take_tensor(x)
-    compression = compress_exactly(data, tucker_ranks(ranks, labels), method)
+    with fit_threads():
+        data, labels = _take_tensor(x)
+        compression = compress_exactly(data, tucker_ranks(ranks, labels), method)
     if not compression.converged:
         message = "Tucker3 reached its iteration limit, so the bases may not be the best ones."
         warnings.warn(message, ConvergenceWarning, stacklevel=2)

@@ -110,6 +110,8 @@ def read_constraints(
     given: object, labels: Labels, ranks: Sequence[int], parts: int | None
 ) -> tuple[Constraint, ...]:
     """Return a constraint for each mode. ``parts`` is a mode of log-ratios."""
+    if given is None:
+        return (Constraint(),) * len(ranks)
     asked = by_mode(given, labels)
     return tuple(
         read_mode(asked.get(mode), labels, mode, rank, of_parts=mode == parts)

@@ -9,14 +9,14 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from cpkit.algebra.chunked import Chunked
-from cpkit.algebra.dense import Dense, unit_components, unpack
+from cpkit.algebra.components import standardized
+from cpkit.algebra.dense import Dense, unpack
 from cpkit.algebra.types import Array, Integers, Mask
 from cpkit.constraints.constraint import Constraint, count_parameters
 from cpkit.constraints.feasible import restore_fixed
 from cpkit.errors import ConvergenceWarning
 from cpkit.models.cells import CellValues
 from cpkit.models.chunks import chunked_job
-from cpkit.models.components import upward_signs
 from cpkit.models.compression import Compressed, Ranks
 from cpkit.models.constraints import Constraints, describe
 from cpkit.models.cp_plan import make_plan
@@ -43,7 +43,7 @@ from cpkit.solvers.passes import fit_in_passes
 from cpkit.solvers.published import fit_published
 from cpkit.solvers.runs import Plan, Run, best_run
 from cpkit.solvers.scores import score_samples
-from cpkit.solvers.workers import blas_threads_for
+from cpkit.solvers.workers import fit_threads
 
 
 def parafac(
@@ -135,7 +135,7 @@ def parafac(
     in_passes = plain and searched and isinstance(solver, str) and solver == "auto"
     search: dict[str, Any] = {"n_starts": n_starts, "seed": seed, "tol": tol, "max_iter": max_iter}
     search |= {"compress": compress, "n_jobs": n_jobs, "progress": progress, "keep_all": keep_all}
-    with blas_threads_for(x):
+    with fit_threads(n_jobs):
         job = (chunked_job(x, sample_mode) if in_passes else None) or tensor_job(
             x,
             robust=robust,
@@ -201,10 +201,9 @@ def cp_members(
     if plan.solver in ("int", "int2"):
         settings["interim_tol"] = plan.interim_tol
     counted = list(matrices)
-    counted[mode], constraints[mode] = (
-        counted[mode][verdict.counted],
-        plan.on(mode).take(verdict.counted),
-    )
+    if job.robust is not None:
+        counted[mode] = counted[mode][verdict.counted]
+        constraints[mode] = plan.on(mode).take(verdict.counted)
     members = job.members(
         verdict, matrices[mode], effort, count_parameters(constraints, counted), settings
     )
@@ -218,19 +217,17 @@ def standard_form(
 
     Returns the factors, and where each component came from.
     """
-    units, sizes = unit_components(factors)
-    constraints = constraints or [Constraint()] * len(units)
-    preferred = [sample_mode, *reversed(range(len(units)))]
-    carrier = min(preferred, key=lambda mode: constraints[mode].matrix is not None)
-    signs = upward_signs(units)
-    signs[[constraint.binds_sign for constraint in constraints]] = 1.0
-    signs[min(preferred, key=lambda mode: constraints[mode].binds_sign)] *= signs.prod(axis=0)
-    signs[carrier] *= sizes
-    units *= signs[..., None]
-    if any(constraint.binds_order for constraint in constraints):
-        return restore_fixed(units, constraints, carrier), np.arange(len(sizes))
-    order = np.argsort(-sizes, kind="stable")
-    return np.ascontiguousarray(units[:, order]), order
+    preferred = [sample_mode, *reversed(range(len(factors)))]
+    signed, sign_mode, carrier = np.zeros(len(factors), bool), sample_mode, sample_mode
+    if constraints:
+        signed[:] = [constraint.binds_sign for constraint in constraints]
+        sign_mode = min(preferred, key=lambda mode: constraints[mode].binds_sign)
+        carrier = min(preferred, key=lambda mode: constraints[mode].matrix is not None)
+    by_size = not any(constraint.binds_order for constraint in constraints)
+    factors, order = standardized(
+        np.ascontiguousarray(factors), signed, sign_mode, carrier, by_size
+    )
+    return (factors if by_size else restore_fixed(factors, constraints, carrier)), order
 
 
 def _doubts(best: Run, job: Job[Dense], plan: Plan, model: CPModel) -> Iterator[Doubt]:
@@ -240,7 +237,10 @@ def _doubts(best: Run, job: Job[Dense], plan: Plan, model: CPModel) -> Iterator[
             f"{plan.solver.upper()} needs independent loadings in every mode, and has none at "
             f"rank {plan.rank}. The fit was finished by ALS.",
         )
-    in_use = np.all([matrix.any(axis=0) for matrix in model._matrices], axis=0).sum()
-    yield from component_doubts(best.triple_cosine, int(in_use), plan.rank)
+    in_use = plan.rank
+    # A component can be zero only if a first row has a zero.
+    if any(0.0 in matrix[0].tolist() for matrix in model._matrices):
+        in_use = int(np.all([matrix.any(axis=0) for matrix in model._matrices], axis=0).sum())
+    yield from component_doubts(best.triple_cosine, in_use, plan.rank)
     separable = (plan.on(mode).is_separable for mode in range(len(job.labels.dims)))
     yield from sparse_doubts(job, (plan.rank if alone else None for alone in separable))

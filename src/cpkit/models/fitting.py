@@ -19,7 +19,7 @@ from cpkit.models.labels import Labels, checked, strip_tensor
 from cpkit.models.options import Robust, read_robust, subset_size
 from cpkit.models.preprocessing import Preprocessing, choose_sample_mode, parts_mode, read_steps
 from cpkit.models.result import Model, check_names
-from cpkit.models.trace import history_table, starts_table
+from cpkit.models.trace import Trace
 from cpkit.robust.concentration import Concentration, comparable_distances
 from cpkit.robust.cutoffs import Limits, residual_cutoff, rounding_floor, score_limits
 from cpkit.robust.robpca import Robpca
@@ -196,8 +196,7 @@ class Job(Generic[Data]):
             "_residual_distances": verdict.distances,
             "_limits": Limits(ellipsoid, verdict.cutoff, score_cutoff),
             "_pca_eigenvalues": self.pca_eigenvalues,
-            "_starts": starts_table(runs, sse if is_exact else None),
-            "_history": history_table(run),
+            "_trace": Trace.of(runs, run, sse if is_exact else None),
             "_settings": settings | shared,
         }
 

@@ -6,12 +6,12 @@ from typing import Any, Self
 
 import numpy as np
 
+from cpkit.algebra.components import upward_signs
 from cpkit.algebra.dense import column_lengths, pack, unpack
 from cpkit.algebra.types import Array
 from cpkit.constraints.constraint import FIXED, Constraint, count_parameters
 from cpkit.errors import InputError, unknown, whole_number
 from cpkit.models.alignment import align_samples
-from cpkit.models.components import upward_signs
 from cpkit.models.constraints import Constraints, by_mode, describe, read_items, read_mode
 from cpkit.models.cp_result import CPModel
 from cpkit.models.fitting import (

@@ -25,11 +25,26 @@ _LARGEST, _SMALLEST = 1e100, 1e-100
 _MOST_CELLS = 2**31
 
 
+_SLOTS = {name for kind in xr.IndexVariable.__mro__ for name in vars(kind).get("__slots__", ())}
+_KNOWN_LAYOUT = {"_dims", "_data", "_attrs", "_encoding"} == _SLOTS
+
+
+def _twin(variable: xr.Variable) -> xr.Variable:
+    """Return ``variable.copy(deep=False)``, without the checks that take most of its time."""
+    if not _KNOWN_LAYOUT:
+        return variable.copy(deep=False)
+    twin = object.__new__(type(variable))
+    twin._dims, twin._data = variable._dims, variable._data
+    twin._attrs = dict(variable._attrs) if variable._attrs else None
+    twin._encoding = dict(variable._encoding) if variable._encoding else None
+    return twin
+
+
 def _copies(
     coords: Mapping[Hashable, xr.Variable], indexes: Mapping[Hashable, Any]
 ) -> dict[Hashable, xr.Variable]:
     # An index cannot change, but any other coordinate could be changed in place.
-    return {name: variable.copy(deep=name not in indexes) for name, variable in coords.items()}
+    return {name: _twin(v) if name in indexes else v.copy() for name, v in coords.items()}
 
 
 @dataclass(frozen=True)
@@ -50,8 +65,8 @@ class Labels:
     @classmethod
     def of(cls, x: xr.DataArray) -> "Labels":
         """Return a copy of an array's labels."""
-        indexes = dict(x.xindexes)
-        coords = _copies(x.coords.variables, indexes)
+        indexes = dict(x._indexes)
+        coords = _copies(x._coords, indexes)
         for name in coords.keys() - indexes.keys():
             # A model must outlive the file that these may still be in.
             coords[name].load()
@@ -70,7 +85,7 @@ class Labels:
 
     def position(self, mode: object) -> int:
         """Return the position of a mode given by name or by position."""
-        if isinstance(mode, Integral) and not isinstance(mode, bool):
+        if not isinstance(mode, str | bool) and isinstance(mode, Integral):
             if not -len(self.dims) <= int(mode) < len(self.dims):
                 raise InputError(
                     f"There is no mode {mode}: the modes count from 0 to {len(self.dims) - 1}."
@@ -115,7 +130,8 @@ class Labels:
 
     def attach(self, values: Array) -> xr.DataArray:
         """Label an array of this shape."""
-        variable = xr.Variable(self.dims, values, copy.deepcopy(self.attrs), fastpath=True)
+        attrs = copy.deepcopy(self.attrs) if self.attrs else None
+        variable = xr.Variable(self.dims, values, attrs, fastpath=True)
         coords, indexes = _copies(self.coords, self.indexes), dict(self.indexes)
         return xr.DataArray(variable, coords, name=self.name, indexes=indexes, fastpath=True)
 

@@ -6,11 +6,11 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+from cpkit.algebra.components import upward_signs
 from cpkit.algebra.dense import column_lengths, pack, unpack
 from cpkit.algebra.types import Array, Integers, Mask
 from cpkit.constraints.constraint import FIXED, NONNEG, PATTERN, Constraint
 from cpkit.errors import whole_number
-from cpkit.models.components import upward_signs
 from cpkit.models.compression import Ranks
 from cpkit.models.constraints import Constraints
 from cpkit.models.cp import standard_form

@@ -20,7 +20,7 @@ from cpkit.models.components import Components, label_columns
 from cpkit.models.labels import Labels, checked
 from cpkit.models.preprocessing import Preprocessing, ilr_basis_of
 from cpkit.models.storage import SAMPLE_VARIABLES, Variables
-from cpkit.models.trace import Table, as_dataset
+from cpkit.models.trace import StoredTrace, Trace, as_dataset
 from cpkit.robust.concentration import comparable_distances
 from cpkit.robust.cutoffs import Limits
 from cpkit.robust.mcd import Ellipsoid
@@ -66,8 +66,7 @@ class Model(Components):
     _residual_distances: Array
     _limits: Limits
     _pca_eigenvalues: Array | None
-    _starts: Table
-    _history: Table
+    _trace: Trace | StoredTrace
     _solutions: tuple["Model", ...] = ()
 
     # What its files say that they hold.
@@ -121,12 +120,12 @@ class Model(Components):
     @property
     def starts(self) -> xr.Dataset:
         """How every start ended, with the iterations of each stage."""
-        return as_dataset(self._starts)
+        return as_dataset(self._trace.starts)
 
     @property
     def history(self) -> xr.Dataset:
         """The best start's loss and stage at each iteration, and for CP its least triple cosine."""
-        return as_dataset(self._history)
+        return as_dataset(self._trace.history)
 
     @property
     def settings(self) -> dict[str, Any]:

@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 
+from cpkit.algebra.components import upward_signs
 from cpkit.algebra.dense import column_lengths
 from cpkit.algebra.slices import Slices, slice_sums
 from cpkit.algebra.types import Mask
 from cpkit.constraints.constraint import FIXED, NONNEG, Constraint
 from cpkit.errors import InputError, unknown, whole_number
-from cpkit.models.components import upward_signs
 from cpkit.models.fitting import Effort
 from cpkit.models.labels import Mode
 from cpkit.models.options import Robust

@@ -9,6 +9,7 @@ from typing import Any, NoReturn, Self
 import numpy as np
 import xarray as xr
 
+from cpkit.algebra.components import upward_signs
 from cpkit.algebra.dense import khatri_rao, matmul
 from cpkit.algebra.slices import Slices, offsets_of
 from cpkit.algebra.types import Array, Integers, Mask
@@ -18,7 +19,7 @@ from cpkit.errors import InputError, unknown
 from cpkit.models import storage
 from cpkit.models.alignment import align_samples, match_mode
 from cpkit.models.cells import prepare_cells
-from cpkit.models.components import pick_components, upward_signs
+from cpkit.models.components import pick_components
 from cpkit.models.cp_result import CPModel
 from cpkit.models.labels import Labels, as_numbers
 from cpkit.models.profiles import profile_spans, subspace_items

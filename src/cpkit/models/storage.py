@@ -13,7 +13,7 @@ from cpkit.io.atomic import PathLike
 from cpkit.models import label_storage
 from cpkit.models.labels import Labels
 from cpkit.models.preprocessing import Preprocessing
-from cpkit.models.trace import Table
+from cpkit.models.trace import StoredTrace, Table
 from cpkit.preprocess.operations import Operation
 from cpkit.robust.cutoffs import Limits
 from cpkit.robust.mcd import Ellipsoid
@@ -114,7 +114,7 @@ def write(model: "Model", path: PathLike) -> None:
         variables["cell_weights"] = (along, weights.squeeze())
     if model._pca_eigenvalues is not None:
         variables["pca_eigenvalues"] = (("pca_component",), model._pca_eigenvalues)
-    for prefix, table in (("starts_", model._starts), ("history_", model._history)):
+    for prefix, table in (("starts_", model._trace.starts), ("history_", model._trace.history)):
         for name, (table_dims, values) in table.items():
             variables[prefix + name] = (tuple(prefix + dim for dim in table_dims), values)
     dataset = joined(dataset.assign(variables), model._own_variables(dims))
@@ -154,8 +154,7 @@ def read(dataset: xr.Dataset, settings: dict[str, Any]) -> tuple[dict[str, Any],
         "_residual_distances": dataset["residual_distance"].values,
         "_limits": Limits(ellipsoid, *cutoffs),
         "_pca_eigenvalues": dataset["pca_eigenvalues"].values if settings["robust"] else None,
-        "_starts": table("starts_"),
-        "_history": table("history_"),
+        "_trace": StoredTrace(table("starts_"), table("history_")),
         "_settings": settings,
     }
     return members, dims

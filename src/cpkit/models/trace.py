@@ -1,6 +1,6 @@
 """The tables of a fit's starts and of its best start's iterations."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
@@ -11,6 +11,7 @@ from cpkit.solvers.runs import Run, best_run
 # Columns by name, with their dimensions; a column named as its dimension is the index.
 Table = dict[str, tuple[tuple[str, ...], NDArray[Any]]]
 
+_NO_FACTORS = np.empty(0)
 _STAGES = (
     "core_atld",
     "core_swatld",
@@ -27,21 +28,60 @@ _STAGES = (
 )
 
 
-def starts_table(runs: list[Run], best_sse: float | None) -> Table:
-    """Say how every start ended. ``best_sse`` is the best one's loss from the residuals."""
-    best, position = best_run(runs), {id(run): index for index, run in enumerate(runs)}
+class Trace(NamedTuple):
+    """The starts without their factors. Most tables are never read, so they are made on request.
+
+    ``finishers`` has the start that was finished in each one's place, and ``best_sse`` the best
+    one's loss from the residuals. ``reported`` is the start that the history is of.
+    """
+
+    runs: list[Run]
+    finishers: list[int]
+    best: int
+    best_sse: float | None
+    reported: int
+
+    @classmethod
+    def of(cls, runs: list[Run], reported: Run, best_sse: float | None) -> "Trace":
+        """Keep what the tables need."""
+        ends = [Run(_NO_FACTORS, 0, r.stages, r.n_iter, r.loss, r.converged) for r in runs]
+        place = {run: index for index, run in enumerate(runs)}
+        finishers = [place[run.same_as or run] for run in runs]
+        return cls(ends, finishers, place[best_run(runs)], best_sse, place[reported])
+
+    @property
+    def starts(self) -> Table:
+        """How every start ended."""
+        return _starts_table(self.runs, self.finishers, self.runs[self.best], self.best_sse)
+
+    @property
+    def history(self) -> Table:
+        """One start's iterations."""
+        return _history_table(self.runs[self.reported])
+
+
+class StoredTrace(NamedTuple):
+    """The tables of a `Trace`, from a file."""
+
+    starts: Table
+    history: Table
+
+
+def _starts_table(
+    runs: list[Run], finishers: list[int], best: Run, best_sse: float | None
+) -> Table:
     names = sorted({stage.name for run in runs for stage in run.stages}, key=_STAGES.index)
     stage_iter = [[0] * len(names) for _ in runs]
     for counts, run in zip(stage_iter, runs, strict=True):
         for stage in run.stages:
             counts[names.index(stage.name)] += len(stage.records)
-    ends = [run.same_as or run for run in runs]
+    ends = [runs[place] for place in finishers]
     columns: dict[str, Any] = {
         "start": range(len(runs)),
         "sse": [end.loss if end is not best or best_sse is None else best_sse for end in ends],
         "converged": [end.converged for end in ends],
         "n_iter": [run.n_iter for run in runs],
-        "finished_by": [position[id(end)] for end in ends],
+        "finished_by": finishers,
         "best": [run is best for run in runs],
     }
     if best.tracks_cosines:
@@ -53,8 +93,7 @@ def starts_table(runs: list[Run], best_sse: float | None) -> Table:
     return table
 
 
-def history_table(run: Run) -> Table:
-    """List one start's iterations."""
+def _history_table(run: Run) -> Table:
     dims = ("iteration",)
     names = np.repeat([s.name for s in run.stages], [len(s.records) for s in run.stages])
     table: Table = {

@@ -15,7 +15,6 @@ from cpkit.algebra.types import Array, Mask
 from cpkit.constraints.constraint import FIXED, ORTHOGONAL
 from cpkit.errors import DegeneracyWarning, InputError
 from cpkit.models.cells import CellValues
-from cpkit.models.components import upward_signs
 from cpkit.models.compression import Compressed, Ranks, tucker_ranks
 from cpkit.models.constraints import Constraints, read_constraints
 from cpkit.models.fitting import (
@@ -38,7 +37,7 @@ from cpkit.robust.robpca import sample_rows
 from cpkit.robust.tucker import RobustTucker
 from cpkit.solvers.runs import Run, best_run
 from cpkit.solvers.tucker import EXTRA_CORE_RANK, Bases, TuckerPlan, fit_tucker
-from cpkit.solvers.workers import blas_threads_for
+from cpkit.solvers.workers import fit_threads
 
 # When the samples' mode is whole, each axis of their score distance needs this many of them.
 _SAMPLES_PER_AXIS = 4
@@ -102,7 +101,7 @@ def tucker(
     """
     search: dict[str, Any] = {"n_starts": n_starts, "seed": seed, "tol": tol, "max_iter": max_iter}
     search |= {"compress": compress, "n_jobs": n_jobs, "progress": progress, "keep_all": keep_all}
-    with blas_threads_for(x):
+    with fit_threads(n_jobs):
         job = tensor_job(
             x,
             robust=robust,
@@ -121,10 +120,8 @@ def _classical(job: Job[Dense], plan: TuckerPlan) -> tuple[list[Run], TuckerMode
     runs, model_of = fit_tucker(job.x, plan, job.compression)
 
     def build(run: Run) -> TuckerModel:
-        model = model_of(run)
-        if plan.fixed[job.sample_mode] is None:
-            # This makes the scores exactly those that `project` gives for the same samples.
-            model = model.regress(job.x, job.sample_mode)
+        # This makes the scores exactly those that `project` gives for the same samples.
+        model = model_of(run, job.sample_mode)
         return TuckerModel(**tucker_members(job, plan, model, Effort(runs, run)))
 
     return runs, best_model(runs, plan, build)
@@ -140,10 +137,18 @@ def tucker_members(
     words = [[] if matrix is None else ["fixed"] for matrix in plan.fixed]
     settings = describe_search(plan, plan.init)
     settings |= {"ranks": list(plan.ranks), "constraints": words if any(words) else None}
-    edf = count_tucker_parameters(model.take(mode, verdict.counted), plan.fixed)
+    fitted = model if job.robust is None else model.take(mode, verdict.counted)
+    edf = count_tucker_parameters(fitted, plan.fixed)
     axes = score_axes(model, mode, verdict.counted)
     members = job.members(verdict, model.scores(mode), effort, edf, settings, axes)
     return members | {"_core": model.core, "_matrices": model.matrices}
+
+
+def _in_use(core: Array, mode: int) -> list[int]:
+    """Return the components of a mode whose slab of the core is not all zeros."""
+    if np.count_nonzero(core) == core.size:
+        return list(range(core.shape[mode]))
+    return list(np.flatnonzero(unfolding(core, mode).any(axis=1)))
 
 
 def count_tucker_parameters(model: Tucker, fixed: Bases) -> int:
@@ -151,7 +156,7 @@ def count_tucker_parameters(model: Tucker, fixed: Bases) -> int:
     sizes, count = list(model.core.shape), 0
     for mode, matrix in enumerate(model.matrices):
         if matrix is not None and fixed[mode] is None:
-            sizes[mode] = used = int(unfolding(model.core, mode).any(axis=1).sum())
+            sizes[mode] = used = len(_in_use(model.core, mode))
             count += used * (len(matrix) - used)
     return count + math.prod(sizes)
 
@@ -229,13 +234,9 @@ def _standard_form(model: Tucker, job: Job[Dense], fixed: Bases, counted: Mask) 
     """Turn to the principal axes of the counted samples, and score the others on those."""
     mode = job.sample_mode
     free = [m for m, matrix in enumerate(model.matrices) if matrix is not None and fixed[m] is None]
+    if job.robust is None or counted.all():
+        return model.principal(free)
     kept = model.take(mode, counted).principal(free)
-    for other in free:
-        matrix = kept.matrices[other]
-        assert matrix is not None
-        kept = kept.transformed(other, np.diag(upward_signs(matrix.T)))
-    if counted.all():
-        return kept
     if fixed[mode] is not None:
         return Tucker(kept.core, replaced(kept.matrices, mode, fixed[mode]))
     everyone = kept.regress(job.x, mode)
@@ -249,11 +250,11 @@ def _most_axes(cells: int, n_samples: int) -> int:
     return min(cells, max(1, n_samples // _SAMPLES_PER_AXIS))
 
 
-def score_axes(model: Tucker, mode: int, counted: Mask) -> Array:
-    """Return the directions of the score distance: the components in use, or the leading axes."""
+def score_axes(model: Tucker, mode: int, counted: Mask) -> Array | None:
+    """Return the score distance's directions: the leading axes, those in use, or None for all."""
     if model.matrices[mode] is not None:
-        used = np.flatnonzero(unfolding(model.core, mode).any(axis=1))
-        return np.eye(model.core.shape[mode])[:, used if len(used) else [0]]
+        used, rank = _in_use(model.core, mode) or [0], model.core.shape[mode]
+        return None if len(used) == rank else np.eye(rank)[:, used]
     scores = model.scores(mode)
     _, values, axes = np.linalg.svd(scores[counted], full_matrices=False)
     count = _most_axes(int(np.count_nonzero(values > 1e-10 * values[0])) or 1, len(scores))
@@ -271,7 +272,7 @@ def tucker_doubts(model: Tucker, job: Job[Dense], fixed: Bases) -> Iterator[Doub
         if matrix is not None
         and fixed[mode] is None
         and matrix.shape[1] < len(matrix)
-        and (used := int(unfolding(model.core, mode).any(axis=1).sum())) < matrix.shape[1]
+        and (used := len(_in_use(model.core, mode))) < matrix.shape[1]
     }
     if unused:
         counts = ", ".join(f"{used} in mode {dim!r}" for dim, used in unused.items())

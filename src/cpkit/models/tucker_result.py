@@ -9,12 +9,13 @@ from typing import Any, Self
 import numpy as np
 import xarray as xr
 
+from cpkit.algebra.components import upward_signs
 from cpkit.algebra.dense import Dense, column_lengths
 from cpkit.algebra.tucker import Tucker, expand, replaced, unfolding
 from cpkit.algebra.types import Array, Integers
 from cpkit.errors import InputError, number_in
 from cpkit.models.comparison import best_order, mode_cosines
-from cpkit.models.components import size_multipliers, upward_signs
+from cpkit.models.components import size_multipliers
 from cpkit.models.labels import Labels, Mode
 from cpkit.models.optional import import_tensorly
 from cpkit.models.result import Model

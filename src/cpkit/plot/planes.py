@@ -8,11 +8,12 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from cpkit.algebra.components import upward_signs
 from cpkit.algebra.dense import column_lengths
 from cpkit.algebra.tucker import expand
 from cpkit.algebra.types import Array, Integers
 from cpkit.errors import InputError, number_in
-from cpkit.models.components import pick_components, upward_signs
+from cpkit.models.components import pick_components
 from cpkit.models.indscal import IndscalModel
 from cpkit.models.labels import Mode
 from cpkit.models.result import Model

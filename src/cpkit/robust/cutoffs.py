@@ -1,5 +1,7 @@
 """Cutoffs for both distances, and the four kinds of sample (Engelen and Hubert 2011)."""
 
+import functools
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -10,12 +12,24 @@ from cpkit.algebra.types import Array
 from cpkit.robust.mcd import Ellipsoid, classical_ellipsoid, mcd_ellipsoid, univariate_mcd
 
 KINDS = ("regular", "good_leverage", "residual", "bad_leverage")
+_KIND_NAMES = np.array(KINDS)
 
 
 def rounding_floor(slab_squares: Array) -> float:
     """Return the residual distance up to which a sample of typical size is fitted exactly."""
-    squares = np.sort(slab_squares[slab_squares > 0])
-    return 1e-6 * float(np.sqrt(squares[len(squares) // 2]))
+    squares = np.sort(slab_squares)
+    zeros = 0 if squares.item(0) else len(squares) - np.count_nonzero(squares)
+    return 1e-6 * math.sqrt(squares.item(zeros + (len(squares) - zeros) // 2))
+
+
+@functools.lru_cache(maxsize=64)
+def _normal_quantile(quantile: float) -> float:
+    return float(ndtri(quantile))
+
+
+@functools.lru_cache(maxsize=64)
+def _score_cutoff(dimension: int, quantile: float) -> float:
+    return math.sqrt(chdtri(dimension, 1 - quantile))
 
 
 def residual_cutoff(distances: Array, h: int | None, quantile: float, floor: float) -> float:
@@ -25,11 +39,12 @@ def residual_cutoff(distances: Array, h: int | None, quantile: float, floor: flo
     """
     roots = distances ** (2 / 3)
     if h is None:
-        location, scale = roots.mean(), roots.std(ddof=1) if len(roots) > 1 else 0.0
+        roots -= (location := float(roots.sum()) / len(roots))
+        scale = math.sqrt(roots.dot(roots) / max(len(roots) - 1, 1))
     else:
-        location, scale = univariate_mcd(roots, h)
+        location, scale = map(float, univariate_mcd(roots, h))
     # Equal distances must all stay inside, whichever way the powers round.
-    return max(float(location + scale * ndtri(quantile)) ** 1.5 * (1 + 1e-12), floor)
+    return max((location + scale * _normal_quantile(quantile)) ** 1.5 * (1 + 1e-12), floor)
 
 
 class Limits(NamedTuple):
@@ -42,7 +57,7 @@ class Limits(NamedTuple):
     def kinds(self, residual_distances: Array, score_distances: Array) -> NDArray[np.str_]:
         """Name each sample's kind."""
         far, misfit = score_distances > self.score_cutoff, residual_distances > self.residual_cutoff
-        names: NDArray[np.str_] = np.array(KINDS)[far + 2 * misfit]
+        names: NDArray[np.str_] = _KIND_NAMES[far + 2 * misfit]
         return names
 
 
@@ -57,4 +72,4 @@ def score_limits(
     ellipsoid = classical_ellipsoid(points) if h is None else mcd_ellipsoid(points, h)
     if axes is not None:
         ellipsoid = Ellipsoid(axes @ ellipsoid.center, axes @ ellipsoid.whitening)
-    return ellipsoid, float(np.sqrt(chdtri(points.shape[1], 1 - quantile)))
+    return ellipsoid, _score_cutoff(points.shape[1], quantile)

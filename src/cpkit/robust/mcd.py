@@ -6,13 +6,15 @@ Rousseeuw (1984); Rousseeuw and Van Driessen (1999) for the search; Pison, Van A
 (2002) for the idea of the small-sample correction.
 """
 
+import functools
 from typing import NamedTuple
 
 import numpy as np
 from scipy.special import chdtr, chdtri
 
 from cpkit.algebra.types import Array, Integers
-from cpkit.robust.c_step import RIDGE, concentrate
+from cpkit.robust.c_step import concentrate
+from cpkit.robust.moments import mean_and_whitening, reweighted_moments
 
 _REWEIGHT_TAIL = 0.025
 _STARTS, _SEARCH_SAMPLES = 500, 300
@@ -31,44 +33,29 @@ class Ellipsoid(NamedTuple):
 
     def distances(self, points: Array) -> Array:
         """Return the Mahalanobis distance of each row."""
-        distances: Array = np.linalg.norm((points - self.center) @ self.whitening, axis=-1)
+        white = (points - self.center) @ self.whitening
+        distances: Array = np.sqrt(np.vecdot(white, white))
         return distances
+
+
+@functools.lru_cache(maxsize=64)
+def _widening(share: float) -> float:
+    # The tightest values are always kept, also when their share is past the reweighting quantile.
+    return max(1.0, float(chdtri(1, _REWEIGHT_TAIL) / chdtri(1, 1 - share)))
 
 
 def univariate_mcd(values: Array, h: int) -> tuple[Array, Array]:
     """Return the reweighted location and scale along the last axis. ``h`` is over half."""
-    n = values.shape[-1]
-    ordered = np.sort(values, axis=-1)
-    middle = ordered[..., n - h, None]
-    ordered = ordered - middle
-
-    def window_sums(terms: Array) -> Array:
-        # Every window holds the middle value. Sums run outward, so outliers cannot swamp them.
-        sums = np.cumsum(terms[..., n - h :: -1], axis=-1)[..., ::-1]
-        both: Array = sums + np.cumsum(terms[..., n - h :], axis=-1)[..., 2 * h - n - 1 :]
-        return both
-
-    sums = window_sums(ordered)
-    tightest = np.argmin(window_sums(ordered**2) - sums**2 / h, axis=-1)[..., None]
-    squares = (ordered - np.take_along_axis(sums, tightest, axis=-1) / h) ** 2
-    edge = np.partition(squares, h - 1, axis=-1)[..., h - 1, None]
-    # The h tightest values are always kept, also when h / n is past the reweighting quantile.
-    kept = squares <= edge * max(1.0, chdtri(1, _REWEIGHT_TAIL) / chdtri(1, 1 - h / n))
-    count = kept.sum(axis=-1)
-    mean = (ordered * kept).sum(axis=-1) / count
-    variance = (((ordered - mean[..., None]) * kept) ** 2).sum(axis=-1) / np.maximum(count - 1, 1)
-    return mean + middle[..., 0], np.sqrt(variance)
+    n, ordered = values.shape[-1], np.array(values, order="C")
+    ordered.sort()
+    moments = reweighted_moments(ordered.reshape(-1, n), h, _widening(h / n))
+    location, scale = moments.reshape(2, *values.shape[:-1])
+    return location, scale
 
 
 def classical_ellipsoid(points: Array) -> Ellipsoid:
     """Return the mean and the covariance's inverse root."""
-    count = len(points)
-    center = points.sum(axis=0) / count
-    scale = np.sqrt((points * points).sum(axis=0) / count)
-    scale[scale == 0] = 1.0
-    deviations = (points - center) / scale
-    values, vectors = np.linalg.eigh(deviations.T @ deviations / max(count - 1, 1))
-    return Ellipsoid(center, vectors / np.sqrt(np.abs(values) + RIDGE) / scale[:, None])
+    return Ellipsoid(*mean_and_whitening(np.array(points, float, order="C")))
 
 
 def mcd_subset(points: Array, h: int) -> Integers:

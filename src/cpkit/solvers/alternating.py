@@ -10,16 +10,18 @@ import math
 
 import numpy as np
 
-from cpkit.algebra.compiled import any_int, inner_kernel, kernel
+from cpkit.algebra.compiled import any_int, inner_kernel, kernel, small_kernel
 from cpkit.algebra.contraction import (
     LARGE_CELLS,
+    Span,
     Weighting,
     contract_each,
-    contract_mode,
     contract_rest,
+    contract_span,
     contract_weights,
     extents,
     longest_other_mode,
+    span_without,
 )
 from cpkit.algebra.residuals import PERFECT_FIT, exact_loss, gram_loss
 from cpkit.algebra.small import (
@@ -41,9 +43,11 @@ from cpkit.solvers.weighting import entry_grams, set_pairs, weighted_model_gram
 ALS, ATLD, SWATLD = 0, 1, 2
 
 
-@inner_kernel
-def _mode_to_contract(shape: Integers, rank: int, mode: int, step: int, barred: int) -> int:
+@small_kernel
+def _span_to_contract(shape: Integers, rank: int, mode: int, step: int, barred: int) -> Span:
     """Choose the contraction that costs least for each update that it will serve."""
+    if len(shape) > 3 and barred == mode:
+        return span_without(shape, mode)
     order, cells = len(shape), extents(shape, any_int(-1))[1]
     best, least = -1, math.inf
     for served in range(1, order):
@@ -54,7 +58,7 @@ def _mode_to_contract(shape: Integers, rank: int, mode: int, step: int, barred: 
             cost += 100.0 * rank / shape[candidate]
         if candidate != barred and cost < least:
             best, least = candidate, cost
-    return best
+    return best, best + 1
 
 
 @inner_kernel
@@ -139,18 +143,18 @@ def alternate(
 
     records, count = np.empty((32, 2)), any_int(0)
     partial = products = scratch
-    done, previous, converged = any_int(-1), math.inf, False
+    done, previous, converged = (any_int(0), order), math.inf, False
     while count < max_iter[0] and not converged:
         for position in range(order):
             mode = position if step == 1 else order - 1 - position
             factor, length = factors[mode], lengths[mode]
             partner = (mode + 1) % order if step == -1 else mode
-            if done < 0 or done in (mode, partner):
-                done = _mode_to_contract(shape, rank, mode, step, partner)
+            if done[0] <= mode < done[1] or done[0] <= partner < done[1]:
+                done = _span_to_contract(shape, rank, mode, step, partner)
                 partial = scratch  # Frees the old one before the new one is made.
-                partial = contract_mode(x, shape, done, reduced)
+                partial = contract_span(x, shape, done, reduced)
             if rule != ALS and order == 3:
-                partner = 3 - mode - done
+                partner = 3 - mode - done[0]
             products = contract_rest(partial, shape, done, mode, partner, reduced)
             if restriction is not None:
                 products = from_core(restriction, mode, products)
@@ -165,7 +169,8 @@ def alternate(
                     if weights_done < 0 or weights_done == mode:
                         weights_done = longest_other_mode(sizes, mode)
                         weights_partial = contract_weights(weighting, weights_done, pairs)
-                    sums = contract_rest(weights_partial, sizes, weights_done, mode, mode, pairs)
+                    span = (weights_done, weights_done + 1)
+                    sums = contract_rest(weights_partial, sizes, span, mode, mode, pairs)
                     by_entry = entry_grams(sums, rank)
                     weighted_step(code, by_entry, products, length, factor, weights, shapes, mode)
                 to_core(restriction, mode, factor, reduced[mode])

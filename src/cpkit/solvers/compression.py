@@ -11,7 +11,14 @@ import numpy as np
 
 from cpkit.algebra.contraction import LARGE_CELLS
 from cpkit.algebra.dense import Dense, pack, unpack
-from cpkit.algebra.subspace import leading_basis, multiply_modes, project_mode, rough_basis
+from cpkit.algebra.subspace import (
+    has_dear_basis,
+    leading_basis,
+    multiply_modes,
+    project_mode,
+    rough_basis,
+    truncate_modes,
+)
 from cpkit.algebra.types import Array
 from cpkit.solvers.hooi import hooi, pack_bases, unpack_bases
 
@@ -64,10 +71,20 @@ def _reduced_modes(shape: Sequence[int], ranks: Ranks) -> dict[int, int]:
 def sequential(x: Dense, ranks: Ranks, *, rough: bool = False) -> Compression:
     """Truncate the modes one after another, so that only the first reads the whole tensor."""
     bases: list[Array | None] = [None] * len(ranks)
-    for mode, rank in _reduced_modes(x.shape, ranks).items():
-        bases[mode] = basis = (rough_basis if rough else leading_basis)(x, mode, rank)
-        x = project_mode(x, mode, basis)
-    return Compression(x, tuple(bases))
+    sizes, cells, steps, dear = list(x.shape), x.flat.size, [], False
+    for mode, wanted in _reduced_modes(x.shape, ranks).items():
+        dear = dear or (rough and has_dear_basis(sizes[mode], cells, wanted))
+        steps.append((mode, rank := min(wanted, cells // sizes[mode])))
+        sizes[mode], cells = rank, cells // sizes[mode] * rank
+    if dear or not steps:
+        for mode, rank in steps:
+            bases[mode] = basis = rough_basis(x, mode, rank)
+            x = project_mode(x, mode, basis)
+        return Compression(x, tuple(bases))
+    packed, core = truncate_modes(x.flat, x.lengths, np.array(steps, np.int64), True)
+    for mode, rank in steps:
+        bases[mode] = packed[mode, :rank, : x.shape[mode]].T
+    return Compression(Dense(core.reshape(sizes)), tuple(bases))
 
 
 def tucker1(x: Dense, ranks: Ranks) -> Compression:

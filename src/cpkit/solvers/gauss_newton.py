@@ -14,7 +14,7 @@ import math
 import numpy as np
 
 from cpkit.algebra.compiled import any_int, inner_kernel, kernel
-from cpkit.algebra.contraction import contract_mode, contract_rest, longest_other_mode
+from cpkit.algebra.contraction import contract_rest, contract_span, span_without
 from cpkit.algebra.residuals import PERFECT_FIT, exact_loss, gram_loss
 from cpkit.algebra.small import (
     append_record,
@@ -61,14 +61,14 @@ def _evaluate(
     descent = np.zeros(factors.shape)
     for mode in range(order):
         row_products(factors[mode], factors[mode], shape[mode], grams[mode])
-    longest = longest_other_mode(shape, order)
-    partial, done, inner = gram, longest, 0.0
+    # The modes outside the first span go first, so that two passes serve all.
+    done, inner = span_without(shape, any_int(0) if order > 3 else order), 0.0
+    partial, after_span = contract_span(x, shape, done, factors), done[1]
     for position in range(order):
-        mode = (longest + 1 + position) % order
-        if position == 0 or mode == longest:
-            done = longest if position == 0 else longest_other_mode(shape, longest)
-            partial = gram  # Frees the old one before the new one is made.
-            partial = contract_mode(x, shape, done, factors)
+        mode = (after_span + position) % order
+        if done[0] <= mode < done[1]:
+            done, partial = span_without(shape, mode), gram  # Frees the old before the new is made.
+            partial = contract_span(x, shape, done, factors)
         products = contract_rest(partial, shape, done, mode, mode, factors)
         gram_product(grams, mode, mode, gram)
         mix_rows(gram, factors[mode], shape[mode], descent[mode])

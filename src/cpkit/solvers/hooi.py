@@ -14,13 +14,10 @@ from functools import partial
 
 import numpy as np
 
-from cpkit.algebra.blas import add_gram, leading_eigenvectors, orthonormalize_rows
 from cpkit.algebra.compiled import any_int, inner_kernel, kernel
-from cpkit.algebra.contraction import extents
 from cpkit.algebra.dense import Dense
-from cpkit.algebra.products import gemm_bt
 from cpkit.algebra.small import append_record
-from cpkit.algebra.subspace import mode_product
+from cpkit.algebra.subspace import leading_rows, mode_product
 from cpkit.algebra.types import Array, Integers
 from cpkit.solvers.halting import stoppable
 
@@ -50,30 +47,8 @@ def unpack_bases(
 @inner_kernel
 def _update_basis(rest: Array, sizes: Integers, mode: int, basis: Array) -> float:
     """Set ``basis`` to the unfolding's leading left singular vectors; return what they keep."""
-    before, after = extents(sizes, mode)
-    rank, length, columns = len(basis), sizes[mode], before * after
-    unfolded = np.empty(length * columns)
-    for slab in range(before):
-        for i in range(length):
-            source, target = (slab * length + i) * after, i * columns + slab * after
-            for t in range(after):
-                unfolded[np.uint64(target + t)] = rest[np.uint64(source + t)]
-    block, wide = (unfolded, 0, columns), length <= columns
-    size, count = min(length, columns), min(rank, columns)
-    gram, rows = np.zeros((size, size)), np.zeros((rank, length))
-    add_gram(block, max(length, columns), wide, gram)
-    vectors, kept = leading_eigenvectors(gram, count)
-    for r in range(count):
-        place = len(vectors) - 1 - r
-        if wide:
-            for i in range(length):
-                rows[r, i] = vectors[place, i]
-        else:
-            gemm_bt(
-                1, length, size, (vectors, place * size, size), block, (rows, r * length, length)
-            )
-    if not wide:
-        orthonormalize_rows(rows)
+    rows, kept = leading_rows(rest, sizes, mode, len(basis))
+    rank, length = rows.shape
     for r in range(rank):
         for i in range(length):
             basis[r, i] = rows[r, i]

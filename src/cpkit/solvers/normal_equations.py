@@ -10,16 +10,15 @@ import math
 
 import numpy as np
 
-from cpkit.algebra.compiled import inner_kernel
+from cpkit.algebra.compiled import inner_kernel, small_kernel
 from cpkit.algebra.small import (
-    cholesky,
-    cholesky_solve,
     combine,
     dot,
     gram_product,
     inverse_root,
     mix_rows,
     row_products,
+    solve_definite,
     solve_rows,
 )
 from cpkit.algebra.types import Array, Integers
@@ -54,11 +53,11 @@ def _orthonormalize(rows: Array, length: int, basis: Array, lower: Array) -> Non
             basis[r, i] *= scale
 
 
-@inner_kernel
+@small_kernel
 def _coupled_system(grams: Array, damped: Array, lowers: Array) -> Array:
-    """Return the lower triangle of the in-span equations, indexed (mode, component, direction)."""
+    """Return the in-span equations for `solve_definite`, indexed (mode, component, direction)."""
     order, rank, _ = grams.shape
-    system = np.zeros((order * rank * rank, order * rank * rank))
+    system = np.zeros((order * rank * rank, order * rank * rank + 1))
     shared = np.empty((rank, rank))
     for mode in range(order):
         for other in range(mode + 1):
@@ -73,7 +72,7 @@ def _coupled_system(grams: Array, damped: Array, lowers: Array) -> Array:
                     for i in range(s + 1):
                         weight = shared[r, s] * lowers[mode, s, i]
                         for j in range(r + 1):
-                            system[row + i, column + j] = weight * lowers[other, r, j]
+                            system[column + j, row + i] = weight * lowers[other, r, j]
     # Moving scale between modes changes nothing. Charging for it makes the system regular.
     for mode in range(1, order):
         for r in range(rank):
@@ -81,7 +80,7 @@ def _coupled_system(grams: Array, damped: Array, lowers: Array) -> Array:
             for i in range(r + 1):
                 weight = damped[mode, r, r] * lowers[mode, r, i] / size if size > 0.0 else 0.0
                 for j in range(i + 1):
-                    system[row + i, row + j] += weight * lowers[mode, r, j]
+                    system[row + j, row + i] += weight * lowers[mode, r, j]
     return system
 
 
@@ -154,11 +153,8 @@ def solve_damped(
         inverse_root(damped[mode], roots[mode])
     if solved.size > MOST_FACTORED:
         _conjugate_gradients(grams, damped, lowers, roots, solved)
-    else:
-        system = _coupled_system(grams, damped, lowers)
-        if not cholesky(system):
-            return False
-        cholesky_solve(system, solved)
+    elif not solve_definite(_coupled_system(grams, damped, lowers), solved):
+        return False
 
     inside, scratch = np.empty((rank, rank)), np.empty((rank, width))
     for mode in range(order):

@@ -2,8 +2,9 @@
 
 import numpy as np
 
-from cpkit.algebra.dense import Dense, cp_to_tensor, unit_components, unpack
-from cpkit.algebra.types import Array, Mask
+from cpkit.algebra.components import congruences, weakest_component
+from cpkit.algebra.dense import Dense, cp_to_tensor, unpack
+from cpkit.algebra.types import Array
 from cpkit.algebra.weighted import Weighted
 from cpkit.solvers.compression import Compression, widened
 from cpkit.solvers.runs import DEGENERATE_COSINE, RIVAL_MARGIN, Plan, Run, Target, best_run
@@ -30,27 +31,22 @@ def refine(x: Dense, plan: Plan, factors: Array) -> Run:
     return run
 
 
-def _same_optimum(units: Array, other: Array) -> Mask:
-    """Tell, for a stack of unit factors, which have all the components of ``other``."""
-    congruence = (units @ other.transpose(0, 2, 1)).prod(axis=-3)
-    same: Mask = congruence.max(axis=-2).min(axis=-1) > _SAME_COMPONENT
-    return same
-
-
 def _joins(run: Run, leader: Run, x: Dense, plan: Plan, wide: Compression) -> bool:
     """Move a rival on within a core that holds the leader, and tell whether it ends there."""
     run.factors = wide.reduce(run.factors)
     run.descend(make_target(x, plan, wide), WARM_DAMPING, _SAME_LOSS, TRIAL_STEPS)
     run.factors = wide.expand(run.factors)
-    units, leading = unit_components(run.factors)[0], unit_components(leader.factors)[0]
-    return run.loss >= leader.loss * (1 - _SAME_LOSS) and bool(_same_optimum(units, leading))
+    same = congruences(run.factors[None], leader.factors).item(0) > _SAME_COMPONENT
+    return same and run.loss >= leader.loss * (1 - _SAME_LOSS)
 
 
 def polish_contenders(
     x: Dense, plan: Plan, compression: Compression | None, runs: list[Run]
 ) -> float:
     """Finish each distinct optimum that could be the best; return what the winner gained."""
-    units, _ = unit_components(np.array([run.factors for run in runs]))
+    ends = np.array([run.factors for run in runs])
+    # The same components in other places would meet other constraints.
+    in_place = any(constraint.binds_order for constraint in plan.constraints)
     searched = [run.loss for run in runs]
     ranking = sorted(range(len(runs)), key=searched.__getitem__)
     first, least = runs[ranking[0]], searched[ranking[0]]
@@ -74,12 +70,9 @@ def polish_contenders(
             run.finished = True
             if run.loss < lowest * (1 - _SAME_LOSS):
                 gain, lowest = max(gain, abs(searched[index] - run.loss)), run.loss
-        same = _same_optimum(units, units[index])
-        if any(constraint.binds_order for constraint in plan.constraints):
-            # The same components in other places meet other constraints.
-            same &= np.vecdot(units, units[index]).prod(axis=1).min(axis=1) > _SAME_COMPONENT
+        agreement = congruences(ends, ends[index])[int(in_place)].tolist()
         for twin in [] if plan.keep_all else ranking[place + 1 :]:
-            if same[twin] and runs[twin].same_as is None:
+            if agreement[twin] > _SAME_COMPONENT and runs[twin].same_as is None:
                 runs[twin].same_as = run.same_as or run
     # Only the leader is followed to the end of a long swamp.
     if not (leader := best_run(runs)).converged:
@@ -107,12 +100,12 @@ def polish_imputing(x: Weighted, plan: Plan, run: Run) -> float:
 
 def imputation_sufficed(best: Run, gain: float) -> bool:
     """Tell whether the imputed cells were too few, or too close, to have displaced a component."""
-    return gain <= _TRUSTED[0][0] * _weakest_component(best.factors)
+    return gain <= _TRUSTED[0][0] * weakest_component(best.factors)
 
 
 def core_sufficed(x: Dense, compression: Compression, best: Run, gain: float) -> bool:
     """Tell whether nothing outside the core could have displaced a component."""
-    core, weakest = compression.core, _weakest_component(best.factors)
+    core, weakest = compression.core, weakest_component(best.factors)
     # What a basis left out is no stronger than the last direction that it kept.
     reduced = [mode for mode, basis in enumerate(compression.bases) if basis is not None]
     last_kept = max((core.slab_squares(mode)[-1] for mode in reduced), default=0.0)
@@ -121,12 +114,3 @@ def core_sufficed(x: Dense, compression: Compression, best: Run, gain: float) ->
         gain <= most_gain * weakest and remainder <= most_remainder * weakest
         for most_gain, most_remainder in _TRUSTED
     )
-
-
-def _weakest_component(factors: Array) -> float:
-    """Return the least rise in the loss from dropping a component and refitting one mode."""
-    units, sizes = unit_components(factors)
-    grams = units @ units.transpose(0, 2, 1)
-    others = [[other for other in range(len(grams)) if other != mode] for mode in range(len(grams))]
-    inverses = np.linalg.inv(grams[others].prod(axis=1) + 1e-12 * np.eye(len(sizes)))
-    return float((sizes**2 / np.abs(inverses.diagonal(axis1=1, axis2=2))).min())

@@ -9,7 +9,6 @@ import numpy as np
 
 from cpkit.algebra.dense import Dense
 from cpkit.algebra.types import Array, Mask
-from cpkit.algebra.weighted import Weighted
 from cpkit.constraints.constraint import NONNEG, Constraint, Shapes
 from cpkit.solvers.acceleration import Point, Step, accelerate
 from cpkit.solvers.alternating import ALS, ATLD, SWATLD, alternate
@@ -28,6 +27,7 @@ RIVAL_MARGIN = 4.0
 # Searches whose losses are this close have reached the same optimum.
 _SAME_OPTIMUM = 2e-5
 
+_FREE = Constraint()
 _RULES = {"als": ALS, "atld": ATLD, "swatld": SWATLD}
 # About this many sweeps with momentum go as far as one Gauss-Newton step.
 _SWEEPS_PER_STEP = 5
@@ -64,7 +64,7 @@ class Plan(Search):
 
     def on(self, mode: int) -> Constraint:
         """Return a mode's constraint."""
-        return self.constraints[mode] if self.constraints else Constraint()
+        return self.constraints[mode] if self.constraints else _FREE
 
     def on_subset(self, subset: Mask) -> Self:
         """Return the plan with its constraints on these entries of the first mode."""
@@ -100,8 +100,7 @@ class Target(NamedTuple):
     @property
     def rules(self) -> tuple[Any, ...]:
         """The last arguments of the alternating kernels."""
-        weighting = self.x.weighting if isinstance(self.x, Weighted) else None
-        return self.restriction, self.shapes, weighting
+        return self.restriction, self.shapes, self.x.weighting
 
 
 @dataclass(eq=False)

@@ -14,7 +14,7 @@ import numpy as np
 
 from cpkit.algebra.dense import Dense, column_lengths, thin_qr
 from cpkit.algebra.subspace import multiply_modes
-from cpkit.algebra.tucker import Tucker, expand
+from cpkit.algebra.tucker import Tucker, expand, scored_projection
 from cpkit.algebra.types import Array
 from cpkit.algebra.weighted import Weighted
 from cpkit.solvers.acceleration import Point
@@ -43,8 +43,11 @@ class TuckerPlan(Search):
 
 def fit_tucker(
     x: Dense, plan: TuckerPlan, compression: Compression | None = None, warm: Bases | None = None
-) -> tuple[list[Run], Callable[[Run], Tucker]]:
-    """Return the starts, and what gives a finished one's model. ``warm`` is a start to try too."""
+) -> tuple[list[Run], Callable[..., Tucker]]:
+    """Return the starts, and what gives a finished one's model. ``warm`` is a start to try too.
+
+    Given a mode as well, that model has least-squares scores there, unless the mode is fixed.
+    """
     spans = tuple(None if matrix is None else _span(matrix) for matrix in plan.fixed)
     # A fixed mode is projected once, and is whole from then on.
     free = multiply_modes(x.filled, spans)
@@ -63,27 +66,36 @@ def fit_tucker(
     if isinstance(x, Weighted):
         _impute(x, runs, plan, spans, ranks)
 
-    def model_of(run: Run) -> Tucker:
-        complete = free
+    def model_of(run: Run, samples: int | None = None) -> Tucker:
+        complete, bases = free, unpack_bases(run.factors, free.shape, ranks)
+        if samples is not None and free is x:
+            model = scored_projection(x, bases, samples)
+            return Tucker(model.core, _without_whole(model, plan))
         if isinstance(x, Weighted) and run.point is not None:
             complete = multiply_modes(x.bounding(run.point.state), spans)
-        bases = unpack_bases(run.factors, free.shape, ranks)
-        return with_fixed(Tucker(multiply_modes(complete, bases).array, bases), plan, spans)
+        model = with_fixed(Tucker(multiply_modes(complete, bases).array, bases), plan, spans)
+        return model if samples is None or spans[samples] is not None else model.regress(x, samples)
 
     return runs, model_of
 
 
+def _without_whole(model: Tucker, plan: TuckerPlan) -> Bases:
+    """Give each mode that has a rank a matrix, also where that rank is its length."""
+    found = zip(model.matrices, plan.ranks, model.core.shape, strict=True)
+    return tuple(
+        np.eye(size) if rank and matrix is None else matrix for matrix, rank, size in found
+    )
+
+
 def with_fixed(model: Tucker, plan: TuckerPlan, spans: Bases) -> Tucker:
     """Put the fixed matrices in place of their ``spans``, and turn the rest to principal axes."""
-    matrices, turning = list(model.matrices), []
+    matrices, turning = list(_without_whole(model, plan)), []
     to_fixed: list[Any] = [None] * len(spans)
     for mode, (span, fixed, rank) in enumerate(zip(spans, plan.fixed, plan.ranks, strict=True)):
         if span is not None and fixed is not None:
             matrices[mode], to_fixed[mode] = fixed, np.linalg.pinv(span.T @ fixed)
         elif rank:
             turning.append(mode)
-            if matrices[mode] is None:
-                matrices[mode] = np.eye(model.core.shape[mode])
     return Tucker(expand(model.core, to_fixed), tuple(matrices)).principal(turning)
 
 
@@ -181,10 +193,8 @@ class _Problem:
     ) -> Array:
         plan = self.plan
         reduced = [mode for mode, rank in enumerate(ranks) if rank < small.shape[mode]]
-        size = np.max([(0, 0), *((ranks[mode], small.shape[mode]) for mode in reduced)], axis=0)
-        starts = np.random.default_rng(plan.seed).standard_normal(
-            (plan.n_starts, len(ranks), *size)
-        )
+        size = [max((sizes[mode] for mode in reduced), default=0) for sizes in (ranks, small.shape)]
+        starts = np.zeros((plan.n_starts, len(ranks), *size))
         # The first of these modes is overwritten before it is read.
         first: Bases = (None,) * len(ranks)
         if plan.init == "svd":
@@ -197,11 +207,15 @@ class _Problem:
                 first = tuple(
                     a if a is None or b is None or len(a) != len(b) else b.T @ a for a, b in pairs
                 )
+        widths = [0 if (given := first[mode]) is None else given.shape[1] for mode in reduced[1:]]
+        ready = plan.init == "svd" and widths == [ranks[mode] for mode in reduced[1:]]
+        if plan.n_starts > 1 or not ready:
+            np.random.default_rng(plan.seed).standard_normal(out=starts)
         for mode in reduced[1:]:
             rows = starts[:, mode, : ranks[mode], : small.shape[mode]]
             if (given := first[mode]) is not None:
                 rows[0, : given.shape[1]] = given.T[: ranks[mode]]
-            for start in rows:
+            for start in rows[int(ready) :]:
                 start[:] = thin_qr(start.T)[0].T
         return starts
 

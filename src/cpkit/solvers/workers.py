@@ -1,23 +1,22 @@
 """Running starts side by side. The kernels release the interpreter's lock, so threads will do."""
 
+import contextlib
 import functools
-import math
 import os
 import threading
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
+from cpkit.algebra.parts import allow_helpers
+from cpkit.errors import whole_number
 from cpkit.solvers.halting import obey
 
 Item = TypeVar("Item")
 
 # Under this many multiplications in a sweep, handing a start to a thread costs more than it saves.
 _WORTH_A_THREAD = 100_000
-# Up to this many cells, the threads of BLAS gain a fit nothing.
-_SMALL_CELLS = 2**21
 # Only one fit at a time spreads its starts over the cores.
 _CORES = threading.Lock()
 
@@ -29,52 +28,78 @@ def _libraries() -> list[Any]:
     return list(ThreadpoolController().select(user_api="blas").lib_controllers)
 
 
-class _SingleBlasThread:
-    """BLAS has one thread count for the process, which the last user of this puts back."""
+def _usable_cores(blas_counts: Sequence[int]) -> int:
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    return int(min(cores or 1, 256, *blas_counts))
+
+
+class _Claims:
+    """The threads that running fits use. BLAS has one count for the process, which is put back.
+
+    A claim is a number of threads that passes may use, or None for the cores. A negative one takes
+    threads away from them.
+    """
 
     def __init__(self) -> None:
-        self._lock, self._users = threading.Lock(), 0
+        self._lock = threading.Lock()
+        self._claims: list[int] = []
         self._counts: list[int] = []
 
     def usual_counts(self) -> list[int]:
         with self._lock:
-            return self._counts if self._users else [blas.num_threads for blas in _libraries()]
+            return self._counts if self._claims else [blas.num_threads for blas in _libraries()]
 
-    def __enter__(self) -> None:
+    def add(self, claim: int | None) -> int:
         with self._lock:
-            if not self._users:
+            if not self._claims:
                 self._counts = [blas.num_threads for blas in _libraries()]
-                self._set([1] * len(self._counts))
-            self._users += 1
+                self._set_blas(held=True)
+            self._claims.append(claim := claim or _usable_cores(self._counts))
+            self._share_out()
+        return claim
 
-    def __exit__(self, *_: object) -> None:
+    def remove(self, claim: int) -> None:
         with self._lock:
-            self._users -= 1
-            if not self._users:
-                self._set(self._counts)
+            self._claims.remove(claim)
+            self._share_out()
+            if not self._claims:
+                self._set_blas(held=False)
 
-    def _set(self, counts: list[int]) -> None:
-        for blas, count in zip(_libraries(), counts, strict=True):
-            blas.set_num_threads(count)
+    def _share_out(self) -> None:
+        # Each fit takes a thread itself.
+        granted = [claim for claim in self._claims if claim > 0]
+        taken = len(granted) - sum(claim for claim in self._claims if claim < 0)
+        allow_helpers(max(0, min(granted, default=0) - taken))
+
+    def _set_blas(self, *, held: bool) -> None:
+        for blas, count in zip(_libraries(), self._counts, strict=True):
+            if count != 1:
+                blas.set_num_threads(1 if held else count)
 
 
-_single_blas_thread = _SingleBlasThread()
+_claims = _Claims()
 
 
-def blas_threads_for(x: object) -> AbstractContextManager[None]:
-    """Keep a small fit to one thread of BLAS.
+@contextlib.contextmanager
+def _claimed(claim: int | None) -> Iterator[None]:
+    made = _claims.add(claim)
+    try:
+        yield
+    finally:
+        _claims.remove(made)
 
-    NumPy's threads spin for a while after they have worked, and SciPy's then wait for a core.
+
+def fit_threads(n_jobs: object = None) -> contextlib.AbstractContextManager[None]:
+    """Let passes over the data use ``n_jobs`` threads, and hold BLAS to one.
+
+    Its threads spin for a while after they have worked, and would keep others from the cores.
     """
-    shape = getattr(x, "shape", None)
-    small = isinstance(shape, tuple) and math.prod(shape) <= _SMALL_CELLS
-    return _single_blas_thread if small else nullcontext()
+    return _claimed(None if n_jobs is None else whole_number("n_jobs", n_jobs, 1))
 
 
 def available_cores() -> int:
     """Return the cores that this process may use, and that its BLAS settings allow it."""
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    return int(min(cores or 1, *_single_blas_thread.usual_counts(), 256))
+    return _usable_cores(_claims.usual_counts())
 
 
 @dataclass(frozen=True)
@@ -94,7 +119,7 @@ class Workers:
         halt = threading.Event()
         pool = ThreadPoolExecutor(threads, initializer=obey, initargs=(halt,))
         try:
-            with _single_blas_thread:
+            with _claimed(1 - threads):
                 self._follow(pool.map(work, items), len(items))
         finally:
             halt.set()
