@@ -5,7 +5,8 @@
 2. The best start is polished on the full tensor, and so is every distinct optimum close enough
    to overtake it.
 3. The search is repeated on the full tensor if the core may have misled it: if what polishing
-   gained, or what the core left out, rivals the weakest component, or if the fit is degenerate.
+   gained, or what the core left out, rivals the weakest component, or if a polished start
+   is degenerate.
 
 Under constraints or weights, ALS with momentum takes the place of Gauss-Newton. With weights or
 many gaps, the starts end on a core that keeps them, or on the full tensor.
@@ -96,7 +97,7 @@ def _fit(x: Dense, plan: Plan, compression: Compression | None) -> list[Run]:
     best = best_run(runs)
     if compression is None or best.loss <= _NO_NOISE * x.total:
         return runs
-    if last is not None and not core_sufficed(x, last, best, gain):
+    if last is not None and not core_sufficed(x, last, runs, gain):
         logger.info("The core lost signal, so the search is repeated on the full tensor.")
         return merge_runs(runs, _fit(x, plan, None))
     if not isinstance(plan.init, str):

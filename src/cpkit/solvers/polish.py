@@ -103,14 +103,17 @@ def imputation_sufficed(best: Run, gain: float) -> bool:
     return gain <= _TRUSTED[0][0] * weakest_component(best.factors)
 
 
-def core_sufficed(x: Dense, compression: Compression, best: Run, gain: float) -> bool:
+def core_sufficed(x: Dense, compression: Compression, runs: list[Run], gain: float) -> bool:
     """Tell whether nothing outside the core could have displaced a component."""
-    core, weakest = compression.core, weakest_component(best.factors)
+    # Components that cancel each other live on their small differences, which the core may lack.
+    if any(run.triple_cosine < DEGENERATE_COSINE for run in runs if run.finished):
+        return False
+    core, weakest = compression.core, weakest_component(best_run(runs).factors)
     # What a basis left out is no stronger than the last direction that it kept.
     reduced = [mode for mode, basis in enumerate(compression.bases) if basis is not None]
     last_kept = max((core.slab_squares(mode)[-1] for mode in reduced), default=0.0)
     remainder = min(last_kept, compression.left_out(x))
-    return best.triple_cosine >= DEGENERATE_COSINE and any(
+    return any(
         gain <= most_gain * weakest and remainder <= most_remainder * weakest
         for most_gain, most_remainder in _TRUSTED
     )
