@@ -59,6 +59,7 @@ class _Library(codegen.JITCodeLibrary):
             function.add_function_attribute("noinline")
             if self.small and self.entry in function.name:
                 function.add_function_attribute("optsize")
+                function.add_function_attribute("noimplicitfloat")
         self._shared_module = self._final_module.clone()
         for function in self._shared_module.functions:
             if not function.is_declaration and function.linkage == Linkage.external:
@@ -74,12 +75,12 @@ class _Library(codegen.JITCodeLibrary):
         super()._optimize_final_module()
 
 
-def _pipeline(**traits: bool) -> type:
+def _pipeline(*, link_only: bool = False, small: bool = False) -> type:
     class Compiler(compiler.Compiler):
         def define_pipelines(self) -> Any:
             name = self.state.func_id.func_qualname
             self.state.library = library = _Library(self.state.targetctx.codegen(), name)
-            vars(library).update(traits, entry=f"{len(name)}{name}")
+            library.entry, library.link_only, library.small = f"{len(name)}{name}", link_only, small
             library.enable_object_caching()
             return super().define_pipelines()
 
@@ -139,7 +140,7 @@ def kernel(function: Function, *, small: bool = False) -> Function:
 
 
 def short_kernel(function: Function) -> Function:
-    """Compile a `kernel` whose loops are too short to gain from being unrolled."""
+    """Compile a `kernel` whose loops are too short to gain from vectors."""
     return kernel(function, small=True)
 
 
@@ -154,6 +155,6 @@ def inner_kernel(function: Function) -> Function:
 
 
 def small_kernel(function: Function) -> Function:
-    """Compile an `inner_kernel` whose loops are too short to gain from being unrolled."""
+    """Compile an `inner_kernel` whose loops are too short to gain from vectors."""
     pipeline = _pipeline(link_only=True, small=True)
     return _compile(function, no_cpython_wrapper=True, pipeline_class=pipeline)

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from cpkit.algebra.compiled import short_kernel, small_kernel
+from cpkit.algebra.compiled import inner_kernel, short_kernel, small_kernel
 from cpkit.algebra.small import cholesky, invert_lower
 from cpkit.algebra.types import Array, Integers, Mask
 
@@ -12,7 +12,7 @@ from cpkit.algebra.types import Array, Integers, Mask
 _SYMMETRIC = 1e-4
 
 
-@small_kernel
+@inner_kernel
 def _inner(a: Array, b: Array) -> float:
     total = 0.0
     for i in range(len(a)):
@@ -20,7 +20,7 @@ def _inner(a: Array, b: Array) -> float:
     return total
 
 
-@small_kernel
+@inner_kernel
 def _units(factors: Array, units: Array, sizes: Array) -> None:
     order, rank, width = factors.shape
     for r in range(rank):

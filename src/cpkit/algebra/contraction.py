@@ -11,9 +11,9 @@ import numpy as np
 
 from cpkit.algebra.blas import Rows
 from cpkit.algebra.compiled import any_int, inner_kernel, kernel, small_kernel
-from cpkit.algebra.parts import count_parts, in_parts, share
+from cpkit.algebra.parts import count_parts, helpers_allowed, in_parts, share
 from cpkit.algebra.pointers import Pointer, address, keep
-from cpkit.algebra.products import gemm, gemm_bt
+from cpkit.algebra.products import FEW_ROWS, gemm, gemm_bt
 from cpkit.algebra.types import Array, Integers, Mask
 
 # Past this size, the solvers give up some speed to keep their scratch memory small.
@@ -73,6 +73,9 @@ def multiply_fibres(
 def parts_of_product(sizes: Sizes, rank: int) -> int:
     """Return the parts for `multiply_fibres`, which keep enough fibres to read them well."""
     before, length, after = sizes
+    if rank <= FEW_ROWS and not helpers_allowed():
+        # These products come out the same however they are cut, and are quickest whole.
+        return 1
     most = max(before // 16, before * after // _LEAST_FIBRES)
     return count_parts(before * length * after * (1 + rank // 8), most)
 

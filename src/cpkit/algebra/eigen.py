@@ -25,7 +25,7 @@ _EPSILON, _NEGLIGIBLE = 2.0**-53, 1e-30
 
 @small_kernel
 def _reduce(matrix: Pointer, size: int, diagonal: Pointer, off: Pointer, work: Pointer) -> None:
-    """Find the tridiagonal form. Row ``i`` is left with the ``v`` of its reflection ``I - v v'``."""
+    """Find the tridiagonal form. Each row is left with the ``v`` of a reflection ``I - v v'``."""
     one = any_int(1)
     for i in range(size - 1, 0, -1):
         v, tail = address(matrix, i * size), 0.0

@@ -33,6 +33,18 @@ def allow_helpers(count: int) -> None:
     _state[0] = count
 
 
+def _shared_state(module: Any) -> Any:
+    return module.globals.get("cpkit_helpers") or ir.GlobalVariable(module, _INT, "cpkit_helpers")
+
+
+@intrinsic
+def helpers_allowed(_: Any) -> Any:
+    """Return what `allow_helpers` has set."""
+    return types.int64(), lambda _, builder, *__: builder.load_atomic(
+        _shared_state(builder.module), "monotonic", 8
+    )
+
+
 @small_kernel
 def count_parts(cells: int, most: int) -> int:
     """Return the parts for as much work as reading ``cells``: a power of two, up to ``most``."""
@@ -86,7 +98,7 @@ def _write_team(builder: Any, worker: Any, shared: Any, parts: Any) -> None:
         return builder.call(cgutils.get_or_insert_function(module, prototype, name), arguments)
 
     module = builder.module
-    state = module.globals.get("cpkit_helpers") or ir.GlobalVariable(module, _INT, "cpkit_helpers")
+    state = _shared_state(module)
     taken, allowed = builder.gep(state, [_INT(1)]), builder.load_atomic(state, "monotonic", 8)
     others = builder.sub(parts, _INT(1))
     wanted = builder.select(builder.icmp_signed("<", allowed, others), allowed, others)

@@ -7,6 +7,7 @@ longer than the arithmetic, so those products are done here, at about the speed 
 from typing import Any
 
 import numba
+import numpy as np
 
 from cpkit.algebra.blas import Block, Rows, blas_gemm, blas_gemm_bt, blas_gram
 from cpkit.algebra.compiled import any_int, inner_kernel
@@ -21,13 +22,12 @@ from cpkit.algebra.tiles import (
     mix_tile,
 )
 
-_FEW_ROWS, _SMALL_GRAM = 24, 80
-_WIDTH = MIX_VECTORS * LANES
-# The prefetcher follows only so many long rows at once, and a tile of them should stay in cache.
-import os
-
-_STREAMS, _TILE, _AHEAD, _FAR = eval(os.environ.get("TUNE", "10, 4096, 64, 512"))
-_IN_CACHE, _GRAM_BLOCK = 1024, 128
+FEW_ROWS, _SMALL_GRAM = 24, 80
+_WIDTH, _GRAM_BLOCK = MIX_VECTORS * LANES, 128
+# A block has about this many cells, so that it and the next stay in cache.
+_BLOCK = 4096
+# A fetch runs this many cells ahead, unless the matrix has so few that it is in cache.
+_AHEAD, _IN_CACHE = 512, 1024
 # Whether a product replaces its target, is added to it, or is added where the lower triangle is.
 SET, ADD, ADD_LOWER = 0, 1, 2
 
@@ -36,18 +36,22 @@ SET, ADD, ADD_LOWER = 0, 1, 2
 def mix(m: int, n: int, k: int, left: Rows, step: int, right: Rows, out: Rows, how: int) -> None:
     """Form ``left @ right``, where the columns of ``left`` lie ``step`` apart."""
     (a, lda), (b, ldb), (c, ldc) = left, right, out
-    depth = _STREAMS * (1 + m // 8) if n * k > _STREAMS * _TILE else max(k, 1)
-    # Narrow blocks tend to follow each other, so there the next one is fetched, in its own order.
-    narrow, first = n == ldb and n <= 4 * _AHEAD and n * k > _IN_CACHE, 0
+    first = 0
     while first < n:
-        stop, low = min(first + _TILE, n), 0
+        # While one block is used, the next is fetched in the order of memory, as a plain read is.
+        columns, low = min(_BLOCK if m <= MIX_ROWS else _BLOCK // 2, n - first), 0
+        depth = k if k * columns <= _BLOCK else max(_BLOCK // columns, 4 + m - m % 4)
         while low < k:
             count, add = min(depth, k - low), low > 0 or how != SET
-            for t in range(first, stop, _WIDTH):
-                width, source = min(_WIDTH, stop - t), address(b, low * ldb + t)
-                coming, stride = address(source, _AHEAD if n > _AHEAD else 0), ldb
-                if narrow:
-                    coming, stride = address(b, (n + t) * k + _FAR // 4), width
+            line, fetched = (low + count) * ldb + first, 0
+            if low + count == k:
+                line = first + columns if first + columns < n else k * ldb + _AHEAD // 4
+            for t in range(first, first + columns, _WIDTH):
+                width, source = min(_WIDTH, first + columns - t), address(b, low * ldb + t)
+                if fetched >= columns and columns < ldb:
+                    line, fetched = line + ldb, 0
+                coming, stride = address(b, line + fetched), width
+                fetched += count * width
                 for r in range(t if how == ADD_LOWER else 0, m, MIX_ROWS):
                     rows = min(MIX_ROWS, m - r)
                     size = rows, min(width, r + rows - t) if how == ADD_LOWER else width, count
@@ -55,8 +59,8 @@ def mix(m: int, n: int, k: int, left: Rows, step: int, right: Rows, out: Rows, h
                     target = address(c, r * ldc + t), ldc, add
                     mix_tile((*size, *weights, source, ldb, *target, coming, stride))
                     stride = 0
-            low += depth
-        first = stop
+            low += count
+        first += columns
 
 
 @inner_kernel
@@ -64,9 +68,9 @@ def _dots(m: int, n: int, k: int, left: Rows, right: Rows, out: Rows, step: int,
     """Form ``left @ right.T``, where the columns of ``out`` lie ``step`` apart."""
     (a, lda), (b, ldb), (c, ldc) = left, right, out
     # Short rows that follow each other are fetched in the order of memory, and long ones along.
-    ahead, strides = 2 * _AHEAD, (ldb, any_int(LANES))
-    if k == ldb and k <= _TILE:
-        ahead, strides = DOT_COLUMNS * k + _FAR, (any_int(LANES), any_int(DOT_COLUMNS * LANES))
+    ahead, strides = _AHEAD // 2, (ldb, any_int(LANES))
+    if k == ldb and k <= _BLOCK:
+        ahead, strides = DOT_COLUMNS * k + _AHEAD, (any_int(LANES), any_int(DOT_COLUMNS * LANES))
     ahead = ahead if n * k > _IN_CACHE else 0
     for j in range(0, n, DOT_COLUMNS):
         source, coming = (address(b, j * ldb), ldb), address(b, j * ldb + ahead)
@@ -77,14 +81,14 @@ def _dots(m: int, n: int, k: int, left: Rows, right: Rows, out: Rows, step: int,
 
 
 @inner_kernel
-def add_gram(rows: Rows, size: int, length: int, of_rows: bool, gram: Pointer) -> None:
+def add_gram(rows: Rows, size: int, length: int, of_rows: bool | np.bool_, gram: Pointer) -> None:
     """Add the cross-products of a block's rows, or columns, to the lower triangle of ``gram``.
 
     The upper triangle may change too.
     """
     (a, lda), out, one, lower = rows, (gram, size), any_int(1), any_int(ADD_LOWER)
     if size > _SMALL_GRAM:
-        blas_gram(rows, size, length, of_rows, gram)
+        blas_gram(rows, size, length, bool(of_rows), gram)
     elif of_rows:
         for first in range(0, length, 4 * _GRAM_BLOCK):
             block, count = (address(a, first), lda), min(4 * _GRAM_BLOCK, length - first)
@@ -97,7 +101,7 @@ def add_gram(rows: Rows, size: int, length: int, of_rows: bool, gram: Pointer) -
 
 @numba.njit(inline="always")
 def _product(m: int, n: int, k: int, a: Rows, b: Rows, c: Rows) -> None:
-    if m <= _FEW_ROWS:
+    if m <= FEW_ROWS:
         mix(m, n, k, a, any_int(1), b, c, any_int(SET))
     else:
         blas_gemm(m, n, k, a, b, c)
@@ -105,7 +109,7 @@ def _product(m: int, n: int, k: int, a: Rows, b: Rows, c: Rows) -> None:
 
 @inner_kernel
 def _product_bt(m: int, n: int, k: int, a: Rows, b: Rows, c: Rows) -> None:
-    if min(m, n) > _FEW_ROWS:
+    if min(m, n) > FEW_ROWS:
         blas_gemm_bt(m, n, k, a, b, c)
     elif m <= n:
         _dots(m, n, k, a, b, c, any_int(1), any_int(SET))

@@ -72,9 +72,11 @@ class _Writer:
             self._call(name, ir.VoidType(), vector, target, _SHORT(8), mask)
 
     def prefetch(self, pointer: Any) -> None:
-        """Ask for a cache line. The address need not be valid."""
+        """Ask for a line in the second cache, which can wait for more than the first can.
+
+        The address need not be valid."""
         address = self.builder.bitcast(pointer, cgutils.voidptr_t)
-        self._call("llvm.prefetch.p0", ir.VoidType(), address, *map(_SHORT, (0, 3, 1)))
+        self._call("llvm.prefetch.p0", ir.VoidType(), address, *map(_SHORT, (0, 1, 1)))
 
     def new_sum(self) -> Any:
         return cgutils.alloca_once_value(self.builder, _ZEROS)
