@@ -55,3 +55,30 @@ def test_a_rough_basis_of_a_long_mode_keeps_as_much_as_the_exact_one(mode):
     x = Dense(np.moveaxis(rows.reshape(650, 20, 35), 0, mode))
     rough, exact = (find(x, mode, 4) for find in (rough_basis, leading_basis))
     assert_allclose(np.abs(rough.T @ exact), np.eye(4), atol=1e-6)
+
+
+def spectra(size, random):
+    yield random.random(size)
+    yield 10.0 ** -np.arange(size, dtype=float)
+    yield np.ones(size)
+    yield np.r_[np.ones(min(size, 4)), np.zeros(max(size - 4, 0))]
+    yield 1 + 1e-13 * random.random(size)
+    yield np.repeat([3.0, 2.0, 1e-9], size)[::3]
+    yield np.zeros(size)
+
+
+@pytest.mark.parametrize("size", [1, 2, 3, 5, 9, 13, 20, 33, 61, 80, 81, 128, 129])
+def test_leading_bases_for_spread_tied_and_vanishing_values(size):
+    random = np.random.default_rng(size)
+    turns = (np.linalg.qr(random.standard_normal((size, size)))[0], np.eye(size)[::-1])
+    for values, turn, scale in itertools.product(spectra(size, random), turns, (1e-90, 1, 1e90)):
+        rows = turn * np.sqrt(values) @ np.linalg.qr(random.standard_normal((size + 3, size)))[0].T
+        gram = rows @ rows.T
+        for count in {min(size, count) for count in (1, 3, 10, size)}:
+            for x, mode in ((rows, 0), (rows.T, 1)):
+                basis, expected = (
+                    leading_basis(Dense(scale * x), mode, count),
+                    np.sort(values)[::-1],
+                )
+                assert_allclose(basis.T @ basis, np.eye(count), atol=1e-12)
+                assert_allclose(gram @ basis, basis * expected[:count], atol=1e-12)

@@ -32,6 +32,18 @@ def _units(factors: Array, units: Array, sizes: Array) -> None:
                 units[mode, r, i] = factors[mode, r, i] / divisor
 
 
+@short_kernel
+def _unit_components(factors: Array) -> tuple[Array, Array]:
+    units, sizes = np.empty(factors.shape), np.empty(factors.shape[1])
+    _units(factors, units, sizes)
+    return units, sizes
+
+
+def unit_components(factors: Array) -> tuple[Array, Array]:
+    """Return packed factors with unit loading vectors, and the size of each component."""
+    return _unit_components(np.ascontiguousarray(factors))
+
+
 @small_kernel
 def upward_sign(row: Array) -> float:
     """Return the sign that makes a vector point mostly upward."""

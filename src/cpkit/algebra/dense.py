@@ -12,8 +12,6 @@ from cpkit.algebra.contraction import Weighting, mttkrp
 from cpkit.algebra.residuals import slab_residuals, slab_squares
 from cpkit.algebra.types import Array, Integers, Mask
 
-_TINY = np.finfo(float).tiny
-
 
 class Dense:
     """A row-major float64 tensor with its sum of squares. The data are shared when they can be."""
@@ -67,7 +65,9 @@ class Dense:
 
     def slab_counts(self, mode: int) -> Array:
         """Return how many cells of each slab are observed."""
-        return np.full(self.shape[mode], math.prod(self.shape) / self.shape[mode])
+        counts = np.empty(self.shape[mode])
+        counts.fill(math.prod(self.shape) / self.shape[mode])
+        return counts
 
     def residuals(self, model: Array, rows: slice = slice(None)) -> Array:
         """Overwrite a model of some rows with residuals whose squares add up to the loss."""
@@ -134,12 +134,6 @@ def column_lengths(matrix: Array) -> Array:
     """Return each column's length, or 1 for a column of zeros."""
     lengths = np.linalg.norm(matrix, axis=0)
     return np.where(lengths > 0, lengths, 1.0)
-
-
-def unit_components(factors: Array) -> tuple[Array, Array]:
-    """Return packed factors with unit loading vectors, and the size of each component."""
-    norms = np.sqrt(np.vecdot(factors, factors))
-    return factors / np.maximum(norms, _TINY)[..., None], norms.prod(axis=-2)
 
 
 def khatri_rao(matrices: Sequence[Array]) -> Array:

@@ -14,7 +14,7 @@ import math
 import numpy as np
 
 from cpkit.algebra.blas import lapack_leading
-from cpkit.algebra.compiled import any_int, inner_kernel, small_kernel
+from cpkit.algebra.compiled import any_int, small_kernel
 from cpkit.algebra.pointers import Pointer, address, keep
 from cpkit.algebra.products import ADD, SET, mix
 from cpkit.algebra.types import Array
@@ -53,21 +53,37 @@ def _reduce(matrix: Pointer, size: int, diagonal: Pointer, off: Pointer, work: P
 
 
 @small_kernel
-def _has_leading(diagonal: Pointer, off: Pointer, last: int, size: int, count: int) -> bool:
-    """Tell whether ``count`` of the values after ``last`` exceed all that remain."""
+def _upper_bound(diagonal: Pointer, off: Pointer, size: int) -> float:
+    """Return the largest eigenvalue, or a little more: Laguerre's steps come from above."""
     bound, above = -math.inf, 0.0
-    for i in range(last + 1):
-        below = abs(off[i]) if i < last else 0.0
+    for i in range(size):
+        below = abs(off[i]) if i + 1 < size else 0.0
         bound, above = max(bound, diagonal[i] + above + below), below
-    for i in range(last + 1, size):
-        count -= diagonal[i] > bound
-    return count <= 0
+    for _ in range(8):
+        # These are the logarithmic derivatives of the determinant, pivot by pivot.
+        first = second = slope = bend = coupling = 0.0
+        for i in range(size):
+            pivot = bound - diagonal[i] - coupling
+            if not pivot > _NEGLIGIBLE:
+                return bound
+            inverse = 1.0 / pivot
+            bend = coupling * (bend - 2.0 * slope * slope) * inverse
+            slope, coupling = (1.0 + coupling * slope) * inverse, off[i] * off[i] * inverse
+            first, second = first + slope, second + slope * slope - bend
+        step = size / (first + math.sqrt(max(0.0, (size - 1) * (size * second - first * first))))
+        if not step > 1e-5 * abs(bound):
+            return bound - step if step > 0.0 else bound
+        bound -= step
+    return bound
 
 
 @small_kernel
 def _diagonalize(diagonal: Pointer, off: Pointer, size: int, count: int, turns: Array) -> int:
-    """Record each rotation's place, cosine and sine; return their number, or -1 if too many."""
-    last, used = size - 1, 0
+    """Record each rotation's place, cosine and sine; return their number, or -1 if too many.
+
+    If few values are wanted, the shifts aim at the largest, and the rest are set to minus infinity.
+    """
+    last, used, sweeps, bound = size - 1, 0, 0, 0.0
     while last > 0:
         first = last
         while first > 0 and abs(off[first - 1]) > _NEGLIGIBLE + _EPSILON * (
@@ -75,14 +91,22 @@ def _diagonalize(diagonal: Pointer, off: Pointer, size: int, count: int, turns: 
         ):
             first -= 1
         if first == last:
-            last -= 1
-            if _has_leading(diagonal, off, last, size, count):
-                break
+            last, sweeps = last - 1, 0
             continue
+        aimed = size > 4 * count and size - last <= 2 * count + 2
+        if aimed and not sweeps:
+            bound, missing = _upper_bound(diagonal, off, last + 1), count
+            for i in range(last + 1, size):
+                missing -= diagonal[i] > bound
+            if missing <= 0:
+                for i in range(last + 1):
+                    diagonal[i] = -math.inf
+                break
         if used + size > len(turns):
             return -1
         gap, square = 0.5 * (diagonal[last - 1] - diagonal[last]), off[last - 1] ** 2
         shift = diagonal[last] - square / (gap + math.copysign(math.sqrt(gap * gap + square), gap))
+        shift, sweeps = bound if aimed and sweeps < 2 else shift, sweeps + 1
         top, link = diagonal[first], off[first]
         x, z = top - shift, link
         for k in range(first, last):
@@ -102,16 +126,13 @@ def _diagonalize(diagonal: Pointer, off: Pointer, size: int, count: int, turns: 
 
 @small_kernel
 def _small_leading(lower: Array, rows: Array) -> float:
-    (count, size), one, largest = rows.shape, any_int(1), 1e-300
-    space, turns = np.zeros(size * (size + count + 5)), np.empty((2 * size * (size + 2), 3))
+    (count, size), one = rows.shape, any_int(1)
+    space, turns = np.zeros(size * (size + count + 5)), np.empty((2 * size * (size + 4), 3))
     diagonal, off, work = address(space, 0), address(space, size), address(space, 2 * size)
     matrix, vectors = address(space, 5 * size), address(space, size * (size + 5))
     for i in range(size):
-        largest = max(largest, lower[i, i])
-    scale = 1.0 / largest
-    for i in range(size):
         for j in range(i + 1):
-            matrix[i * size + j] = matrix[j * size + i] = lower[i, j] * scale
+            matrix[i * size + j] = matrix[j * size + i] = lower[i, j]
     _reduce(matrix, size, diagonal, off, work)
     used, kept = _diagonalize(diagonal, off, size, count, turns), 0.0
     for r in range(count):
@@ -134,14 +155,22 @@ def _small_leading(lower: Array, rows: Array) -> float:
         for i in range(size):
             rows[r, i] = vectors[i * count + r]
     keep((space,))
-    return kept * largest if used >= 0 else math.nan
+    return kept if used >= 0 else math.nan
 
 
-@inner_kernel
+@small_kernel
 def leading_eigenvectors(lower: Array, rows: Array) -> float:
     """Set ``rows`` to the leading eigenvectors, and return the sum of their values.
 
-    Only the lower triangle is read, and it may be overwritten.
+    Only the lower triangle is read, and it is overwritten.
     """
-    kept = _small_leading(lower, rows) if len(lower) <= _SMALL else math.nan
-    return lapack_leading(lower, rows) if math.isnan(kept) else kept
+    size, largest = len(lower), 1e-300
+    for i in range(size):
+        largest = max(largest, lower[i, i])
+    # Both methods square the entries, which at the data's own scale could vanish.
+    scale = 1.0 / largest
+    for i in range(size):
+        for j in range(i + 1):
+            lower[i, j] *= scale
+    kept = _small_leading(lower, rows) if size <= _SMALL else math.nan
+    return largest * (lapack_leading(lower, rows) if math.isnan(kept) else kept)

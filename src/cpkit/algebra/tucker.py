@@ -63,7 +63,8 @@ def scored_projection(x: Dense, bases: Matrices, mode: int) -> "Tucker":
     columns, values, _, status = lapack.dgesvd(slabs.T @ basis, full_matrices=False)
     if status:
         raise np.linalg.LinAlgError("The singular values of a core did not converge.")
-    axes, used = np.zeros((basis.shape[1], len(columns))), (values > NEGLIGIBLE * values[0]).sum()
+    axes, least = np.zeros((basis.shape[1], len(columns))), NEGLIGIBLE * values.item(0)
+    used = sum(value > least for value in values.tolist())
     axes[:used] = columns.T[:used]
     return Tucker(folding(axes, mode, rest.shape), replaced(bases, mode, slabs @ axes.T))
 

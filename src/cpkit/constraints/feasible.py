@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from cpkit.algebra.dense import unit_components
+from cpkit.algebra.components import unit_components
 from cpkit.algebra.types import Array, Integers
 from cpkit.constraints.constraint import (
     FIXED,

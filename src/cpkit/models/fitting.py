@@ -126,6 +126,11 @@ class Job(Generic[Data]):
         return self.x.slab_counts(self.sample_mode)
 
     @cached_property
+    def most_cells(self) -> float:
+        """The most cells that one sample has."""
+        return float(self.slab_counts[self.slab_counts.argmax()])
+
+    @cached_property
     def floor(self) -> float:
         """The residual distance that is only rounding error."""
         return rounding_floor(self.slab_squares)
@@ -148,7 +153,7 @@ class Job(Generic[Data]):
 
     def judge(self, squares: Array, must_count: Mask | None = None) -> Verdict:
         """Find the residual cutoff, which is raised if need be to let ``must_count`` in."""
-        distances = comparable_distances(squares, self.slab_counts)
+        distances = comparable_distances(squares, self.slab_counts, self.most_cells)
         cutoff = residual_cutoff(distances, self.h, (self.robust or Robust).quantile, self.floor)
         if must_count is not None:
             cutoff = max(cutoff, float(distances[must_count].max()) * (1 + 1e-12))
@@ -166,8 +171,9 @@ class Job(Generic[Data]):
     ) -> dict[str, Any]:
         """Return the members that all results share. Score distances lie along ``score_axes``."""
         counted, (runs, run, total_iter, loss_is_sse) = verdict.counted, effort
-        sse = float(verdict.squares[counted].sum())
-        counted_total = float(self.slab_squares[counted].sum() or self.x.total)
+        sums = np.array([verdict.squares, self.slab_squares, self.slab_counts])
+        sse, counted_total, cells = np.add.reduce(sums, axis=1, where=counted).tolist()
+        counted_total = counted_total or self.x.total
         ellipsoid, score_cutoff = score_limits(
             scores, self.h, (self.robust or Robust).quantile, score_axes
         )
@@ -184,7 +190,7 @@ class Job(Generic[Data]):
             "fit_percent": 100 * (1 - sse / self.x.total),
             "inlier_fit_percent": 100 * (1 - sse / counted_total),
             "edf": int(edf),
-            "gcv": generalized_cross_validation(sse, self.slab_counts[counted].sum(), edf),
+            "gcv": generalized_cross_validation(sse, cells, edf),
             "converged": run.converged,
             "n_iter": run.n_iter,
             "total_iter": sum(r.n_iter for r in runs) if total_iter is None else total_iter,
@@ -192,7 +198,7 @@ class Job(Generic[Data]):
             "_preprocessing": self.preprocessing,
             "_weights": np.take(self.weights, [0], self.sample_mode) if reusable else None,  # type: ignore[arg-type]
             "_counted_total": counted_total,
-            "_most_cells": float(self.slab_counts.max()),
+            "_most_cells": self.most_cells,
             "_residual_distances": verdict.distances,
             "_limits": Limits(ellipsoid, verdict.cutoff, score_cutoff),
             "_pca_eigenvalues": self.pca_eigenvalues,

@@ -29,22 +29,29 @@ _SLOTS = {name for kind in xr.IndexVariable.__mro__ for name in vars(kind).get("
 _KNOWN_LAYOUT = {"_dims", "_data", "_attrs", "_encoding"} == _SLOTS
 
 
-def _twin(variable: xr.Variable) -> xr.Variable:
-    """Return ``variable.copy(deep=False)``, without the checks that take most of its time."""
+def _variable(
+    dims: Any, data: Any, attrs: Any = None, encoding: Any = None, kind: type = xr.Variable
+) -> Any:
+    """Make a variable without the checks that take most of that time."""
     if not _KNOWN_LAYOUT:
-        return variable.copy(deep=False)
-    twin = object.__new__(type(variable))
-    twin._dims, twin._data = variable._dims, variable._data
-    twin._attrs = dict(variable._attrs) if variable._attrs else None
-    twin._encoding = dict(variable._encoding) if variable._encoding else None
-    return twin
+        return kind(dims, data, attrs, encoding, fastpath=True)
+    made: Any = object.__new__(kind)
+    made._dims, made._data = dims, data
+    made._attrs = dict(attrs) if attrs else None
+    made._encoding = dict(encoding) if encoding else None
+    return made
 
 
 def _copies(
     coords: Mapping[Hashable, xr.Variable], indexes: Mapping[Hashable, Any]
 ) -> dict[Hashable, xr.Variable]:
     # An index cannot change, but any other coordinate could be changed in place.
-    return {name: _twin(v) if name in indexes else v.copy() for name, v in coords.items()}
+    return {
+        name: _variable(v._dims, v._data, v._attrs, v._encoding, type(v))
+        if name in indexes
+        else v.copy()
+        for name, v in coords.items()
+    }
 
 
 @dataclass(frozen=True)
@@ -105,7 +112,7 @@ class Labels:
     def along(self, mode: int) -> "Labels":
         """Return the labels of one mode."""
         dims = (self.dims[mode],)
-        coords = {name: v for name, v in self.coords.items() if v.dims == dims}
+        coords = {name: v for name, v in self.coords.items() if v._dims == dims}
         indexes = {name: index for name, index in self.indexes.items() if name in coords}
         return Labels(dims, (self.shape[mode],), coords, indexes)
 
@@ -130,8 +137,8 @@ class Labels:
 
     def attach(self, values: Array) -> xr.DataArray:
         """Label an array of this shape."""
-        attrs = copy.deepcopy(self.attrs) if self.attrs else None
-        variable = xr.Variable(self.dims, values, attrs, fastpath=True)
+        assert values.ndim == len(self.dims)
+        variable = _variable(self.dims, values, self.attrs and copy.deepcopy(self.attrs))
         coords, indexes = _copies(self.coords, self.indexes), dict(self.indexes)
         return xr.DataArray(variable, coords, name=self.name, indexes=indexes, fastpath=True)
 
@@ -139,7 +146,7 @@ class Labels:
         """Label several arrays, each given with its dimensions."""
         variables = _copies(self.coords, self.indexes)
         for name, (dims, values) in arrays.items():
-            variables[name] = xr.Variable(dims, np.asarray(values), fastpath=True)
+            variables[name] = _variable(dims, np.asarray(values))
         sizes = dict(zip(self.dims, self.shape, strict=True))
         return xr.Dataset._construct_direct(
             variables, set(self.coords), sizes, indexes=dict(self.indexes)
@@ -205,7 +212,7 @@ def as_numbers(x: object, what: str) -> Array:
         raise InputError(f"{what} must hold real numbers, but its type is {values.dtype}.")
     if isinstance(x, np.ma.MaskedArray):
         values = np.where(np.ma.getmaskarray(x), np.nan, values)
-    return np.require(values, np.float64, "C")
+    return np.asarray(values, np.float64, "C")
 
 
 def strip_labels(x: object, what: str = "x") -> tuple[Array, Labels]:

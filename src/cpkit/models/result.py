@@ -298,6 +298,6 @@ def check_names(labels: Labels, sample_mode: int) -> None:
 
 def refuse_names(labels: Labels, names: Sequence[str], clashes: Sequence[object] = ()) -> None:
     """Refuse data that use one of these names for a dimension or a coordinate along one."""
-    along = {*labels.dims, *(name for name, values in labels.coords.items() if values.ndim)}
+    along = {*labels.dims, *(name for name, values in labels.coords.items() if values.dims)}
     for name in (*clashes, *(name for name in names if name in along)):
         raise InputError(f"The result uses the name {name!r}. Use x.rename({name}=...) first.")

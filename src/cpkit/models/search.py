@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from cpkit.algebra.dense import pack, unit_components
+from cpkit.algebra.components import unit_components
+from cpkit.algebra.dense import pack
 from cpkit.algebra.types import Array
 from cpkit.errors import InputError, flag, number_in, unknown, whole_number
 from cpkit.models.alignment import given_matrix

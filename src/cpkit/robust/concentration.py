@@ -5,6 +5,7 @@ References
 Engelen and Hubert (2011); Todorov, Simonacci, Gallo and Trendafilov (2023), Tables 3 and 4.
 """
 
+import functools
 import itertools
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -31,6 +32,12 @@ def comparable_distances(squares: Array, counts: Array, most: float | None = Non
     return distances
 
 
+@functools.lru_cache(maxsize=2)
+def _draws(n: int) -> Array:
+    # A fixed seed, so that the flags do not depend on the seed of the random starts.
+    return np.random.default_rng(0).random((_RANDOM_SUBSETS, n))
+
+
 @dataclass(frozen=True)
 class Trial(Generic[Model]):
     """A model, the samples that it was fitted to, and every sample's residual distance."""
@@ -39,9 +46,13 @@ class Trial(Generic[Model]):
     subset: Mask
     distances: Array
 
+    @functools.cached_property
+    def _running_squares(self) -> Array:
+        return np.cumsum(np.sort(self.distances) ** 2)
+
     def trimmed_sse(self, h: int) -> float:
         """Return the sum of the ``h`` least squared distances."""
-        return float((np.partition(self.distances, h - 1)[:h] ** 2).sum())
+        return float(self._running_squares[h - 1])
 
 
 # Fits the given samples, from an earlier trial if it wishes.
@@ -71,12 +82,10 @@ class Concentration(Generic[Model]):
         first = self._pca_subset(self.pca_rank)
         best, _ = self._concentrate(refit, fit(first, None), seen)
         trusted = self._within_cutoff(best) | first
-        # A fixed seed, so that the flags do not depend on the seed of the random starts.
-        random = np.random.default_rng(0)
-        subsets = [smallest(self.robpca.outlyingness, h)] + [
-            smallest(draws + ~trusted, h // 2 + 2)
-            for draws in random.random((_RANDOM_SUBSETS, len(first)))
-        ]
+        subsets = itertools.chain(
+            [smallest(self.robpca.outlyingness, h)],
+            (smallest(draws + ~trusted, h // 2 + 2) for draws in _draws(len(first))),
+        )
         in_a_row = 0
         for subset in subsets:
             rival, theirs = self._concentrate(refit, refit(subset, best), seen)

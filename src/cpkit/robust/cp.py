@@ -4,7 +4,8 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from cpkit.algebra.dense import Dense, pack, unit_components, unpack
+from cpkit.algebra.components import unit_components
+from cpkit.algebra.dense import Dense, pack, unpack
 from cpkit.algebra.types import Array, Mask
 from cpkit.constraints.feasible import restore_fixed
 from cpkit.robust.concentration import Concentration, Fit, Trial, comparable_distances
@@ -25,6 +26,7 @@ class RobustCp:
     x: Dense
     plan: Plan
     n_iter: int = field(default=0, init=False)
+    _h: int = field(default=0, init=False)
 
     def solve(self, search: Concentration[Solution]) -> Trial[Solution]:
         """Return the reweighted fit.
@@ -33,6 +35,7 @@ class RobustCp:
         exactly the samples within the cutoff.
         """
         fit: Fit[Solution]
+        self._h = search.robpca.h
         if self.plan.solver == "auto":
             fit, trial = self._fit_auto, search.thorough(self._fit_auto, self._refine)
         else:
@@ -53,7 +56,10 @@ class RobustCp:
     def _refine(self, subset: Mask, earlier: Trial[Solution] | None) -> Trial[Solution]:
         assert earlier is not None
         start = self._restrict(earlier.model[1], subset)
-        return self._score(subset, [refine(self.x.take(subset), self._plan_for(subset), start)])
+        # A subset of fewer samples only leads to the first one of full size.
+        leading = np.count_nonzero(subset) < self._h
+        run = refine(self.x.take(subset), self._plan_for(subset), start, roughly=leading)
+        return self._score(subset, [run])
 
     def _plan_for(self, subset: Mask) -> Plan:
         plan = self.plan.on_subset(subset)

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import chdtr, chdtri
 
-from cpkit.algebra.types import Array, Integers
+from cpkit.algebra.types import Array, Integers, Mask
 from cpkit.robust.c_step import concentrate
 from cpkit.robust.moments import mean_and_whitening, reweighted_moments
 
@@ -58,19 +58,27 @@ def classical_ellipsoid(points: Array) -> Ellipsoid:
     return Ellipsoid(*mean_and_whitening(np.array(points, float, order="C")))
 
 
-def mcd_subset(points: Array, h: int) -> Integers:
-    """Return the ``h`` rows whose covariance has the least determinant that FAST-MCD finds."""
-    n, dimension = points.shape
-    size = np.partition(np.abs(points), h - 1, axis=0)[h - 1]
-    points = (points - np.median(points, axis=0)) / np.where(size > 0, size, 1.0)
+@functools.lru_cache(maxsize=16)
+def _first_subsets(n: int, dimension: int) -> tuple[Integers, Mask]:
+    """Return the rows that are searched, and the least subsets of those to start from."""
     # A fixed seed, so that the flags follow from the scores alone.
     random = np.random.default_rng(0)
     searched = min(n, max(_SEARCH_SAMPLES, 10 * dimension))
     pool = np.arange(n) if searched == n else random.choice(n, searched, replace=False)
-    columns, starts = np.array(points[pool].T, order="C"), np.zeros((_STARTS, searched), bool)
+    starts = np.zeros((_STARTS, searched), bool)
     # Sorted draws become distinct when each is raised by its place.
     draws = np.sort(random.integers(searched - dimension, size=(_STARTS, dimension + 1)))
     np.put_along_axis(starts, draws + np.arange(dimension + 1), True, axis=1)
+    return pool, starts
+
+
+def mcd_subset(points: Array, h: int) -> Integers:
+    """Return the ``h`` rows whose covariance has the least determinant that FAST-MCD finds."""
+    n, dimension = points.shape
+    size, middle = np.sort(np.abs(points), axis=0)[h - 1], np.sort(points, axis=0)[n // 2]
+    points = (points - middle) / np.where(size > 0, size, 1.0)
+    pool, starts = _first_subsets(n, dimension)
+    columns, starts, searched = np.array(points[pool].T, order="C"), starts.copy(), len(pool)
     for survivors in _SURVIVORS:
         volumes = concentrate(columns, starts, h * searched // n)
         starts = starts[np.argsort(volumes, kind="stable")[:survivors]]

@@ -1,11 +1,13 @@
 """The part of ROBPCA that ranks samples by orthogonal distance (Hubert et al. 2005)."""
 
+import functools
+
 import numpy as np
-from scipy.linalg import cholesky
+from scipy.linalg import blas, lapack
 
 from cpkit.algebra.dense import Dense, matmul
 from cpkit.algebra.subspace import LARGEST_GRAM, rough_basis
-from cpkit.algebra.types import Array, Mask
+from cpkit.algebra.types import Array, Integers, Mask
 from cpkit.algebra.weighted import Weighted
 from cpkit.robust.cutoffs import residual_cutoff
 from cpkit.robust.mcd import univariate_mcd
@@ -17,7 +19,7 @@ _SCREE_LENGTH = 10
 def smallest(values: Array, h: int) -> Mask:
     """Mark the ``h`` least values; ties go to the first."""
     chosen = np.zeros(len(values), dtype=bool)
-    chosen[np.argsort(values, kind="stable")[:h]] = True
+    chosen[values.argsort(kind="stable")[:h]] = True
     return chosen
 
 
@@ -76,25 +78,34 @@ def _in_own_span(rows: Array) -> Array:
 
     Cholesky keeps each row's relative accuracy, so a huge outlier does not blur the rest.
     """
-    gram = matmul(rows, rows.T)
-    diagonal = np.diag_indices(len(gram))
-    gram[diagonal] = gram[diagonal] * (1 + 1e-11) + np.finfo(float).tiny
-    return np.ascontiguousarray(cholesky(gram, lower=True, check_finite=False))
+    gram = blas.dsyrk(1.0, rows.T, trans=True)
+    np.fill_diagonal(gram, gram.diagonal() * (1 + 1e-11) + np.finfo(float).tiny)
+    upper, status = lapack.dpotrf(gram, overwrite_a=True)
+    if status:
+        raise np.linalg.LinAlgError("The samples' cross-products are not positive definite.")
+    return np.ascontiguousarray(upper.T)
+
+
+@functools.lru_cache(maxsize=16)
+def _pairs(n: int) -> tuple[Integers, ...]:
+    if n * (n - 1) // 2 <= _DIRECTIONS:
+        return np.triu_indices(n, 1)
+    # A fixed seed, so that the first subset follows from the data alone.
+    random = np.random.default_rng(0)
+    first = random.integers(n, size=_DIRECTIONS)
+    return first, (first + random.integers(1, n, size=_DIRECTIONS)) % n
 
 
 def _outlyingness(points: Array, h: int) -> Array:
     """Return each row's largest standardised distance along directions through two rows."""
-    n = len(points)
-    if n * (n - 1) // 2 <= _DIRECTIONS:
-        first, second = np.triu_indices(n, 1)
-    else:
-        # A fixed seed, so that the first subset follows from the data alone.
-        random = np.random.default_rng(0)
-        first = random.integers(n, size=_DIRECTIONS)
-        second = (first + random.integers(1, n, size=_DIRECTIONS)) % n
-    directions = points[first] - points[second]
-    lengths = np.linalg.norm(directions, axis=1)
-    projections = matmul(directions[lengths > 0] / lengths[lengths > 0, None], points.T)
+    first, second = _pairs(len(points))
+    directions = points[first]
+    directions -= points[second]
+    lengths = np.sqrt(np.vecdot(directions, directions))
+    if not lengths.all():
+        directions, lengths = directions[lengths > 0], lengths[lengths > 0]
+    directions /= lengths[:, None]
+    projections = matmul(directions, points.T)
     location, scale = univariate_mcd(projections, h)
     # Where h rows coincide, any other row is as outlying as can be.
     scale = np.maximum(scale, 1e-12 * np.abs(projections).max(axis=1).clip(1e-290))

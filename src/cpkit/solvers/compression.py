@@ -102,8 +102,7 @@ def tucker3(x: Dense, ranks: Ranks, tol: float = 1e-8, max_iter: int = 5000) -> 
     if len(modes) < 2:
         return start
     bases = pack_bases(start.bases, x.shape)
-    sizes = start.core.lengths
-    _, converged = hooi(x, x.total, bases, sizes, tol, max_iter)
+    _, converged = hooi(x, x.total, bases, start.core.shape, tol, max_iter)
     found = unpack_bases(bases, x.shape, start.core.shape)
     return Compression(multiply_modes(x, found), found, converged)
 

@@ -14,7 +14,7 @@ from functools import partial
 
 import numpy as np
 
-from cpkit.algebra.compiled import any_int, inner_kernel, kernel
+from cpkit.algebra.compiled import any_int, inner_kernel, short_kernel
 from cpkit.algebra.dense import Dense
 from cpkit.algebra.small import append_record
 from cpkit.algebra.subspace import leading_rows, mode_product
@@ -55,13 +55,14 @@ def _update_basis(rest: Array, sizes: Integers, mode: int, basis: Array) -> floa
     return kept
 
 
-@kernel
+@short_kernel
 def _iterate(
     x: Array,
     shape: Integers,
     total: float,
     bases: Array,
     ranks: Integers,
+    modes: Integers,
     tol: float,
     max_iter: Integers,
 ) -> tuple[Array, bool]:
@@ -70,10 +71,6 @@ def _iterate(
     A sweep reads the tensor twice, whatever its order.
     """
     order = len(shape)
-    reduced = last = any_int(0)
-    for mode in range(order):
-        if ranks[mode] < shape[mode]:
-            reduced, last = reduced + 1, mode
     head_sizes, sizes = np.empty(order, np.int64), np.empty(order, np.int64)
     records, count = np.empty((32, 2)), any_int(0)
     previous, converged = math.inf, False
@@ -82,37 +79,50 @@ def _iterate(
         head, kept = x, total
         for mode in range(order):
             head_sizes[mode] = shape[mode]
-        for mode in range(order):
-            if ranks[mode] == shape[mode]:
-                continue
-            rest = head
+        for position in range(len(modes)):
+            mode, rest = modes[position], head
             for other in range(order):
                 sizes[other] = head_sizes[other]
             while True:
                 # The mode that shrinks most goes first.
                 chosen, least = any_int(-1), 1.0
-                for other in range(mode + 1, order):
-                    if ranks[other] < least * sizes[other]:
+                for other in range(order):
+                    if other != mode and ranks[other] < least * sizes[other]:
                         chosen, least = other, ranks[other] / sizes[other]
                 if chosen < 0:
                     break
                 rest = mode_product(rest, sizes, chosen, bases[chosen, : ranks[chosen]])
                 sizes[chosen] = ranks[chosen]
             kept = _update_basis(rest, sizes, mode, bases[mode, : ranks[mode]])
-            if mode < last:
+            if position + 1 < len(modes):
                 head = mode_product(head, head_sizes, mode, bases[mode, : ranks[mode]])
                 head_sizes[mode] = ranks[mode]
         loss = max(total - kept, 0.0)
         records = append_record(records, count, loss, 0.0)
         count += 1
-        converged = reduced < 2 or previous - loss <= tol * loss + _ROUNDING * total
+        converged = len(modes) < 2 or previous - loss <= tol * loss + _ROUNDING * total
         previous = loss
     return records[:count], converged
 
 
+def sweep_order(shape: Sequence[int], ranks: Sequence[int], *, quickest: bool) -> list[int]:
+    """Return the modes that shrink: in their order, or first the one that leaves the least work."""
+    modes = [mode for mode, length in enumerate(shape) if ranks[mode] < length]
+    return sorted(modes, key=lambda mode: ranks[mode] / shape[mode]) if quickest else modes
+
+
 def hooi(
-    x: Dense, total: float, bases: Array, ranks: Integers, tol: float, limit: int
+    x: Dense,
+    total: float,
+    bases: Array,
+    ranks: Sequence[int],
+    tol: float,
+    limit: int,
+    *,
+    quickest: bool = False,
 ) -> tuple[Array, bool]:
     """Improve the packed ``bases`` in place. Losses are what the core lacks of ``total``."""
-    iterate = partial(_iterate, x.flat, x.lengths, total, bases, ranks, tol)
+    modes = np.array(sweep_order(x.shape, ranks, quickest=quickest), np.int64)
+    sizes = np.array(ranks, np.int64)
+    iterate = partial(_iterate, x.flat, x.lengths, total, bases, sizes, modes, tol)
     return stoppable(iterate, limit, 2e-10 * x.flat.size * (4 + bases.shape[1]))

@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
+from cpkit.algebra.components import unit_components
 from cpkit.algebra.dense import (
     pack,
-    unit_components,
 )
 from cpkit.algebra.slices import Slices
 from cpkit.algebra.subspace import leading_basis

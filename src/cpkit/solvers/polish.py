@@ -13,7 +13,7 @@ from cpkit.solvers.starts import constrain, make_target
 # The most Gauss-Newton steps at a time for a start that is not known to be the best.
 TRIAL_STEPS = 100
 WARM_DAMPING = 1e-5
-_SAME_LOSS = 1e-6
+_SAME_LOSS, _ROUGH_LOSS = 1e-6, 1e-3
 _IMPUTATIONS = 12
 # Components more congruent than this are the same component.
 _SAME_COMPONENT = 0.999
@@ -22,12 +22,12 @@ _SAME_COMPONENT = 0.999
 _TRUSTED = ((0.1, 0.7), (0.6, 0.2))
 
 
-def refine(x: Dense, plan: Plan, factors: Array) -> Run:
+def refine(x: Dense, plan: Plan, factors: Array, *, roughly: bool = False) -> Run:
     """Carry a fit of nearly the same data to its optimum, closely enough to compare it."""
     run, target = Run(factors, plan.max_iter, finished=True), make_target(x, plan)
     if plan.constraints:
         constrain(run, x, plan, None, target)
-    run.descend(target, WARM_DAMPING, _SAME_LOSS, TRIAL_STEPS)
+    run.descend(target, WARM_DAMPING, _ROUGH_LOSS if roughly else _SAME_LOSS, TRIAL_STEPS)
     return run
 
 

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from cpkit.algebra.dense import Dense, unit_components
+from cpkit.algebra.components import unit_components
+from cpkit.algebra.dense import Dense
 from cpkit.algebra.residuals import PERFECT_FIT
 from cpkit.algebra.types import Array
 from cpkit.solvers.compression import Compression

@@ -68,10 +68,12 @@ class Plan(Search):
 
     def on_subset(self, subset: Mask) -> Self:
         """Return the plan with its constraints on these entries of the first mode."""
+        if not self.constraints:
+            return self
         first = self.on(0).take(subset)
         if first.most_components(int(np.count_nonzero(subset))) < self.rank:
             first = Constraint(first.code & NONNEG)
-        return replace(self, constraints=self.constraints and (first, *self.constraints[1:]))
+        return replace(self, constraints=(first, *self.constraints[1:]))
 
     def score_signs(self, mode: int) -> Array | None:
         """Return the signs that a new sample's scores must have, if ``mode`` prescribes them."""

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from cpkit.algebra.dense import Dense, unit_components
+from cpkit.algebra.components import unit_components
+from cpkit.algebra.dense import Dense
 from cpkit.algebra.small import inverse_root
 from cpkit.algebra.types import Array, Mask
 from cpkit.constraints.entries import solve_entries

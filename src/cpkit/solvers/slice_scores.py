@@ -2,8 +2,9 @@
 
 import numpy as np
 
+from cpkit.algebra.components import unit_components
 from cpkit.algebra.contraction import mttkrp
-from cpkit.algebra.dense import Dense, cp_to_tensor, pack, unit_components, unpack
+from cpkit.algebra.dense import Dense, cp_to_tensor, pack, unpack
 from cpkit.algebra.slices import Slices
 from cpkit.algebra.types import Array
 from cpkit.algebra.weighted import Weighted

@@ -35,7 +35,10 @@ def _random_factors(plan: Plan, shape: Sequence[int], low: float) -> Array:
     Start ``k`` does not depend on how many follow it.
     """
     size = (plan.n_starts, len(shape), plan.rank, max(shape))
-    starts = np.random.default_rng(plan.seed).uniform(low, 1.0, size)
+    starts = np.random.default_rng(plan.seed).random(size)
+    if low:
+        starts *= 1.0 - low
+        starts += low
     for mode, length in enumerate(shape):
         starts[:, mode, :, length:] = 0.0
     return starts
@@ -51,9 +54,13 @@ def make_starts(
     stay random.
     """
     small = x if compression is None else compression.core
+    if not isinstance(plan.init, str):
+        given = plan.init if compression is None else compression.reduce(plan.init)
+        if plan.n_starts == 1:
+            return [Run(given.copy(), plan.max_iter)]
     starts = _random_factors(plan, small.shape, -1.0 if signed else 0.0)
     if not isinstance(plan.init, str):
-        starts[0] = plan.init if compression is None else compression.reduce(plan.init)
+        starts[0] = given
     elif plan.init == "svd":
         find_basis = rough_basis if plan.solver == "auto" else leading_basis
         for mode, length in enumerate(small.shape):

@@ -19,7 +19,7 @@ from cpkit.algebra.types import Array
 from cpkit.algebra.weighted import Weighted
 from cpkit.solvers.acceleration import Point
 from cpkit.solvers.compression import METHODS, Compression, sequential, tucker1
-from cpkit.solvers.hooi import hooi, pack_bases, unpack_bases
+from cpkit.solvers.hooi import hooi, pack_bases, sweep_order, unpack_bases
 from cpkit.solvers.runs import Run, Search, Target, best_run, finish_contenders, merge_runs
 
 Bases = tuple[Array | None, ...]
@@ -103,11 +103,11 @@ def _impute(
     x: Weighted, runs: list[Run], plan: TuckerPlan, spans: Bases, ranks: tuple[int, ...]
 ) -> None:
     """Carry the starts on to the weighted optimum. Their points then hold the fitted tensors."""
-    sizes, floor = np.array(ranks, np.int64), _ROUNDING * x.total
+    floor = _ROUNDING * x.total
 
     def project(complete: Dense, packed: Array, sweeps: int) -> Point:
         free, packed = multiply_modes(complete, spans), packed.copy()
-        hooi(free, free.total, packed, sizes, 0.0, sweeps)
+        hooi(free, free.total, packed, ranks, 0.0, sweeps, quickest=plan.solver == "auto")
         bases = unpack_bases(packed, free.shape, ranks)
         outer = [basis if span is None else span for basis, span in zip(bases, spans, strict=True)]
         model = expand(multiply_modes(free, bases).array, outer)
@@ -192,7 +192,7 @@ class _Problem:
         self, small: Dense, ranks: tuple[int, ...], compression: Compression | None
     ) -> Array:
         plan = self.plan
-        reduced = [mode for mode, rank in enumerate(ranks) if rank < small.shape[mode]]
+        reduced = sweep_order(small.shape, ranks, quickest=plan.solver == "auto")
         size = [max((sizes[mode] for mode in reduced), default=0) for sizes in (ranks, small.shape)]
         starts = np.zeros((plan.n_starts, len(ranks), *size))
         # The first of these modes is overwritten before it is read.
@@ -221,10 +221,9 @@ class _Problem:
 
     def _iterate(self, run: Run, x: Dense, ranks: tuple[int, ...], tol: float, limit: int) -> None:
         if limit := run.allow(limit):
-            sizes = np.array(ranks, np.int64)
             # The change is relative to the loss on the full data.
-            total = self.x.total + self.outside
-            records, converged = hooi(x, total, run.factors, sizes, tol, limit)
+            total, quickest = self.x.total + self.outside, self.plan.solver == "auto"
+            records, converged = hooi(x, total, run.factors, ranks, tol, limit, quickest=quickest)
             target = Target(x, None if x is self.x else 0.0)
             run.record(target, "als", records[:, :1], converged)
 

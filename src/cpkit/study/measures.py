@@ -7,7 +7,8 @@ import xarray as xr
 from scipy.linalg import subspace_angles
 from scipy.optimize import linear_sum_assignment
 
-from cpkit.algebra.dense import pack, unit_components, unpack
+from cpkit.algebra.components import unit_components
+from cpkit.algebra.dense import pack, unpack
 from cpkit.algebra.types import Array
 from cpkit.errors import InputError
 from cpkit.models.cp_result import CPModel
