@@ -11,14 +11,14 @@ import numpy as np
 
 from cpkit.algebra.blas import Rows
 from cpkit.algebra.compiled import any_int, inner_kernel, kernel, small_kernel
-from cpkit.algebra.parts import count_parts, helpers_allowed, in_parts, share
+from cpkit.algebra.parts import add_parts, count_parts, helpers_allowed, in_parts, share
 from cpkit.algebra.pointers import Pointer, address, keep
 from cpkit.algebra.products import FEW_ROWS, gemm, gemm_bt
 from cpkit.algebra.types import Array, Integers, Mask
 
 # Past this size, the solvers give up some speed to keep their scratch memory small.
 LARGE_CELLS = 2**18
-_TILE_CELLS, _LEAST_FIBRES = 2**14, 1024
+_TILE_CELLS, _LEAST_FIBRES, _STRIP_ROWS = 2**14, 1024, 64
 
 # The cells before a mode, its length, and the cells after it.
 Sizes = tuple[int, int, int]
@@ -99,6 +99,15 @@ def span_product(shape: Integers, factors: Array, first: int, stop: int) -> Arra
     return product
 
 
+@in_parts
+def _multiply_strips(
+    part: int, parts: int, x: Pointer, sizes: Sizes, rank: int, rows: Rows, out: Pointer
+) -> None:
+    (first, stop), after = share(part, parts, sizes[1]), sizes[2]
+    weights, source = (rows[0], first, rows[1]), (x, first * after, after)
+    gemm(rank, after, stop - first, weights, source, (out, part * rank * after, after))
+
+
 @inner_kernel
 def contract_span(x: Array, shape: Integers, span: Span, factors: Array) -> Array:
     """Return ``partial[r]``: the flat tensor times component ``r`` of some adjacent modes."""
@@ -109,11 +118,16 @@ def contract_span(x: Array, shape: Integers, span: Span, factors: Array) -> Arra
         (before, len(x) // (before * after), after),
         (address(product, 0), product.shape[1]),
     )
-    partial = np.empty((rank, before * after))
-    out = (address(partial, 0), before * after)
-    multiply_fibres(parts_of_product(sizes, rank), (address(x, 0), sizes, rank, rows, out, after))
+    # A long first mode is cut across, so that each thread reads its memory in one piece.
+    strips = count_parts(len(x), sizes[1] // (_STRIP_ROWS * rank)) if before == 1 else 1
+    partials, cells = np.empty((strips, rank, before * after)), address(x, 0)
+    if strips > 1:
+        _multiply_strips(strips, (cells, sizes, rank, rows, address(partials, 0)))
+    else:
+        out = (address(partials, 0), before * after)
+        multiply_fibres(parts_of_product(sizes, rank), (cells, sizes, rank, rows, out, after))
     keep((x, product))
-    return partial
+    return add_parts(partials)
 
 
 @inner_kernel

@@ -16,6 +16,8 @@ from numba.core import cgutils
 from numba.extending import intrinsic
 
 from cpkit.algebra.compiled import inner_kernel, small_kernel
+from cpkit.algebra.pointers import address
+from cpkit.algebra.types import Array
 
 _MOST_PARTS = 64
 # A part must take about as long as reading this many cells, to be worth waking a core.
@@ -76,6 +78,17 @@ def count_parts(cells: int, most: int) -> int:
 def share(part: int, parts: int, count: int) -> tuple[int, int]:
     """Return where a part of ``count`` items begins and ends."""
     return (0, count) if parts == 1 else (count * part // parts, count * (part + 1) // parts)
+
+
+@inner_kernel
+def add_parts(results: Array) -> Array:
+    """Add the parts' results to the first, in a fixed order, and return it."""
+    size, cells = results.size // len(results), address(results, 0)
+    for part in range(1, len(results)):
+        for i in range(size):
+            cells[i] += cells[part * size + i]
+    total: Array = results[0]
+    return total
 
 
 def _field(builder: Any, job: Any, index: int) -> Any:

@@ -4,7 +4,7 @@ import numpy as np
 
 from cpkit.algebra.compiled import any_int, inner_kernel, kernel, small_kernel
 from cpkit.algebra.contraction import Sizes, Weighting, extents, middle, span_product
-from cpkit.algebra.parts import count_parts, in_parts, share
+from cpkit.algebra.parts import add_parts, count_parts, in_parts, share
 from cpkit.algebra.pointers import Pointer, address, keep
 from cpkit.algebra.products import SET, mix
 from cpkit.algebra.types import Array, Integers
@@ -93,15 +93,6 @@ def _add_residuals(
     keep((fitted, left, right))
 
 
-@small_kernel
-def _column_sums(rows: Array) -> Array:
-    sums = np.zeros(rows.shape[1])
-    for part in range(len(rows)):
-        for i in range(len(sums)):
-            sums[i] += rows[part, i]
-    return sums
-
-
 @inner_kernel
 def _split_residuals(
     x: Array,
@@ -125,7 +116,7 @@ def _split_residuals(
     by_slab, after = np.zeros((parts, shape[mode])), extents(shape, mode)[1]
     _add_residuals(parts, (address(x, 0), left, right, after, by_slab, weighting, down, across))
     keep((x,))
-    return _column_sums(by_slab)
+    return add_parts(by_slab)
 
 
 @kernel
@@ -174,7 +165,7 @@ def slab_squares(x: Array, shape: Integers, mode: int) -> tuple[Array, float]:
     by_slab = np.zeros((parts, shape[mode]))
     _add_squares(parts, (address(x, 0), (before, shape[mode], after), by_slab))
     keep((x,))
-    squares = _column_sums(by_slab)
+    squares = add_parts(by_slab)
     for i in range(len(squares)):
         total += squares[i]
     return squares, total

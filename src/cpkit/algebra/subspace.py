@@ -9,7 +9,7 @@ from cpkit.algebra.compiled import any_int, inner_kernel, kernel, short_kernel
 from cpkit.algebra.contraction import Sizes, extents, multiply_fibres, parts_of_product
 from cpkit.algebra.dense import Dense, matmul, thin_qr
 from cpkit.algebra.eigen import leading_eigenvectors
-from cpkit.algebra.parts import count_parts, in_parts, share
+from cpkit.algebra.parts import add_parts, count_parts, in_parts, share
 from cpkit.algebra.pointers import Pointer, address, keep
 from cpkit.algebra.products import add_gram, gemm, gemm_bt
 from cpkit.algebra.small import combine
@@ -53,13 +53,10 @@ def _add_grams(part: int, parts: int, x: Pointer, sizes: Sizes, grams: Pointer) 
 def _mode_gram(x: Pointer, sizes: Sizes) -> Array:
     """Return the unfolding's cross-products, of which only the lower triangle holds."""
     length, fibres = sizes[1], sizes[0] * sizes[2]
-    parts = count_parts(fibres * length * (1 + length // 16), fibres // (8 * length))
+    parts = count_parts(fibres * length * (1 + length // 16), fibres // (4 * length))
     grams = np.zeros((parts, length, length))
     _add_grams(parts, (x, sizes, address(grams, 0)))
-    for part in range(1, parts):
-        combine(grams[0], 1.0, grams[part], grams[0])
-    gram: Array = grams[0]
-    return gram
+    return add_parts(grams)
 
 
 @inner_kernel
