@@ -1,13 +1,18 @@
+import os
 import subprocess
 import sys
+from pathlib import Path
 
 import numba
 import numpy as np
+import pytest
 from support import low_rank, quiet_fit
 
 import cpkit
+from cpkit.algebra.compiled import inner_kernel
 from cpkit.algebra.contraction import mttkrp
 from cpkit.algebra.residuals import slab_residuals
+from cpkit.algebra.tiles import LANES
 from cpkit.solvers.alternating import alternate
 from cpkit.solvers.gauss_newton import gauss_newton
 from cpkit.solvers.hooi import _iterate as hooi
@@ -39,3 +44,25 @@ assert cpkit.parafac(numpy.ones((9, 5, 4)), 1).fit_percent == 100
 assert all(k.stats.cache_hits and not k.stats.cache_misses for k in (alternate, gauss_newton))
 """
     subprocess.run([sys.executable, "-c", program], check=True)
+
+
+def test_an_inner_kernel_has_no_machine_code_that_could_replace_its_optimised_copies():
+    doubled = inner_kernel(lambda value: 2 * value)
+    doubled.compile((numba.int64,))
+    (result,) = doubled.overloads.values()
+    assert result.library.get_pointer_to_function(result.fndesc.mangled_name) == 0
+
+
+@pytest.mark.skipif(LANES == 4, reason="every other test then uses the narrow registers")
+def test_the_products_on_narrow_registers(tmp_path):
+    program = f"""
+import sys, llvmlite.binding
+llvmlite.binding.get_host_cpu_features = dict
+sys.path.insert(0, {str(Path(__file__).parent)!r})
+import test_products, cpkit.algebra.tiles
+assert cpkit.algebra.tiles.LANES == 4
+for rank in (1, 2, 3, 4, 9):
+    test_products.test_products_at_every_remainder_of_lanes_rows_and_tiles(rank)
+"""
+    plain = {"NUMBA_CACHE_DIR": str(tmp_path), "NUMBA_CPU_NAME": "generic"}
+    subprocess.run([sys.executable, "-c", program], check=True, env=os.environ | plain)

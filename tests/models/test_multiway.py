@@ -104,3 +104,10 @@ def test_tucker_has_the_degrees_of_freedom_of_its_jacobian():
         for unit in np.eye(part.size)
     ]
     assert model.edf == np.linalg.matrix_rank(columns)
+
+
+def test_a_degenerate_rival_on_the_core_sends_the_search_to_the_full_tensor():
+    x, options = data("ramps"), {"constraints": {0: "monotone"}}
+    for seed in range(5):
+        whole = quiet_fit(x, 2, seed=seed, compress=False, **options)
+        assert quiet_fit(x, 2, seed=seed, **options).sse <= whole.sse * (1 + 1e-4)
