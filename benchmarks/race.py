@@ -12,11 +12,15 @@ from typing import Any, NamedTuple
 import numpy as np
 from problems import Draw, Problem
 
+from cpkit.solvers.workers import available_cores
+
 MAX_ITER = 5000
 ACCURACY = 1e-6
 # A peer is given up once a start takes this many times the fastest peer's, or this many seconds.
 HOPELESS, LONGEST_START = 2.0, 5.0
 _SHORTEST_TURN, _QUICK_START = 0.05, 0.05
+# The threads of BLAS spin about this long after the turn before, on the cores of the next.
+_SPINNING = 0.12
 
 Factors = list[Any]
 # Takes the number of starts, a seed and a tolerance, and returns the best start's factors.
@@ -71,6 +75,8 @@ def _within(seconds: float) -> Iterator[None]:
 
 def seconds_of(work: Callable[[], Any]) -> tuple[float, Any]:
     """Return the time of one call, and its result. A short one is repeated."""
+    if available_cores() > 1:
+        time.sleep(_SPINNING)
     start, calls = time.perf_counter(), 0
     while (elapsed := time.perf_counter() - start) < _SHORTEST_TURN:
         result, calls = work(), calls + 1
@@ -107,7 +113,7 @@ class Race:
         for place, tol in list(enumerate(case.tolerances))[first:]:
             starts = int(np.clip(self.longest / each, 1, case.starts))
             try:
-                with _within(max(starts * limit, 0.3)):
+                with _within(max(starts * limit, 0.3) + _SPINNING):
                     seconds, factors = seconds_of(lambda s=starts, t=tol: fit(s, seed, t))
             except (_TooSlow, np.linalg.LinAlgError):
                 break

@@ -42,6 +42,7 @@ def speed(options: argparse.Namespace) -> Iterator[str | pd.DataFrame]:
     (times := pd.DataFrame(rows)).to_csv(options.output / "times.csv", index=False)
     summary.chart(gains := summary.gains(times), options.output / "speed.png")
     yield summary.table(gains)
+    yield summary.means(gains, times)
     yield summary.hits(times)
 
 

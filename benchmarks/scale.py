@@ -30,7 +30,16 @@ GROWTH = [
     ((1000, 20, 20), 3, {"robust": True}, (0,)),
     ((1000, 40, 40), 3, {"robust": True}, (0,)),
 ]
-WITH_GAPS = [((200, 100, 100), 3, 0.02), ((200, 100, 100), 3, 0.3), ((50, 50, 50, 50), 3, 0.1)]
+FURTHER = [
+    ((200, 100, 100), {"gaps": 0.02}),
+    ((200, 100, 100), {"gaps": 0.3}),
+    ((50, 50, 50, 50), {"gaps": 0.1}),
+    *(
+        ((200, 100, 100), {"model": model, "gaps": gaps} | options)
+        for model, options in (("tucker", {}), ("parafac2", {"max_iter": 30}), ("sca", {}))
+        for gaps in (0, 0.3)
+    ),
+]
 
 
 def _megabytes(field: str) -> float:
@@ -47,14 +56,16 @@ def _slabs(shape: list[int], rank: int, step: int) -> Iterator[np.ndarray]:
         yield (pure + rank**0.5 * random.standard_normal(pure.shape)).reshape(-1, *shape[1:])
 
 
-def one_fit(shape: list[int], rank: int, gaps: float = 0, **options: Any) -> dict[str, float]:
-    x = np.concatenate(list(_slabs(shape, rank, 10)))
+def one_fit(
+    shape: list[int], rank: int, gaps: float = 0, model: str = "parafac", **options: Any
+) -> dict[str, float]:
+    x, fit = np.concatenate(list(_slabs(shape, rank, 10))), getattr(cpkit, model)
     if gaps:
         x[np.random.default_rng(1).random(shape) < gaps] = np.nan
-    cpkit.parafac(x[(slice(30),) * x.ndim], rank, **options)
+    fit(x[(slice(30),) * x.ndim], rank, **options)
     before = _megabytes("VmRSS")
     Path("/proc/self/clear_refs").write_text("5")
-    seconds, _ = seconds_of(lambda: cpkit.parafac(x, rank, **options))
+    seconds, _ = seconds_of(lambda: fit(x, rank, **options))
     return {"seconds": seconds, "extra": _megabytes("VmHWM") - before, "size": x.nbytes / 1e6}
 
 
@@ -74,11 +85,12 @@ def _apart(function: Any, *arguments: Any, **options: Any) -> dict[str, float]:
 def growth() -> pd.DataFrame:
     def row(shape: Any, rank: int, **options: Any) -> dict[str, Any]:
         found = _apart(one_fit, shape, rank, **options)
-        kind = f"{options['gaps']:.0%} missing" if "gaps" in options else ", ".join(options)
+        gaps = options.get("gaps") and f"{options['gaps']:.0%} missing"
+        kind = (options.get("model", "parafac"), "robust" * ("robust" in options), gaps)
         return {
             "Tensor": "×".join(map(str, shape)),
             "Rank": rank,
-            "Fit": kind or "plain",
+            "Fit": ", ".join(filter(None, kind)),
             "Time (ms)": 1e3 * found["seconds"],
             "Extra memory (MB)": found["extra"],
             "Extra / tensor": found["extra"] / found["size"],
@@ -92,7 +104,7 @@ def growth() -> pd.DataFrame:
                 [n * (10 if m == mode else 1) for m, n in enumerate(shape)], rank, **options
             )
             rows.append(grown | {"Time, times": grown["Time (ms)"] / base["Time (ms)"]})
-    return pd.DataFrame(rows + [row(shape, rank, gaps=gaps) for shape, rank, gaps in WITH_GAPS])
+    return pd.DataFrame(rows + [row(shape, 3, **options) for shape, options in FURTHER])
 
 
 def in_chunks() -> str:

@@ -93,6 +93,21 @@ def table(rows: pd.DataFrame) -> pd.DataFrame:
     return pd.DataFrame(shown)
 
 
+def means(rows: pd.DataFrame, times: pd.DataFrame) -> pd.DataFrame:
+    """Return the figures that have targets of their own, by the number of threads."""
+    found = {
+        f"{job}, geometric mean of the gains": np.exp(
+            np.log(rows[rows["job"] == job].set_index("threads")["gain"]).groupby(level=0).mean()
+        )
+        for job in ("CP, ten starts", "One ALS sweep")
+    }
+    large = times[(times["job"] == "One ALS sweep") & times["data"].str.contains("⁴")]
+    if len(large):
+        sweep = large.pivot(index="threads", columns="tool", values="seconds")
+        found["A sweep on 50⁴ over reading it twice"] = sweep["cpkit"] / sweep["reading twice"]
+    return pd.DataFrame(found).T.add_prefix("On ").rename_axis("Figure").reset_index()
+
+
 def hits(times: pd.DataFrame) -> pd.DataFrame:
     """Count by tool the rounds that it ran, and those in which it got to the best loss."""
     raced = times[(times["rounds"] > 0) & (times["threads"] == times["threads"].min())]

@@ -15,8 +15,10 @@ from tensorly.decomposition import parafac
 from threadpoolctl import threadpool_limits
 
 import cpkit
+from cpkit.algebra.dense import Dense
+from cpkit.solvers.workers import fit_threads
 
-_TURNS = 5
+_TURNS = 9
 
 
 def _sweepers(problem: Problem) -> dict[str, Callable[[int], Any]]:
@@ -67,15 +69,19 @@ def second_core() -> pd.DataFrame:
         "300×300×40, rank 20, auto, 40 starts": (FURTHER["300×300×40, rank 20"], 20, "auto", 40),
     }
 
-    def seconds(threads: int, draw: Any, rank: int, solver: str, starts: int, seed: int) -> float:
+    def seconds(draw: Any, rank: int, solver: str, starts: int, threads: int, seed: int) -> float:
         fit = partial(cpkit.parafac, draw(seed).x, rank, solver=solver, n_starts=starts, seed=seed)
         with threadpool_limits(threads):
             return seconds_of(fit)[0]
 
-    rows = []
-    for name, job in jobs.items():
-        one, two = np.median(
-            [[seconds(n, *job, seed) for n in (1, 2)] for seed in range(3)], axis=0
-        )
-        rows.append({"Job": name, "One (ms)": 1e3 * one, "Two (ms)": 1e3 * two, "Gain": one / two})
+    def reading(threads: int, seed: int) -> float:
+        x = FIVE["50⁴, congruence 0.5"](seed).x.values
+        with fit_threads(threads):
+            return seconds_of(lambda: Dense(x).total)[0]
+
+    rows, timers = [], {name: partial(seconds, *job) for name, job in jobs.items()}
+    for name, timer in (timers | {"50⁴, only read": reading}).items():
+        pairs = np.array([[timer(n, turn % 3) for n in (1, 2)] for turn in range(_TURNS)])
+        (one, two), gain = np.median(pairs, axis=0), np.median(pairs[:, 0] / pairs[:, 1])
+        rows.append({"Job": name, "One (ms)": 1e3 * one, "Two (ms)": 1e3 * two, "Gain": gain})
     return pd.DataFrame(rows)

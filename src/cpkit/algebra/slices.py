@@ -49,11 +49,6 @@ class Slices:
         """Return how many cells of each slice are observed."""
         return slice_sums(self.rows.slab_counts(0), self.lengths)
 
-    def residual_squares(self, model: Array) -> Array:
-        """Return each slice's residual sum of squares. The stacked ``model`` is overwritten."""
-        residuals = self.rows.residuals(model.reshape(self.rows.shape))
-        return slice_sums(Dense(residuals).slab_squares(0), self.lengths)
-
     def take(self, chosen: Mask) -> "Slices":
         """Return some of the slices."""
         spans = self.spans and tuple(self.spans[k] for k in np.flatnonzero(chosen))

@@ -53,7 +53,7 @@ def _add_grams(part: int, parts: int, x: Pointer, sizes: Sizes, grams: Pointer) 
 def _mode_gram(x: Pointer, sizes: Sizes) -> Array:
     """Return the unfolding's cross-products, of which only the lower triangle holds."""
     length, fibres = sizes[1], sizes[0] * sizes[2]
-    parts = count_parts(fibres * length * (1 + length // 16), fibres // (4 * length))
+    parts = count_parts(fibres * length * (1 + length // 16), fibres // (8 * length))
     grams = np.zeros((parts, length, length))
     _add_grams(parts, (x, sizes, address(grams, 0)))
     return add_parts(grams)

@@ -170,6 +170,16 @@ class Tucker(NamedTuple):
         core = folding(np.linalg.inv(mixing) @ unfolding(self.core, mode), mode, self.core.shape)
         return Tucker(core, replaced(self.matrices, mode, matrix @ mixing))
 
+    def beyond(self, earlier: "Tucker", weight: float) -> "Tucker":
+        """Return ``self + weight * (self - earlier)``, with the components of both."""
+        pairs = list(zip(self.matrices, earlier.matrices, strict=True))
+        shifts = [0 if ours is None else ours.shape[1] for ours, _ in pairs]
+        core = np.zeros(np.add(shifts, earlier.core.shape))
+        core[tuple(map(slice, self.core.shape))] = (1 + weight) * self.core
+        core[tuple(slice(shift, None) for shift in shifts)] -= weight * earlier.core
+        both = (None if a is None or b is None else np.hstack([a, b]) for a, b in pairs)
+        return Tucker(core, tuple(both))
+
     def transposed(self, order: Sequence[int]) -> "Tucker":
         """Return the tensor with its modes in this order."""
         return Tucker(self.core.transpose(order), tuple(self.matrices[mode] for mode in order))

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from cpkit.algebra.contraction import Weighting, weights_mttkrp
+from cpkit.algebra.contraction import LARGE_CELLS, Weighting, weights_mttkrp
 from cpkit.algebra.dense import Dense
 from cpkit.algebra.types import Array, Integers, Mask
 
@@ -104,7 +104,12 @@ class Weighted(Dense):
         """
         if self.is_mask:
             return Dense(self.imputed(model if overwrite else model.copy()))
-        return Dense(model + (self.array - self.weights * model) / self.weights.max())
+        bound, largest = model if overwrite else model.copy(), self.weights.max()
+        weights = np.broadcast_to(self.weights, self.shape)
+        step = max(1, LARGE_CELLS // bound[0].size)
+        for at in (slice(first, first + step) for first in range(0, len(bound), step)):
+            bound[at] += (self.array[at] - weights[at] * bound[at]) / largest
+        return Dense(bound)
 
     def take(self, indices: Integers | Mask) -> "Weighted":
         weights = self.weights

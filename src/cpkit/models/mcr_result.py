@@ -181,7 +181,7 @@ class SliceRegression(Regression, SliceModel):
         slices = as_slices(x.transposed(order))
         slices = self._confined(slices, tensor_layout(labels, mode), present, labels)
         fit = self._fit_slices(slices, Constraint(FIXED, scores), np.ones(scores.shape[1]))
-        return slices.residual_squares(fit.rows(slices))
+        return fit.residual_squares(slices)
 
     def _score_distances(self, scores: Array, x: Any = None) -> Array:
         return self._distances(scores, self._lengths[:1])

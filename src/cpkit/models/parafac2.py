@@ -201,7 +201,7 @@ def slice_members(
 ) -> dict[str, Any]:
     """Return a result's members. A constraint on the scores holds among the ``tied`` slices."""
     job, x, rank = task.job, task.job.x, plan.rank
-    verdict = job.judge(x.residual_squares(fit.rows(x)), tied)
+    verdict = job.judge(fit.residual_squares(x), tied)
     edf = count_slice_parameters(task, plan, fit, verdict.counted)
     if kind == "p":
         edf = rank * (x.lengths[verdict.counted].sum() + len(fit.loadings[0]) - rank)

@@ -100,7 +100,7 @@ def sca(
 
     def build(fit: SliceFit, effort: Effort, tied: Mask | None) -> ScaModel:
         fit = with_agreeing_signs(fit, task, plan)
-        counted = task.job.judge(x.residual_squares(fit.rows(x))).counted
+        counted = task.job.judge(fit.residual_squares(x)).counted
         if kind in ("p", "ecp"):
             fit = _turned(fit, x, counted[x.owners], rotation)
         members = slice_members(

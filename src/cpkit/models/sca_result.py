@@ -48,4 +48,4 @@ class ScaModel(SliceModel):
             scores = sizes / standard * self._score_signs
         else:
             return super()._score(x)
-        return scores, x.residual_squares(fit.rows(x))
+        return scores, fit.residual_squares(x)

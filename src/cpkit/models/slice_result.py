@@ -258,7 +258,7 @@ class SliceModel(CPModel):
         scores = fit.scores * signs / self._profile_lengths(x.lengths)[:, None]
         if not signed:
             scores *= self._usual_signs(scores, x.lengths)
-        return scores, x.residual_squares(fit.rows(x))
+        return scores, fit.residual_squares(x)
 
     def _distances(self, scores: Array, lengths: Integers) -> Array:
         per_row = self._profile_lengths(lengths) / np.sqrt(lengths)

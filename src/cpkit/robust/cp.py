@@ -57,7 +57,7 @@ class RobustCp:
         assert earlier is not None
         start = self._restrict(earlier.model[1], subset)
         # A subset of fewer samples only leads to the first one of full size.
-        leading = np.count_nonzero(subset) < self._h
+        leading = int(np.count_nonzero(subset)) < self._h
         run = refine(self.x.take(subset), self._plan_for(subset), start, roughly=leading)
         return self._score(subset, [run])
 

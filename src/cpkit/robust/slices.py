@@ -104,5 +104,5 @@ class RobustSlices:
             scores[subset], scores[~subset] = fit.scores, others.scores
             profiles[subset[x.owners]], profiles[~subset[x.owners]] = fit.profiles, others.profiles
             fit = fit._replace(scores=scores, profiles=profiles)
-        distances = comparable_distances(x.residual_squares(fit.rows(x)), x.slab_counts())
+        distances = comparable_distances(fit.residual_squares(x), x.slab_counts())
         return Trial((runs, fit), subset, distances)

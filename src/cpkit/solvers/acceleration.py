@@ -19,15 +19,24 @@ SHORT_STEPS = 3
 
 @dataclass(frozen=True, eq=False)
 class Point:
-    """The numbers that momentum acts on, their loss, and whatever else the step needs."""
+    """What momentum acts on, its loss, and whatever else the step needs.
 
-    state: Array
+    A state that is no array has a method ``beyond(earlier, weight)`` that does what `_beyond` does.
+    """
+
+    state: Any
     loss: float = math.inf
     extra: Any = None
 
 
 # Goes on from a state. That is the last point's own, or lies beyond it and may be infeasible.
-Step = Callable[[Array, Point], Point]
+Step = Callable[[Any, Point], Point]
+
+
+def _beyond(state: Any, earlier: Any, weight: float) -> Any:
+    if isinstance(state, np.ndarray):
+        return state + (state - earlier) * weight
+    return state.beyond(earlier, weight)
 
 
 def accelerate(
@@ -43,7 +52,7 @@ def accelerate(
         stop_if_halted()
         state = point.state
         if earlier is not None:
-            state = state + (state - earlier) * (streak / (streak + 3))
+            state = _beyond(state, earlier, streak / (streak + 3))
         reached = step(state, point)
         if (gain := point.loss - reached.loss) >= 0:
             # The start is scaled in its own way, so the first step gives no direction.

@@ -8,9 +8,7 @@ from typing import Any
 import numpy as np
 
 from cpkit.algebra.components import unit_components
-from cpkit.algebra.dense import (
-    pack,
-)
+from cpkit.algebra.dense import pack
 from cpkit.algebra.slices import Slices
 from cpkit.algebra.subspace import leading_basis
 from cpkit.algebra.types import Array
@@ -142,7 +140,7 @@ def _escape_signs(descent: Descent, run: Run) -> None:
         if run.n_iter >= plan.max_iter:
             return
         rival = score_slices(x, fit_of(run), Constraint(), tol=SEARCH_TOL, own_start=True)
-        if x.residual_squares(rival.rows(x)).sum() >= run.loss * (1 - SEARCH_TOL) - descent.floor:
+        if rival.residual_squares(x).sum() >= run.loss * (1 - SEARCH_TOL) - descent.floor:
             return
         run.factors = rival.packed()
         descent.finish(run, "momentum", plan.tol, rival)

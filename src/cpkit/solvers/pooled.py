@@ -37,6 +37,6 @@ def fit_pooled(x: Slices, plan: SlicePlan) -> list[Run]:
     axes = np.linalg.svd(fit.profiles, full_matrices=False).Vh.T
     fit = fit._replace(profiles=fit.profiles @ axes, loadings=(fit.loadings[0] @ axes,))
     if not run.stages:
-        run.end_stage(Stage("svd", x.residual_squares(fit.rows(x)).sum().reshape(1, 1), 0.0), True)
+        run.end_stage(Stage("svd", fit.residual_squares(x).sum().reshape(1, 1), 0.0), True)
     run.point = Point(run.factors, run.loss, fit)
     return [run]

@@ -7,7 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from cpkit.algebra.dense import Dense, gram_without, khatri_rao, matmul, pack, unpack
-from cpkit.algebra.slices import Slices
+from cpkit.algebra.residuals import unfolded_residuals
+from cpkit.algebra.slices import Slices, slice_sums
 from cpkit.algebra.types import Array
 from cpkit.algebra.weighted import Weighted
 from cpkit.constraints.constraint import FIXED, pack_shapes
@@ -45,10 +46,30 @@ class SliceFit(NamedTuple):
         flat = matmul(self.profiles * self.scores[x.owners], khatri_rao(self.loadings).T)
         return flat.reshape(x.rows.shape)
 
+    def residual_squares(self, x: Slices) -> Array:
+        """Return each slice's residual sum of squares."""
+        left = np.array((self.profiles * self.scores[x.owners]).T, order="C")
+        right, rows = np.array(khatri_rao(self.loadings).T, order="C"), x.rows
+        by_row = unfolded_residuals(rows.flat, rows.lengths, left, right, 0, rows.weighting)
+        return slice_sums(by_row, x.lengths)
+
     def packed(self) -> Array:
         """Return the factors that a further fit can start from."""
         assert self.root is not None
         return pack([self.scores, self.root, *self.loadings])
+
+
+class _Imputation(NamedTuple):
+    """Packed factors, and the two matrices whose product fills the gaps of the stacked rows."""
+
+    factors: Array
+    left: Array
+    right: Array
+
+    def beyond(self, earlier: "_Imputation", weight: float) -> "_Imputation":
+        left = np.hstack([(1 + weight) * self.left, -weight * earlier.left])
+        factors = self.factors + weight * (self.factors - earlier.factors)
+        return _Imputation(factors, left, np.hstack([self.right, earlier.right]))
 
 
 class Descent:
@@ -57,7 +78,6 @@ class Descent:
     def __init__(self, x: Slices, plan: SlicePlan, compression: Compression | None = None) -> None:
         self.x, self.plan, self.floor = x, plan, _ROUNDING * x.total
         self.shape = (len(x.lengths), plan.rank, *x.rows.shape[1:])
-        self.layout = (len(self.shape), plan.rank, max(self.shape))
         rows = x.rows.filled
         bases: tuple[Array | None, ...] = ()
         if compression is not None:
@@ -93,17 +113,17 @@ class Descent:
         scores, root, *loadings = unpack(factors, self.shape)
         return SliceFit(scores, whole.profiles(rotations, factors), tuple(loadings), root)
 
-    def imputing_step(self, state: Array, _: Point) -> Point:
+    def imputing_step(self, state: _Imputation, _: Point) -> Point:
         rows = self.x.rows
         assert isinstance(rows, Weighted)
-        factors, model = np.split(state, [math.prod(self.layout)])
-        complete = rows.bounding(model.reshape(rows.shape))
-        return self.imputed(self.solution(complete, factors.reshape(self.layout), improve=True))
+        model = matmul(state.left, state.right.T).reshape(rows.shape)
+        complete = rows.bounding(model, overwrite=True)
+        return self.imputed(self.solution(complete, state.factors, improve=True))
 
     def imputed(self, fit: SliceFit) -> Point:
-        model = fit.rows(self.x)
-        state = np.concatenate([fit.packed().ravel(), model.ravel()])
-        return Point(state, Dense(self.x.rows.residuals(model)).total, fit)
+        left = fit.profiles * fit.scores[self.x.owners]
+        state = _Imputation(fit.packed(), left, khatri_rao(fit.loadings))
+        return Point(state, float(fit.residual_squares(self.x).sum()), fit)
 
     def search(self, run: Run, name: str, tol: float, limit: int) -> None:
         """Move a start on the complete slices. With momentum, it also tries other signs."""

@@ -80,7 +80,7 @@ def score_slices(
     best = None
     if len(starts) > 1:
         fits = [solve(scores, max(tol, 1e-5)) for scores in starts]
-        winners = np.argmin([unit.residual_squares(fit.rows(unit)) for fit in fits], axis=0)
+        winners = np.argmin([fit.residual_squares(unit) for fit in fits], axis=0)
         starts = [np.array([fit.scores for fit in fits])[winners, np.arange(len(sizes))]]
         profiles = np.array([fit.profiles for fit in fits])
         chosen = profiles[winners[x.owners], np.arange(len(x.owners))]

@@ -50,13 +50,14 @@ def fit_tucker(
     """
     spans = tuple(None if matrix is None else _span(matrix) for matrix in plan.fixed)
     # A fixed mode is projected once, and is whole from then on.
-    free = multiply_modes(x.filled, spans)
+    shape = [n if span is None else span.shape[1] for n, span in zip(x.shape, spans, strict=True)]
     ranks = tuple(
         length if rank is None or span is not None else min(rank, length)
-        for rank, span, length in zip(plan.ranks, spans, free.shape, strict=True)
+        for rank, span, length in zip(plan.ranks, spans, shape, strict=True)
     )
+    free, weighted = multiply_modes(x.filled, spans), isinstance(x, Weighted)
     # Filled gaps can mislead, so each optimum that they lead to is followed up.
-    search = replace(plan, keep_all=True) if isinstance(x, Weighted) else plan
+    search = replace(plan, keep_all=True) if weighted else plan
     problem = _Problem(free, ranks, max(0.0, x.filled.total - free.total), search)
     if compression is None or free is not x.filled:
         compression = problem.compress()
@@ -64,16 +65,23 @@ def fit_tucker(
     if warm is not None:
         runs = merge_runs(runs, replace(problem, plan=replace(plan, n_starts=1, init=warm)).solve())
     if isinstance(x, Weighted):
-        _impute(x, runs, plan, spans, ranks)
+        starts = {run: _projection(free, run.factors, ranks, spans) for run in runs}
+        # Imputation needs the memory of the filled tensor.
+        free = x
+        del problem
+        x.drop_filled()
+        _impute(x, starts, plan, spans, ranks)
 
     def model_of(run: Run, samples: int | None = None) -> Tucker:
-        complete, bases = free, unpack_bases(run.factors, free.shape, ranks)
-        if samples is not None and free is x:
+        bases = unpack_bases(run.factors, shape, ranks)
+        if samples is not None and free is x and not weighted:
             model = scored_projection(x, bases, samples)
             return Tucker(model.core, _without_whole(model, plan))
         if isinstance(x, Weighted) and run.point is not None:
-            complete = multiply_modes(x.bounding(run.point.state), spans)
-        model = with_fixed(Tucker(multiply_modes(complete, bases).array, bases), plan, spans)
+            core = multiply_modes(_completed(x, run.point.state, spans), bases)
+        else:
+            core = multiply_modes(free, bases)
+        model = with_fixed(Tucker(core.array, bases), plan, spans)
         return model if samples is None or spans[samples] is not None else model.regress(x, samples)
 
     return runs, model_of
@@ -99,35 +107,42 @@ def with_fixed(model: Tucker, plan: TuckerPlan, spans: Bases) -> Tucker:
     return Tucker(expand(model.core, to_fixed), tuple(matrices)).principal(turning)
 
 
+def _projection(free: Dense, packed: Array, ranks: tuple[int, ...], spans: Bases) -> Tucker:
+    """Return the model of the whole tensor that packed bases give for its ``free`` part."""
+    bases = unpack_bases(packed.copy(), free.shape, ranks)
+    outer = (basis if span is None else span for basis, span in zip(bases, spans, strict=True))
+    return Tucker(multiply_modes(free, bases).array, tuple(outer))
+
+
+def _completed(x: Weighted, model: Tucker, spans: Bases) -> Dense:
+    return multiply_modes(x.bounding(expand(*model), overwrite=True), spans)
+
+
 def _impute(
-    x: Weighted, runs: list[Run], plan: TuckerPlan, spans: Bases, ranks: tuple[int, ...]
+    x: Weighted, starts: dict[Run, Tucker], plan: TuckerPlan, spans: Bases, ranks: tuple[int, ...]
 ) -> None:
-    """Carry the starts on to the weighted optimum. Their points then hold the fitted tensors."""
+    """Carry the starts on to the weighted optimum. Their points then hold their models."""
     floor = _ROUNDING * x.total
 
-    def project(complete: Dense, packed: Array, sweeps: int) -> Point:
-        free, packed = multiply_modes(complete, spans), packed.copy()
-        hooi(free, free.total, packed, ranks, 0.0, sweeps, quickest=plan.solver == "auto")
-        bases = unpack_bases(packed, free.shape, ranks)
-        outer = [basis if span is None else span for basis, span in zip(bases, spans, strict=True)]
-        model = expand(multiply_modes(free, bases).array, outer)
-        return Point(model, Dense(x.residuals(model.copy())).total, packed)
+    def point(model: Tucker, packed: Array) -> Point:
+        return Point(model, float(model.residual_squares(x, 0).sum()), packed)
 
-    def step(state: Array, last: Point) -> Point:
-        return project(x.bounding(state), last.extra, 1)
+    def step(model: Tucker, last: Point) -> Point:
+        free, packed = _completed(x, model, spans), last.extra.copy()
+        hooi(free, free.total, packed, ranks, 0.0, 1, quickest=plan.solver == "auto")
+        model = _projection(free, packed, ranks, spans)
+        del free
+        return point(model, packed)
 
     def finish(run: Run) -> None:
-        start = project(x.filled, run.factors, 0)
+        start = point(starts[run], run.factors)
         run.loss = start.loss
         end = run.accelerate("imputation", step, start, plan.tol, 1e-6 * floor, plan.max_iter)
         run.factors, run.finished = end.extra, True
-        for other in [] if plan.keep_all else runs:
-            # A model is as large as the data, so only the best is kept.
-            other.point = other.point if other is best_run(runs) else None
 
-    for run in runs:
+    for run in starts:
         run.finished, run.same_as = False, None
-    finish_contenders(runs, finish, plan, floor, reach=np.inf)
+    finish_contenders(list(starts), finish, plan, floor, reach=np.inf)
 
 
 def _span(matrix: Array) -> Array:
