@@ -222,3 +222,17 @@ def test_an_entry_with_fewer_cells_than_components_is_named():
 def test_bad_weights_are_named(options, message):
     with pytest.raises(cpkit.InputError, match=message):
         cpkit.parafac(compositions(), 2, **options)
+
+
+@pytest.mark.parametrize("gaps", [0, 0.1])
+def test_weighted_tucker_regresses_each_fibre_when_two_modes_are_whole(gaps):
+    random = np.random.default_rng(0)
+    x = random.standard_normal((6, 7, 40))
+    x[random.random(x.shape) < gaps] = np.nan
+    weights = random.random((1, 7, 1)) + 0.5
+    model = quiet_fit(x, (None, 2, None), cpkit.tucker, weights=weights, sample_mode=2, n_starts=1)
+    basis, roots = model.factors[1].values, np.sqrt(weights.ravel())
+    for i, k in np.ndindex(6, 40):
+        seen = ~np.isnan(fibre := x[i, :, k])
+        expected = np.linalg.lstsq((basis * roots[:, None])[seen], (fibre * roots)[seen])[0]
+        assert_allclose(model.core[i, :, k], expected, atol=1e-8)

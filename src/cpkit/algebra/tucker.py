@@ -98,6 +98,9 @@ class Tucker(NamedTuple):
 
     def _regress_weighted(self, x: Weighted, mode: int) -> "Tucker":
         others, core = replaced(self.matrices, mode, None), self.core
+        whole_modes = [m for m, matrix in enumerate(self.matrices) if matrix is None]
+        if mode in whole_modes and len(whole_modes) > 1:
+            return self._regress_jointly(x, whole_modes)
         if whole := self.matrices[mode] is None:
             core = folding(np.eye(core.size // core.shape[mode]), mode, core.shape)
         design = unfolding(expand(core, others), mode)
@@ -113,6 +116,22 @@ class Tucker(NamedTuple):
         if whole:
             return Tucker(folding(scores, mode, self.core.shape), self.matrices)
         return Tucker(self.core, replaced(self.matrices, mode, scores))
+
+    def _regress_jointly(self, x: Weighted, whole: list[int]) -> "Tucker":
+        """Take the whole modes as one: each of their cells has a small regression of its own."""
+        order = whole + [mode for mode in range(len(x.shape)) if mode not in whole]
+        turned, count = self.transposed(order), len(whole)
+
+        def joined(array: Array) -> Array:
+            return array.reshape(-1, *array.shape[count:])
+
+        weights = x.weights.transpose(order)
+        if math.prod(weights.shape[:count]) > 1:
+            weights = np.broadcast_to(weights, turned.core.shape[:count] + weights.shape[count:])
+        rows = Weighted(joined(x.array.transpose(order)), joined(weights))
+        fitted = Tucker(joined(turned.core), turned.matrices[count - 1 :]).regress(rows, 0)
+        core = fitted.core.reshape(turned.core.shape).transpose(np.argsort(order))
+        return Tucker(core, self.matrices)
 
     def residual_squares(self, x: Dense, mode: int) -> Array:
         """Return each slab's residual sum of squares, without forming the whole model."""
