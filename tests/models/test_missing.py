@@ -15,6 +15,7 @@ from support import (
     matrices,
     mode_products,
     outer_sum,
+    quiet_fit,
     random_factors,
     unfold,
 )
