@@ -13,22 +13,29 @@ from numba.core import cgutils, codegen, compiler
 from cpkit.lazy import uncollected
 
 
+def _ours(module: Any) -> list[Any]:
+    return [f for f in module.functions if f.name.startswith("_ZN5cpkit") and not f.is_declaration]
+
+
 class _Library(codegen.JITCodeLibrary):
     """Callers link the code as it was before optimisation."""
 
     entry, link_only, small = "", False, False
     _final_module: Any
 
+    def add_ir_module(self, ir_module: Any) -> None:
+        for function in _ours(ir_module):
+            # One copy in each caller, not one at each call.
+            function.attributes.add("noinline")
+            if self.small and self.entry in function.name:
+                function.attributes.add("optsize")
+                function.attributes.add("noimplicitfloat")
+        super().add_ir_module(ir_module)
+
     def _optimize_final_module(self) -> None:
         if not hasattr(self, "_shared_module"):
             super()._optimize_final_module()
             return
-        for function in self._our_functions():
-            # One copy in each caller, not one at each call.
-            function.add_function_attribute("noinline")
-            if self.small and self.entry in function.name:
-                function.add_function_attribute("optsize")
-                function.add_function_attribute("noimplicitfloat")
         self._shared_module = self._final_module if self.link_only else self._final_module.clone()
         for function in self._shared_module.functions:
             if not function.is_declaration and function.linkage == Linkage.external:
@@ -37,14 +44,10 @@ class _Library(codegen.JITCodeLibrary):
             # No machine code: the loader would put it in the place of the callers' own copies.
             self._final_module = self._environments()
             return
-        for function in self._our_functions():
+        for function in _ours(self._final_module):
             if self.entry not in function.name:
                 function.linkage = Linkage.internal
         super()._optimize_final_module()
-
-    def _our_functions(self) -> list[Any]:
-        functions = self._final_module.functions
-        return [f for f in functions if f.name.startswith("_ZN5cpkit") and not f.is_declaration]
 
     def _environments(self) -> Any:
         """Return a module with only the variables that Numba sets after compiling."""
