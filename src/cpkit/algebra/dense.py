@@ -9,7 +9,7 @@ import numpy as np
 from scipy.linalg import blas, lapack
 
 from cpkit.algebra.contraction import Weighting, mttkrp
-from cpkit.algebra.residuals import slab_residuals, slab_squares
+from cpkit.algebra.residuals import slab_residuals, slab_squares, unfolded_residuals
 from cpkit.algebra.types import Array, Integers, Mask
 
 
@@ -80,6 +80,11 @@ class Dense:
     def residual_squares(self, factors: Array, mode: int) -> Array:
         """Return each slab's residual sum of squares under the packed ``factors``."""
         return slab_residuals(self.flat, self.lengths, factors, mode, self.weighting)
+
+    def unfolded_squares(self, left: Array, right: Array, mode: int) -> Array:
+        """Return the same for a model whose first unfolding is ``left @ right.T``."""
+        left, right = np.array(left.T, order="C"), np.ascontiguousarray(right.T)
+        return unfolded_residuals(self.flat, self.lengths, left, right, mode, self.weighting)
 
     def products(self, factors: Array, mode: int) -> Array:
         """Return the right-hand sides of a mode's normal equations, as (component, index)."""

@@ -102,10 +102,12 @@ def leading_rows(x: Array, shape: Integers, mode: int, rank: int) -> tuple[Array
 
 
 @short_kernel
-def truncate_modes(x: Array, shape: Integers, steps: Integers, last: bool) -> tuple[Array, Array]:
+def truncate_modes(
+    x: Array, shape: Integers, steps: Integers, project: bool
+) -> tuple[Array, Array]:
     """Project onto the `leading_rows` of one mode after another; return them packed, and the core.
 
-    Each step is a mode and its rank. The ``last`` projection may be left out.
+    Each step is a mode and its rank. A lone step need not ``project``.
     """
     sizes, most, width = np.empty(len(shape), np.int64), 0, 0
     for mode in range(len(shape)):
@@ -119,7 +121,7 @@ def truncate_modes(x: Array, shape: Integers, steps: Integers, last: bool) -> tu
         for r in range(rank):
             for i in range(shape[mode]):
                 bases[mode, r, i] = rows[r, i]
-        if last or step + 1 < len(steps):
+        if project:
             x, sizes[mode] = mode_product(x, sizes, mode, rows), rank
     return bases, x
 

@@ -9,7 +9,6 @@ from scipy.linalg import lapack
 
 from cpkit.algebra.dense import Dense, column_lengths, matmul, thin_qr
 from cpkit.algebra.principal import NEGLIGIBLE, turn_to_principal
-from cpkit.algebra.residuals import unfolded_residuals
 from cpkit.algebra.subspace import multiply_modes
 from cpkit.algebra.types import Array, Mask
 from cpkit.algebra.weighted import Weighted
@@ -137,9 +136,8 @@ class Tucker(NamedTuple):
         """Return each slab's residual sum of squares, without forming the whole model."""
         core, (first, *others) = self
         if first is not None and (4 * len(core) <= len(first) or x.flat.size <= _CHUNK_CELLS):
-            left, right = np.array(first.T, order="C"), expand(core, (None, *others))
-            right = right.reshape(len(core), -1)
-            return unfolded_residuals(x.flat, x.lengths, left, right, mode, x.weighting)
+            slabs = expand(core, (None, *others)).reshape(len(core), -1)
+            return x.unfolded_squares(first, slabs.T, mode)
         step = max(1, _CHUNK_CELLS // math.prod(x.shape[1:]))
         squares = np.zeros(x.shape[mode])
         for start in range(0, x.shape[0], step):

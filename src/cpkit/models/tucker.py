@@ -234,7 +234,7 @@ def _standard_form(model: Tucker, job: Job[Dense], fixed: Bases, counted: Mask) 
     """Turn to the principal axes of the counted samples, and score the others on those."""
     mode = job.sample_mode
     free = [m for m, matrix in enumerate(model.matrices) if matrix is not None and fixed[m] is None]
-    if job.robust is None or counted.all():
+    if counted.all():
         return model.principal(free)
     kept = model.take(mode, counted).principal(free)
     if fixed[mode] is not None:

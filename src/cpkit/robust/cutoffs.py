@@ -17,9 +17,8 @@ _KIND_NAMES = np.array(KINDS)
 
 def rounding_floor(slab_squares: Array) -> float:
     """Return the residual distance up to which a sample of typical size is fitted exactly."""
-    squares = np.sort(slab_squares)
-    zeros = 0 if squares.item(0) else len(squares) - np.count_nonzero(squares)
-    return 1e-6 * math.sqrt(squares.item(zeros + (len(squares) - zeros) // 2))
+    squares = np.sort(slab_squares[slab_squares > 0])
+    return 1e-6 * math.sqrt(squares[len(squares) // 2])
 
 
 @functools.lru_cache(maxsize=64)

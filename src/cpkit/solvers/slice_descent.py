@@ -7,7 +7,6 @@ from typing import NamedTuple
 import numpy as np
 
 from cpkit.algebra.dense import Dense, gram_without, khatri_rao, matmul, pack, unpack
-from cpkit.algebra.residuals import unfolded_residuals
 from cpkit.algebra.slices import Slices, slice_sums
 from cpkit.algebra.types import Array
 from cpkit.algebra.weighted import Weighted
@@ -41,17 +40,13 @@ class SliceFit(NamedTuple):
     loadings: tuple[Array, ...]
     root: Array | None = None
 
-    def rows(self, x: Slices) -> Array:
-        """Return the fitted rows of these slices."""
-        flat = matmul(self.profiles * self.scores[x.owners], khatri_rao(self.loadings).T)
-        return flat.reshape(x.rows.shape)
+    def halves(self, x: Slices) -> tuple[Array, Array]:
+        """Return the two matrices whose columns' outer products add up to the stacked rows."""
+        return self.profiles * self.scores[x.owners], khatri_rao(self.loadings)
 
     def residual_squares(self, x: Slices) -> Array:
         """Return each slice's residual sum of squares."""
-        left = np.array((self.profiles * self.scores[x.owners]).T, order="C")
-        right, rows = np.array(khatri_rao(self.loadings).T, order="C"), x.rows
-        by_row = unfolded_residuals(rows.flat, rows.lengths, left, right, 0, rows.weighting)
-        return slice_sums(by_row, x.lengths)
+        return slice_sums(x.rows.unfolded_squares(*self.halves(x), 0), x.lengths)
 
     def packed(self) -> Array:
         """Return the factors that a further fit can start from."""
@@ -121,9 +116,9 @@ class Descent:
         return self.imputed(self.solution(complete, state.factors, improve=True))
 
     def imputed(self, fit: SliceFit) -> Point:
-        left = fit.profiles * fit.scores[self.x.owners]
-        state = _Imputation(fit.packed(), left, khatri_rao(fit.loadings))
-        return Point(state, float(fit.residual_squares(self.x).sum()), fit)
+        halves = fit.halves(self.x)
+        loss = float(self.x.rows.unfolded_squares(*halves, 0).sum())
+        return Point(_Imputation(fit.packed(), *halves), loss, fit)
 
     def search(self, run: Run, name: str, tol: float, limit: int) -> None:
         """Move a start on the complete slices. With momentum, it also tries other signs."""
