@@ -64,13 +64,19 @@ def recovery(options: argparse.Namespace) -> Iterator[str | pd.DataFrame]:
     yield recovery(options.replicates)
 
 
+def gaps(_: argparse.Namespace) -> Iterator[str | pd.DataFrame]:
+    from gaps import mostly_missing
+
+    yield mostly_missing()
+
+
 def validation(_: argparse.Namespace) -> Iterator[str | pd.DataFrame]:
     from validation import coverages, ranks, time_to_a_report
 
     yield from (measure() for measure in (time_to_a_report, ranks, coverages))
 
 
-PARTS = {part.__name__: part for part in (speed, cores, scale, recovery, validation)}
+PARTS = {part.__name__: part for part in (speed, cores, scale, recovery, gaps, validation)}
 
 
 def main() -> None:

@@ -79,6 +79,12 @@ class Tucker(NamedTuple):
         matrix = self.matrices[mode]
         return unfolding(self.core, mode) if matrix is None else matrix
 
+    def with_scores(self, mode: int, scores: Array) -> "Tucker":
+        """Return the tensor of other samples, which have these `scores`."""
+        if self.matrices[mode] is None:
+            return Tucker(folding(scores, mode, self.core.shape), self.matrices)
+        return Tucker(self.core, replaced(self.matrices, mode, scores))
+
     def regress(self, x: Dense, mode: int) -> "Tucker":
         """Return the tensor with least-squares `scores` for the samples of ``x``."""
         others = replaced(self.matrices, mode, None)
@@ -100,7 +106,7 @@ class Tucker(NamedTuple):
         whole_modes = [m for m, matrix in enumerate(self.matrices) if matrix is None]
         if mode in whole_modes and len(whole_modes) > 1:
             return self._regress_jointly(x, whole_modes)
-        if whole := self.matrices[mode] is None:
+        if self.matrices[mode] is None:
             core = folding(np.eye(core.size // core.shape[mode]), mode, core.shape)
         design = unfolding(expand(core, others), mode)
         # Orthonormal rows keep the normal equations as well conditioned as the gaps allow.
@@ -112,9 +118,7 @@ class Tucker(NamedTuple):
         weights = unfolding(np.broadcast_to(x.weights, shape), mode)
         inverses = np.linalg.pinv(np.array([(axes * w) @ axes.T for w in weights]), 1e-13, True)
         scores = (inverses @ (unfolding(x.array, mode) @ axes.T)[..., None])[..., 0] @ back
-        if whole:
-            return Tucker(folding(scores, mode, self.core.shape), self.matrices)
-        return Tucker(self.core, replaced(self.matrices, mode, scores))
+        return self.with_scores(mode, scores)
 
     def _regress_jointly(self, x: Weighted, whole: list[int]) -> "Tucker":
         """Take the whole modes as one: each of their cells has a small regression of its own."""

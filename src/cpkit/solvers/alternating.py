@@ -171,7 +171,7 @@ def alternate(
                         weights_partial = contract_weights(weighting, weights_done, pairs)
                     span = (weights_done, weights_done + 1)
                     sums = contract_rest(weights_partial, sizes, span, mode, mode, pairs)
-                    by_entry = entry_grams(sums, rank)
+                    by_entry = entry_grams(sums, rank, restriction.ridge)
                     weighted_step(code, by_entry, products, length, factor, weights, shapes, mode)
                 to_core(restriction, mode, factor, reduced[mode])
             elif rule == ALS:
@@ -204,9 +204,12 @@ def alternate(
             copy_into(reduced[last], scratch)
             _scale_rows(reduced[last], weights)
             loss = exact_loss(x, shape, reduced, weighting)
-            if restriction is not None:  # noqa: SIM102  Numba prunes only a bare test.
+            if restriction is not None:
                 if weighting is None:
                     loss += beyond_core(restriction, reduced, gram)
+                else:
+                    for r in range(rank):
+                        loss += restriction.ridge * weights[r] ** 2
             copy_into(scratch, reduced[last])
         records = append_record(records, count, loss, cosine)
         count += 1

@@ -9,7 +9,8 @@
    is degenerate.
 
 Under constraints or weights, ALS with momentum takes the place of Gauss-Newton. With weights or
-many gaps, the starts end on a core that keeps them, or on the full tensor.
+many gaps, the starts end on a core that keeps them, or on the full tensor. If most cells are
+missing, no core can be trusted, and `cpkit.solvers.mostly_missing` finds the starts.
 """
 
 import logging
@@ -26,6 +27,7 @@ from cpkit.algebra.types import Array
 from cpkit.algebra.weighted import Weighted
 from cpkit.solvers.compression import Compression
 from cpkit.solvers.gaps import compress_alike_modes, compress_quickly
+from cpkit.solvers.mostly_missing import GapSearch, is_mostly_missing
 from cpkit.solvers.normal_equations import MOST_FACTORED
 from cpkit.solvers.polish import (
     TRIAL_STEPS,
@@ -70,6 +72,8 @@ def fit_auto(
 
 
 def _compress(x: Dense, plan: Plan) -> Compression | None:
+    if is_mostly_missing(x):
+        return None
     if isinstance(plan.compress, tuple):
         return compress_quickly(x, plan.compress)
     rank = plan.rank + EXTRA_CORE_RANK
@@ -87,6 +91,9 @@ def _fit(x: Dense, plan: Plan, compression: Compression | None) -> list[Run]:
     # The core on which the starts end, if any. The other one then only leads them in.
     last, onward = compression, None
     if isinstance(x, Weighted):
+        if is_mostly_missing(x) and not _only_given_start(plan):
+            polish_contenders(x, plan, None, runs := GapSearch(x, plan).starts())
+            return runs
         if compression is None or not x.is_mask or x.missing_share > _FEW_GAPS:
             last = compression and compress_alike_modes(x, compression.core.shape)
             onward = make_target(x, plan, last)

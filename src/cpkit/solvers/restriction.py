@@ -18,12 +18,16 @@ from cpkit.solvers.hooi import pack_bases
 
 
 class Restriction(NamedTuple):
-    """Each mode's constraint and original length, and the rows of its basis if it has one."""
+    """Each mode's constraint and original length, and the rows of its basis if it has one.
+
+    A weighted fit adds ``ridge`` times each component's sum of squares, gaps included, to its loss.
+    """
 
     codes: Integers
     lengths: Integers
     basis_sizes: Integers
     bases: Array
+    ridge: float = 0.0
 
 
 def restrict(

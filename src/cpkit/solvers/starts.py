@@ -29,7 +29,7 @@ def unrestricted(target: Target) -> Target:
     return Target(target.x.filled, target.lost)
 
 
-def _random_factors(plan: Plan, shape: Sequence[int], low: float) -> Array:
+def random_factors(plan: Plan, shape: Sequence[int], low: float) -> Array:
     """Return packed factors, uniform on (``low``, 1), for each start.
 
     Start ``k`` does not depend on how many follow it.
@@ -58,7 +58,7 @@ def make_starts(
         given = plan.init if compression is None else compression.reduce(plan.init)
         if plan.n_starts == 1:
             return [Run(given.copy(), plan.max_iter)]
-    starts = _random_factors(plan, small.shape, -1.0 if signed else 0.0)
+    starts = random_factors(plan, small.shape, -1.0 if signed else 0.0)
     if not isinstance(plan.init, str):
         starts[0] = given
     elif plan.init == "svd":

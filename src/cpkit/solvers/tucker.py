@@ -2,7 +2,8 @@
 
 "als" runs every start to the end. "auto" runs them on a compressed tensor, polishes on the full
 one those that could be the best, and repeats the search there if compression may have misled it.
-Missing cells and weights are then taken in by imputation, with momentum.
+Missing cells and weights are then taken in by imputation, with momentum. If most cells are missing,
+"auto" searches on the observed ones instead.
 """
 
 from collections.abc import Callable
@@ -20,12 +21,14 @@ from cpkit.algebra.weighted import Weighted
 from cpkit.solvers.acceleration import Point
 from cpkit.solvers.compression import METHODS, Compression, sequential, tucker1
 from cpkit.solvers.hooi import hooi, pack_bases, sweep_order, unpack_bases
+from cpkit.solvers.mostly_missing import is_mostly_missing
 from cpkit.solvers.runs import Run, Search, Target, best_run, finish_contenders, merge_runs
+from cpkit.solvers.tucker_mostly_missing import WeightedSweeps
 
 Bases = tuple[Array | None, ...]
 
 EXTRA_CORE_RANK = 3
-_SEARCH_TOL = 1e-6
+_SEARCH_TOL, _SEARCH_SWEEPS, _RIVALS_WITHIN = 1e-6, 60, 1e-2
 # Losses closer than this share of the total cannot be told apart.
 _ROUNDING = 1e-13
 # Compression is trusted while the polish gains less than this share of the weakest component.
@@ -55,22 +58,19 @@ def fit_tucker(
         length if rank is None or span is not None else min(rank, length)
         for rank, span, length in zip(plan.ranks, spans, shape, strict=True)
     )
-    free, weighted = multiply_modes(x.filled, spans), isinstance(x, Weighted)
-    # Filled gaps can mislead, so each optimum that they lead to is followed up.
-    search = replace(plan, keep_all=True) if weighted else plan
-    problem = _Problem(free, ranks, max(0.0, x.filled.total - free.total), search)
-    if compression is None or free is not x.filled:
-        compression = problem.compress()
-    runs = problem.solve(compression)
-    if warm is not None:
-        runs = merge_runs(runs, replace(problem, plan=replace(plan, n_starts=1, init=warm)).solve())
-    if isinstance(x, Weighted):
-        starts = {run: _projection(free, run.factors, ranks, spans) for run in runs}
-        # Imputation needs the memory of the filled tensor.
-        free = x
-        del problem
-        x.drop_filled()
-        _impute(x, starts, plan, spans, ranks)
+    weighted, free = isinstance(x, Weighted), x
+    if isinstance(x, Weighted) and plan.solver == "auto" and is_mostly_missing(x):
+        starts = _search_observed(x, plan, spans, ranks, warm)
+        runs = _impute(x, starts, plan, spans, ranks, _RIVALS_WITHIN)
+    else:
+        free = multiply_modes(x.filled, spans)
+        runs = _search_filled(x, free, plan, ranks, compression, warm)
+        if isinstance(x, Weighted):
+            starts = {run: _projection(free, run.factors, ranks, spans) for run in runs}
+            # Imputation needs the memory of the filled tensor.
+            free = x
+            x.drop_filled()
+            _impute(x, starts, plan, spans, ranks, np.inf)
 
     def model_of(run: Run, samples: int | None = None) -> Tucker:
         bases = unpack_bases(run.factors, shape, ranks)
@@ -85,6 +85,57 @@ def fit_tucker(
         return model if samples is None or spans[samples] is not None else model.regress(x, samples)
 
     return runs, model_of
+
+
+def _search_filled(
+    x: Dense,
+    free: Dense,
+    plan: TuckerPlan,
+    ranks: tuple[int, ...],
+    compression: Compression | None,
+    warm: Bases | None,
+) -> list[Run]:
+    """Search on the ``free`` part of the tensor, in which any gaps are filled."""
+    # Filled gaps can mislead, so each optimum that they lead to is followed up.
+    search = replace(plan, keep_all=True) if isinstance(x, Weighted) else plan
+    problem = _Problem(free, ranks, max(0.0, x.filled.total - free.total), search)
+    if compression is None or free is not x.filled:
+        compression = problem.compress()
+    runs = problem.solve(compression)
+    if warm is None:
+        return runs
+    return merge_runs(runs, replace(problem, plan=replace(plan, n_starts=1, init=warm)).solve())
+
+
+def _search_observed(
+    x: Weighted, plan: TuckerPlan, spans: Bases, ranks: tuple[int, ...], warm: Bases | None
+) -> dict[Run, Tucker]:
+    """Return the starts with their models, near optima of the observed cells."""
+    free = [m for m, span in enumerate(spans) if span is None and ranks[m] < x.shape[m]]
+    sweeps, floor = WeightedSweeps(x, free), _ROUNDING * x.total
+    given = [None if isinstance(plan.init, str) else plan.init] + [None] * (plan.n_starts - 1)
+    given += [] if warm is None else [warm]
+    runs = [Run(np.empty(0), plan.max_iter) for _ in given]
+
+    def search(index: int) -> None:
+        run, bases, random = runs[index], given[index], np.random.default_rng([plan.seed, index])
+        matrices = list(spans)
+        for mode in free:
+            columns = random.standard_normal((x.shape[mode], ranks[mode]))
+            known = None if bases is None else bases[mode]
+            matrices[mode] = orthonormal(columns if known is None else known, ranks[mode])
+        if bases is None:
+            model = sweeps.lead_in(Tucker(random.standard_normal(ranks), tuple(matrices)))
+        else:
+            model = sweeps.with_core(Tucker(np.zeros(ranks), tuple(matrices)))
+        tol, limit = max(plan.tol, _SEARCH_TOL), max(1, min(_SEARCH_SWEEPS, plan.max_iter // 4))
+        model = run.accelerate("als", sweeps.step, Point(model), tol, floor, limit).state
+        run.factors = pack_bases(
+            [matrix if m in free else None for m, matrix in enumerate(model.matrices)], x.shape
+        )
+
+    plan.workers.each(search, range(len(runs)), x.flat.size * max(ranks))
+    return {run: run.point.state for run in runs if run.point is not None}
 
 
 def _without_whole(model: Tucker, plan: TuckerPlan) -> Bases:
@@ -119,9 +170,14 @@ def _completed(x: Weighted, model: Tucker, spans: Bases) -> Dense:
 
 
 def _impute(
-    x: Weighted, starts: dict[Run, Tucker], plan: TuckerPlan, spans: Bases, ranks: tuple[int, ...]
-) -> None:
-    """Carry the starts on to the weighted optimum. Their points then hold their models."""
+    x: Weighted,
+    starts: dict[Run, Tucker],
+    plan: TuckerPlan,
+    spans: Bases,
+    ranks: tuple[int, ...],
+    reach: float,
+) -> list[Run]:
+    """Carry the starts within ``reach`` to the weighted optimum. Their points hold their models."""
     floor = _ROUNDING * x.total
 
     def point(model: Tucker, packed: Array) -> Point:
@@ -142,7 +198,8 @@ def _impute(
 
     for run in starts:
         run.finished, run.same_as = False, None
-    finish_contenders(list(starts), finish, plan, floor, reach=np.inf)
+    finish_contenders(list(starts), finish, plan, floor, reach)
+    return list(starts)
 
 
 def _span(matrix: Array) -> Array:

@@ -28,8 +28,8 @@ def set_pairs(rows: Array, gram: Array, length: int, pairs: Array) -> None:
 
 
 @inner_kernel
-def entry_grams(sums: Array, rank: int) -> Array:
-    """Turn a row for each pair into a symmetric matrix for each column."""
+def entry_grams(sums: Array, rank: int, ridge: float) -> Array:
+    """Turn a row for each pair into a symmetric matrix for each column, and add the ridge."""
     grams = np.empty((sums.shape[1], rank, rank))
     for i in range(len(grams)):
         pair = 0
@@ -37,6 +37,7 @@ def entry_grams(sums: Array, rank: int) -> Array:
             for s in range(r + 1):
                 grams[i, r, s] = grams[i, s, r] = sums[pair, i]
                 pair += 1
+            grams[i, r, r] += ridge
     return grams
 
 
