@@ -15,7 +15,11 @@ class ConvergenceWarning(UserWarning):
 
 
 class DegeneracyWarning(UserWarning):
-    """Components cancel each other or vanish, so their loadings should not be interpreted."""
+    """The data leave part of a result open, as when components cancel, vanish or run away."""
+
+
+# A warning that is still to be given: its category and its message.
+Doubt = tuple[type[Warning], str]
 
 
 def unknown(what: str, value: object, choices: Iterable[object]) -> InputError:

@@ -1,6 +1,7 @@
 """Files of every released format must open for ever. Add to tests/formats; never rewrite it."""
 
 import numpy as np
+import pandas as pd
 import pytest
 import xarray as xr
 from numpy.testing import assert_allclose
@@ -56,6 +57,19 @@ def test_the_other_models_of_version_1(content):
         assert_allclose(projected[member], model.outliers[member], rtol=1e-3)
     if content == "mcr":
         assert model.response_sse == pytest.approx(((model.predict(x) - x[:, 0, :2]) ** 2).sum())
+
+
+@pytest.mark.parametrize("content", ["parafac", "tucker", "parafac2", "sca", "indscal", "mcr"])
+def test_models_of_version_2_have_labels_of_any_type(content):
+    model = cpkit.load(FORMATS / f"{content}-2.nc")
+    months = pd.period_range("2020-01", periods=12, freq="M")
+    x = read_block(FORMATS / "tensors-1.nc", "tensors")[0][1]["x"].values
+    data = {"indscal": [pdist(slab) for slab in x]}.get(content, x)
+    if content in ("parafac2", "sca"):
+        data = dict(zip(months, x, strict=True))
+    assert next(iter(model.outliers.indexes.values())).equals(months)
+    projected = model.project(data)["residual_distance"]
+    assert_allclose(projected, model.outliers["residual_distance"], rtol=1e-3)
 
 
 def test_stage_files_of_version_1_feed_the_next_stage(tmp_path):

@@ -1,3 +1,5 @@
+import errno
+
 import h5py
 import numpy as np
 import pandas as pd
@@ -63,13 +65,20 @@ def test_plain_xarray_reads_the_file(tmp_path):
     assert cpkit.load(tmp_path / "m.nc").settings == model.settings
 
 
-def test_a_save_that_fails_leaves_the_old_file(tmp_path):
+def disk_is_full(path, content):
+    with path.open("wb") as file:
+        file.write(content[:100])
+    raise OSError(errno.ENOSPC, "No space left on device")
+
+
+def test_a_save_that_fails_leaves_the_old_file(tmp_path, monkeypatch):
     path = tmp_path / "m.nc"
     cpkit.parafac(labelled(), 2).save(path)
     before = path.read_bytes()
-    mixed = labelled().assign_coords(sample=np.array(["a", *range(N - 1)], dtype=object))
-    with pytest.raises(cpkit.InputError, match="labels in 'sample'"):
-        cpkit.parafac(mixed, 2).save(path)
+    with monkeypatch.context() as patch:
+        patch.setattr(type(path), "write_bytes", disk_is_full)
+        with pytest.raises(OSError, match="No space"):
+            cpkit.parafac(labelled(), 1).save(path)
     with pytest.raises(cpkit.InputError, match="create the folder"):
         cpkit.load(path).save(tmp_path / "absent" / "m.nc")
     assert path.read_bytes() == before

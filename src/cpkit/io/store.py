@@ -16,14 +16,15 @@ from cpkit.errors import InputError
 from cpkit.io.atomic import PathLike, write_bytes
 from cpkit.io.provenance import software
 
-# The newest format of each kind of file. Raising one needs a migration in `read`.
+# The newest format of each kind of file.
+# Unless a new one only adds, it needs a migration in `read`.
 FORMAT_VERSIONS = {
-    "parafac": 1,
-    "tucker": 1,
-    "parafac2": 1,
-    "sca": 1,
-    "indscal": 1,
-    "mcr": 1,
+    "parafac": 2,
+    "tucker": 2,
+    "parafac2": 2,
+    "sca": 2,
+    "indscal": 2,
+    "mcr": 2,
     "tensors": 1,
     "cores": 1,
     "fits": 1,
@@ -38,17 +39,30 @@ def to_json(value: object) -> str:
     """Encode settings or attributes; NumPy values become plain ones, and other objects text."""
 
     def plain(item: object) -> object:
-        return item.tolist() if isinstance(item, np.ndarray | np.generic) else str(item)
+        if isinstance(item, np.ndarray | np.generic) and item.dtype != np.longdouble:
+            item = item.tolist()
+        if isinstance(item, Mapping):
+            return {str(key): plain(member) for key, member in item.items()}
+        return list(map(plain, item)) if isinstance(item, list | tuple) else item
 
-    return json.dumps(value, default=plain)
+    return json.dumps(plain(value), default=str)
 
 
-def write(dataset: xr.Dataset, path: PathLike, content: str, settings: Mapping[str, Any]) -> None:
-    """Store a dataset, stamped with its kind of ``content``, format version and software."""
+def write(
+    dataset: xr.Dataset,
+    path: PathLike,
+    content: str,
+    settings: Mapping[str, Any],
+    version: int | None = None,
+) -> None:
+    """Store a dataset, stamped with its kind of ``content``, its software and its format version.
+
+    That is the newest, unless an earlier ``version`` holds it all.
+    """
     # A stale encoding would cut labels short.
     stamped = dataset.drop_encoding().assign_attrs(
         cpkit_content=content,
-        format_version=FORMAT_VERSIONS[content],
+        format_version=version or FORMAT_VERSIONS[content],
         cpkit_version=__version__,
         software=to_json(software()),
         settings=to_json(settings),

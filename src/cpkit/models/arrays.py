@@ -11,7 +11,9 @@ from cpkit.algebra import dense
 from cpkit.algebra.types import Array
 from cpkit.constraints.entries import solve_entries
 from cpkit.errors import InputError, whole_number
-from cpkit.models.labels import Labels, Mode, as_numbers, strip_labels
+from cpkit.models.intake import as_numbers, leading_labels, strip_labels
+from cpkit.models.labels import Labels, Mode
+from cpkit.models.matching import match_if_same, match_mode, offered_labels
 
 
 def _unfolding_order(mode: int, order: int) -> list[int]:
@@ -83,7 +85,8 @@ def khatri_rao(*matrices: ArrayLike) -> Array:
     Parameters
     ----------
     *matrices : array_like
-        With equally many columns. They may also come as one list.
+        With equally many columns, which are paired by label if they have the same labels. They
+        may also come as one list.
 
     Returns
     -------
@@ -96,10 +99,13 @@ def khatri_rao(*matrices: ArrayLike) -> Array:
     listed = list(matrices)
     if len(listed) == 1 and isinstance(only := listed[0], list | tuple) and only:
         listed = list(only) if np.ndim(only[0]) == 2 else listed
-    values = [as_numbers(matrix, "A matrix") for matrix in listed]
+    pieces = [strip_labels(matrix, "A matrix") for matrix in listed]
+    values = [matrix for matrix, _ in pieces]
     if not values or any(m.ndim != 2 or m.shape[1] != values[0].shape[1] for m in values):
         shapes = [matrix.shape for matrix in values]
         raise InputError(f"khatri_rao needs matrices with equally many columns, not {shapes}.")
+    first = leading_labels(pieces)
+    values = [match_if_same(matrix, 1, own, first, 1) for matrix, own in pieces]
     return dense.khatri_rao(values).copy()
 
 
@@ -116,18 +122,21 @@ def fnnls(xtx: ArrayLike, xty: ArrayLike) -> Array:
     Returns
     -------
     ndarray
-        Shaped like ``xty``.
+        Shaped like ``xty``, and in its order if the two are matched by label.
 
     References
     ----------
     Bro and De Jong (1997), A fast non-negativity-constrained least squares algorithm.
     """
-    gram, products = as_numbers(xtx, "xtx"), as_numbers(xty, "xty")
+    (gram, own), (products, rows) = strip_labels(xtx, "xtx"), strip_labels(xty, "xty")
     if products.ndim not in (1, 2) or gram.shape != (len(products),) * 2 or not products.size:
         raise InputError(
             f"xtx must be square, with a row for each of xty's. Got {gram.shape} and "
             f"{products.shape}."
         )
+    gram = match_if_same(gram, 1, own, own, 0)
+    for axis in (0, 1):
+        gram = match_mode(gram, axis, offered_labels(own, 0, rows.dims[0]), rows, 0, "xtx")
     if not (np.isfinite(gram).all() and np.isfinite(products).all()):
         raise InputError("xtx or xty holds NaN or infinity.")
     lengths = np.sqrt(np.abs(gram.diagonal()))

@@ -1,24 +1,19 @@
 """From labelled values to the cells that a solver fits: weighted, preprocessed and checked."""
 
-from collections.abc import Hashable, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
-import xarray as xr
-from numpy.typing import ArrayLike
 
 from cpkit.algebra.dense import Dense
 from cpkit.algebra.types import Array
 from cpkit.algebra.weighted import Weighted
 from cpkit.errors import InputError
-from cpkit.models.alignment import match_mode, offered_labels
-from cpkit.models.labels import Labels, refuse_unusable, strip_labels
+from cpkit.models.cell_values import broadcasting
+from cpkit.models.labels import Labels, refuse_unusable
 from cpkit.models.preprocessing import Preprocessing, in_clr_terms, parts_mode
 from cpkit.preprocess import operations
 from cpkit.preprocess.operations import Operation
-
-CellValues = xr.DataArray | ArrayLike | None
 
 
 class Cells(NamedTuple):
@@ -27,37 +22,6 @@ class Cells(NamedTuple):
     values: Array
     weights: Array | None
     preprocessing: Preprocessing
-
-
-def _table_dims(table: pd.Series | pd.DataFrame, labels: Labels, what: str) -> tuple[Hashable, ...]:
-    """Return the modes that a table's axes are named after, or else the last, as NumPy would."""
-    pairs = zip(table.axes, labels.dims[-table.ndim :], strict=True)
-    dims = tuple(axis.name if axis.name in labels.dims else last for axis, last in pairs)
-    if len(set(dims)) < len(dims):
-        raise InputError(
-            f"Both axes of {what} would be mode {dims[0]!r}. Name each after its mode."
-        )
-    return dims
-
-
-def broadcasting(given: object, labels: Labels, what: str) -> Array:
-    """Return an array with the tensor's modes, of length 1 in those that it does not have."""
-    values, own = strip_labels(given, what)
-    order = len(labels.dims)
-    if isinstance(given, xr.DataArray | pd.Series | pd.DataFrame):
-        dims = own.dims if isinstance(given, xr.DataArray) else _table_dims(given, labels, what)
-        modes = [labels.position(dim) for dim in dims]
-        for axis, mode in enumerate(modes):
-            offered = offered_labels(given, axis, labels.dims[mode])
-            values = match_mode(values, axis, offered, labels, mode, what)
-        absent = [mode for mode in range(order) if mode not in modes]
-        return np.expand_dims(values.transpose(np.argsort(modes)), absent)
-    shape = (1,) * (order - values.ndim) + values.shape
-    if len(shape) > order or any(n not in (1, m) for n, m in zip(shape, labels.shape, strict=True)):
-        raise InputError(
-            f"{what} has shape {values.shape}, which does not broadcast to {labels.shape}."
-        )
-    return values.reshape(shape)
 
 
 def _read_weights(

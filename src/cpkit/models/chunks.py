@@ -7,7 +7,8 @@ import xarray as xr
 from cpkit.algebra.chunked import Chunked
 from cpkit.algebra.dense import Dense
 from cpkit.models.fitting import Job
-from cpkit.models.labels import Labels, dask_array, has_usable_total
+from cpkit.models.intake import dask_array
+from cpkit.models.labels import Labels, has_usable_total
 from cpkit.models.options import read_robust
 from cpkit.models.preprocessing import Preprocessing, choose_sample_mode
 from cpkit.models.result import check_names

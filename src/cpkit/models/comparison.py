@@ -7,9 +7,10 @@ from numpy.typing import ArrayLike
 from cpkit.algebra.dense import column_lengths
 from cpkit.algebra.types import Array, Integers
 from cpkit.errors import InputError
-from cpkit.models.alignment import match_mode
 from cpkit.models.components import Components
-from cpkit.models.labels import Labels, Mode, refuse_unusable, strip_labels
+from cpkit.models.intake import strip_labels
+from cpkit.models.labels import Labels, Mode, refuse_unusable
+from cpkit.models.matching import match_mode, offered_labels
 
 
 def _cosines(a: Array, b: Array) -> Array:
@@ -53,10 +54,10 @@ def best_order(cosines: Array) -> tuple[Integers, Integers]:
 
 
 def _columns(given: object, what: str) -> tuple[Array, Labels]:
-    if isinstance(given, xr.DataArray) and "component" in given.dims:
-        given = given.transpose(..., "component")
     values, labels = strip_labels(given, what)
-    if np.ndim(given) not in (1, 2):  # type: ignore[arg-type]
+    if labels.dims[:1] == ("component",) and values.ndim == 2:
+        values, labels = values.T, labels.along(1).times(labels.along(0))
+    if values.ndim not in (1, 2):
         raise InputError(f"{what} must be a model, a matrix or a vector.")
     refuse_unusable(values, labels, what, complete="Loadings must be complete.")
     return values.reshape(len(values), -1), labels
@@ -100,10 +101,11 @@ def congruence(
     else:
         if (mode is None) == (isinstance(a, Components) or isinstance(b, Components)):
             raise InputError("Name a mode when comparing a model with a matrix, and only then.")
-        (first, rows), (second, offered) = (
+        (first, rows), (second, own) = (
             _columns(x.factors[x._labels.position(mode)] if isinstance(x, Components) else x, what)
             for x, what in ((a, "a"), (b, "b"))
         )
-        table = _cosines(first, match_mode(second, 0, offered.index(0), rows, 0, "b"))
+        offered = offered_labels(own, 0, rows.dims[0])
+        table = _cosines(first, match_mode(second, 0, offered, rows, 0, "b"))
     ours, theirs = map(Labels.numbered, ("component", "other_component"), table.shape)
     return ours.times(theirs).attach(table).rename("congruence")

@@ -12,7 +12,9 @@ import xarray as xr
 from cpkit.algebra.dense import column_lengths
 from cpkit.algebra.types import Array, Integers, Mask
 from cpkit.errors import InputError, number_in, unknown, whole_number
+from cpkit.models.intake import has_labels, strip_labels
 from cpkit.models.labels import Labels, Mode
+from cpkit.models.matching import match_if_same
 
 _COORDINATES = ("normalized", "unit", "principal", "orthonormal")
 
@@ -196,6 +198,9 @@ class Components(ABC):
         if by not in ("norm", "rms"):
             raise unknown("size measure", by, ("norm", "rms"))
         given = np.ravel(np.array(size, dtype=object))
+        if has_labels(size) and np.ndim(size) == 1:
+            numbers = Labels.numbered("component", len(given))
+            given = match_if_same(given, 0, strip_labels(size, "size")[1], numbers, 0)
         sizes = np.array([number_in("size", value, 0, math.inf, "()") for value in given])
         if mode is None:
             return self._standardized(sizes, by, self._optional(absorb))

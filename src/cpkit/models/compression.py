@@ -9,10 +9,14 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from cpkit.algebra.dense import Dense
+from cpkit.algebra.tucker import Tucker
 from cpkit.algebra.types import Array
+from cpkit.algebra.weighted import Weighted
 from cpkit.errors import ConvergenceWarning, InputError, unknown, whole_number
 from cpkit.models.cells import refuse_empty_slabs
-from cpkit.models.labels import Labels, Mode, checked, strip_tensor
+from cpkit.models.intake import strip_tensor
+from cpkit.models.labels import Labels, Mode, checked
+from cpkit.models.runaway import runaway_doubts, tucker_runaways, usual_peaks
 from cpkit.solvers.compression import METHODS, Compression
 from cpkit.solvers.gaps import compress_exactly, compress_quickly, with_loss
 from cpkit.solvers.workers import fit_threads
@@ -127,4 +131,11 @@ def compress(x: xr.DataArray | ArrayLike, ranks: Ranks, *, method: str = "tucker
     if not compression.converged:
         message = "Tucker3 reached its iteration limit, so the bases may not be the best ones."
         warnings.warn(message, ConvergenceWarning, stacklevel=2)
+    if isinstance(data, Weighted):
+        model = Tucker(compression.core.array, compression.bases)
+        peaks = usual_peaks(data, 0, np.ones(data.shape[0], bool))
+        found = tucker_runaways(model, 0, peaks, labels.dims)
+        cure = "Lower the ranks, or fit without compressing first."
+        for category, message in runaway_doubts(found, labels.place, cure):
+            warnings.warn(message, category, stacklevel=2)
     return Compressed(data, labels, compression, method)

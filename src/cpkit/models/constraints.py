@@ -25,6 +25,7 @@ from cpkit.errors import InputError, unknown
 from cpkit.models.alignment import given_matrix
 from cpkit.models.constraint_options import Fixed, Pattern, Smooth, Unimodal
 from cpkit.models.labels import Labels
+from cpkit.models.positions import NumberLine, number_line
 
 Item = str | Fixed | Pattern | Smooth | Unimodal
 OnMode = Item | Sequence[Item] | None
@@ -172,25 +173,20 @@ def read_mode(
     return constraint
 
 
-def _positions(labels: Labels, mode: int) -> tuple[Array, bool]:
-    """Return where the entries lie, and whether their labels say so."""
+def _positions(labels: Labels, mode: int) -> tuple[Array, NumberLine | None]:
+    """Return where the entries lie, and what places their labels if those say so."""
     index = labels.index(mode)
-    if index is None or index.dtype.kind not in "fiuMm":
-        return np.arange(labels.shape[mode], dtype=float), False
-    if index.hasnans or not np.isfinite(positions := _as_floats(index)).all():
+    if (line := number_line(index)) is None:
+        return np.arange(labels.shape[mode], dtype=float), None
+    if index.hasnans or not np.isfinite(positions := line(index)).all():
         raise InputError(f"The labels of mode {labels.dims[mode]!r} must be finite to follow them.")
-    return positions, True
-
-
-def _as_floats(index: Any) -> Array:
-    values = index.as_unit("us").asi8 if index.dtype.kind in "Mm" else index
-    return np.asarray(values, dtype=float)
+    return positions, line
 
 
 def _along_axis(
     code: int, objects: Mapping[type, Any], labels: Labels, mode: int, rank: int
 ) -> Constraint:
-    dim, (positions, numeric) = labels.dims[mode], _positions(labels, mode)
+    dim, (positions, line) = labels.dims[mode], _positions(labels, mode)
     splines, peaks, options = None, None, {}
     if code & SMOOTH:
         smooth = objects.get(Smooth, Smooth())
@@ -208,7 +204,7 @@ def _along_axis(
             raise InputError(f"Uncorrelated smooth loadings need an intercept, in mode {dim!r}.")
         splines = spline_basis(positions, smooth.df, smooth.degree, smooth.intercept)
     if (given := objects.get(Unimodal, Unimodal()).peak_range) is not None:
-        peaks = _peak_ranges(given, labels, mode, rank, numeric)
+        peaks = _peak_ranges(given, labels, mode, rank, line)
         inside = (peaks[:, :1] <= positions) & (positions <= peaks[:, 1:])
         if not inside.any(axis=1).all():
             raise InputError(
@@ -219,15 +215,17 @@ def _along_axis(
     return Constraint(code, splines=splines, positions=positions, peaks=peaks, options=options)
 
 
-def _peak_ranges(given: object, labels: Labels, mode: int, rank: int, numeric: bool) -> Array:
+def _peak_ranges(
+    given: object, labels: Labels, mode: int, rank: int, line: NumberLine | None
+) -> Array:
     ends, index = np.array(given, dtype=object), labels.index(mode)
     if ends.shape not in ((2,), (rank, 2)):
         raise InputError(f"peak_range must be (low, high), or {rank} such pairs, not {given!r}.")
     try:
-        if index is None or index.dtype.kind in "fiu":
+        if index is None:
             places = ends.astype(float)
-        elif numeric:
-            places = _as_floats(type(index)(list(ends.flat)))
+        elif line is not None:
+            places = line(ends.flat)
         else:
             places = np.array([index.get_loc(end) for end in ends.flat], dtype=float)
     except (KeyError, TypeError, ValueError) as error:

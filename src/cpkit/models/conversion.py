@@ -10,9 +10,11 @@ from cpkit.algebra.dense import cp_to_tensor, pack
 from cpkit.algebra.tucker import Tucker, expand
 from cpkit.algebra.types import Array
 from cpkit.errors import InputError
+from cpkit.models.alignment import given_matrix
 from cpkit.models.cp_result import CPModel
 from cpkit.models.fitting import Effort, tensor_job
-from cpkit.models.labels import Mode, as_numbers
+from cpkit.models.intake import as_numbers
+from cpkit.models.labels import Mode
 from cpkit.models.result import Model, refuse_names
 from cpkit.models.tucker import count_tucker_parameters, score_axes
 from cpkit.models.tucker_result import TuckerModel, core_dim
@@ -72,6 +74,10 @@ def from_tensorly(
     mode, shape = job.sample_mode, tuple(map(len, matrices))
     if shape != job.x.shape:
         raise InputError(f"tensor has shape {shape}, and x has shape {job.x.shape}.")
+    matrices = [
+        given_matrix(given, job.labels, other, matrix.shape[1], "A factor")
+        for other, (given, matrix) in enumerate(zip(tensor[1], matrices, strict=True))
+    ]
     settings: dict[str, Any] = {"solver": "tensorly", "n_starts": 1, "constraints": None}
     if is_cp:
         matrices[mode] *= first

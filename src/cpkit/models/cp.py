@@ -10,25 +10,25 @@ from numpy.typing import ArrayLike
 
 from cpkit.algebra.chunked import Chunked
 from cpkit.algebra.components import standardized
-from cpkit.algebra.dense import Dense, unpack
+from cpkit.algebra.dense import Dense, khatri_rao, unpack
 from cpkit.algebra.types import Array, Integers, Mask
 from cpkit.constraints.constraint import Constraint, count_parameters
 from cpkit.constraints.feasible import restore_fixed
-from cpkit.errors import ConvergenceWarning
-from cpkit.models.cells import CellValues
+from cpkit.errors import ConvergenceWarning, Doubt
+from cpkit.models.cell_values import CellValues
 from cpkit.models.chunks import chunked_job
 from cpkit.models.compression import Compressed, Ranks
 from cpkit.models.constraints import Constraints, describe
 from cpkit.models.cp_plan import make_plan
 from cpkit.models.cp_result import CPModel
+from cpkit.models.determinacy import open_loading_doubts
 from cpkit.models.fitting import (
-    Doubt,
     Effort,
     Job,
     best_model,
     component_doubts,
     describe_search,
-    sparse_doubts,
+    gap_doubts,
     tensor_job,
     warn,
 )
@@ -122,7 +122,8 @@ def parafac(
     ConvergenceWarning
         If the best start reached ``max_iter``, or ATLD or SWATLD had to be finished by ALS.
     DegeneracyWarning
-        If two components cancel each other, one is zero, or gaps leave a loading open.
+        If two components cancel each other, one is zero, gaps leave a loading open, or a
+        component runs away inside them.
 
     References
     ----------
@@ -242,5 +243,12 @@ def _doubts(best: Run, job: Job[Dense], plan: Plan, model: CPModel) -> Iterator[
     if any(0.0 in matrix[0].tolist() for matrix in model._matrices):
         in_use = int(np.all([matrix.any(axis=0) for matrix in model._matrices], axis=0).sum())
     yield from component_doubts(best.triple_cosine, in_use, plan.rank)
-    separable = (plan.on(mode).is_separable for mode in range(len(job.labels.dims)))
-    yield from sparse_doubts(job, (plan.rank if alone else None for alone in separable))
+    matrices = model._matrices
+    yield from open_loading_doubts(
+        job.x,
+        job.labels,
+        [plan.rank if plan.on(mode).is_separable else None for mode in range(len(matrices))],
+        model.sse,
+        lambda mode: khatri_rao(matrices[:mode] + matrices[mode + 1 :]),
+    )
+    yield from gap_doubts(model, job.x)

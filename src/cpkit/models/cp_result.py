@@ -11,10 +11,11 @@ from cpkit.algebra.dense import column_lengths, cp_to_tensor, pack, unpack
 from cpkit.algebra.types import Array, Integers
 from cpkit.algebra.weighted import weigh
 from cpkit.errors import InputError, unknown
-from cpkit.models.cells import CellValues
+from cpkit.models.cell_values import CellValues
 from cpkit.models.comparison import best_order, mode_cosines
 from cpkit.models.optional import import_tensorly
 from cpkit.models.result import Model
+from cpkit.models.runaway import Runaway, cp_runaways
 from cpkit.solvers.consistency import core_consistency, least_squares_core, superdiagonal
 from cpkit.solvers.scores import score_samples
 
@@ -53,6 +54,15 @@ class CPModel(Model):
         lengths = [column_lengths(m) for other, m in enumerate(self._matrices) if other != mode]
         scores = unpack(fitted, x.shape)[mode] / np.prod(lengths, axis=0)
         return scores, x.residual_squares(fitted, mode)
+
+    def _runaways(self, scores: Array, peaks: Array) -> list[Runaway]:
+        mode, matrices = self._sample_mode, list(self._matrices)
+        matrices[mode] = scores
+        return cp_runaways(matrices, mode, peaks)
+
+    def _peak(self) -> float:
+        matrices = map(self._counted_rows, range(len(self._matrices)))
+        return float(np.prod([np.abs(m).max(axis=0) for m in matrices], axis=0).max())
 
     def _misfit(self, x: Any, scores: Array) -> Array:
         """Return the residual sums of squares of samples with these scores."""

@@ -12,13 +12,16 @@ from cpkit.algebra.dense import Dense
 from cpkit.algebra.slices import Slices
 from cpkit.algebra.types import Array, Mask
 from cpkit.algebra.weighted import Weighted
-from cpkit.errors import ConvergenceWarning, DegeneracyWarning, InputError
+from cpkit.errors import ConvergenceWarning, DegeneracyWarning, Doubt, InputError
+from cpkit.models.cell_values import piece_by_piece
 from cpkit.models.cells import Cells, prepare_cells, refuse_empty_slabs
 from cpkit.models.compression import Compressed, unwrap
-from cpkit.models.labels import Labels, checked, strip_tensor
+from cpkit.models.intake import strip_tensor
+from cpkit.models.labels import Labels, checked
 from cpkit.models.options import Robust, read_robust, subset_size
 from cpkit.models.preprocessing import Preprocessing, choose_sample_mode, parts_mode, read_steps
 from cpkit.models.result import Model, check_names
+from cpkit.models.runaway import OUT_OF_PROPORTION, runaway_doubts, usual_peaks
 from cpkit.models.trace import Trace
 from cpkit.robust.concentration import Concentration, comparable_distances
 from cpkit.robust.cutoffs import Limits, residual_cutoff, rounding_floor, score_limits
@@ -26,7 +29,6 @@ from cpkit.robust.robpca import Robpca
 from cpkit.solvers.compression import Compression
 from cpkit.solvers.runs import DEGENERATE_COSINE, Run, Search, best_run
 
-Doubt = tuple[type[Warning], str]
 Data = TypeVar("Data", Dense, Slices)
 Result = TypeVar("Result", bound=Model)
 
@@ -77,6 +79,8 @@ def tensor_job(x: object, **options: object) -> "Job[Dense]":
     data, compression = None, None
     if compressed is None:
         values, labels = strip_tensor(x)
+        for name in ("weights", "uncertainties"):
+            options[name] = piece_by_piece(options.get(name), x, name)
     else:
         data, labels, compression = unwrap(compressed)
         values = data.values()
@@ -247,24 +251,25 @@ def component_doubts(triple_cosine: float, in_use: int, rank: int) -> Iterator[D
         )
 
 
-def sparse_doubts(job: Job[Dense], ranks: Iterable[int | None]) -> Iterator[Doubt]:
-    """Say if gaps leave an entry fewer cells than loadings. ``ranks`` is None where they do not."""
-    for mode, rank in enumerate(ranks if isinstance(job.x, Weighted) else ()):
-        counts = job.x.slab_counts(mode)
-        if rank and len(few := np.flatnonzero(counts < min(rank, counts.max()))):
-            yield (
-                DegeneracyWarning,
-                f"Fewer cells than the {rank} components are observed at "
-                f"{job.labels.name_entries(mode, few)}, so those loadings are arbitrary.",
-            )
+def gap_doubts(model: Model, x: Dense) -> Iterator[Doubt]:
+    """Say which components run away inside the gaps of the tensor that was fitted."""
+    if isinstance(x, Weighted):
+        peaks = usual_peaks(x, model._sample_mode, model._counted)
+        yield from runaway_doubts(model._runaways(model._scores, peaks), model._labels.place)
 
 
 def warn(best: Run, search: Search, doubts: Iterable[Doubt], stacklevel: int = 3) -> None:
     """Tell the caller of the fitting function why its result deserves doubt."""
+    doubts = list(doubts)
     if not best.converged:
+        runs_away = any(OUT_OF_PROPORTION in message for _, message in doubts)
         message = (
             f"The best start reached max_iter={search.max_iter} before tol={search.tol:g}. "
-            "Raise max_iter, or try a lower rank."
+            + (
+                "More iterations will not help while a component runs away."
+                if runs_away
+                else "Raise max_iter, or try a lower rank."
+            )
         )
         warnings.warn(message, ConvergenceWarning, stacklevel=stacklevel)
     for category, message in doubts:

@@ -11,7 +11,6 @@ from cpkit.algebra.dense import column_lengths, pack, unpack
 from cpkit.algebra.types import Array
 from cpkit.constraints.constraint import FIXED, Constraint, count_parameters
 from cpkit.errors import InputError, unknown, whole_number
-from cpkit.models.alignment import align_samples
 from cpkit.models.constraints import Constraints, by_mode, describe, read_items, read_mode
 from cpkit.models.cp_result import CPModel
 from cpkit.models.fitting import (
@@ -22,9 +21,9 @@ from cpkit.models.fitting import (
     tensor_job,
     warn,
 )
+from cpkit.models.intake import is_collection
 from cpkit.models.labels import Labels, Mode
 from cpkit.models.proximities import KINDS, read_proximities
-from cpkit.models.ragged import is_collection
 from cpkit.models.search import Start, filled_start, given_start, read_search
 from cpkit.solvers.indscal import fit_indscal
 from cpkit.solvers.runs import Plan, Run, best_run
@@ -70,7 +69,7 @@ class IndscalModel(CPModel):
     def _reflected_modes(self) -> list[int]:
         return self._object_modes[:1]
 
-    def _align(self, new: Any, what: str) -> tuple[Array, Labels]:
+    def _as_tensor(self, new: Any, what: str) -> tuple[object, Labels]:
         n = len(self._matrices[self._object_modes[0]])
         if not is_collection(new) and np.shape(new) in ((n, n), (n * (n - 1) // 2,)):
             new = [new]
@@ -81,7 +80,7 @@ class IndscalModel(CPModel):
         order.insert(self._sample_mode, mode)
         moved = labels.attach(values).transpose(*(labels.dims[other] for other in order))
         named = moved.rename(dict(zip(moved.dims, self._labels.dims, strict=True)))
-        return align_samples(named, self._labels, self._sample_mode, what)
+        return named, self._labels
 
 
 def indscal(

@@ -14,7 +14,8 @@ from cpkit.models.fitting import (
     tensor_job,
     warn,
 )
-from cpkit.models.labels import Mode, refuse_unusable, strip_tensor
+from cpkit.models.intake import strip_tensor
+from cpkit.models.labels import Mode, refuse_unusable
 from cpkit.models.mcr_data import Coupled
 from cpkit.models.mcr_result import COMPLETE, STRUCTURES, Regression
 from cpkit.models.mcr_structures import fit_cp, fit_parafac2, fit_tucker

@@ -1,5 +1,6 @@
 """The PARAFAC2 model."""
 
+import functools
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from typing import Any, TypeVar
@@ -8,16 +9,19 @@ import numpy as np
 
 from cpkit.algebra.components import upward_signs
 from cpkit.algebra.dense import column_lengths, pack, unpack
+from cpkit.algebra.slices import Slices
 from cpkit.algebra.types import Array, Integers, Mask
+from cpkit.algebra.weighted import Weighted
 from cpkit.constraints.constraint import FIXED, NONNEG, PATTERN, Constraint
-from cpkit.errors import whole_number
+from cpkit.errors import Doubt, whole_number
 from cpkit.models.compression import Ranks
 from cpkit.models.constraints import Constraints
 from cpkit.models.cp import standard_form
-from cpkit.models.fitting import Doubt, Effort, best_model, component_doubts, describe_search, warn
-from cpkit.models.labels import Mode
+from cpkit.models.fitting import Effort, best_model, component_doubts, describe_search, warn
+from cpkit.models.labels import Labels, Mode
 from cpkit.models.options import Robust
 from cpkit.models.preprocessing import Steps
+from cpkit.models.runaway import cp_runaways, runaway_doubts, usual_peaks
 from cpkit.models.search import Start
 from cpkit.models.slice_plan import SliceJob, make_plan, slice_job
 from cpkit.models.slice_result import SliceModel
@@ -122,8 +126,23 @@ def fit_and_warn(
         runs, fit = trial.model
         tied = trial.subset if plan.on(0).ties_entries else None
         model = build(fit, Effort(runs, best_run(runs), fitter.n_iter), tied)
-    warn(best_run(runs), plan, slice_doubts(model), stacklevel=4)
+    warn(best_run(runs), plan, [*slice_doubts(model), *_gap_doubts(model, job.x)], stacklevel=4)
     return model
+
+
+def _gap_doubts(model: SliceModel, x: Slices) -> Iterator[Doubt]:
+    """Say which components run away inside the gaps of the stacked rows."""
+    if isinstance(x.rows, Weighted):
+        shared = map(model._labels.along, model._layout.order(len(model._matrices))[2:])
+        labels = functools.reduce(Labels.times, shared, model._row_labels)
+
+        def place(cell: list[int]) -> str:
+            owner = model._labels.name_entries(model._sample_mode, x.owners[cell[:1]])
+            return f"{owner}, {labels.place(cell)}"
+
+        peaks = usual_peaks(x.rows, 0, model._counted[x.owners])
+        matrices = (model._row_scores(), *model._loadings)
+        yield from runaway_doubts(cp_runaways(matrices, 0, peaks), place)
 
 
 def slice_doubts(model: SliceModel) -> Iterator[Doubt]:

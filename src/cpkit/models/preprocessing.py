@@ -5,6 +5,7 @@ changes no distance, and it keeps one entry for each part in the data and in the
 """
 
 import functools
+import warnings
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
@@ -14,9 +15,11 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from cpkit.algebra.types import Array
-from cpkit.errors import InputError
-from cpkit.models.alignment import align_samples, match_mode, offered_labels
-from cpkit.models.labels import Labels, Mode, as_numbers, refuse_unusable, strip_labels
+from cpkit.errors import DegeneracyWarning, InputError
+from cpkit.models.alignment import align_samples, given_vector
+from cpkit.models.intake import as_numbers, strip_labels
+from cpkit.models.labels import Labels, Mode, refuse_unusable
+from cpkit.models.matching import match_mode
 from cpkit.preprocess import logratio, operations, scatter
 from cpkit.preprocess.operations import Operation
 from cpkit.preprocess.scatter import MaskScatter
@@ -64,7 +67,8 @@ class Preprocessing:
         """Return preprocessed values, or a fit of them, in the data's own units.
 
         Compositions may come in ilr or clr terms, and get their totals back. Statistics of single
-        samples, those totals included, are known only for the samples that were fitted.
+        samples, those totals included, are known only for the samples that were fitted. A cell is
+        NaN, with a warning, if nothing was observed from which to learn its centre or its scale.
         """
         mode, model = self._sample_mode, self._labels
         prepared = _labels_after(self._operations, model)
@@ -78,6 +82,16 @@ class Preprocessing:
             values = logratio.times(values, *parts)
         restored = operations.invert(values, self._for_samples(labels))
         samples = model.replaced(mode, labels.along(mode))
+        gaps: Any = np.isnan(values)
+        if (of_parts := parts_mode(self._operations)) is not None:
+            gaps = gaps.any(axis=of_parts, keepdims=True)
+        if (lost := np.isnan(restored) & ~gaps).any():
+            message = (
+                f"{lost.sum()} cells are NaN in the data's units, the first at "
+                f"{samples.place(np.argwhere(lost)[0].tolist())}. Nothing was observed from which "
+                "to learn their centre or scale."
+            )
+            warnings.warn(message, DegeneracyWarning, stacklevel=2)
         return replace(samples, name=model.name, attrs=model.attrs).attach(restored.copy())
 
     def _for_samples(self, labels: Labels) -> Sequence[Operation]:
@@ -193,8 +207,8 @@ def _amounts(step: LogRatio, labels: Labels, mode: int) -> Array | None:
         return None
     amounts = as_numbers(1.0 if step.amount is None else step.amount, "amount")
     if step.amount is not None and np.ndim(step.amount):
-        offered = offered_labels(step.amount, 0, labels.dims[mode])
-        amounts = match_mode(amounts.ravel(), 0, offered, labels, mode, "amount")
+        given = step.amount if amounts.ndim == 1 else amounts.ravel()
+        amounts = given_vector(given, labels, mode, "amount")
     shape = [length if axis == mode else 1 for axis, length in enumerate(labels.shape)]
     return np.broadcast_to(amounts.ravel(), labels.shape[mode]).reshape(shape).copy()
 

@@ -7,9 +7,16 @@ import numpy as np
 
 from cpkit.algebra.types import Array
 from cpkit.errors import InputError
-from cpkit.models.alignment import match_mode
-from cpkit.models.labels import Labels, refuse_unusable, strip_labels
-from cpkit.models.ragged import as_labelled, conform, is_collection, read_pieces
+from cpkit.models.intake import (
+    as_labelled,
+    conform,
+    is_collection,
+    leading_labels,
+    read_pieces,
+    strip_labels,
+)
+from cpkit.models.labels import Labels, refuse_unusable
+from cpkit.models.matching import match_mode
 
 KINDS = ("dissimilarity", "similarity")
 _ROUNDING = 1e-6
@@ -34,12 +41,10 @@ def _from_pieces(given: object, kind: str) -> tuple[Array, Labels]:
         (s := _square(v, kind), Labels.unnamed(s.shape)) if v.ndim == 1 else (v, own)
         for v, own in pieces
     ]
-    first = pieces[0][1]
+    first = leading_labels(pieces)
     if len(first.dims) != 2:
         raise InputError(f"A subject needs a square or a condensed matrix, not {first.shape}.")
-    arrays = [
-        conform(p, first, (0, 1), f"The matrix {subjects.place([k])}") for k, p in enumerate(pieces)
-    ]
+    arrays = conform(pieces, subjects)
     return np.stack(arrays, axis=-1), first.along(0).times(first.along(1)).times(subjects)
 
 

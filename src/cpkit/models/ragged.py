@@ -1,7 +1,7 @@
 """Slices with rows of their own, held as one tensor that is padded with NaN."""
 
 import functools
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -12,9 +12,19 @@ import xarray as xr
 from cpkit.algebra.slices import Slices, offsets_of
 from cpkit.algebra.types import Array, Integers, Mask
 from cpkit.errors import InputError
-from cpkit.models.alignment import match_mode
+from cpkit.models.cell_values import labelled_like
 from cpkit.models.cells import Cells, refuse_empty_slabs
-from cpkit.models.labels import Labels, checked, refuse_unusable, strip_labels, strip_tensor
+from cpkit.models.intake import (
+    conform,
+    has_labels,
+    is_collection,
+    leading_labels,
+    read_pieces,
+    strip_labels,
+    strip_tensor,
+)
+from cpkit.models.labels import Labels, checked, refuse_unusable
+from cpkit.models.matching import match_mode
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,71 +67,6 @@ class Layout:
         return pieces if self.form == "list" else dict(zip(index.tolist(), pieces, strict=True))
 
 
-def as_labelled(given: object, names: Sequence[str] = ("row", "variable")) -> object:
-    """Turn a pandas table into a DataArray, with these names for axes that have none."""
-    if not isinstance(given, pd.DataFrame | pd.Series):
-        return given
-    dims = [axis.name or name for axis, name in zip(given.axes, names, strict=False)]
-    coords = {
-        dim: axis.to_flat_index().rename(dim) for dim, axis in zip(dims, given.axes, strict=True)
-    }
-    values = given.to_numpy()
-    if values.dtype.kind == "O":
-        values = given.astype(object).where(given.notna(), None).to_numpy()
-    return xr.DataArray(values, coords, dims)
-
-
-def is_collection(given: object) -> bool:
-    """Tell a list or a mapping of slices from a tensor."""
-    if isinstance(given, np.ndarray):
-        return given.dtype.kind == "O" and given.ndim == 1
-    return isinstance(given, list | tuple | Mapping) and not isinstance(given, xr.Dataset)
-
-
-def read_pieces(given: Any, what: str) -> tuple[list[tuple[Array, Labels]], Labels]:
-    """Return each slice with its dimensions in the first one's order, and the slices' labels."""
-    keys = list(given) if isinstance(given, Mapping) else None
-    pieces = [as_labelled(piece) for piece in (given if keys is None else given.values())]
-    if not pieces:
-        raise InputError(f"{what} holds no slices.")
-    first = pieces[0]
-    dim: Hashable = "slice" if isinstance(first, xr.DataArray) else f"dim_{max(2, np.ndim(first))}"  # type: ignore[arg-type]
-    if isinstance(first, xr.DataArray) and all(isinstance(p, xr.DataArray) for p in pieces):
-        pieces = [p.transpose(*first.dims) if set(p.dims) == set(first.dims) else p for p in pieces]  # type: ignore[attr-defined]
-        # A slice that was selected from a larger array remembers where from.
-        for name, label in first.coords.items():
-            marks = [p.coords.get(name) for p in pieces]  # type: ignore[attr-defined]
-            if label.ndim == 0 and all(mark is not None and mark.ndim == 0 for mark in marks):
-                own = [mark.values[()] for mark in marks]
-                if len(set(map(str, own))) == len(own):
-                    dim, keys = name, keys or own
-                    break
-    coords = {} if keys is None else {dim: pd.Index(keys, tupleize_cols=False)}
-    slices = Labels.of(xr.DataArray(np.zeros(len(pieces)), coords, [dim]))
-    found = [strip_labels(p, f"The slice {slices.place([k])}") for k, p in enumerate(pieces)]
-    if dim in found[0][1].dims:
-        raise InputError(f"The name {dim!r} is needed for the slices. Rename that dimension.")
-    return found, slices
-
-
-def conform(piece: tuple[Array, Labels], first: Labels, modes: Sequence[int], what: str) -> Array:
-    """Return a slice with the given modes in the order of the first slice's."""
-    values, own = piece
-    if values.ndim != len(first.dims):
-        raise InputError(f"{what} has {values.ndim} modes, and the first has {len(first.dims)}.")
-    if own.coords and first.coords and own.dims != first.dims:
-        raise InputError(f"{what} has the dimensions {own.dims}, and the first has {first.dims}.")
-    for mode in modes:
-        if values.shape[mode] != first.shape[mode]:
-            raise InputError(
-                f"{what} has length {values.shape[mode]} in mode {first.dims[mode]!r}, and the "
-                f"first has {first.shape[mode]}."
-                + (" Only the rows may differ." if 0 not in modes else "")
-            )
-        values = match_mode(values, mode, own.index(mode), first, mode, what)
-    return values
-
-
 def _row_labels(rows: xr.DataArray, slices: Labels, lengths: Integers) -> Labels:
     """Add to the stacked rows' labels the slice that each belongs to."""
     index = slices.index(0)
@@ -153,13 +98,11 @@ def read_slices(given: object, sample_mode: object, what: str) -> tuple[Array, L
             tensor_layout(labels, labels.position(-1 if sample_mode is None else sample_mode)),
         )
     pieces, slices = read_pieces(given, what)
-    first = pieces[0][1]
+    first = leading_labels(pieces)
     if len(first.dims) < 2:
         raise InputError(f"A slice needs rows and columns, and the first has shape {first.shape}.")
     shared = range(1, len(first.dims))
-    arrays = [
-        conform(p, first, shared, f"The slice {slices.place([k])}") for k, p in enumerate(pieces)
-    ]
+    arrays = conform(pieces, slices, 1)
     lengths = np.array([len(array) for array in arrays], np.int64)
     values = np.full((lengths.max(), *first.shape[1:], len(arrays)), np.nan)
     for k, array in enumerate(arrays):
@@ -188,23 +131,32 @@ def read_slices(given: object, sample_mode: object, what: str) -> tuple[Array, L
     )
 
 
-def padded_like(given: Any, labels: Labels) -> object:
-    """Pad weights that come slice by slice. Others are left to broadcast."""
-    pieces = (
-        list(given.values() if isinstance(given, Mapping) else given)
-        if is_collection(given)
-        else []
-    )
-    if not pieces or np.ndim(pieces[0]) < 2:
+def _slices_of(data: Any) -> tuple[list[Any], Labels]:
+    """Return each slice, also of a tensor that has them last, and the slices' labels."""
+    if is_collection(data):
+        return list(data.values() if isinstance(data, Mapping) else data), read_pieces(data, "x")[1]
+    values, labels = strip_labels(data)
+    tensor = labels.attach(values) if has_labels(data) else values
+    return [tensor[..., k] for k in range(values.shape[-1])], labels.along(values.ndim - 1)
+
+
+def padded_like(given: Any, data: Any, what: str) -> object:
+    """Pad weights that come slice by slice, as `read_slices` pads the data. Others broadcast."""
+    if given is None or not (is_collection(given) or is_collection(data)):
         return given
-    padded, own, _ = read_slices(given, None, "weights")
-    if padded.ndim != len(labels.dims):
-        raise InputError(
-            f"The weights' slices have {padded.ndim - 1} modes, not {len(labels.dims) - 1}."
-        )
-    for mode in range(1, padded.ndim):
-        padded = match_mode(padded, mode, own.index(mode), labels, mode, "weights")
-    return padded
+    slices, along = _slices_of(data)
+    if is_collection(given):
+        pieces = list(given.values() if isinstance(given, Mapping) else given)
+        if not pieces or np.ndim(pieces[0]) < 2:
+            return given
+        offered = read_pieces(given, what)[1].index(0)
+        pieces = [pieces[k] for k in match_mode(np.arange(len(pieces)), 0, offered, along, 0, what)]
+    elif not has_labels(given) and np.shape(given) == read_slices(data, None, "x")[0].shape:
+        pieces = [given[: len(piece), ..., k] for k, piece in enumerate(slices)]
+    else:
+        return given
+    labelled = [labelled_like(w, piece, what) for w, piece in zip(pieces, slices, strict=True)]
+    return read_slices(labelled, None, what)[0]
 
 
 def stack(

@@ -8,11 +8,12 @@ import xarray as xr
 
 from cpkit.algebra.types import Array
 from cpkit.errors import InputError
-from cpkit.models.alignment import match_mode, offered_labels
+from cpkit.models.alignment import given_vector
 from cpkit.models.cells import prepare_cells
-from cpkit.models.labels import Labels, as_numbers, checked, refuse_unusable, strip_labels
+from cpkit.models.intake import as_labelled, as_numbers, has_labels, is_collection, strip_labels
+from cpkit.models.labels import Labels, checked, refuse_unusable
+from cpkit.models.matching import match_mode, offered_labels
 from cpkit.models.preprocessing import Preprocessing, read_steps
-from cpkit.models.ragged import as_labelled
 
 
 class Responses(NamedTuple):
@@ -25,11 +26,13 @@ class Responses(NamedTuple):
 
 def as_responses(y: object) -> object:
     """Return tables of several kinds as a DataArray."""
-    return (
-        y.to_dataarray("response")
-        if isinstance(y, xr.Dataset)
-        else as_labelled(y, ("row", "response"))
-    )
+    if isinstance(y, xr.Dataset):
+        return y.to_dataarray("response")
+    if is_collection(y) and has_labels(y):
+        values, labels = strip_labels(y, "y")
+        rows = labels.attach(values)
+        return rows.rename(dim_1="response") if "dim_1" in rows.indexes else rows
+    return as_labelled(y, ("row", "response"))
 
 
 def shared_mode(labels: Labels, y: object, sample_mode: object) -> int:
@@ -59,7 +62,7 @@ def read_responses(y: object, labels: Labels, mode: int, preprocess: object) -> 
     values, own = strip_labels(y, "y")
     if values.ndim not in (1, 2):
         raise InputError(f"y must have a row for each sample, and not {values.ndim} modes.")
-    single, offered = values.ndim == 1, offered_labels(y, 0, dim)
+    single, offered = values.ndim == 1, offered_labels(own, 0, dim)
     values = match_mode(values.reshape(len(values), -1), 0, offered, labels, mode, "y")
     named = not single and own.dims[1] != "dim_1"
     columns = own.along(1) if named else Labels(("response",), values.shape[1:])
@@ -81,11 +84,9 @@ def read_sample_weights(given: object, labels: Labels, mode: int) -> Array:
     """Return a weight for each sample."""
     if given is None:
         return np.ones(labels.shape[mode])
-    values = as_numbers(given, "weights")
-    if values.ndim != 1:
+    if as_numbers(given, "weights").ndim != 1:
         raise InputError("A regression takes one weight for each sample, as a vector.")
-    offered = offered_labels(given, 0, labels.dims[mode])
-    values = match_mode(values, 0, offered, labels, mode, "weights")
+    values = given_vector(given, labels, mode, "weights")
     if not (np.isfinite(values).all() and (values >= 0).all() and values.any()):
         raise InputError("weights must be finite and zero or more, and not all zero.")
     return values

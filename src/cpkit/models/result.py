@@ -3,7 +3,7 @@
 import copy
 import warnings
 from abc import abstractmethod
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, ClassVar, Self
 
@@ -11,19 +11,26 @@ import numpy as np
 import xarray as xr
 
 from cpkit.algebra.types import Array, Mask
-from cpkit.errors import DegeneracyWarning, InputError
+from cpkit.algebra.weighted import Weighted
+from cpkit.errors import DegeneracyWarning, Doubt, InputError
 from cpkit.io.atomic import PathLike
 from cpkit.models import storage, summary
-from cpkit.models.alignment import align_samples, match_mode
-from cpkit.models.cells import Cells, CellValues, prepare_cells, refuse_empty_slabs
+from cpkit.models.alignment import align_samples
+from cpkit.models.cell_values import CellValues, beside_samples
+from cpkit.models.cells import Cells, prepare_cells, refuse_empty_slabs
 from cpkit.models.components import Components, label_columns
 from cpkit.models.labels import Labels, checked
+from cpkit.models.matching import match_mode
 from cpkit.models.preprocessing import Preprocessing, ilr_basis_of
+from cpkit.models.runaway import Runaway, runaway_doubts, slab_peaks
 from cpkit.models.storage import SAMPLE_VARIABLES, Variables
 from cpkit.models.trace import StoredTrace, Trace, as_dataset
 from cpkit.robust.concentration import comparable_distances
-from cpkit.robust.cutoffs import Limits
+from cpkit.robust.cutoffs import Limits, false_alarm_rate
 from cpkit.robust.mcd import Ellipsoid
+
+# Past this share of regular new samples that would be flagged, `project` warns.
+_MOST_ALARMS = 1 / 3
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -89,6 +96,14 @@ class Model(Components):
     @abstractmethod
     def _score(self, x: Any) -> tuple[Array, Array]:
         """Return the scores and the residual sums of squares of preprocessed samples."""
+
+    @abstractmethod
+    def _runaways(self, scores: Array, peaks: Array) -> list[Runaway]:
+        """Return what far exceeds the ``peaks`` of the samples that have these scores."""
+
+    @abstractmethod
+    def _peak(self) -> float:
+        """Return about the largest estimate for a sample that counts."""
 
     @abstractmethod
     def _own_variables(self, dims: Sequence[str]) -> xr.Dataset:
@@ -164,7 +179,8 @@ class Model(Components):
         Parameters
         ----------
         original : bool
-            Whether to undo the preprocessing. If not, compositions are in clr terms.
+            Whether to undo the preprocessing. If not, compositions are in clr terms. If so, a cell
+            whose centre is unknown, as after centring across samples that all lack it, is NaN.
         """
         if original and self._preprocessing:
             values = self._preprocessing.invert(self._tensor()).values
@@ -182,19 +198,35 @@ class Model(Components):
     def _like_input(self, values: Array, labels: Labels) -> Any:
         return labels.attach(values)
 
+    def _as_tensor(self, new: object, what: str) -> tuple[object, Labels]:
+        """Return samples as one tensor, and the labels that it must be lined up with."""
+        return new, self._labels
+
     def _align(self, new: object, what: str) -> tuple[Array, Labels]:
         """Return samples in the model's layout, and labels whose sample mode is theirs."""
-        return align_samples(new, self._labels, self._sample_mode, what)
+        return align_samples(*self._as_tensor(new, what), self._sample_mode, what)
+
+    def _align_beside(self, given: object, name: str, new: object, what: str) -> Array | None:
+        """Return the weights or uncertainties of samples, as `_align` lays those out."""
+        if given is None:
+            return None
+        return beside_samples(given, *self._as_tensor(new, what), self._sample_mode, name)
 
     def _own_cells(self, x: object, **weighting: object) -> Cells:
         """Preprocess the data that were fitted, exactly as the fit did."""
         mode, (values, labels) = self._sample_mode, self._align(x, "x")
-        values = match_mode(values, mode, labels.index(mode), self._labels, mode, "x")
-        if values.shape != self._labels.shape:
+
+        def in_order(cells: Array | None) -> Array | None:
+            if cells is None or cells.shape[mode] != values.shape[mode]:
+                return cells
+            return match_mode(cells, mode, labels.index(mode), self._labels, mode, "x")
+
+        ordered = in_order(values)
+        if ordered is None or ordered.shape != self._labels.shape:
             raise InputError("x is not the data that this model was fitted to.")
-        return prepare_cells(
-            values, self._labels, self._preprocessing._operations, mode, **weighting
-        )
+        beside = {n: in_order(self._align_beside(w, n, x, "x")) for n, w in weighting.items()}
+        steps = self._preprocessing._operations
+        return prepare_cells(ordered, self._labels, steps, mode, **beside)
 
     def _weights_for(self, cells: Cells) -> Array | None:
         if cells.weights is None and self._weights is None and self._settings["weighted"]:
@@ -208,7 +240,8 @@ class Model(Components):
         """Return new samples as `_score` takes them, and their labels."""
         mode, (values, labels) = self._sample_mode, self._align(new, "new")
         steps = self._preprocessing._for_new_samples()
-        cells = prepare_cells(values, labels, steps, mode, **weighting)
+        beside = {name: self._align_beside(w, name, new, "new") for name, w in weighting.items()}
+        cells = prepare_cells(values, labels, steps, mode, **beside)
         x = checked(cells.values, labels, "new", self._weights_for(cells), allow_zero=True)
         refuse_empty_slabs(x, labels, [mode], "new")
         return x, labels
@@ -222,11 +255,12 @@ class Model(Components):
 
         Parameters
         ----------
-        new : DataArray or array_like
+        new : DataArray, DataFrame, array_like, or a list of these
             Samples, or one sample without the sample mode. Dimensions are matched by name and
             their entries by label; a plain array is matched by position.
         weights, uncertainties : DataArray or array_like, optional
             Of the new cells. They are needed only if those of the fit differed between samples.
+            Without labels, they are taken cell for cell as in ``new``.
 
         Returns
         -------
@@ -238,15 +272,34 @@ class Model(Components):
         check_names(labels, mode)
         scores, squares = self._score(x)
         counts, samples = x.slab_counts(mode), labels.along(mode)
-        if len(few := np.flatnonzero(counts < min(scores.shape[1], self._most_cells))):
-            message = (
-                f"Too few cells are observed to fix the scores of {labels.name_entries(mode, few)}."
-            )
-            warnings.warn(message, DegeneracyWarning, stacklevel=2)
         distances = comparable_distances(squares, counts, self._most_cells)
         variables = self._judge(self._score_distances(scores, x), distances, samples)
+        flagged = bool((variables["kind"][1] != "regular").any())
+        for category, message in self._doubts_about(x, labels, scores, flagged):
+            warnings.warn(message, category, stacklevel=2)
         variables["scores"] = ((*samples.dims, "component"), scores)
         return samples.times(Labels.numbered("component", scores.shape[1])).dataset(variables)
+
+    def _doubts_about(
+        self, x: Any, labels: Labels, scores: Array, flagged: bool
+    ) -> Iterator[Doubt]:
+        """Say why the scores or the flags of new samples may mislead."""
+        mode, (rank, axes) = self._sample_mode, self._limits.ellipsoid.whitening.shape
+        if len(few := np.flatnonzero(x.slab_counts(mode) < min(rank, self._most_cells))):
+            names = labels.name_entries(mode, few)
+            yield DegeneracyWarning, f"Too few cells are observed to fix the scores of {names}."
+        elif isinstance(x, Weighted):
+            peaks = slab_peaks(x, mode).clip(max(self._peak(), np.finfo(float).tiny))
+            cure = "Too little of it is observed in that sample."
+            yield from runaway_doubts(self._runaways(scores, peaks)[:1], labels.place, cure)
+        count = int(self._counted.sum())
+        if flagged and false_alarm_rate(count, axes, self._limits.score_cutoff) > _MOST_ALARMS:
+            yield (
+                DegeneracyWarning,
+                f"A model of {count} samples cannot know how much regular ones vary, so it calls "
+                "many regular new samples outliers. The scores hold, but fit more samples before "
+                "you trust their kinds.",
+            )
 
     def _score_distances(self, scores: Array, x: Any = None) -> Array:
         """Return the distances of the scores of ``x``, or of the fitted samples."""

@@ -13,7 +13,8 @@ from cpkit.models.cells import Cells
 from cpkit.models.constraint_options import Fixed, Pattern
 from cpkit.models.constraints import by_mode, describe, read_mode, read_pattern
 from cpkit.models.fitting import Job, read_cells
-from cpkit.models.labels import Labels, as_numbers
+from cpkit.models.intake import as_numbers
+from cpkit.models.labels import Labels
 from cpkit.models.options import Robust, Unnamed
 from cpkit.models.profiles import profile_spans, read_profile_constraint
 from cpkit.models.ragged import Layout, padded_like, read_slices, stack
@@ -48,7 +49,7 @@ def slice_job(given: object, least_rows: int, *, sample_mode: object, **options:
         sample_mode = robust.mode
     values, labels, layout = read_slices(given, sample_mode, "slices")
     for name in ("weights", "uncertainties"):
-        options[name] = padded_like(options.get(name), labels)
+        options[name] = padded_like(options.get(name), given, name)
     cells, robust = read_cells(values, labels, sample_mode=layout.sample_mode, **options)
     _check_steps(cells, layout)
     x, present = stack(cells, cells.weights, layout, least_rows, "slices")

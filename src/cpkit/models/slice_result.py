@@ -2,7 +2,7 @@
 
 import functools
 import math
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, NoReturn, Self
 
@@ -17,20 +17,17 @@ from cpkit.algebra.weighted import weigh
 from cpkit.constraints.constraint import NONNEG, Constraint
 from cpkit.errors import InputError, unknown
 from cpkit.models import storage
-from cpkit.models.alignment import align_samples, match_mode
+from cpkit.models.alignment import align_samples
+from cpkit.models.cell_values import beside_samples
 from cpkit.models.cells import prepare_cells
 from cpkit.models.components import pick_components
+from cpkit.models.covariates import read_covariates
 from cpkit.models.cp_result import CPModel
-from cpkit.models.labels import Labels, as_numbers
+from cpkit.models.intake import is_collection
+from cpkit.models.labels import Labels
+from cpkit.models.matching import match_mode
 from cpkit.models.profiles import profile_spans, subspace_items
-from cpkit.models.ragged import (
-    Layout,
-    is_collection,
-    padded_like,
-    read_slices,
-    stack,
-    tensor_layout,
-)
+from cpkit.models.ragged import Layout, padded_like, read_slices, stack, tensor_layout
 from cpkit.solvers.consistency import least_squares_core
 from cpkit.solvers.slice_descent import SliceFit
 from cpkit.solvers.slice_scores import score_slices
@@ -61,11 +58,13 @@ class SliceModel(CPModel):
     @property
     def profiles(self) -> dict[Hashable, xr.DataArray]:
         """Each slice's ``A_k`` under its own row labels, by the slice's label or position."""
+        return dict(zip(self._slice_names, self._profiles(), strict=True))
+
+    def _profiles(self) -> list[xr.DataArray]:
         stacked, offsets = self.factors[self._row_mode], offsets_of(self._lengths)
         dim = self._labels.dims[self._sample_mode]
         pieces = (stacked[offsets[k] : offsets[k + 1]] for k in range(len(self._lengths)))
-        pairs = zip(self._slice_names, pieces, strict=True)
-        return {name: piece.drop_vars([dim]) for name, piece in pairs}
+        return [piece.drop_vars([dim]) for piece in pieces]
 
     @property
     def cross_product(self) -> xr.DataArray:
@@ -166,12 +165,13 @@ class SliceModel(CPModel):
         slices = len(self._present) if mode == self._row_mode and by == "norm" else 1
         return super()._resized(mode, sizes * math.sqrt(slices), by, absorb)
 
-    def _read(self, new: Any, what: str) -> tuple[Array, Labels, Layout]:
-        """Return slices in the model's layout, with rows of their own unless a step shares them."""
+    def _is_one_slice(self, given: Any) -> bool:
+        return not is_collection(given) and np.ndim(given) == len(self._labels.dims) - 1
+
+    def _padded(self, new: Any, what: str) -> tuple[Any, Labels, Layout | None]:
+        """Return a tensor, and its labels: with rows of its own, unless a step shares them."""
         model, mode, row_mode = self._labels, self._sample_mode, self._row_mode
-        if not is_collection(new) and np.ndim(new) == len(model.dims) - 1:
-            new = [new]
-        layout = None
+        new, layout = [new] if self._is_one_slice(new) else new, None
         if is_collection(new):
             values, own, layout = read_slices(new, None, what)
             if values.ndim != len(model.dims):
@@ -193,7 +193,12 @@ class SliceModel(CPModel):
             else:
                 rows = Labels((dim,), np.shape(new)[row_mode : row_mode + 1] or (0,))
             model = model.replaced(row_mode, rows)
-        values, labels = align_samples(new, model, mode, what)
+        return new, model, layout
+
+    def _read(self, new: Any, what: str) -> tuple[Array, Labels, Layout]:
+        """Return slices in the model's layout."""
+        mode, (tensor, model, layout) = self._sample_mode, self._padded(new, what)
+        values, labels = align_samples(tensor, model, mode, what)
         if layout is None:
             return values, labels, tensor_layout(labels, mode)
         return values, labels, replace(layout, sample_mode=mode)
@@ -217,13 +222,17 @@ class SliceModel(CPModel):
                     raise InputError(f"The slice {name} of {what} has other rows than were fitted.")
         return values, labels
 
-    def _own_cells(self, x: object, **weighting: object) -> Any:
-        padded = {name: padded_like(w, self._labels) for name, w in weighting.items()}
-        return super()._own_cells(x, **padded)
+    def _align_beside(self, given: Any, name: str, new: Any, what: str) -> Array | None:
+        if given is None:
+            return None
+        if self._is_one_slice(new):
+            given, new = [given] if np.shape(given) == np.shape(new) else given, [new]
+        tensor, model, _ = self._padded(new, what)
+        return beside_samples(padded_like(given, new, name), tensor, model, self._sample_mode, name)
 
     def _take_new(self, new: object, **weighting: object) -> tuple[Any, Labels]:
         values, labels, layout = self._read(new, "new")
-        padded = {name: padded_like(w, labels) for name, w in weighting.items()}
+        padded = {name: self._align_beside(w, name, new, "new") for name, w in weighting.items()}
         steps, rank = self._preprocessing._for_new_samples(), self._scores.shape[1]
         cells = prepare_cells(values, labels, steps, self._sample_mode, **padded)
         weights = self._weights_for(cells)
@@ -302,8 +311,9 @@ class SliceModel(CPModel):
 
         Parameters
         ----------
-        covariates : sequence or mapping of vectors
-            For each slice, a value for each row of its `profiles`.
+        covariates : sequence or mapping of vectors, or a table
+            For each slice, a value for each row of its `profiles`. Slices and rows are matched by
+            label where they have labels.
         component : int
             The profile that is to correlate positively with them, counted from 1.
         method : {"pearson", "spearman", "kendall"}
@@ -317,21 +327,11 @@ class SliceModel(CPModel):
         if method not in _CORRELATIONS:
             raise unknown("correlation", method, _CORRELATIONS)
         correlate = getattr(stats, "kendalltau" if method == "kendall" else f"{method}r")
-        (r,), names = pick_components([component], self._scores.shape[1]), self._slice_names
-        if isinstance(covariates, Mapping):
-            if absent := [name for name in names if name not in covariates]:
-                raise InputError(f"covariates lacks the slice {absent[0]!r}.")
-            covariates = [covariates[name] for name in names]
-        if not hasattr(covariates, "__len__") or len(covariates) != len(names):
-            raise InputError(f"covariates needs a vector for each of the {len(names)} slices.")
-        profiles, signs = self._matrices[self._row_mode], np.ones((len(names), 1))
-        for k, profile in enumerate(np.split(profiles[:, r], offsets_of(self._lengths)[1:-1])):
-            values = as_numbers(covariates[k], "A covariate")
-            if values.shape != profile.shape or not 0 < np.ptp(values) < np.inf:
-                raise InputError(
-                    f"The covariate of slice {names[k]!r} needs {len(profile)} finite values that "
-                    "are not all equal."
-                )
+        (r,), profiles = pick_components([component], self._scores.shape[1]), self._profiles()
+        along, signs = self._labels.along(self._sample_mode), np.ones((len(self._present), 1))
+        own = [Labels.of(profile).along(0) for profile in profiles]
+        for k, values in enumerate(read_covariates(covariates, along, own)):
+            profile = profiles[k].values[:, r]
             signs[k] = -1 if np.ptp(profile) and correlate(values, profile)[0] < 0 else 1
         return self._turned_over(signs)
 

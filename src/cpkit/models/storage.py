@@ -59,7 +59,7 @@ def read_labels(dataset: xr.Dataset, prefix: str = "") -> tuple[list[str], Label
     """Undo `store_labels`."""
     description = json.loads(dataset.attrs[f"{prefix}labels"])
     labels = label_storage.decode(dataset, description)
-    return [description["stored_as"][dim] for dim in labels.dims], labels
+    return [description["stored_as"][dim] for dim in description["dims"]], labels
 
 
 def store_steps(fitted: Preprocessing, dims: Sequence[str], prefix: str = "") -> Variables:
@@ -123,7 +123,10 @@ def write(model: "Model", path: PathLike) -> None:
         for dim, size in dataset.sizes.items()
         if str(dim).split("_")[-1] == "component"
     }
-    store.write(dataset.assign_coords(numbered), path, model._CONTENT, model._settings)
+    # A file that needs nothing of version 2 stays readable by every release.
+    described = (text for name, text in dataset.attrs.items() if name.endswith("labels"))
+    version = 2 if any("exact" in json.loads(text) for text in described) else 1
+    store.write(dataset.assign_coords(numbered), path, model._CONTENT, model._settings, version)
 
 
 def read(dataset: xr.Dataset, settings: dict[str, Any]) -> tuple[dict[str, Any], list[str]]:

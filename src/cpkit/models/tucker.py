@@ -10,20 +10,21 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from cpkit.algebra.dense import Dense, column_lengths
-from cpkit.algebra.tucker import Tucker, replaced, unfolding
+from cpkit.algebra.tucker import Tucker, expand, replaced, unfolding
 from cpkit.algebra.types import Array, Mask
+from cpkit.algebra.weighted import Weighted
 from cpkit.constraints.constraint import FIXED, ORTHOGONAL
-from cpkit.errors import DegeneracyWarning, InputError
-from cpkit.models.cells import CellValues
+from cpkit.errors import DegeneracyWarning, Doubt, InputError
+from cpkit.models.cell_values import CellValues
 from cpkit.models.compression import Compressed, Ranks, tucker_ranks
 from cpkit.models.constraints import Constraints, read_constraints
+from cpkit.models.determinacy import open_core_doubts, open_loading_doubts
 from cpkit.models.fitting import (
-    Doubt,
     Effort,
     Job,
     best_model,
     describe_search,
-    sparse_doubts,
+    gap_doubts,
     tensor_job,
     warn,
 )
@@ -41,6 +42,8 @@ from cpkit.solvers.workers import fit_threads
 
 # When the samples' mode is whole, each axis of their score distance needs this many of them.
 _SAMPLES_PER_AXIS = 4
+# Imputation ends with errors up to this share of the data, far above those of rounding.
+_REMNANT = 1e-7
 
 
 def tucker(
@@ -93,7 +96,8 @@ def tucker(
     ConvergenceWarning
         If the best start reached ``max_iter``.
     DegeneracyWarning
-        If a mode has more components than the data or the other ranks can use.
+        If a mode has more components than the data or the other ranks can use, or if the model
+        runs away inside the gaps.
 
     References
     ----------
@@ -112,7 +116,8 @@ def tucker(
         )
         plan = make_plan(job, ranks, init, constraints, solver=solver, **search)
         runs, model = _classical(job, plan) if job.robust is None else _robust(job, plan)
-    warn(best_run(runs), plan, tucker_doubts(model._tucker, job, plan.fixed))
+    doubts = [*tucker_doubts(model._tucker, job, plan.fixed, model.sse), *gap_doubts(model, job.x)]
+    warn(best_run(runs), plan, doubts)
     return model
 
 
@@ -133,6 +138,9 @@ def tucker_members(
     """Return a result's members."""
     mode = job.sample_mode
     verdict = job.judge(model.residual_squares(job.x, mode))
+    if isinstance(job.x, Weighted) and verdict.squares.sum() < _REMNANT**2 * job.x.total:
+        model = _without_remnants(model, job.x, plan.fixed)
+        verdict = job.judge(model.residual_squares(job.x, mode))
     model = _standard_form(model, job, plan.fixed, verdict.counted)
     words = [[] if matrix is None else ["fixed"] for matrix in plan.fixed]
     settings = describe_search(plan, plan.init)
@@ -142,6 +150,17 @@ def tucker_members(
     axes = score_axes(model, mode, verdict.counted)
     members = job.members(verdict, model.scores(mode), effort, edf, settings, axes)
     return members | {"_core": model.core, "_matrices": model.matrices}
+
+
+def _without_remnants(model: Tucker, x: Weighted, fixed: Bases) -> Tucker:
+    """Zero the components of an exact fit that hold only what imputation had yet to remove."""
+    free = [m for m, matrix in enumerate(model.matrices) if matrix is not None and fixed[m] is None]
+    cleared = model.principal(free)
+    for mode in free:
+        sizes = np.linalg.norm(cleared.weighted_slabs(mode), axis=1)
+        np.moveaxis(cleared.core, mode, 0)[sizes < _REMNANT * sizes[0]] = 0.0
+    is_as_exact = cleared.residual_squares(x, 0).sum() < 4 * _REMNANT**2 * x.total
+    return cleared if is_as_exact else model
 
 
 def _in_use(core: Array, mode: int) -> list[int]:
@@ -261,11 +280,16 @@ def score_axes(model: Tucker, mode: int, counted: Mask) -> Array | None:
     return axes[:count].T
 
 
-def tucker_doubts(model: Tucker, job: Job[Dense], fixed: Bases) -> Iterator[Doubt]:
+def tucker_doubts(model: Tucker, job: Job[Dense], fixed: Bases, sse: float) -> Iterator[Doubt]:
     pairs = zip(model.matrices, fixed, strict=True)
-    yield from sparse_doubts(
-        job, (None if m is None or f is not None else m.shape[1] for m, f in pairs)
+    yield from open_loading_doubts(
+        job.x,
+        job.labels,
+        [None if m is None or f is not None else m.shape[1] for m, f in pairs],
+        sse,
+        lambda m: unfolding(expand(model.core, replaced(model.matrices, m, None)), m).T,
     )
+    yield from open_core_doubts(job.x, job.labels, model)
     unused: Mapping[object, int] = {
         job.labels.dims[mode]: used
         for mode, matrix in enumerate(model.matrices)

@@ -16,9 +16,11 @@ from cpkit.algebra.types import Array, Integers
 from cpkit.errors import InputError, number_in
 from cpkit.models.comparison import best_order, mode_cosines
 from cpkit.models.components import size_multipliers
+from cpkit.models.intake import has_labels, strip_labels
 from cpkit.models.labels import Labels, Mode
 from cpkit.models.optional import import_tensorly
 from cpkit.models.result import Model
+from cpkit.models.runaway import Runaway, estimate_peaks, tucker_runaways
 from cpkit.solvers.rotation import core_simplicity, factor_simplicity, joint_orthomax
 
 
@@ -93,6 +95,14 @@ class TuckerModel(Model):
         fitted = self._tucker.regress(x, self._sample_mode)
         squares = fitted.residual_squares(x, self._sample_mode)
         return np.array(fitted.scores(self._sample_mode), order="C"), squares
+
+    def _runaways(self, scores: Array, peaks: Array) -> list[Runaway]:
+        mode = self._sample_mode
+        model = self._tucker.with_scores(mode, scores)
+        return tucker_runaways(model, mode, peaks, self._labels.dims)
+
+    def _peak(self) -> float:
+        return float(estimate_peaks(self._tucker, self._sample_mode)[self._counted].max())
 
     def _misfit(self, x: Dense, scores: Array) -> Array:
         """Return the residual sums of squares of samples with these scores."""
@@ -228,8 +238,14 @@ class TuckerModel(Model):
             model = model.reorder(mode=mode)
         return model
 
-    def _rotation_weights(self, given: object) -> dict[int, float]:
+    def _rotation_weights(self, given: Any) -> dict[int, float]:
         order = len(self._matrices)
+        if (
+            has_labels(given)
+            and np.ndim(given)
+            and (index := strip_labels(given)[1].index(0)) is not None
+        ):
+            given = dict(zip(index, strip_labels(given)[0].tolist(), strict=True))
         if isinstance(given, Mapping):
             by_mode = self._labels.by_position(given, "weights")
             listed = [by_mode.get(mode, 0.0) for mode in range(order)]

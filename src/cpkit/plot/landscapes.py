@@ -11,8 +11,9 @@ from numpy.typing import ArrayLike
 
 from cpkit.algebra.types import Array
 from cpkit.errors import InputError
-from cpkit.models.alignment import match_mode
-from cpkit.models.labels import Mode, strip_labels
+from cpkit.models.intake import strip_labels
+from cpkit.models.labels import Mode
+from cpkit.models.matching import match_mode
 from cpkit.models.result import Model
 from cpkit.plot.components import tick_names
 from cpkit.plot.selection import fitted_tensor, hold_others

@@ -6,8 +6,8 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from cpkit.errors import InputError
-from cpkit.models.alignment import match_mode
 from cpkit.models.labels import Labels
+from cpkit.models.matching import match_mode
 from cpkit.models.mcr_result import Regression
 from cpkit.models.responses import as_responses, read_responses
 from cpkit.models.result import Model

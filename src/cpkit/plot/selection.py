@@ -1,5 +1,6 @@
 """Choosing the part of a tensor that a plot shows."""
 
+import warnings
 from collections.abc import Hashable, Mapping, Sequence
 from typing import Any
 
@@ -7,14 +8,16 @@ import numpy as np
 import xarray as xr
 
 from cpkit.algebra.types import Integers
-from cpkit.errors import InputError
+from cpkit.errors import DegeneracyWarning, InputError
 from cpkit.models.labels import Labels
 from cpkit.models.result import Model
 
 
 def fitted_tensor(model: Model, *, original: bool = False) -> xr.DataArray:
     """Return a model's fit, if its samples share all other modes."""
-    fitted = model.reconstruct(original=original)
+    with warnings.catch_warnings(action="ignore", category=DegeneracyWarning):
+        # A cell without a centre is blank in the picture, which says enough.
+        fitted = model.reconstruct(original=original)
     if not isinstance(fitted, xr.DataArray):
         raise InputError("This plot needs a model of a tensor. For slices, use plot.loadings.")
     return fitted

@@ -33,6 +33,8 @@ class Operation:
     "ilr", "clr"                      the ilr basis  each composition's total
     "mask"                            its settings   each cell's multiplier
     ================================  =============  ================================
+
+    A centre or a divisor is NaN where no cell was observed, so that a new cell there is left out.
     """
 
     kind: str
@@ -68,13 +70,14 @@ def run(
             values = values * statistic
         elif kind == "scale":
             statistic = _divisors(values, operation, magnitude) if statistic is None else statistic
-            values, magnitude = values / statistic, magnitude / statistic
+            values, magnitude = values / statistic, np.nan_to_num(magnitude / statistic)
         elif kind == "center":
             assert mode is not None
             if statistic is None:
-                centers = _measured(np.moveaxis(values, mode, -1), operation, LOCATIONS)
+                fibres = np.moveaxis(values, mode, -1)
+                centers = _unless_unseen(_measured(fibres, operation, LOCATIONS), fibres)
                 statistic = np.expand_dims(centers, mode)
-            values, magnitude = values - statistic, np.maximum(magnitude, np.abs(statistic))
+            values, magnitude = values - statistic, np.fmax(magnitude, np.abs(statistic))
         else:
             assert mode is not None
             values, statistic = _on_parts(values, operation, mode, place)
@@ -145,8 +148,12 @@ def _divisors(values: Array, operation: Operation, magnitude: Array) -> Array:
     elif operation.by == "norm":
         noise *= np.sqrt(rows.shape[1])
     varies = (largest > noise) & (sizes > 0) if callable(operation.by) else sizes > noise
-    divisors = np.where(varies, sizes / operation.to, 1.0)
+    divisors = _unless_unseen(np.where(varies, sizes / operation.to, 1.0), rows)
     return divisors.reshape([-1 if axis == mode else 1 for axis in range(values.ndim)])
+
+
+def _unless_unseen(statistics: Array, rows: Array) -> Array:
+    return np.where(np.isnan(rows).all(axis=-1), np.nan, statistics)
 
 
 def _measured(

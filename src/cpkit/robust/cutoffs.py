@@ -6,8 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.special import chdtri, ndtri
+from scipy.special import chdtri, fdtrc, ndtri
 
+from cpkit.algebra.dense import column_lengths
 from cpkit.algebra.types import Array
 from cpkit.robust.mcd import Ellipsoid, classical_ellipsoid, mcd_ellipsoid, univariate_mcd
 
@@ -46,6 +47,17 @@ def residual_cutoff(distances: Array, h: int | None, quantile: float, floor: flo
     return max((location + scale * _normal_quantile(quantile)) ** 1.5 * (1 + 1e-12), floor)
 
 
+def false_alarm_rate(n_samples: int, dimension: int, score_cutoff: float) -> float:
+    """Return the share of new normal scores beyond the cutoff of an ellipsoid of so few samples.
+
+    Their squared distance is a multiple of an F variable.
+    """
+    if (spare := n_samples - dimension) <= 0:
+        return 1.0
+    ratio = score_cutoff**2 * n_samples * spare / (dimension * (n_samples**2 - 1))
+    return float(fdtrc(dimension, spare, ratio))
+
+
 class Limits(NamedTuple):
     """All that is needed to judge a sample by its scores and its residual distance."""
 
@@ -60,15 +72,27 @@ class Limits(NamedTuple):
         return names
 
 
+def _spanned_axes(scores: Array) -> Array:
+    """Return the directions in which the samples differ, whatever the components' scales."""
+    lengths = column_lengths(scores)
+    _, values, axes = np.linalg.svd((scores - scores.mean(axis=0)) / lengths, full_matrices=False)
+    used = values > 1e-8
+    return (axes[used] / lengths).T if used.any() else np.zeros((len(lengths), 1))
+
+
 def score_limits(
     scores: Array, h: int | None, quantile: float, axes: Array | None = None
 ) -> tuple[Ellipsoid, float]:
     """Return the scores' ellipsoid and cutoff: robust from ``h`` samples, or classical for None.
 
-    With orthonormal ``axes``, only the scores along those count.
+    With ``axes``, only the scores along those count. So it is with too few samples to vary in every
+    direction: nothing is known of the others.
     """
+    if axes is None and len(scores) <= scores.shape[1]:
+        axes = _spanned_axes(scores)
     points = scores if axes is None else scores @ axes
     ellipsoid = classical_ellipsoid(points) if h is None else mcd_ellipsoid(points, h)
     if axes is not None:
-        ellipsoid = Ellipsoid(axes @ ellipsoid.center, axes @ ellipsoid.whitening)
+        center = np.linalg.pinv(axes.T) @ ellipsoid.center
+        ellipsoid = Ellipsoid(center, axes @ ellipsoid.whitening)
     return ellipsoid, _score_cutoff(points.shape[1], quantile)

@@ -3,7 +3,7 @@
 import itertools
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from types import MappingProxyType
 from typing import Any
 
@@ -12,6 +12,7 @@ import xarray as xr
 
 from cpkit.algebra.types import Array
 from cpkit.errors import InputError
+from cpkit.models.runaway import OUT_OF_PROPORTION
 from cpkit.solvers.runs import DEGENERATE_COSINE
 from cpkit.validate.evidence import MEASURES, Evidence
 
@@ -48,6 +49,14 @@ class RankChoice:
     weak: bool
     table: xr.Dataset
     models: Mapping[Any, Any]
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "models", MappingProxyType(dict(self.models)))
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        # A read-only view cannot be pickled.
+        members = vars(self) | {"models": dict(self.models)}
+        return type(self), tuple(members[field.name] for field in fields(self))
 
     def __repr__(self) -> str:
         heading = f"Suggested rank: {self.rank}" + (", on weak evidence" if self.weak else "")
@@ -158,6 +167,9 @@ def _weaknesses(
             measures.get("starts_agreeing", 0) * chosen.model.starts.sizes["start"]
         )
         == 1,
+        "a component runs away inside the gaps, so its size means nothing": any(
+            OUT_OF_PROPORTION in doubt for doubt in chosen.doubts
+        ),
         "the fit did not converge": not chosen.model.converged,
         f"rank {min(better, default=0)} predicts much better, so the data hold more": better,
     }
@@ -189,7 +201,7 @@ def choose(gathered: Sequence[Evidence]) -> RankChoice:
         {name: ("rank", values) for name, values in columns.items()},
         {"rank": [e.rank for e in everything]},
     )
-    models = MappingProxyType({evidence.rank: evidence.model for evidence in fitted})
+    models = {evidence.rank: evidence.model for evidence in fitted}
     return RankChoice(
         chosen.rank, chosen.model, (*reasons, *weaknesses), bool(weaknesses), table, models
     )

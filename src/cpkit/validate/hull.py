@@ -3,7 +3,6 @@
 import itertools
 import math
 from collections.abc import Sequence
-from types import MappingProxyType
 from typing import Any
 
 import numpy as np
@@ -12,7 +11,7 @@ import xarray as xr
 from cpkit.algebra.types import Array
 from cpkit.errors import InputError
 from cpkit.models.compression import Ranks, tucker_ranks
-from cpkit.models.labels import strip_tensor
+from cpkit.models.intake import strip_tensor
 from cpkit.validate.choice import RankChoice
 from cpkit.validate.task import Task
 
@@ -149,10 +148,5 @@ def tucker_hull(x: Any, max_ranks: Ranks = 6, **options: Any) -> RankChoice:
         {"rank": [named(p) for p in range(len(hull))]},
     )
     return RankChoice(
-        chosen,
-        model,
-        (*reasons, *weaknesses),
-        bool(weaknesses),
-        table,
-        MappingProxyType({chosen: model}),
+        chosen, model, (*reasons, *weaknesses), bool(weaknesses), table, {chosen: model}
     )

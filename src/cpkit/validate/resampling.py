@@ -11,7 +11,7 @@ from scipy.special import ndtr, stdtrit
 
 from cpkit.algebra.types import Array, Integers
 from cpkit.errors import InputError, number_in, unknown, whole_number
-from cpkit.models.alignment import match_mode, offered_labels
+from cpkit.models.alignment import given_vector
 from cpkit.validate.subject import Loadings, Subject
 from cpkit.validate.task import Task
 
@@ -43,11 +43,14 @@ def groups_of(subject: Subject, split: Any) -> Integers:
     labels, mode = subject.model._labels, subject.model._sample_mode
     if np.ndim(split) != 1:
         raise InputError("split must be 'random', 'alternating', or one group for each sample.")
-    given = match_mode(
-        np.asarray(split), 0, offered_labels(split, 0, subject.dim), labels, mode, "split"
-    )
-    groups: Integers = pd.factorize(given[subject.rows])[0]
-    if groups.min() < 0 or groups.max() == 0:
+    codes: Any = pd.factorize(np.asarray(split))[0]
+    if isinstance(split, pd.Series):
+        codes = pd.Series(codes, split.index)
+    elif isinstance(split, xr.DataArray):
+        codes = split.copy(data=codes)
+    given = given_vector(codes, labels, mode, "split")[subject.rows]
+    groups: Integers = pd.factorize(given)[0]
+    if given.min() < 0 or groups.max() == 0:
         raise InputError("split needs a group for every sample, and at least two groups.")
     return groups
 
