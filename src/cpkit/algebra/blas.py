@@ -5,8 +5,12 @@ which keeps their callers cacheable. Large products outside the kernels use that
 (`cpkit.algebra.dense.matmul`): NumPy ships a second one, and two thread pools fight for the cores.
 
 A block is an array or a pointer, the flat offset of its first cell, and its row stride.
+
+A routine that gives up has a fallback or raises. Those within a sweep answer NaN with NaN, so that
+a start that has diverged does not end the others.
 """
 
+import math
 from typing import Any
 
 import numba
@@ -16,7 +20,10 @@ from numba.core import cgutils
 from numba.extending import get_cython_function_address, intrinsic
 
 from cpkit.algebra.compiled import inner_kernel, small_kernel
+from cpkit.algebra.integer_width import require_32_bit_integers
 from cpkit.algebra.types import Array
+
+require_32_bit_integers(get_cython_function_address("scipy.linalg.cython_lapack", "ilaver"))
 
 
 def _routine(library: str, name: str) -> Any:
@@ -95,30 +102,70 @@ def blas_gram(a: Rows, size: int, length: int, of_rows: bool, gram: Any) -> None
 
 
 @inner_kernel
+def _spread_nan(rows: Array, length: int) -> bool:
+    """Fill ``rows[:, :length]`` with NaN if a cell is not finite, and tell whether one was not."""
+    zeros = 0.0
+    for r in range(len(rows)):
+        for i in range(length):
+            zeros += 0.0 * rows[r, i]
+    if zeros == 0.0:
+        return False
+    for r in range(len(rows)):
+        for i in range(length):
+            rows[r, i] = math.nan
+    return True
+
+
+@small_kernel
 def eigh_in_place(matrix: Array) -> Array:
     """Return the ascending eigenvalues, and leave the eigenvectors in the rows of ``matrix``."""
     size = len(matrix)
     values, work = np.empty(size), np.empty(8 * size)
+    if _spread_nan(matrix, size):
+        for i in range(size):
+            values[i] = math.nan
+        return values
     status = np.empty(1, np.int32)
     _dsyev(
         (_VECTORS, _UPPER, size, (matrix, 0), size, (values, 0), (work, 0), 8 * size, (status, 0))
     )
+    if status[0]:
+        raise np.linalg.LinAlgError("The eigenvalues of the cross-products did not converge.")
     return values
+
+
+@small_kernel
+def _leading_of_all(lower: Array, rows: Array) -> float:
+    """Find every eigenvector by QR steps, which tied values do not trouble, and keep the first."""
+    (count, size), total = rows.shape, 0.0
+    for i in range(size):
+        for j in range(i):
+            lower[j, i] = lower[i, j]
+    values = eigh_in_place(lower)
+    for r in range(count):
+        total += values[size - 1 - r]
+        for i in range(size):
+            rows[r, i] = lower[size - 1 - r, i]
+    return total
 
 
 @small_kernel
 def lapack_leading(lower: Array, rows: Array) -> float:
     """Do what `cpkit.algebra.eigen.leading_eigenvectors` does."""
     (count, size), total = rows.shape, 0.0
-    values, work = np.empty(size), np.empty(64 * size)
+    values, work, copy = np.empty(size), np.empty(64 * size), np.empty((size, size))
+    for i in range(size):
+        for j in range(i + 1):
+            copy[i, j] = lower[i, j]
     integers = np.empty(12 * size + 2, np.int32)
-    source = (_VECTORS, _BY_INDEX, _UPPER, size, (lower, 0), size)
+    source = (_VECTORS, _BY_INDEX, _UPPER, size, (copy, 0), size)
     wanted = (0.0, 0.0, size - count + 1, size, 0.0)
     results = ((integers, 0), (values, 0), (rows, 0), size, (integers, 2))
     space = ((work, 0), 64 * size, (integers, 2 * size + 2), 10 * size, (integers, 1))
     _dsyevr(source + wanted + results + space)
+    # It can give up on tied values, depending on how the processor's kernels round.
     if integers[0] != count or integers[1]:
-        raise np.linalg.LinAlgError("The eigenvalues of a mode's cross-products did not converge.")
+        return _leading_of_all(lower, rows)
     for r in range(count):
         total += values[r]
     for r in range(count // 2):
@@ -134,19 +181,26 @@ def orthonormalize_rows(rows: Array) -> None:
     scales, work, status = np.empty(count), np.empty(32 * count), np.empty(1, np.int32)
     arguments = ((rows, 0), length, (scales, 0), (work, 0), 32 * count, (status, 0))
     _dgeqrf((length, count, *arguments))
-    _dorgqr((length, count, count, *arguments))
+    if not status[0]:
+        _dorgqr((length, count, count, *arguments))
+    if status[0]:
+        raise np.linalg.LinAlgError("The QR factorisation of a basis failed.")
 
 
 @inner_kernel
 def polar_rows(rows: Array, length: int) -> None:
     """Replace ``rows[:, :length]`` by the nearest orthonormal rows."""
     count, width = rows.shape
+    if _spread_nan(rows, length):
+        return
     left, right, values = np.empty((count, count)), np.empty((count, length)), np.empty(count)
     work, status = np.empty(count * count + 8 * count + length), np.empty(1, np.int32)
     source = (_THIN, _THIN, length, count, (rows, 0), width)
     results = ((values, 0), (right, 0), length, (left, 0), count)
     space = ((work, 0), len(work), (status, 0))
     _dgesvd(source + results + space)
+    if status[0]:
+        raise np.linalg.LinAlgError("The singular values of the loadings did not converge.")
     for r in range(count):
         for i in range(length):
             total = 0.0
@@ -178,4 +232,5 @@ def blocked_cholesky(matrix: Array) -> bool:
     """Overwrite the lower triangle with its Cholesky factor; False if there is none."""
     status = np.empty(1, np.int32)
     _dpotrf((_UPPER, len(matrix), (matrix, 0), len(matrix), (status, 0)))
-    return bool(status[0] == 0)
+    # OpenBLAS passes over NaN, which then reaches the last pivot.
+    return bool(status[0] == 0 and matrix[-1, -1] > 0.0)

@@ -115,11 +115,14 @@ def matmul(a: Array, b: Array) -> Array:
 def thin_qr(matrix: Array) -> tuple[Array, Array]:
     """Return what ``np.linalg.qr`` does, which on a small matrix takes five times as long."""
     size = min(matrix.shape)
-    reflectors, scales, *_ = lapack.dgeqrf(matrix)
+    reflectors, scales, _, status = lapack.dgeqrf(matrix)
     triangle = reflectors[:size].copy()
     for row in range(1, size):
         triangle[row, :row] = 0.0
-    return lapack.dorgqr(reflectors[:, :size], scales)[0], triangle
+    basis, _, basis_status = lapack.dorgqr(reflectors[:, :size], scales)
+    if status or basis_status:
+        raise np.linalg.LinAlgError("The QR factorisation of a basis failed.")
+    return basis, triangle
 
 
 def pack(matrices: Sequence[Array]) -> Array:

@@ -166,6 +166,8 @@ def leading_eigenvectors(lower: Array, rows: Array) -> float:
     """
     size, largest = len(lower), 1e-300
     for i in range(size):
+        if not math.isfinite(lower[i, i]):
+            raise np.linalg.LinAlgError("A mode's cross-products are not finite.")
         largest = max(largest, lower[i, i])
     # Both methods square the entries, which at the data's own scale could vanish.
     scale = 1.0 / largest
