@@ -8,14 +8,22 @@ from collections.abc import Iterator
 from typing import Any
 
 from llvmlite import binding, ir
-from numba import types
+from numba import config, types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-try:
-    LANES = 8 if binding.get_host_cpu_features().get("avx512f") else 4
-except RuntimeError:
-    LANES = 4
+
+def _has_avx512() -> bool:
+    """Ask about the processor that Numba compiles for, which NUMBA_CPU_FEATURES may name."""
+    if (features := getattr(config, "CPU_FEATURES", None)) is not None:
+        return "+avx512f" in features.split(",")
+    try:
+        return bool(binding.get_host_cpu_features().get("avx512f"))
+    except RuntimeError:
+        return False
+
+
+LANES = 8 if _has_avx512() else 4
 
 # A block must fit the registers, of which AVX-512 has 32 and the others 16.
 MIX_ROWS, MIX_VECTORS = 4, LANES // 2
