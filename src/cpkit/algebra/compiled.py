@@ -1,15 +1,16 @@
 """The decorators that compile the hot loops."""
 
-import hashlib
+import functools
 from collections.abc import Callable
-from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
 
-from cpkit.algebra.caching import enable_caching
+from cpkit.algebra.caching import cached
+from cpkit.algebra.internals import internal
 from cpkit.algebra.linking import pipeline
+from cpkit.algebra.sources import sources_digest
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -19,36 +20,31 @@ any_int = cast(Callable[[int], int], np.int64)
 # Reordered sums vectorise; NaN and infinity keep their meaning.
 _FASTMATH = {"reassoc", "contract", "nsz"}
 
-
-def _kernel_sources_digest() -> str:
-    digest = hashlib.sha256()
-    package = Path(__file__).parent.parent
-    for layer in ("algebra", "constraints", "solvers", "robust"):
-        for path in sorted((package / layer).glob("*.py")):
-            source = path.read_bytes()
-            if b"algebra.compiled" in source or b"numba" in source:
-                digest.update(source)
-    return digest.hexdigest()[:10]
-
-
-_DIGEST = _kernel_sources_digest()
 _KERNELS: list[Any] = []
 
 
-def _compile(function: Function, **options: object) -> Function:
-    # Numba names a cache file after its function, and misses edits to a callee in another file.
-    function.__qualname__ += f"_{_DIGEST}"
-    decorate = numba.njit(fastmath=_FASTMATH, error_model="numpy", no_cfunc_wrapper=True, **options)
-    return cast(Function, decorate(function))
+def _without(*wrappers: str) -> dict[str, bool]:
+    """Return the options that leave these wrappers out, as far as Numba knows them."""
+    options = (f"no_{wrapper}_wrapper" for wrapper in wrappers)
+    return {name: True for name in options if internal("numba.core.cpu:CPUTargetOptions", name)}
+
+
+_FOR_PYTHON, _FOR_KERNELS = _without("cfunc"), _without("cfunc", "cpython")
+
+
+def _compiler(function: Callable[..., Any], **options: object) -> Callable[..., Any]:
+    # Numba names a cache file after its function, so an edit leads to another file.
+    function.__qualname__ += f"_{sources_digest(function.__code__.co_filename, __file__)}"
+    return functools.partial(
+        numba.njit, function, fastmath=_FASTMATH, error_model="numpy", **options
+    )
 
 
 def kernel(function: Function, *, small: bool = False) -> Function:
     """Compile a function on its first call, and cache it on disk."""
-    compiled = _compile(function, nogil=True, pipeline_class=pipeline(small=small))
-    if not numba.config.DISABLE_JIT:
-        enable_caching(compiled)
+    compiled = cached(_compiler(function, nogil=True, **_FOR_PYTHON, **pipeline(small=small)))
     _KERNELS.append(compiled)
-    return compiled
+    return cast(Function, compiled)
 
 
 def short_kernel(function: Function) -> Function:
@@ -58,15 +54,15 @@ def short_kernel(function: Function) -> Function:
 
 def count_loaded() -> int:
     """Return how many versions of the kernels this process has compiled or read from the cache."""
-    return sum(len(compiled.overloads) for compiled in _KERNELS)
+    return sum(len(compiled.signatures) for compiled in _KERNELS)
 
 
 def inner_kernel(function: Function) -> Function:
     """Compile a function that only other kernels may call, which saves compile time."""
-    return _compile(function, no_cpython_wrapper=True, pipeline_class=pipeline(link_only=True))
+    return cast(Function, _compiler(function, **_FOR_KERNELS, **pipeline(link_only=True))())
 
 
 def small_kernel(function: Function) -> Function:
     """Compile an `inner_kernel` whose loops are too short to gain from vectors."""
-    compiler = pipeline(link_only=True, small=True)
-    return _compile(function, no_cpython_wrapper=True, pipeline_class=compiler)
+    options = _FOR_KERNELS | pipeline(link_only=True, small=True)
+    return cast(Function, _compiler(function, **options)())

@@ -4,20 +4,33 @@ Numba would optimise a function again at every level of the call tree. Should Nu
 overridden here, compilation is slower and nothing else changes.
 """
 
+import contextlib
 from typing import Any
 
 from llvmlite import ir
 from llvmlite.binding import Linkage, parse_assembly
-from numba.core import cgutils, codegen, compiler
 
+from cpkit.algebra.internals import has_all, internal
 from cpkit.lazy import uncollected
+
+_LIBRARY_HOOKS = (
+    "add_ir_module",
+    "create_ir_module",
+    "enable_object_caching",
+    "_get_module_for_linking",
+    "_optimize_final_module",
+)
+_COMPILER_HOOKS = ("define_pipelines", "compile_extra")
+_CodeLibrary: Any = internal("numba.core.codegen:JITCodeLibrary", *_LIBRARY_HOOKS) or object
+_Compiler: Any = internal("numba.core.compiler:Compiler", *_COMPILER_HOOKS) or object
+_ADDRESS = ir.IntType(8).as_pointer()
 
 
 def _ours(module: Any) -> list[Any]:
     return [f for f in module.functions if f.name.startswith("_ZN5cpkit") and not f.is_declaration]
 
 
-class _Library(codegen.JITCodeLibrary):
+class _Library(_CodeLibrary):
     """Callers link the code as it was before optimisation."""
 
     entry, link_only, small = "", False, False
@@ -33,9 +46,6 @@ class _Library(codegen.JITCodeLibrary):
         super().add_ir_module(ir_module)
 
     def _optimize_final_module(self) -> None:
-        if not hasattr(self, "_shared_module"):
-            super()._optimize_final_module()
-            return
         self._shared_module = self._final_module if self.link_only else self._final_module.clone()
         for function in self._shared_module.functions:
             if not function.is_declaration and function.linkage == Linkage.external:
@@ -54,20 +64,30 @@ class _Library(codegen.JITCodeLibrary):
         module = self.create_ir_module(self.name)
         for name in (variable.name for variable in self._final_module.global_variables):
             if "NumbaEnv" in name:
-                variable = ir.GlobalVariable(module, cgutils.voidptr_t, name)
-                variable.linkage, variable.initializer = "common", cgutils.voidptr_t(None)
+                variable = ir.GlobalVariable(module, _ADDRESS, name)
+                variable.linkage, variable.initializer = "common", _ADDRESS(None)
         return parse_assembly(str(module))
 
 
-def pipeline(*, link_only: bool = False, small: bool = False) -> type:
-    """Return the compiler for a kernel, or for a function that only kernels call."""
+def _use_own_library(state: Any, link_only: bool, small: bool) -> None:
+    name = state.func_id.func_qualname
+    library = _Library(state.targetctx.codegen(), name)
+    if has_all(library, "name", "_final_module", "_shared_module"):
+        library.entry, library.link_only, library.small = f"{len(name)}{name}", link_only, small
+        library.enable_object_caching()
+        state.library = library
 
-    class Compiler(compiler.Compiler):
+
+def pipeline(*, link_only: bool = False, small: bool = False) -> dict[str, Any]:
+    """Return Numba's options for a kernel, or for a function that only kernels call."""
+    if object in (_CodeLibrary, _Compiler):
+        return {}
+
+    class Compiler(_Compiler):
         def define_pipelines(self) -> Any:
-            name = self.state.func_id.func_qualname
-            self.state.library = library = _Library(self.state.targetctx.codegen(), name)
-            library.entry, library.link_only, library.small = f"{len(name)}{name}", link_only, small
-            library.enable_object_caching()
+            # The state's members cannot be checked before there is one.
+            with contextlib.suppress(AttributeError):
+                _use_own_library(self.state, link_only, small)
             return super().define_pipelines()
 
         def compile_extra(self, func: Any) -> Any:
@@ -75,4 +95,4 @@ def pipeline(*, link_only: bool = False, small: bool = False) -> type:
             with uncollected():
                 return super().compile_extra(func)
 
-    return Compiler
+    return {"pipeline_class": Compiler}

@@ -15,7 +15,8 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-from cpkit.algebra.compiled import inner_kernel, small_kernel
+from cpkit.algebra.compiled import any_int, inner_kernel, small_kernel
+from cpkit.algebra.internals import has_all, internal
 from cpkit.algebra.pointers import address
 from cpkit.algebra.types import Array
 
@@ -35,6 +36,18 @@ if _HAS_THREADS := os.name == "posix":
 _WORKER, _NEXT, _PARTS, _FAILED, _REST = range(5)
 _INT, _STATUS, _ADDRESS = ir.IntType(64), ir.IntType(32), cgutils.voidptr_t
 _ROUTINE = ir.FunctionType(_ADDRESS, [_ADDRESS])
+# What it takes to call a kernel from a thread of our own.
+_INTERNALS = (
+    "numba.core.base:BaseContext.add_linking_libs",
+    "numba.core.base:BaseContext.call_internal_no_propagate",
+    "numba.core.callconv:CPUCallConv.return_user_exc",
+    "numba.core.callconv:Status.is_error",
+    "numba.core.compiler:CompileResult.fndesc",
+    "numba.core.compiler:CompileResult.library",
+    "numba.core.compiler:CompileResult.signature",
+    "numba.core.cpu:CPUContext.call_conv",
+)
+_CAN_SHARE = all(map(internal, _INTERNALS))
 
 
 def allow_helpers(count: int) -> None:
@@ -167,12 +180,24 @@ def _write_team(builder: Any, worker: Any, job: Any, parts: Any) -> None:
         state.change(_CLAIMED, "xchg", 0)
 
 
+def _in_turn(each: Any) -> Any:
+    def every_part(parts: int, rest: Any) -> None:
+        for part in range(parts):
+            each(any_int(part), any_int(parts), *rest)
+
+    # Passes with arguments of the same types must not share a symbol.
+    every_part.__qualname__ += f"_{each.__qualname__}"
+    return inner_kernel(every_part)
+
+
 def in_parts(function: Callable[..., None]) -> Any:
     """Turn ``f(part, parts, *rest)`` into ``f(parts, rest)``, which does every part.
 
     Parts must not write to the same cells. One may fail only for lack of memory.
     """
     each: Any = inner_kernel(function)
+    if not (_CAN_SHARE and has_all(each, "compile", "overloads")):
+        return _in_turn(each)
 
     def call(_: Any, parts: Any, rest: Any) -> Any:
         kinds = (types.int64, types.int64, *map(types.unliteral, rest))
