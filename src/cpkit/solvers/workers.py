@@ -19,6 +19,9 @@ Item = TypeVar("Item")
 _WORTH_A_THREAD = 100_000
 # Only one fit at a time spreads its starts over the cores.
 _CORES = threading.Lock()
+# Snakemake sets both for a job. They are all there is to go by where BLAS is Apple's Accelerate,
+# which threadpoolctl cannot see.
+_THREAD_VARIABLES = ("OMP_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
 
 
 @functools.cache
@@ -28,9 +31,15 @@ def _libraries() -> list[Any]:
     return list(ThreadpoolController().select(user_api="blas").lib_controllers)
 
 
+def _limits_in_environment() -> list[int]:
+    # OpenMP takes a list, whose first number is for the outermost threads.
+    words = (os.environ.get(name, "").partition(",")[0].strip() for name in _THREAD_VARIABLES)
+    return [int(word) for word in words if word.isdecimal() and int(word)]
+
+
 def _usable_cores(blas_counts: Sequence[int]) -> int:
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    return int(min(cores or 1, 256, *blas_counts))
+    return int(min(cores or 1, 256, *blas_counts, *_limits_in_environment()))
 
 
 class _Claims:
@@ -98,7 +107,7 @@ def fit_threads(n_jobs: object = None) -> contextlib.AbstractContextManager[None
 
 
 def available_cores() -> int:
-    """Return the cores that this process may use, and that its BLAS settings allow it."""
+    """Return the cores that this process may use, and that BLAS and the environment allow it."""
     return _usable_cores(_claims.usual_counts())
 
 
