@@ -1,4 +1,5 @@
 import io
+import itertools
 import re
 import runpy
 import shutil
@@ -11,6 +12,7 @@ import pandas as pd
 import pytest
 import yaml
 from packaging.requirements import Requirement
+from packaging.version import Version
 from snakemake.utils import update_config
 from support import ROOT, dataset
 
@@ -57,14 +59,40 @@ def test_the_conda_environments_follow_the_lock():
     assert [entry.split("--hash")[0].strip() for entry in entries] == of_rules[-1]["pip"]
 
 
-def test_the_lock_meets_the_requirements_of_the_package():
+def locked_for(system, machine, python):
+    """Return the project's requirements and the locked versions, as they apply on a platform."""
+    platform = {"sys_platform": system, "platform_machine": machine}
+    platform |= {"python_version": python, "python_full_version": f"{python}.0"}
+
+    def applying(lines):
+        return [r for r in map(Requirement, lines) if not r.marker or r.marker.evaluate(platform)]
+
     project = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))["project"]
-    extras = project["optional-dependencies"]
-    pins = re.findall(r"^([\w.-]+)==(\S+)", (ROOT / "requirements.lock").read_text(), re.MULTILINE)
-    for wanted in map(Requirement, [*project["dependencies"], *extras["slurm"], *extras["dev"]]):
-        versions = [version for name, version in pins if name == wanted.name]
-        assert versions, f"{wanted} is not locked. Run `make lock`."
-        assert all(version in wanted.specifier for version in versions), wanted
+    extras = [project["optional-dependencies"][name] for name in ("slurm", "formats", "dev")]
+    pins = re.findall(r"(?m)^(\w.*?==.*?) \\$", (ROOT / "requirements.lock").read_text())
+    versions = {pin.name: Version(next(iter(pin.specifier)).version) for pin in applying(pins)}
+    return applying(itertools.chain(project["dependencies"], *extras)), versions
+
+
+@pytest.mark.parametrize("python", ["3.11", "3.13"])
+@pytest.mark.parametrize(
+    "platform", ["linux x86_64", "linux aarch64", "darwin arm64", "darwin x86_64", "win32 AMD64"]
+)
+def test_the_lock_meets_the_requirements_of_the_package(platform, python):
+    requirements, versions = locked_for(*platform.split(), python)
+    for wanted in requirements:
+        assert wanted.name in versions, f"{wanted} is not locked. Run `make lock`."
+        assert versions[wanted.name] in wanted.specifier, wanted
+
+
+def test_an_intel_mac_gets_an_llvmlite_that_has_wheels_for_it():
+    assert locked_for("darwin", "x86_64", "3.12")[1]["llvmlite"] < Version("0.46")
+
+
+def test_no_numba_is_allowed_that_is_newer_than_the_tested_one():
+    requirements, versions = locked_for("linux", "x86_64", "3.12")
+    (numba,) = (wanted for wanted in requirements if wanted.name == "numba")
+    assert f"{versions['numba'].major}.{versions['numba'].minor + 1}" not in numba.specifier
 
 
 def test_every_rule_with_a_script_declares_its_environment_and_resources():
