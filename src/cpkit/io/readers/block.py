@@ -5,11 +5,19 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cpkit.algebra.types import Array, Mask
+from cpkit.algebra.types import Array, Integers, Mask
 from cpkit.errors import InputError
 from cpkit.io.readers.grid import EMPTY, MISSING, NUMBER, TEXT, Grid, Texts
-from cpkit.io.readers.labels import folded, wavelengths_in
-from cpkit.io.readers.request import NoNumbersError, Request
+from cpkit.io.readers.labels import (
+    are_wavelengths,
+    are_years,
+    folded,
+    is_axis,
+    mode_name,
+    wavelengths_in,
+)
+from cpkit.io.readers.preamble import without_settings
+from cpkit.io.readers.request import NoNumbersError, Request, setting
 
 # Instruments put a line of units or remarks between the header and the numbers.
 _MOST_ROWS_UNDER_THE_HEADER = 3
@@ -25,13 +33,6 @@ class Block(NamedTuple):
     body: Grid
     header: Texts
     titles: Sequence[str] = ()
-
-
-def _is_axis(values: Array, *, even: bool) -> bool:
-    steps = np.diff(values)
-    if not len(steps) or not ((steps > 0).all() or (steps < 0).all()):
-        return False
-    return not even or (len(steps) > 1 and bool(np.ptp(steps) <= 0.25 * np.abs(steps).mean()))
 
 
 class _Shape:
@@ -91,6 +92,23 @@ class _Shape:
         )
 
 
+def _choices(shape: _Shape, runs: Integers, members: list[int]) -> str:
+    """Give the lines of the blocks that hold these rows, each with its header and short rows."""
+    data, lines, choices = np.flatnonzero(shape.data), shape.grid.lines, []
+
+    def end(rows: Integers) -> int:
+        last = int(rows[-1])
+        while last + 1 < len(lines) and shape.continues(last + 1, slice(rows[0], rows[-1] + 1)):
+            last += 1
+        return int(lines[last])
+
+    for member, which in zip(sorted(members), ("upper", "lower"), strict=True):
+        run = runs[np.searchsorted(data, member)]
+        start = end(data[runs == runs[runs < run][-1]]) + 1 if runs[0] < run else int(lines[0])
+        choices.append(f"For the {which}, set {setting(lines=(start, end(data[runs == run])))}.")
+    return " ".join(choices)
+
+
 def _extent(shape: _Shape) -> tuple[int, int]:
     """Return the first row of the block, and the one past its last."""
     grid, data = shape.grid, np.flatnonzero(shape.data)
@@ -98,12 +116,14 @@ def _extent(shape: _Shape) -> tuple[int, int]:
     own = data[runs == np.bincount(runs, shape.counts[data]).argmax()]
     first, stop = int(own[0]), int(own[-1]) + 1
     alike = data[shape.filled[data] >= np.median(shape.filled[own])]
+    if shape.numeric[0] and (grid.kinds[own[1:], 0] == NUMBER).all():
+        # A name and its numbers, beside rows that start with a number, are a setting.
+        alike = alike[grid.kinds[alike, 0] != TEXT]
     if len(others := alike[alike >= stop]) or len(others := alike[alike < first]) > 1:
         raise InputError(
             f"{grid.name} has one block of numbers from {grid.line(first)} to "
-            f"{grid.lines[stop - 1]} "
-            f"and another at {grid.line(others[0])}. Remove the text between them, or choose one "
-            "with lines=(first, last)."
+            f"{grid.lines[stop - 1]} and another at {grid.line(others[0])}. Remove the text "
+            f"between them, or read one. {_choices(shape, runs, [first, others[0]])}"
         )
     rows = slice(first, stop)
     while stop < len(shape.data) and (
@@ -131,6 +151,19 @@ def _names_every_column(row: Texts, columns: Mask) -> bool:
     return "" not in names and len(set(names)) == len(names)
 
 
+def _is_row_of_labels(top: Array, below: Array) -> bool:
+    """Tell wavelengths, years or times above a matrix from a first row that happens to rise."""
+    if len(top) < 3 or not is_axis(top, even=False):
+        return False
+    if any(is_axis(row, even=True) for row in below[:3]) and len(top) > 3:
+        return False
+    steps = np.abs(np.diff(top))
+    apart = not ((below >= top.min()) & (below <= top.max())).any()
+    if apart and (are_wavelengths(top) or are_years(top)):
+        return is_axis(top, even=True) or not any(is_axis(row, even=False) for row in below[:3])
+    return len(top) > 5 and bool(np.ptp(steps) <= 0.02 * steps.mean())
+
+
 def _starts_with_header(shape: _Shape, first: int, stop: int, above: list[int]) -> bool:
     """Tell whether the block's first row holds the labels of columns, such as years."""
     grid, kinds = shape.grid, shape.grid.kinds[first]
@@ -152,12 +185,14 @@ def _starts_with_header(shape: _Shape, first: int, stop: int, above: list[int]) 
     if not shape.numeric[0]:
         return not shape.recurs(first, slice(first + 1, stop)) and (
             kinds[0] == EMPTY
-            or _is_axis(values, even=False)
+            or is_axis(values, even=False)
             or (len(set(values)) <= len(values) / 2 and first > 0)
         )
     # A corner of 0, or a header that lacks its corner.
     below = grid.numbers[first + 1 : stop, 0]
-    return _is_axis(values, even=True) and _is_axis(below, even=False)
+    if is_axis(values, even=True) and is_axis(below, even=False):
+        return True
+    return _is_row_of_labels(grid.numbers[first, 1:], grid.numbers[first + 1 : stop, 1:])
 
 
 def _header_rows(shape: _Shape, first: int, stop: int) -> tuple[list[int], int]:
@@ -193,7 +228,7 @@ def _paired_columns(body: Grid, header: Texts) -> Block | None:
     labels = body.numbers[:, ::2]
     if len(header) == 1 and len(set(header[0])) == len(header[0]):
         return None
-    if body.cells.shape[1] % 2 or labels.shape[1] < 2 or not _is_axis(labels[:, 0], even=False):
+    if body.cells.shape[1] % 2 or labels.shape[1] < 2 or not is_axis(labels[:, 0], even=False):
         return None
     step = np.abs(np.diff(labels[:, 0])).min()
     apart = ~(np.abs(labels - labels[:, :1]) <= 0.01 * step)
@@ -246,7 +281,7 @@ def _check_widths(body: Grid, header: Texts, request: Request) -> None:
     if len(long := np.flatnonzero((body.kinds[:, named:] != EMPTY).any(axis=1))):
         raise InputError(
             f"{body.place(long[0])} has more cells than the header's {named}. Quote labels that "
-            "hold the delimiter, or set delimiter= or lines=."
+            "hold the delimiter, and give every column a header."
         )
     if not body.is_sheet and len(short := np.flatnonzero(body.widths < named)):
         request.doubt(
@@ -261,6 +296,12 @@ def _lacks_corner(body: Grid, header: Texts, width: int) -> bool:
     return bool(one_longer and header[0] and not header[-1])
 
 
+def _name_of_rows(between: Grid) -> str | None:
+    """Return the axis that is named alone under the corner, which then names the columns."""
+    alone = between.cells[(between.kinds != EMPTY).sum(axis=1) == 1, 0]
+    return next((cell for cell in alone if mode_name(cell)[0] in ("emission", "excitation")), None)
+
+
 def find_block(grid: Grid, request: Request) -> Block:
     """Set the data apart from titles, settings and logs."""
     starts = np.array([cell.startswith("#") for cell in grid.cells[:, 0]])
@@ -269,6 +310,7 @@ def find_block(grid: Grid, request: Request) -> Block:
     used = (plain.kinds != EMPTY)[(plain.kinds != EMPTY).sum(axis=1) > 1].any(axis=0)
     plain = plain.only_columns(slice(int(used.argmax()), None)) if used.size else plain
     plain = plain.rows((plain.kinds != EMPTY).any(axis=1))
+    plain = without_settings(plain, request)
     shape = _Shape(plain)
     first, stop = _extent(shape)
     rows, first = _header_rows(shape, first, stop)
@@ -279,6 +321,8 @@ def find_block(grid: Grid, request: Request) -> Block:
         and _lacks_corner(body, header[0], plain.widths[rows[0]])
     ):
         header = np.roll(header, 1, axis=1)
+    if len(rows) == 1:
+        header[0, 0] = _name_of_rows(plain.rows(slice(rows[0] + 1, first))) or header[0, 0]
     if len(after := np.flatnonzero(shape.counts[stop:])) and shape.data[stop:].any():
         request.doubt(
             f"{plain.place(stop + after[0])} and on: numbers after the block were left out."

@@ -11,6 +11,7 @@ import pandas as pd
 from cpkit.io.readers.grid import Texts, number
 
 WAVELENGTHS = (150, 1500)
+PERIOD = re.compile(r"(1[89]|20)\d\d([-_ ]?[QSMW]\d\d?|-\d\d(-\d\d)?)?")
 # Codes that only look like numbers: 007, the well 2E3, and what a float cannot hold.
 _CODE = re.compile(r"[-+]?0\d.*|\d+[eEdD]\d+|\d{16,}|.*[ '’].*")
 _NANOMETRES = re.compile(r"(.*\d)\s*nm", re.IGNORECASE)
@@ -73,10 +74,9 @@ def wavelengths_in(texts: Sequence[str] | Texts) -> Any:
     varying = [(i, part) for i, part in enumerate(zip(*pieces, strict=True)) if len(set(part)) > 1]
     if len(varying) != 1 or varying[0][0] % 2 == 0:
         return None
-    if not re.search(
-        r"(^x|ex|em|excitation|emission|wl|wavelength)[\s_.:=]*$",
-        pieces[0][varying[0][0] - 1].lower(),
-    ):
+    before, after = (pieces[0][varying[0][0] + side].lower() for side in (-1, 1))
+    named = re.search(r"(^x|ex|exc|em|excitation|emission|wl|wavelength)[\s_.:=]*$", before)
+    if not named and not (before and re.match(r"\s*nm\b", after)):
         return None
     values = np.array([float(text.replace(",", ".")) for text in varying[0][1]])
     return tidy_numbers(values) if are_wavelengths(values) else None
@@ -86,8 +86,34 @@ def are_wavelengths(labels: Any) -> bool:
     """Tell whether labels could be nanometres of light."""
     return (
         labels.dtype.kind in "fiu"
+        and labels.size > 0
         and WAVELENGTHS[0] <= labels.min() <= labels.max() <= WAVELENGTHS[1]
     )
+
+
+def are_years(labels: Any) -> bool:
+    """Tell whether labels could be calendar years."""
+    is_numeric = labels.dtype.kind in "fiu" and labels.size > 0
+    return is_numeric and bool(((labels % 1 == 0) & (labels >= 1800) & (labels <= 2100)).all())
+
+
+def is_axis(values: Any, *, even: bool) -> bool:
+    """Tell whether numbers only rise or only fall, and if asked, in nearly even steps."""
+    steps = np.diff(values)
+    if not len(steps) or not ((steps > 0).all() or (steps < 0).all()):
+        return False
+    return not even or (len(steps) > 1 and bool(np.ptp(steps) <= 0.25 * np.abs(steps).mean()))
+
+
+def runs_of_axis(values: Any) -> Any:
+    """Number the runs, if the numbers pass along one axis again and again. Else return None."""
+    steps = np.diff(values)
+    if not len(steps) or np.isnan(steps).any():
+        return None
+    runs = np.r_[0, np.cumsum(steps * np.sign(np.median(steps)) <= 0)]
+    lengths = np.bincount(runs)
+    shared = lengths.min() >= max(3, len(set(values)) / 2)
+    return runs if len(lengths) > 1 and shared else None
 
 
 def folded(text: str) -> str:

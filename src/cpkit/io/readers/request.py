@@ -3,22 +3,33 @@
 import math
 import os
 from collections.abc import Hashable, Iterable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import IO, Any, TypeAlias
 
 import xarray as xr
 
-from cpkit.errors import InputError, flag, unknown, whole_number
+from cpkit.errors import InputError, flag, number_in, unknown, whole_number
 
 # A tensor, or ragged slices by label.
 Data: TypeAlias = xr.DataArray | dict[Hashable, xr.DataArray]
 
 MAX_CELLS, MAX_BYTES = 100_000_000, 500_000_000
-DUPLICATE_RULES = ("mean", "sum", "first", "last")
+DUPLICATE_RULES = ("mean", "sum", "first", "last", "keep")
 
 
 class NoNumbersError(InputError):
     """A file or a sheet holds no block of numbers."""
+
+
+def setting(**options: Any) -> str:
+    """Spell options for a message, in the one form that the command line rewords as flags."""
+    return " and ".join(f"{name}={value!r}" for name, value in options.items())
+
+
+def few(names: Iterable[Any], most: int = 6) -> str:
+    """List some names, and count the rest."""
+    texts = list(map(str, names))
+    return ", ".join(texts[:most]) + f" and {len(texts) - most} more" * (len(texts) > most)
 
 
 def _listed(given: Any) -> tuple[Any, ...]:
@@ -44,6 +55,7 @@ class Request:
     encoding: str | None = None
     delimiter: str | None = None
     decimal: str | None = None
+    excitation: Sequence[float] = ()
     max_cells: int = MAX_CELLS
     max_bytes: int = MAX_BYTES
     notes: list[str] = field(default_factory=list, init=False)
@@ -53,6 +65,10 @@ class Request:
         for name in ("modes", "values", "sheet"):
             setattr(self, name, tuple(map(str, _listed(getattr(self, name)))))
         self.missing = _listed(self.missing)
+        self.excitation = tuple(
+            number_in("excitation", wavelength, 0, math.inf, "()")
+            for wavelength in _listed(self.excitation)
+        )
         self.lines = tuple(whole_number("lines", line, 1) for line in _listed(self.lines))
         if len(self.lines) > 2:
             raise InputError(
@@ -89,13 +105,23 @@ class Request:
         if text not in self.doubts:
             self.doubts.append(text)
 
+    def trial(self, **changes: Any) -> "Request":
+        """Return a copy whose remarks count only if they are adopted."""
+        return replace(self, **changes)
+
+    def adopt(self, trial: "Request") -> None:
+        for text in trial.notes:
+            self.note(text)
+        for text in trial.doubts:
+            self.doubt(text)
+
     def check_cells(self, shape: Iterable[int], what: str, hint: str = "") -> None:
         """Refuse an array past the limit, before it is made."""
         lengths = [int(length) for length in shape]
         if (cells := math.prod(lengths)) > self.max_cells:
             raise InputError(
                 f"{what} would take {' × '.join(map(str, lengths))} = {cells:,} cells, past the "
-                f"limit of {self.max_cells:,}.{hint} If that is meant, raise max_cells=."
+                f"limit of {self.max_cells:,}.{hint} If that is meant, set max_cells={cells}."
             )
 
     def check_bytes(self, size: int, path: str | os.PathLike[str]) -> None:

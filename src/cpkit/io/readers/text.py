@@ -100,6 +100,14 @@ def _split(text: str, delimiter: str, name: str, strict: bool) -> Iterator[tuple
 def _delimiter(text: str) -> str:
     """Prefer the rarer marks, since commas and spaces also stand inside cells."""
     sample = text[:_SNIFFED_CHARACTERS]
+    # A spectrum has two columns, and its decimal commas would make three.
+    lines = sample.split("\n")[-50:]
+    for delimiter in "\t;| ":
+        pairs = [line.split(delimiter.strip(" ") or None) for line in lines if line.strip()]
+        full = [p for p in pairs if len(p) == 2 and all(map(_NUMBER_LIKE.fullmatch, p))]
+        if len(full) > 0.8 * len(pairs) and not any(p[0].endswith(",") for p in full):
+            if max(sample.count(other) for other in "\t;|") < 3 * sample.count("\n"):
+                return delimiter
     counts = {
         delimiter: sum(
             sum(1 for cell in row if _NUMBER_LIKE.fullmatch(cell))

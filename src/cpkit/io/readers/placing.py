@@ -1,0 +1,157 @@
+"""The modes of a table, and the place along them of each row and column."""
+
+import math
+import re
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from cpkit.algebra.types import Array, Integers
+from cpkit.errors import InputError
+from cpkit.io.readers.block import Block
+from cpkit.io.readers.columns import combined
+from cpkit.io.readers.dates import orders_in_time
+from cpkit.io.readers.grid import EMPTY, Grid, Texts
+from cpkit.io.readers.labels import Axis, folded, levels, mode_name, typed, wavelengths_in
+from cpkit.io.readers.request import Request
+
+# A mode, and the position along it of each row or column.
+Placed = tuple[Axis, Integers]
+
+
+def _placed(
+    name: str, units: str | None, texts: Texts, decimal: str, *, fold: bool = False
+) -> Placed:
+    """Numbers and dates ascend, and names stay in the order in which they first appear."""
+    codes, spellings = levels(texts, fold=fold)
+    labels, own_units = typed(spellings, decimal)
+    if labels.dtype.kind != "U":
+        order = np.argsort(labels)
+        return Axis(name, labels[order], units or own_units), np.argsort(order)[codes]
+    if len(orders := orders_in_time(labels)) == 1:
+        return Axis(name, labels[orders[0]]), np.argsort(orders[0])[codes]
+    return Axis(name, labels), codes
+
+
+def unmerged(body: Grid, request: Request) -> Grid:
+    """Carry labels down through the merged cells of the leading columns."""
+    given, starts = body.kinds != EMPTY, np.arange(len(body.cells)) == 0
+    complete = np.flatnonzero(given.all(axis=0))
+    body = replace(
+        body, cells=body.cells.copy(), kinds=body.kinds.copy(), numbers=body.numbers.copy()
+    )
+    for column in range(complete[0] if len(complete) else 0):
+        if given[:, column].mean() > 0.6 or not given[starts, column].all():
+            break
+        starts = given[:, column]
+        source = np.maximum.accumulate(np.where(starts, np.arange(len(starts)), 0))
+        for part in (body.cells, body.kinds, body.numbers):
+            part[:, column] = part[source, column]
+        request.note("Labels were carried down through the blank cells below them.")
+    return body
+
+
+def row_modes(body: Grid, names: Sequence[str], modes: list[int], request: Request) -> list[Placed]:
+    """Return the modes that the columns of labels stand for."""
+    if len(blank := np.argwhere(body.kinds[:, modes] == EMPTY)):
+        row, column = blank[0][0], modes[blank[0][1]]
+        raise InputError(
+            f"{body.place(row, column)}: the label for {names[column] or 'the row'!r} is blank. "
+            "Fill it in, or remove the row."
+        )
+    titles = [mode_name(names[column]) for column in modes]
+    titles = [
+        (given or name or "row", units)
+        for given, (name, units) in zip(request.modes or [""] * len(modes), titles, strict=True)
+    ]
+    cells = [body.cells[:, column] for column in modes]
+    exact = [_placed(*title, own, body.decimal) for title, own in zip(titles, cells, strict=True)]
+    for index, title in enumerate(titles):
+        labels = exact[index][0].labels
+        if labels.dtype.kind != "U" or len(set(map(folded, labels))) == len(labels):
+            continue
+        axis, codes = _placed(*title, cells[index], body.decimal, fold=True)
+        # CO and Co are two labels if they meet in a cell. Otherwise they are one, typed twice.
+        before = [own for _, own in exact]
+        after = [*before[:index], codes, *before[index + 1 :]]
+        if combined(after).max() == combined(before).max():
+            exact[index] = axis, codes
+            request.doubt(
+                f"{body.name}: labels of {axis.name!r} that differ only in case or "
+                "spaces were joined."
+            )
+    return exact
+
+
+def _compound(names: Texts) -> list[Texts] | None:
+    """Split headers such as gdp_2001 in two, if every pair of the parts occurs."""
+    for pattern in (r"(.+)[_ .:/|-]([^_ .:/|-]+)", r"(\D+)(\d+)"):
+        matches = [re.fullmatch(pattern, name) for name in names]
+        if all(matches):
+            parts = np.array([match.groups() for match in matches if match], dtype=object).T
+            sizes = [len(set(part)) for part in parts]
+            if min(sizes) > 1 and math.prod(sizes) == len(names):
+                return list(parts)
+    return None
+
+
+def column_modes(block: Block, values: list[int], request: Request, split: bool) -> list[Placed]:
+    """Return the modes that the headers of the values stand for."""
+    body, header = block.body, block.header[:, values]
+    if len(values) == 1:
+        return []
+    if not len(header):
+        return [(Axis("column", np.arange(1, len(values) + 1)), np.arange(len(values)))]
+    if len(repeated := np.flatnonzero(pd.DataFrame(header.T).duplicated() | (header[-1] == ""))):
+        column = values[repeated[0]]
+        raise InputError(
+            f"{body.name}, column {body.columns[column] + 1}: the header "
+            f"{header[-1, repeated[0]]!r} "
+            "is blank or repeated. Give each column a name of its own."
+        )
+    if len(header) == 1 and (found := wavelengths_in(header[0])) is not None:
+        header = found.astype(str).astype(object)[None]
+    rows, titles = list(header), list(block.titles) or [""] * len(header)
+    single = _placed("", None, rows[0], body.decimal)[0].labels.dtype.kind == "U"
+    if split and len(rows) == 1 and single and (parts := _compound(rows[0])):
+        rows, titles = parts, ["", ""]
+        request.note(f"Headers such as {header[0, 0]!r} were split into two modes.")
+    placed = [
+        _placed(*mode_name(title), row, body.decimal)
+        for title, row in zip(titles, rows, strict=True)
+        if len(set(row)) > 1
+    ]
+    return [
+        (
+            axis._replace(
+                name=axis.name or ("variable" if axis.labels.dtype.kind == "U" else "column")
+            ),
+            codes,
+        )
+        for axis, codes in placed
+    ]
+
+
+def tensor(rows: list[Placed], columns: list[Placed], numbers: Array) -> xr.DataArray:
+    """Put the numbers in their cells."""
+    axes = [axis for axis, _ in (*rows, *columns)]
+    values = np.full([len(axis.labels) for axis in axes], np.nan)
+    values[(*(codes[:, None] for _, codes in rows), *(codes for _, codes in columns))] = numbers
+    return xr.DataArray(
+        values, {axis.name: axis.coordinate for axis in axes}, [axis.name for axis in axes]
+    )
+
+
+def distinct_names(rows: list[Placed], columns: list[Placed]) -> tuple[list[Placed], list[Placed]]:
+    """Number the modes that share a name."""
+    renamed, seen = [], list[str]()
+    for axis, codes in (*rows, *columns):
+        seen.append(axis.name)
+        count = seen.count(axis.name)
+        renamed.append(
+            (axis._replace(name=axis.name if count == 1 else f"{axis.name}_{count}"), codes)
+        )
+    return renamed[: len(rows)], renamed[len(rows) :]

@@ -1,0 +1,104 @@
+"""Tables whose slices have rows of their own, such as batches of unequal length."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from cpkit.algebra.types import Array
+from cpkit.io.readers.dates import is_date
+from cpkit.io.readers.labels import Axis
+from cpkit.io.readers.placing import Placed, tensor
+from cpkit.io.readers.remarks import stray_labels
+from cpkit.io.readers.request import Data, Request
+
+
+def _is_ordered(axis: Axis) -> bool:
+    return axis.labels.dtype.kind != "U" or is_date(axis.labels[0])
+
+
+def _without_misspelt(rows: list[Placed]) -> list[Placed]:
+    """Leave out the rows of misspelt labels, which would make all other slices look short."""
+    kept = np.ones(len(rows[0][1]), dtype=bool)
+    for mode, (axis, codes) in enumerate(rows):
+        if not _is_ordered(axis):
+            misspelt = [label for label, twin in stray_labels(rows, mode) if twin is not None]
+            kept &= ~np.isin(codes, misspelt)
+    if kept.all():
+        return rows
+    used = [(axis, *np.unique(codes[kept], return_inverse=True)) for axis, codes in rows]
+    return [(axis._replace(labels=axis.labels[present]), own) for axis, present, own in used]
+
+
+def _ragged_mode(rows: list[Placed], request: Request) -> int | None:
+    """Return the mode whose labels each slice of the first has for itself, if there is one."""
+    if request.ragged is False or len(rows) < 2:
+        return None
+    rows = _without_misspelt(rows)
+    (slices, owners), sizes = rows[0], [len(axis.labels) for axis, _ in rows]
+    pairs = [
+        pd.DataFrame({"slice": owners, "row": codes}).drop_duplicates() for _, codes in rows[1:]
+    ]
+    mode = 1 + int(
+        np.argmin([len(pair) / size for pair, size in zip(pairs, sizes[1:], strict=True)])
+    )
+    if request.ragged:
+        return mode
+    pair, shared = pairs[mode - 1], math.prod(sizes[1:]) // sizes[mode]
+    own = pair.groupby("slice")["row"].agg(["size", "min", "max"])
+    if len(owners) < 0.5 * len(pair) * shared or own["size"].median() < 2:
+        return None
+    # Odd gaps are missing cells. Slices that mostly end early, or share little, are ragged.
+    unbroken = (own["max"] - own["min"] + 1 == own["size"]).all()
+    short = (own["size"] < sizes[mode]).mean() > 0.5
+    return (
+        mode if (unbroken and short) or len(pair) < 0.5 * len(slices.labels) * sizes[mode] else None
+    )
+
+
+def _slices_first(rows: list[Placed], picks: Sequence[str]) -> list[list[Placed]]:
+    """Return the orders to try for ragged slices: a time may stand before its batch."""
+    if picks or len(rows) < 2 or not _is_ordered(rows[0][0]):
+        return [rows]
+    turned = [rows[1], rows[0], *rows[2:]]
+    return [rows, turned] if len(rows[1][0].labels) < len(rows[0][0].labels) else [rows]
+
+
+def _slices(
+    rows: list[Placed],
+    columns: list[Placed],
+    numbers: Array,
+    mode: int,
+    name: str,
+    request: Request,
+) -> Data:
+    (slices, owners), (along, positions) = rows[0], rows[mode]
+    shared = [placed for index, placed in enumerate(rows) if index not in (0, mode)]
+    groups = pd.Series(positions).groupby(owners)
+    lengths = [len(axis.labels) for axis, _ in (*shared, *columns)]
+    request.check_cells(
+        [len(slices.labels), groups.nunique().max(), *lengths], f"{name}: the slices"
+    )
+    result = {}
+    for owner, members in sorted(groups.indices.items()):
+        present, own = np.unique(positions[members], return_inverse=True)
+        placed = [
+            (along._replace(labels=along.labels[present]), own),
+            *((axis, codes[members]) for axis, codes in shared),
+        ]
+        label = slices.labels[owner].item()
+        result[label] = tensor(placed, columns, numbers[members]).assign_coords(
+            {slices.name: label}
+        )
+    return result
+
+
+def ragged_slices(
+    rows: list[Placed], columns: list[Placed], numbers: Array, name: str, request: Request
+) -> tuple[Data, str] | None:
+    """Return the slices and the name of their rows, if the table is ragged."""
+    for order in _slices_first(rows, request.modes) if len(rows) + len(columns) > 2 else ():
+        if (mode := _ragged_mode(order, request)) is not None:
+            return _slices(order, columns, numbers, mode, name, request), order[mode][0].name
+    return None
