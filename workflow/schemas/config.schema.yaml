@@ -113,13 +113,14 @@ $defs:
         sheet: {$ref: "#/$defs/names"}
         lines: {$ref: "#/$defs/counts"}
         missing: {$ref: "#/$defs/names"}
-        duplicates: {enum: [mean, sum, first, last]}
+        duplicates: {enum: [mean, sum, first, last, keep]}
         ragged: {type: boolean}
         interpolate: {type: boolean}
         included: {type: boolean}
         encoding: {type: string}
         delimiter: {type: string}
         decimal: {enum: [".", ","]}
+        excitation: {type: array, minItems: 2, items: {type: number, exclusiveMinimum: 0}}
         max_cells: {$ref: "#/$defs/count"}
         max_bytes: {$ref: "#/$defs/count"}
 

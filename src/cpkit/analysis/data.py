@@ -7,6 +7,7 @@ import numpy as np
 import xarray as xr
 
 from cpkit.analysis.description import describe, listed, slice_dim
+from cpkit.analysis.scans import masks_scatter, taken_as_scans
 from cpkit.analysis.spec import Spec, file_settings
 from cpkit.errors import InputError, unknown
 from cpkit.io.readers.labels import folded, mode_name
@@ -176,7 +177,13 @@ def prepare(spec: Spec) -> Prepared:
             raise InputError(
                 f"{settings['path']} was read as {describe(data)[0]} A model needs three modes or "
                 "more. Give a folder of such files, or name the columns of labels with modes=."
+                + "".join(f" {doubt}" for doubt in reading.doubts)
             )
+        # NetCDF lists the coordinates of a variable with spaces between them.
+        spaced = [str(name) for name in data.coords if name not in data.dims and " " in str(name)]
+        data = data.rename({name: name.replace(" ", "_") for name in spaced})
+    if masks_scatter(spec.options):
+        data = taken_as_scans(data, reading.doubts)
     for name, ends in spec.select.items():
         data = _kept(data, name, _within(name, ends))
         reading.notes.append(f"Only {name} {min(ends):g} to {max(ends):g} was kept.")

@@ -9,7 +9,9 @@ import pandas as pd
 import xarray as xr
 
 from cpkit.analysis import results
+from cpkit.analysis.scans import taken_as_scans
 from cpkit.io.atomic import PathLike
+from cpkit.io.readers.fluorescence import could_be_scans
 from cpkit.io.reading import read_with_notes
 from cpkit.models.loading import load
 from cpkit.models.slice_result import SliceModel
@@ -46,15 +48,20 @@ def projected(
     form: dict[str, Any] = {} if isinstance(model, SliceModel) else {"ragged": False}
     new, _, doubts = read_with_notes(**form | dict(reading))
     if isinstance(new, xr.DataArray):
+        axes = {"emission", "excitation"}
+        if axes <= set(model.factors) and not axes <= set(new.dims) and could_be_scans(new):
+            new = taken_as_scans(new, doubts)
+    if isinstance(new, xr.DataArray):
         new = _like_model(new, model, reading["path"])
         if isinstance(model, SliceModel) and (dim := model.outliers["kind"].dims[0]) in new.dims:
             rows = model._labels.dims[model._row_mode]
             slices = new.transpose(dim, rows, ...) if rows in new.dims else new
             if model._layout.form != "tensor":
                 new = {piece[dim].item(): piece for piece in slices}
-    cells: dict[str, Any] = {
-        name: read_with_notes(path, ragged=False).data for name, path in weighting.items()
-    }
+    cells: dict[str, Any] = {}
+    for name, path in weighting.items():
+        cells[name], _, more = read_with_notes(path, ragged=False)
+        doubts.extend(more)
     outcome = model.project(new, **cells)
     parts = [results.outlier_table(outcome)]
     if not fluorescence.obstacle(model) and not fluorescence.scales_samples(model):

@@ -51,6 +51,9 @@ class Spec:
 
     def __post_init__(self) -> None:
         self.candidates  # noqa: B018 - checks the rank before any file is read.
+        if isinstance(self.split, str):
+            # As `prepare` names a column that describes the samples.
+            object.__setattr__(self, "split", self.split.replace(" ", "_"))
         if self.bootstrap < 0 or self.bootstrap == 1:
             raise InputError(
                 f"bootstrap is a number of resamples, such as 200, not {self.bootstrap}."

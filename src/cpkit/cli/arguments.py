@@ -1,6 +1,7 @@
 """The commands, their flags and their help. Nothing here imports a heavy library."""
 
 import argparse
+import csv
 from typing import Any, NoReturn
 
 from cpkit import __version__
@@ -47,7 +48,12 @@ class _Step(argparse.Action):
 
 
 def _commas(text: str) -> list[str]:
-    return [word.strip() for word in text.split(",")]
+    """Split at commas, but not inside double quotes."""
+    return [word.strip() for word in next(csv.reader([text], skipinitialspace=True))]
+
+
+def _wavelengths(text: str) -> list[float]:
+    return [float(word) for word in text.replace("-", ",").split(",")]
 
 
 def _lines(text: str) -> list[int]:
@@ -82,8 +88,8 @@ def _add_reading(parser: argparse.ArgumentParser) -> None:
     )
     add(
         "--duplicates",
-        choices=("mean", "sum", "first", "last"),
-        help="how to join rows with the same labels",
+        choices=("mean", "sum", "first", "last", "keep"),
+        help="how to join rows with the same labels; keep numbers them as replicates",
     )
     add(
         "--ragged",
@@ -105,6 +111,12 @@ def _add_reading(parser: argparse.ArgumentParser) -> None:
     add("--encoding", help="of a text file, such as cp1252")
     add("--delimiter", help="a character, tab or space")
     add("--decimal", choices=(".", ","), metavar="MARK", help="a point or a comma")
+    add(
+        "--excitation",
+        type=_wavelengths,
+        metavar="FIRST-LAST",
+        help="the wavelengths of scans without a header; list them as A,B,C if their steps differ",
+    )
     add("--max-cells", type=float, metavar="N", help="the most cells to make (1e8)")
     add("--max-bytes", type=float, metavar="N", help="the most that a file may unpack to (5e8)")
 

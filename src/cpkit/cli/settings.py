@@ -15,15 +15,22 @@ from cpkit.study.config import typed
 _OF_READING = (
     *("modes", "values", "variable", "sheet", "lines", "missing", "duplicates", "ragged"),
     *("interpolate", "included", "encoding", "delimiter", "decimal", "max_cells", "max_bytes"),
+    "excitation",
 )
 _OF_FITTING = (
     *("solver", "init", "n_starts", "seed", "tol", "max_iter", "n_jobs", "sample_mode", "kind"),
     *("rotation", "structure", "alpha"),
 )
+_REPEATED = ("sheet", "missing")
+_QUOTED = "|".join(rf"{mark}(?:[^{mark}\\]|\\.)*{mark}" for mark in "'\"")
 _OPTION = re.compile(
     rf"(?<![\w'\"/\\.-])({'|'.join(_OF_READING + _OF_FITTING)})="
-    r"(\[[^\]]*\]|\([^)]*\)|'[^']*'|True|False|-?\d+(?:\.\d+)?(?:e-?\d+)?)?"
+    rf"(\[(?:{_QUOTED}|[^\]'\"])*\]|\((?:{_QUOTED}|[^)'\"])*\)|{_QUOTED}|True|False|-?\d+(?:\.\d+)?(?:e-?\d+)?)?"
 )
+
+
+def _in_list(text: str) -> str:
+    return '"' + text.replace('"', '""') + '"' if "," in text or text.startswith('"') else text
 
 
 def in_flags(message: str) -> str:
@@ -37,10 +44,14 @@ def in_flags(message: str) -> str:
             value = ast.literal_eval(given)
         except (ValueError, SyntaxError):
             return f"--{name} {given.strip('()').upper().replace(', ', '-')}"
-        text = ",".join(map(str, value)) if isinstance(value, list | tuple) else str(value)
-        return f"--{name}{'=' if text.startswith('-') else ' '}{shlex.quote(text)}"
+        texts = list(map(str, value)) if isinstance(value, list | tuple) else [str(value)]
+        if isinstance(value, list | tuple) and name not in _REPEATED:
+            texts = ["-".join(texts) if name == "lines" else ",".join(map(_in_list, texts))]
+        return " ".join(
+            f"--{name}{'=' if text.startswith('-') else ' '}{shlex.quote(text)}" for text in texts
+        )
 
-    return _OPTION.sub(flag, message)
+    return re.sub(r" and (?=--(modes|values) )", " ", _OPTION.sub(flag, message))
 
 
 def _given(flags: Namespace, names: tuple[str, ...]) -> dict[str, Any]:

@@ -12,9 +12,10 @@ import xarray as xr
 from cpkit.errors import InputError
 from cpkit.io.atomic import PathLike
 from cpkit.io.readers.files import read_files
-from cpkit.io.readers.fluorescence import as_scans, samples_first
+from cpkit.io.readers.fluorescence import as_scans, samples_first, with_excitation
 from cpkit.io.readers.grid import number
-from cpkit.io.readers.request import MAX_BYTES, MAX_CELLS, Data, Request
+from cpkit.io.readers.request import MAX_BYTES, MAX_CELLS, Data, Request, setting
+from cpkit.io.readers.twins import warn_of_copies
 
 logger = logging.getLogger(__name__)
 
@@ -31,7 +32,7 @@ class Reading(NamedTuple):
 
 def _named(x: xr.DataArray, place: str, request: Request, owner: bool = False) -> xr.DataArray:
     """Apply ``modes``, unless it picked a table's columns."""
-    names = list(request.modes)
+    names, x = list(request.modes), with_excitation(x, place, request)
     if (
         not names
         or tuple(names) == x.dims[: len(names)]
@@ -71,7 +72,8 @@ def _cleaned(x: xr.DataArray, place: str, request: Request) -> xr.DataArray:
         raise InputError(f"{place} has an infinite value at {where}. Store NaN for a missing cell.")
     if (least := np.fmin.reduce(values, axis=None, initial=0.0)) in _CODES_FOR_MISSING:
         request.doubt(
-            f"{place} holds {least:g}. If that stands for no value, set missing={least:g}."
+            f"{place} holds {least:g}. If that stands for no value, set "
+            f"{setting(missing=[*request.missing, int(least)] if request.missing else int(least))}."
         )
     return x.copy(data=values)
 
@@ -92,6 +94,7 @@ def read_with_notes(path: PathLike | Sequence[PathLike], **options: Any) -> Read
             label: _cleaned(_named(piece, place, request, True), place, request)
             for label, piece in data.items()
         }
+    warn_of_copies(data, request)
     return Reading(data, request.notes, request.doubts)
 
 
@@ -111,14 +114,15 @@ def read(
     encoding: str | None = None,
     delimiter: str | None = None,
     decimal: str | None = None,
+    excitation: Sequence[float] | None = None,
     max_cells: int = MAX_CELLS,
     max_bytes: int = MAX_BYTES,
 ) -> Any:
     """Read a tensor from a table, a workbook, a folder of scans, or another program's file.
 
     The format is known from the content: delimited text, xlsx, NetCDF, HDF5, .npy, .npz, MATLAB
-    5 to 7.3, .rda or .rds. No option is needed unless an error asks for it. A guess that could be
-    wrong gives a warning.
+    5 to 7.3, .rda, .rds, Stata, SPSS, Parquet, ANDI-MS or BIOM. No option is needed unless an error
+    asks for it. A guess that could be wrong gives a warning.
 
     Parameters
     ----------
@@ -128,7 +132,7 @@ def read(
         A table's columns of labels, in the order wanted. For a matrix or an array, the names of its
         modes as they stand in the file.
     values : str or sequence of str, optional
-        A table's columns of values. Several become one more mode.
+        A table's columns of values. Several become one more mode, and ``"first:last"`` is a range.
     variable : str, optional
         The variable to read, as ``"group/name"`` if it is in a group, a structure or a list.
     sheet : str or sequence of str, optional
@@ -137,8 +141,9 @@ def read(
         The first line to look at, or the first and last, counted from 1.
     missing : str, float or a sequence of them, optional
         Further spellings of a missing value, such as ``"<LOD"`` or ``-999``.
-    duplicates : {"mean", "sum", "first", "last"}, optional
-        How to join rows with the same labels. By default they are an error.
+    duplicates : {"mean", "sum", "first", "last", "keep"}, optional
+        How to join rows with the same labels; ``"keep"`` numbers them as the mode ``replicate``.
+        By default they are an error.
     ragged : bool, optional
         Whether each slice has rows of its own. By default that is seen from the table.
     interpolate : bool
@@ -147,6 +152,9 @@ def read(
         Whether to keep only what a PLS_Toolbox DataSet marks as included.
     encoding, delimiter, decimal : str, optional
         Of a text file.
+    excitation : sequence of float, optional
+        For scans without a header: the wavelength of each column, or the first and last of even
+        steps.
     max_cells, max_bytes : int
         The most cells that the result may have, and the most bytes that a file may unpack to.
 

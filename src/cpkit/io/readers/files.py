@@ -5,7 +5,7 @@ import gzip
 import lzma
 import re
 import zipfile
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -13,54 +13,25 @@ import xarray as xr
 
 from cpkit.errors import InputError
 from cpkit.io.atomic import PathLike
-from cpkit.io.readers import matlab, packed
-from cpkit.io.readers.labels import typed
-from cpkit.io.readers.listing import files_behind
-from cpkit.io.readers.request import Data, NoNumbersError, Request
-from cpkit.io.readers.stack import stack
+from cpkit.io.readers import formats, frames, matlab, packed
+from cpkit.io.readers.kinds import kinds_of_files, shape_of
+from cpkit.io.readers.listing import data_files, files_behind, name_subfolders, subfolders
+from cpkit.io.readers.r_files import r_objects
+from cpkit.io.readers.request import Data, Request
+from cpkit.io.readers.sheets import read_workbook
+from cpkit.io.readers.stack import stack_samples
 from cpkit.io.readers.table import read_grid
 from cpkit.io.readers.text import text_grid
 from cpkit.io.readers.variables import from_variables
-from cpkit.io.readers.workbook import sheet_grids
 
 _UNPACKERS: dict[bytes, Any] = {b"\x1f\x8b": gzip.open, b"BZh9": bz2.open, b"\xfd7zXZ": lzma.open}
 _R_STARTS = re.compile(rb"RD[XAB][23]\n|[XB]\n\0\0\0[\2\3]|A\n[23]\n\d{6}\n")
-_REFUSED = {
-    rb"\xd0\xcf\x11\xe0": "is an old or encrypted Excel file. Save it as .xlsx without a password.",
-    rb"\x80[\2-\5]": "is a pickle, which is never opened. Save the array as .npy or NetCDF.",
-    rb"\x28\xb5\x2f\xfd": "is packed with zstd. In R, save it with compress = TRUE.",
+_TABLES = {
+    rb"<stata_dta>|[\x66-\x73][\x01\x02]\x01": frames.stata,
+    rb"\$FL[23]": frames.spss,
+    rb"PAR1[\x15\x19]": frames.parquet,
 }
-
-
-def _stacked(pieces: Mapping[str, Data], labels: Sequence[str], request: Request) -> Data:
-    for name, piece in pieces.items():
-        if not isinstance(piece, xr.DataArray):
-            raise InputError(
-                f"{name} holds ragged slices, so it cannot be one sample. Read it alone."
-            )
-    return stack(pieces, typed(labels)[0], request)  # type: ignore[arg-type]
-
-
-def _workbook(path: Path, request: Request, one_of_many: bool) -> Data:
-    grids, pieces, titles = sheet_grids(path, request), {}, []
-    for title, grid in grids.items():
-        try:
-            pieces[grid.name] = read_grid(grid, request, one_of_many=one_of_many or len(grids) > 1)
-            titles.append(title)
-        except NoNumbersError:
-            if request.sheet:
-                raise
-            request.note(f"The sheet {title!r} holds no block of numbers, and was left out.")
-    if not pieces:
-        raise NoNumbersError(f"{path} holds no block of numbers.")
-    if len(pieces) == 1:
-        return (
-            read_grid(grids[titles[0]], request, one_of_many=one_of_many)
-            if len(grids) > 1
-            else pieces.popitem()[1]
-        )
-    request.note(f"Each of {len(pieces)} sheets is a sample. To read some, set sheet=.")
-    return _stacked(pieces, titles, request)
+_MOST_FOLDERS_TRIED = 20
 
 
 def _archive(path: Path, request: Request, one_of_many: bool) -> Data:
@@ -68,12 +39,10 @@ def _archive(path: Path, request: Request, one_of_many: bool) -> Data:
         names = archive.namelist()
         request.check_bytes(sum(entry.file_size for entry in archive.infolist()), path)
     if "xl/workbook.xml" in names:
-        return _workbook(path, request, one_of_many)
+        return read_workbook(path, request, one_of_many)
     if any(name.endswith(".npy") for name in names):
         return from_variables(packed.npz(path, request), str(path), request)
-    raise InputError(
-        f"{path} is an archive, but not .xlsx or .npz. Unpack it, or save it as .xlsx."
-    )
+    raise formats.unread_archive(path, names)
 
 
 def _unpacked(path: Path, start: bytes, request: Request) -> bytes:
@@ -89,9 +58,9 @@ def _unpacked(path: Path, start: bytes, request: Request) -> bytes:
 def _dispatch(path: Path, request: Request, one_of_many: bool) -> Data:
     with path.open("rb") as stream:
         start = stream.read(16)
-    for pattern, problem in _REFUSED.items():
+    for pattern, table in _TABLES.items():
         if re.match(pattern, start):
-            raise InputError(f"{path} {problem}")
+            return table(path, request)
     if start.startswith(b"PK\3\4"):
         return _archive(path, request, one_of_many)
     if start.startswith((b"\x89HDF", b"CDF\1", b"CDF\2")):
@@ -108,7 +77,9 @@ def _dispatch(path: Path, request: Request, one_of_many: bool) -> Data:
             return from_variables(reader(path, request), str(path), request)
     content = _unpacked(path, start, request)
     if _R_STARTS.match(content):
-        return from_variables(packed.r_objects(content, path, request), str(path), request)
+        return from_variables(r_objects(content, path, request), str(path), request)
+    formats.refuse_known(path, content)
+    formats.refuse_binary(path, content)
     return read_grid(text_grid(content, str(path), request), request, one_of_many=one_of_many)
 
 
@@ -122,15 +93,33 @@ def _read_file(path: Path, request: Request, one_of_many: bool) -> Data:
             f"{path} cannot be opened: no permission, or it is open elsewhere."
         ) from None
     except Exception as error:
-        # The libraries of seven formats have no common error for a damaged file.
+        # The libraries of so many formats have no common error for a damaged file.
         raise InputError(
             f"{path} is damaged, or laid out in a way that cpkit cannot read "
             f"({type(error).__name__}: {error})."
         ) from error
 
 
-def read_files(source: PathLike | Sequence[PathLike], request: Request) -> Data:
-    """Read a file as it is, and the files of a folder or a pattern as one sample each."""
+def _samples(files: list[Path], labels: list[str], request: Request) -> Data:
+    pieces: dict[Path, Data | None] = dict.fromkeys(files)
+    faults = []
+    for path in files:
+        try:
+            pieces[path] = piece = _read_file(path, request, True)
+        except InputError as error:
+            faults.append(error)
+        else:
+            request.check_cells([len(files), *getattr(piece, "shape", ())], f"{path} and the rest")
+    try:
+        if faults:
+            raise faults[0]
+        read = {str(path): piece for path, piece in pieces.items() if piece is not None}
+        return stack_samples(read, labels, request)
+    except InputError as error:
+        raise InputError(f"{error}{kinds_of_files(pieces)}") from error.__cause__
+
+
+def _read_listed(source: PathLike | Sequence[PathLike], request: Request) -> Data:
     files = files_behind(source, request.note)
     if not files:
         raise InputError("The list of files is empty.")
@@ -149,12 +138,41 @@ def read_files(source: PathLike | Sequence[PathLike], request: Request) -> Data:
             str(path) for path, label in zip(files, labels, strict=True) if labels.count(label) > 1
         ]
         raise InputError(
-            f"{twins[0]} and {twins[1]} would be the same sample. Choose with a pattern such "
-            "as *.csv."
+            f"{twins[0]} and {twins[1]} would be the same sample. For one kind, give the pattern "
+            f"{str(Path(twins[0]).with_name('*' + Path(twins[0]).suffix))!r}."
         )
     request.note(f"Each of {len(files)} files is a sample, named after the file.")
-    pieces = {}
-    for path in files:
-        pieces[str(path)] = piece = _read_file(path, request, True)
-        request.check_cells([len(files), *getattr(piece, "shape", ())], f"{path} and the rest")
-    return _stacked(pieces, labels, request)
+    return _samples(files, labels, request)
+
+
+def _are_alike(inner: dict[Path, list[Path]], request: Request) -> bool:
+    """Tell from a file of each whether subfolders hold samples of one kind."""
+    try:
+        firsts = [files[0] for files in inner.values()][:_MOST_FOLDERS_TRIED]
+        return len({shape_of(_read_file(path, request.trial(), True)) for path in firsts}) == 1
+    except InputError:
+        return False
+
+
+def read_files(source: PathLike | Sequence[PathLike], request: Request) -> Data:
+    """Read a file as it is, and the files of a folder or a pattern as one sample each."""
+    entries = source if isinstance(source, Sequence) and not isinstance(source, str) else [source]
+    folders = [path for entry in entries if (path := Path(entry).expanduser()).is_dir()]
+    inner = {folder: found for folder in folders if (found := subfolders(folder))}
+    unread = " ".join(
+        name_subfolders(folder, found, together=_are_alike(found, request))
+        for folder, found in inner.items()
+    )
+    if not unread:
+        return _read_listed(source, request)
+    tops = [path for folder in inner for path in data_files(folder)]
+    if not tops:
+        raise InputError(unread)
+    try:
+        data = _read_listed(source, request)
+    except InputError as error:
+        raise InputError(f"{error} {unread}") from error.__cause__
+    if len(tops) == 1 and isinstance(data, xr.DataArray) and data.ndim == 1:
+        raise InputError(f"{tops[0]} holds one column of values, as a log does. {unread}")
+    request.doubt(unread)
+    return data

@@ -1,10 +1,13 @@
 """Recognising scans of fluorescence, and which of their axes is the emission."""
 
+from collections.abc import Hashable
+
 import numpy as np
 import xarray as xr
 
-from cpkit.io.readers.labels import are_wavelengths
-from cpkit.io.readers.request import Request
+from cpkit.errors import InputError
+from cpkit.io.readers.labels import are_wavelengths, tidy_numbers
+from cpkit.io.readers.request import Request, few, setting
 
 _AXES = ("emission", "excitation")
 _SCATTER_NM = 25
@@ -14,25 +17,84 @@ def _columns_emit(x: xr.DataArray) -> bool:
     """Light is emitted at longer wavelengths than it was taken up, so see where the signal is."""
     rows, columns = x[x.dims[-2]].values[:, None], x[x.dims[-1]].values
     sheet = np.nan_to_num(x.values).reshape(-1, *x.shape[-2:]).mean(axis=0)
+    # Instruments store nothing, or zero, where the emission would lie below the excitation.
+    longer, shorter = sheet[columns > rows], sheet[columns < rows]
+    if len(shorter) > 2 and not shorter.any() and longer.any():
+        return True
     clear = (abs(columns - 2 * rows) > _SCATTER_NM) & (abs(rows - 2 * columns) > _SCATTER_NM)
     above, below = (sheet[clear & (gap > _SCATTER_NM)] for gap in (columns - rows, rows - columns))
     if len(above) < 2 or above.mean() < 3 * above.std() / np.sqrt(len(above)):
-        return False
+        return not len(shorter) and len(longer) > 0
     return not len(below) or bool(above.mean() > 2 * below.mean())
 
 
-def as_scans(x: xr.DataArray, request: Request) -> xr.DataArray:
-    """Name and order the last two modes as emission and excitation, if they are wavelengths."""
+def could_be_scans(x: xr.DataArray) -> bool:
+    """Tell whether the last two modes are labelled with wavelengths."""
+    return x.ndim > 1 and all(are_wavelengths(x[dim].values) for dim in x.dims[-2:])
+
+
+def rows_excite(x: xr.DataArray) -> bool:
+    """Tell whether the rows of scans are the excitation, by a mode's name or else by the signal."""
+    rows, columns = x.dims[-2:]
+    if rows in _AXES or columns in _AXES:
+        return rows == "excitation" or columns == "emission"
+    return _columns_emit(x)
+
+
+def oriented(x: xr.DataArray, request: Request) -> xr.DataArray:
+    """Name and order the last two modes as emission and excitation."""
     last = x.dims[-2:]
-    if x.ndim < 2 or last[1] != "column" or not all(are_wavelengths(x[dim].values) for dim in last):
-        return x
-    turned = last[0] == "excitation" or (last[0] != "emission" and _columns_emit(x))
+    turned = rows_excite(x)
+    # A name in the corner may be that of the rows or that of the columns.
+    if last[0] in _AXES and _columns_emit(x.transpose(..., *last[::-1]) if turned else x):
+        raise InputError(
+            f"The rows are headed {last[0]}, but then the signal lies where the emission is "
+            f"shorter than the excitation. If the rows are {_AXES[not turned]}, set "
+            f"{setting(modes=_AXES if turned else _AXES[::-1])}. If they are {last[0]} after all, "
+            f"set {setting(modes=_AXES[::-1] if turned else _AXES)}."
+        )
     names = _AXES[::-1] if turned else _AXES
     request.note(
         f"Rows were taken as {names[0]} and columns as {names[1]} wavelengths. To swap them, set "
-        f"modes={names[::-1]!r}."
+        f"{setting(modes=names[::-1])}."
     )
     return x.rename(dict(zip(last, names, strict=True))).transpose(..., *_AXES)
+
+
+def is_numbered(x: xr.DataArray, dim: Hashable) -> bool:
+    """Tell whether a mode has no labels but its positions."""
+    return dim not in x.coords or np.array_equal(x[dim].values, np.arange(1, x.sizes[dim] + 1))
+
+
+def as_scans(x: xr.DataArray, request: Request) -> xr.DataArray:
+    """Take a matrix as a scan, if its rows and columns are labelled with wavelengths."""
+    if x.ndim < 2 or x.dims[-1] not in ("column", "scan"):
+        return x
+    if x.dims[-2] == "emission" and is_numbered(x, x.dims[-1]):
+        request.doubt(
+            f"The first column was taken as emission wavelengths, and the {x.shape[-1]} "
+            f"{x.dims[-1]}s of values have no labels. If they are excitations, give their "
+            "wavelengths with excitation=. If these are no scans, name the modes with modes=."
+        )
+    return oriented(x, request) if could_be_scans(x) else x
+
+
+def with_excitation(x: xr.DataArray, place: str, request: Request) -> xr.DataArray:
+    """Label the last mode with the wavelengths of ``excitation``."""
+    if not (given := request.excitation):
+        return x
+    dim = "excitation" if "excitation" in x.dims else x.dims[-1]
+    if x.ndim < 2 or not is_numbered(x, dim):
+        raise InputError(f"{place} has labels of its own for {dim!r}, so leave out excitation=.")
+    if len(given) not in (2, count := x.sizes[dim]) or len(set(given)) < len(given):
+        raise InputError(
+            f"{place} has {count} columns, so excitation= needs {count} different wavelengths, or "
+            f"the first and last of even steps. It has {few(f'{w:g}' for w in given)}."
+        )
+    labels = np.array(given) if len(given) == count else np.linspace(given[0], given[1], count)
+    names = {dim: "excitation"} | ({} if "emission" in x.dims else {x.dims[-2]: "emission"})
+    x = x.assign_coords({dim: tidy_numbers(labels.astype(float).round(6))})
+    return x.rename({old: new for old, new in names.items() if old != new})
 
 
 def samples_first(x: xr.DataArray, request: Request) -> xr.DataArray:

@@ -149,10 +149,3 @@ def make_grid(
         kinds[index] = EMPTY if not text else MISSING if text in spellings else TEXT
     positions = np.array(lines), np.arange(widest), np.array(widths)
     return Grid(name, table, kinds[codes], numbers[codes], *positions, decimal, delimiter is None)
-
-
-def frame_grid(frame: pd.DataFrame, name: str, request: Request) -> Grid:
-    """Return a table that another program stored, with its header as row 1."""
-    cells = frame.astype(object).where(frame.notna(), "").to_numpy().tolist()
-    rows = ([str(cell) for cell in row] for row in [list(frame.columns), *cells])
-    return make_grid(enumerate(rows, 1), name, request)

@@ -9,9 +9,11 @@ import numpy as np
 import xarray as xr
 
 from cpkit.errors import InputError
+from cpkit.io.readers import sparse
+from cpkit.io.readers.beside import with_labels_beside
 from cpkit.io.readers.labels import label_of_bytes, tidy_numbers
 from cpkit.io.readers.request import Request
-from cpkit.io.readers.variables import choose, real, with_labels_beside
+from cpkit.io.readers.variables import choose, real
 
 
 def members(group: Any) -> Iterator[tuple[str, Any]]:
@@ -57,6 +59,8 @@ def _loaded(variable: xr.DataArray, what: str, request: Request) -> xr.DataArray
 def netcdf_3(path: Path, request: Request) -> xr.DataArray:
     """Read a classic NetCDF file, which is never packed."""
     with xr.open_dataset(path, engine="scipy") as dataset:
+        if request.variable is None and set(dataset.variables) >= sparse.ANDI_MS:
+            return sparse.andi_ms(dataset, str(path), request)
         shapes = {
             str(name): v.shape for name, v in dataset.data_vars.items() if v.dtype.kind in "fiub"
         }
@@ -97,6 +101,13 @@ def hdf_5(path: Path, request: Request) -> xr.DataArray:
                 nodes.update({name: node}) if isinstance(node, h5py.Dataset) else None
             )
         )
+        if request.variable is None and all(is_plain_dataset(nodes.get(n)) for n in sparse.BIOM):
+            return sparse.biom(nodes, str(path), request)
+        if "pandas_version" in {key for _, group in members(file) for key in group.attrs}:
+            raise InputError(
+                f"{path} is a store of pandas, whose labels are pickled. Convert it, as in: "
+                "pandas.read_hdf(file).to_parquet('data.parquet')"
+            )
         shapes = {
             name: node.shape
             for name, node in nodes.items()

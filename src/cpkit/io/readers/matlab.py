@@ -8,9 +8,10 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from cpkit.io.readers.beside import label_vector
 from cpkit.io.readers.labels import mode_name
 from cpkit.io.readers.request import Request
-from cpkit.io.readers.variables import Unreadable, label_vector
+from cpkit.io.readers.variables import Unreadable
 
 _COMPRESSED, _HEADER_BYTES = 15, 128
 
@@ -69,11 +70,11 @@ def _plain(value: Any, request: Request) -> Any:
     if not isinstance(value, np.ndarray):
         return None
     if value.dtype.names:
-        if value.size != 1:
-            return None
-        return _structure(
-            {name: _plain(value[name].flat[0], request) for name in value.dtype.names}, request
-        )
+        records = [
+            _structure({name: _plain(record[name], request) for name in value.dtype.names}, request)
+            for record in np.asarray(value).ravel(order="F")
+        ]
+        return records[0] if len(records) == 1 else records
     if value.dtype.kind == "O":
         return [_plain(cell, request) for cell in value.ravel(order="F")]
     if value.dtype.kind == "U":

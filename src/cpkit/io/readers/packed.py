@@ -1,7 +1,6 @@
-"""NumPy's and R's own files."""
+"""NumPy's own files."""
 
 import math
-import warnings
 import zipfile
 from pathlib import Path
 from typing import IO, Any
@@ -9,7 +8,6 @@ from typing import IO, Any
 import numpy as np
 
 from cpkit.errors import InputError
-from cpkit.io.r_classes import r_distances
 from cpkit.io.readers.request import Request
 from cpkit.io.readers.variables import Unreadable
 
@@ -50,42 +48,3 @@ def npz(path: Path, request: Request) -> dict[str, Any]:
                 with archive.open(entry) as stream:
                     tree[name] = _array(stream, f"{path}, {name}", entry.file_size, request)
     return tree
-
-
-def _named(value: Any) -> Any:
-    return (
-        {str(key): _named(item) for key, item in value.items()}
-        if isinstance(value, dict)
-        else value
-    )
-
-
-def r_objects(content: bytes, path: Path, request: Request) -> dict[str, Any]:
-    """Return the objects of an unpacked .rda or .rds file. Functions among them stay inert."""
-    import rdata
-
-    size = 0
-
-    def limited(expand: Any) -> Any:
-        def constructor(state: Any) -> Any:
-            # R stores 1:n as three numbers.
-            nonlocal size
-            request.check_bytes(size := size + 8 * int(state.value[0]), path)
-            return expand(state)
-
-        return constructor
-
-    compact = {
-        key: limited(expand) if b"compact" in key else expand
-        for key, expand in rdata.parser.DEFAULT_ALTREP_MAP.items()
-    }
-    single = not content.startswith(b"RD")
-    with warnings.catch_warnings(action="ignore"):
-        parsed = rdata.parser.parse_data(
-            content, altrep_constructor_dict=compact, extension=".rds" if single else ".rda"
-        )
-        classes = {**rdata.conversion.DEFAULT_CLASS_MAP, "dist": r_distances}
-        objects = _named(
-            rdata.conversion.convert(parsed, constructor_dict=classes, default_encoding="utf-8")
-        )
-    return {path.stem: objects} if single else objects

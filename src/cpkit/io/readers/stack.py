@@ -1,17 +1,21 @@
 """Joining one matrix a sample into a tensor."""
 
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from cpkit.errors import InputError
-from cpkit.io.readers.labels import folded
-from cpkit.io.readers.request import Data, Request
+from cpkit.io.readers.labels import folded, typed
+from cpkit.io.readers.request import Data, Request, setting
 
 # Labels this close, as a share of the smallest step, differ only by rounding.
 _SAME_WAVELENGTH = 0.02
+
+
+class _GridError(InputError):
+    """Pieces have different labels."""
 
 
 def _numeric(piece: xr.DataArray, dim: Hashable) -> bool:
@@ -46,6 +50,7 @@ def _interpolated(
     pieces: dict[str, xr.DataArray], dim: Hashable, request: Request
 ) -> dict[str, xr.DataArray]:
     """Interpolate linearly to the first piece's labels, within the range that all cover."""
+    pieces = {name: piece.sortby(dim) for name, piece in pieces.items()}
     first = next(iter(pieces.values()))[dim]
     low = max(piece[dim].values[0] for piece in pieces.values())
     high = min(piece[dim].values[-1] for piece in pieces.values())
@@ -79,29 +84,23 @@ def _conformed(
         numeric = all(_numeric(other, dim) for other in pieces.values())
         if numeric and request.interpolate:
             return _interpolated(pieces, dim, request)
-        cures = ["set interpolate=True"] * numeric + ["set ragged=True for PARAFAC2 or SCA"] * (
-            axis == 0
-        )
         odd = sorted(set(piece[dim].values.tolist()) ^ set(first[dim].values.tolist()), key=str)[:3]
-        raise InputError(
+        raise _GridError(
             f"{name} and {first_name} are on different grids: their "
             f"{'rows' if axis == 0 else 'columns'} "
-            f"are {_span(piece, dim)} and {_span(first, dim)}, and {odd} are not in both. "
-            "Leave one "
-            f"out{''.join(f', or {cure}' for cure in cures)}."
+            f"are {_span(piece, dim)} and {_span(first, dim)}, and {odd} are not in both."
         )
     return result
 
 
-def stack(pieces: Mapping[str, xr.DataArray], labels: Any, request: Request) -> Data:
-    """Join pieces, given by the place that they came from. Labels are never filled in with NaN."""
+def _joined(pieces: Mapping[str, xr.DataArray], labels: Any, request: Request) -> Data:
     first_name, first = next(iter(pieces.items()))
     joined = {}
     for name, piece in pieces.items():
         if piece.ndim != first.ndim:
             raise InputError(
-                f"{name} has {piece.ndim} modes and {first_name} has {first.ndim}. Read only what "
-                "belongs together, with a pattern such as *.csv or with sheet=."
+                f"{name} has {piece.ndim} modes and {first_name} has {first.ndim}, so they "
+                "do not belong together."
             )
         if set(piece.dims) == set(first.dims):
             piece = piece.transpose(*first.dims)
@@ -122,3 +121,41 @@ def stack(pieces: Mapping[str, xr.DataArray], labels: Any, request: Request) -> 
     first = next(iter(joined.values()))
     values = np.stack([piece.values for piece in joined.values()])
     return xr.DataArray(values, {dim: labels, **first.coords}, (dim, *first.dims))
+
+
+def _works(pieces: Mapping[str, xr.DataArray], labels: Any, request: Request) -> bool:
+    try:
+        _joined(pieces, labels, request)
+    except InputError:
+        return False
+    return True
+
+
+def stack(pieces: Mapping[str, xr.DataArray], labels: Any, request: Request) -> Data:
+    """Join pieces, given by the place that they came from. Labels are never filled in with NaN."""
+    try:
+        return _joined(pieces, labels, request)
+    except _GridError as error:
+        purposes = {
+            "interpolate": "To bring all to one grid",
+            "ragged": "To let each keep its own rows, for PARAFAC2 or SCA",
+        }
+        cures = [
+            f" {purpose}, set {setting(**{option: True})}."
+            for option, purpose in purposes.items()
+            if _works(pieces, labels, request.trial(**{option: True}))
+        ]
+        raise InputError(f"{error}{''.join(cures) or ' Leave one out.'}") from None
+
+
+def stack_samples(pieces: Mapping[str, Data], labels: Sequence[str], request: Request) -> Data:
+    """Join files, sheets or records, each of which is one sample."""
+    for name, piece in pieces.items():
+        if not isinstance(piece, xr.DataArray):
+            raise InputError(
+                f"{name} holds ragged slices, so it cannot be one sample. Read it alone."
+            )
+    if len(set(labels)) < len(labels):
+        twice = next(label for label in labels if labels.count(label) > 1)
+        raise InputError(f"{next(iter(pieces))} and the rest have two samples named {twice!r}.")
+    return stack(pieces, typed(labels)[0], request)  # type: ignore[arg-type]

@@ -83,10 +83,10 @@ def _telling_column(columns: Columns, roles: Roles) -> str:
     """Suggest the unused column that tells duplicate rows apart, if there is one."""
     for c in columns.all:
         modes = sorted([*roles.modes, c])
-        if c not in (*roles.modes, *roles.values) and columns.repeats(c):
-            if columns.count(*modes) == columns.n:
-                cure = setting(modes=columns.mode_titles(modes))
-                return f"The column {columns.title(c)!r} tells them apart: set {cure}."
+        is_free = c not in (*roles.modes, *roles.values) and columns.repeats(c)
+        if is_free and columns.count(*modes) == columns.n:
+            cure = setting(modes=columns.mode_titles(modes))
+            return f"The column {columns.title(c)!r} tells them apart: set {cure}."
     return ""
 
 

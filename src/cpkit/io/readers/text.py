@@ -105,9 +105,9 @@ def _delimiter(text: str) -> str:
     for delimiter in "\t;| ":
         pairs = [line.split(delimiter.strip(" ") or None) for line in lines if line.strip()]
         full = [p for p in pairs if len(p) == 2 and all(map(_NUMBER_LIKE.fullmatch, p))]
-        if len(full) > 0.8 * len(pairs) and not any(p[0].endswith(",") for p in full):
-            if max(sample.count(other) for other in "\t;|") < 3 * sample.count("\n"):
-                return delimiter
+        is_narrow = max(map(sample.count, "\t;|")) < 3 * sample.count("\n")
+        if is_narrow and len(full) > 0.8 * len(pairs) and not any(p[0][-1] == "," for p in full):
+            return delimiter
     counts = {
         delimiter: sum(
             sum(1 for cell in row if _NUMBER_LIKE.fullmatch(cell))

@@ -1,7 +1,8 @@
 """Files that hold named variables: choosing the tensor, and finding the labels beside it."""
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
+from itertools import count
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,13 +10,14 @@ import pandas as pd
 import xarray as xr
 
 from cpkit.errors import InputError, unknown
-from cpkit.io.readers.grid import frame_grid
-from cpkit.io.readers.labels import mode_name, tidy_numbers, typed
-from cpkit.io.readers.request import Data, Request
-from cpkit.io.readers.stack import stack
+from cpkit.io.readers.beside import label_vector, with_labels_beside
+from cpkit.io.readers.frames import frame_grid
+from cpkit.io.readers.labels import mode_name, typed
+from cpkit.io.readers.request import Data, Request, few, setting
+from cpkit.io.readers.stack import stack, stack_samples
 from cpkit.io.readers.table import read_grid
 
-_SAMPLE_NAMES = ("sample", "samples", "filelist", "names")
+_SCAN_FIELDS = ("x", "emission", "excitation")
 
 
 class Unreadable(NamedTuple):
@@ -24,27 +26,45 @@ class Unreadable(NamedTuple):
     cure: str
 
 
+def _likeliest(shapes: Mapping[str, tuple[int, ...]], tables: tuple[str, ...]) -> list[str]:
+    found = [name for name, shape in shapes.items() if len(shape) > 2]
+    found = found or [name for name in tables if name in shapes]
+    return found or [name for name, shape in shapes.items() if sum(n > 1 for n in shape) == 2]
+
+
+def _listed(shapes: Mapping[str, tuple[int, ...]], names: Iterable[str]) -> str:
+    return few((f"{name} ({' × '.join(map(str, shapes[name])) or 1})" for name in names), 30)
+
+
 def choose(
     shapes: Mapping[str, tuple[int, ...]], file: str, request: Request, tables: tuple[str, ...] = ()
 ) -> str:
     """Return the variable that was asked for, or the only one that could be meant."""
-    if request.variable is not None:
+    if request.variable is not None and shapes:
         wanted = request.variable.strip("/")
         for same in (str, str.casefold):
             found = [name for name in shapes if same(name) == same(wanted)]
             found = found or [name for name in shapes if same(name).endswith(f"/{same(wanted)}")]
-            if found:
+            inside = {
+                n: shape for n, shape in shapes.items() if same(n).startswith(f"{same(wanted)}/")
+            }
+            if found := found or _likeliest(inside, tables):
                 break
         else:
             raise InputError(f"{file}, variable=: {unknown('variable', wanted, shapes)}")
     else:
-        found = [name for name, shape in shapes.items() if len(shape) > 2] or list(tables)
-        found = found or [name for name, shape in shapes.items() if sum(n > 1 for n in shape) == 2]
+        found = _likeliest(shapes, tables)
+        # What has a name of its own comes before the members of a list.
+        named = [name for name in found if not any(map(str.isdecimal, name.split("/")[1:]))]
+        found = named or found
     if not found:
-        raise InputError(f"{file} holds no array of numbers with two or more modes.")
+        held = f" Its numbers are in {_listed(shapes, shapes)}." * bool(shapes)
+        raise InputError(f"{file} holds no array of numbers with two or more modes.{held}")
     if len(found) > 1:
-        listed = ", ".join(f"{name} ({' × '.join(map(str, shapes[name]))})" for name in found)
-        raise InputError(f"{file} holds several candidates: {listed}. Choose one with variable=.")
+        raise InputError(
+            f"{file} holds several candidates: {_listed(shapes, found)}. Choose one: for the "
+            f"first, set {setting(variable=found[0])}."
+        )
     if len(shapes) > 1:
         request.note(f"The variable {found[0]} was read.")
     return found[0]
@@ -54,6 +74,7 @@ def real(values: Any, what: str) -> Any:
     """Return an array in float64, with NaN where it is masked."""
     if values.dtype.kind not in "fiub":
         raise InputError(f"{what} holds {values.dtype} and not real numbers.")
+    values = values.data if isinstance(values, xr.DataArray) else values
     return np.ma.filled(values.astype(np.float64, copy=False), np.nan)
 
 
@@ -70,13 +91,41 @@ def _is_slices(value: Any) -> bool:
     return matrices and len(members) > 2 and len({m.shape[1] for m in members}) == 1
 
 
+class _Scans(list[tuple[str, xr.DataArray]]):
+    """Scans by name, from a list of records such as an ``eemlist`` of eemR and staRdom."""
+
+
+def _scans(value: Any, what: str) -> _Scans | None:
+    members = list(value.values()) if isinstance(value, dict) else value
+    if not isinstance(members, list) or not all(isinstance(m, dict) for m in members):
+        return None
+    scans = _Scans()
+    for key, member in zip(value if isinstance(value, dict) else count(1), members, strict=False):
+        fields = {mode_name(name)[0]: entry for name, entry in member.items()}
+        x, *axes = (fields.get(name) for name in _SCAN_FIELDS)
+        if not all(map(_is_numeric, (x, *axes))) or np.ndim(x) != 2:  # type: ignore[arg-type]
+            return None
+        scan = with_labels_beside(real(x, what), fields)
+        if not set(_SCAN_FIELDS[1:]) <= set(scan.dims):
+            return None
+        name = fields.get("sample")
+        names = [name] if isinstance(name, str) else label_vector(name)
+        scans.append((str(key if names is None else names[0]), scan.sortby(list(scan.dims))))
+    return scans or None
+
+
 def _walk(
     tree: Mapping[str, Any], prefix: str = ""
 ) -> Iterator[tuple[str, Any, Mapping[str, Any]]]:
     """Yield each variable's path and value, and the variables beside it."""
     for key, value in tree.items():
-        if isinstance(value, dict) and not _is_slices(value):
+        if scans := _scans(value, f"{prefix}{key}"):
+            yield f"{prefix}{key}", scans, tree
+        elif isinstance(value, dict) and not _is_slices(value):
             yield from _walk(value, f"{prefix}{key}/")
+        elif isinstance(value, list) and not _is_slices(value):
+            members = {str(n): m for n, m in enumerate(value, 1) if not isinstance(m, str)}
+            yield from _walk(members, f"{prefix}{key}/")
         else:
             yield f"{prefix}{key}", value, tree
 
@@ -88,42 +137,6 @@ def _folded(value: Any, beside: Mapping[str, Any]) -> Any:
         if math.prod(shape) == value.size and shape[0] == len(value):
             return np.asarray(value).reshape(shape, order="F")
     return value
-
-
-def label_vector(value: Any) -> Any:
-    """Return a row, a column or a list of texts as labels, and anything else as None."""
-    if isinstance(value, list) and value and all(isinstance(item, str) for item in value):
-        return np.array(value, dtype=str)
-    if (
-        not isinstance(value, np.ndarray | xr.DataArray)
-        or value.size != max(value.shape, default=0)
-        or not value.size
-    ):
-        return None
-    flat = np.asarray(value).ravel()
-    if flat.dtype.kind in "fiu":
-        return tidy_numbers(flat.astype(float))
-    return flat.astype(str) if flat.dtype.kind in "US" else None
-
-
-def with_labels_beside(values: Any, beside: Mapping[str, Any]) -> xr.DataArray:
-    """Label the modes by vectors such as EmAx and ExAx, where their lengths leave no doubt."""
-    dims, coords = [f"dim_{mode}" for mode in range(values.ndim)], {}
-    vectors = {mode_name(key)[0]: label_vector(value) for key, value in beside.items()}
-    for name, usual in (("emission", values.ndim - 2), ("excitation", values.ndim - 1)):
-        if (labels := vectors.get(name)) is not None:
-            free = [
-                m for m, n in enumerate(values.shape) if n == len(labels) and dims[m] not in coords
-            ]
-            if len(free) == 1 or usual in free:
-                dims[usual if usual in free else free[0]], coords[name] = name, labels
-    if len(coords) == 2 and values.ndim == 3:
-        mode = next(mode for mode, dim in enumerate(dims) if dim not in coords)
-        dims[mode] = "sample"
-        for name in _SAMPLE_NAMES:
-            if (labels := vectors.get(name)) is not None and len(labels) == values.shape[mode]:
-                coords["sample"] = labels
-    return xr.DataArray(values, coords, dims)
 
 
 def _labelled(value: Any, beside: Mapping[str, Any], what: str) -> xr.DataArray:
@@ -143,7 +156,9 @@ def from_variables(tree: Mapping[str, Any], file: str, request: Request) -> Data
     found = {path: (_folded(value, beside), beside) for path, value, beside in _walk(tree)}
     shapes, tables = {}, []
     for path, (value, _) in found.items():
-        if _is_slices(value):
+        if isinstance(value, _Scans):
+            shapes[path] = (len(value), *value[0][1].shape)
+        elif _is_slices(value):
             members = list(value.values()) if isinstance(value, dict) else value
             shapes[path] = (len(members), *members[0].shape)
         elif _is_numeric(value) or isinstance(value, pd.DataFrame):
@@ -155,11 +170,19 @@ def from_variables(tree: Mapping[str, Any], file: str, request: Request) -> Data
             request.variable or any(len(s) > 2 for s in shapes.values())
         ):
             raise InputError(f"{file}: {path} {value.cure}")
+    if not shapes:
+        raise InputError(
+            f"{file} holds no array of numbers, but only {few(tree) or 'empty variables'}. Save "
+            "the data as a plain array or table."
+        )
     name = choose(shapes, file, request, tuple(tables))
     (value, beside), what = found[name], f"{file}, {name}"
     request.check_cells(shapes[name], what)
     if isinstance(value, pd.DataFrame):
         return read_grid(frame_grid(value, what, request), request)
+    if isinstance(value, _Scans):
+        scans = {f"{what}[{n}]": scan for n, (_, scan) in enumerate(value, 1)}
+        return stack_samples(scans, [label for label, _ in value], request)
     if not _is_slices(value):
         return _labelled(value, beside, what).rename(name.rsplit("/")[-1])
     members = value if isinstance(value, dict) else dict(enumerate(value, 1))

@@ -1,0 +1,58 @@
+"""Making sure that data whose scatter is to be masked are scans, with named axes."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import xarray as xr
+
+from cpkit.errors import InputError
+from cpkit.io.readers.fluorescence import (
+    could_be_scans,
+    is_numbered,
+    oriented,
+    rows_excite,
+    samples_first,
+)
+from cpkit.io.readers.request import Data, Request, setting
+
+_AXES = ("emission", "excitation")
+
+
+def masks_scatter(options: Mapping[str, Any]) -> bool:
+    """Tell whether scatter is masked along the modes called emission and excitation."""
+    steps = options.get("preprocess")
+    return isinstance(steps, list) and any(
+        isinstance(step, dict)
+        and isinstance(step.get("mask_scatter"), dict)
+        and not set(_AXES) & set(step["mask_scatter"])
+        for step in steps
+    )
+
+
+def taken_as_scans(data: Data, doubts: list[str]) -> Data:
+    """Name two modes of wavelengths as emission and excitation, whatever the file calls them."""
+    if not isinstance(data, xr.DataArray):
+        return data
+    if "emission" in data.dims and is_numbered(
+        data, "excitation" if "excitation" in data.dims else data.dims[-1]
+    ):
+        raise InputError(
+            "Scatter cannot be masked without the excitation wavelengths, which these files do "
+            "not hold. Give them with excitation=."
+        )
+    if set(_AXES) <= set(data.dims):
+        return data
+    if not could_be_scans(data):
+        raise InputError(
+            "Scatter can be masked only along modes of emission and excitation wavelengths, and "
+            f"these data have the modes {', '.join(map(str, data.dims))}. If the last two are "
+            f"those, name them in their order, as in {setting(modes=_AXES)}."
+        )
+    request = Request()
+    scans = samples_first(oriented(data, request), request)
+    (rows, columns), turned = data.dims[-2:], rows_excite(data)
+    doubts.append(
+        f"The mode {rows!r} was taken as {_AXES[turned]}, and {columns!r} as {_AXES[not turned]}. "
+        f"To swap them, set {setting(modes=_AXES if turned else _AXES[::-1])}."
+    )
+    return scans

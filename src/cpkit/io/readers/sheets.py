@@ -1,0 +1,73 @@
+"""Which sheets of a workbook hold the data."""
+
+import re
+from pathlib import Path
+
+from cpkit.errors import InputError
+from cpkit.io.readers.grid import NUMBER, TEXT, Grid
+from cpkit.io.readers.kinds import grouped, shape_of
+from cpkit.io.readers.request import Data, NoNumbersError, Request, setting
+from cpkit.io.readers.stack import stack_samples
+from cpkit.io.readers.table import read_grid
+from cpkit.io.readers.workbook import sheet_grids
+
+_ABOUT = re.compile(
+    r".*\b(meta ?data|read ?me|notes?|info(rmation)?|legend|contents|about|code ?book|summary"
+    r"|structure|definitions?|sources?)\b.*",
+    re.IGNORECASE,
+)
+
+
+def _is_prose(title: str, grid: Grid) -> bool:
+    words, numbers = (grid.kinds == TEXT).sum(), (grid.kinds == NUMBER).sum()
+    return bool(words > numbers * (1 if _ABOUT.fullmatch(title) else 10))
+
+
+def _offers(pieces: dict[str, Data]) -> str:
+    groups = grouped(pieces, lambda title: shape_of(pieces[title]))
+    return "".join(
+        f" For the {shape}, set {setting(sheet=titles)}." for shape, titles in groups.items()
+    )
+
+
+def read_workbook(path: Path, request: Request, one_of_many: bool) -> Data:
+    """Read the one sheet of data as it is, or several as one sample each."""
+    grids = sheet_grids(path, request)
+    prose = [title for title, grid in grids.items() if _is_prose(title, grid)]
+    for title in prose if not request.sheet and len(prose) < len(grids) else ():
+        (
+            request.note
+            if _ABOUT.fullmatch(title) or not _has_numbers(grids[title])
+            else request.doubt
+        )(f"The sheet {title!r} holds mostly text, and was left out.")
+        del grids[title]
+    if len(grids) == 1:
+        return read_grid(grids.popitem()[1], request, one_of_many=one_of_many)
+    pieces, faults, trial = {}, [], request.trial()
+    for title, grid in grids.items():
+        try:
+            pieces[title] = read_grid(grid, trial, one_of_many=True)
+        except InputError as error:
+            if request.sheet or not isinstance(error, NoNumbersError):
+                faults.append(error)
+            else:
+                request.note(f"The sheet {title!r} holds no block of numbers, and was left out.")
+    if faults:
+        others = f" Other sheets can be read without it.{_offers(pieces)}" * bool(pieces)
+        raise InputError(f"{faults[0]}{others}")
+    if not pieces:
+        raise NoNumbersError(f"{path} holds no block of numbers.")
+    if len(pieces) == 1:
+        return read_grid(grids[next(iter(pieces))], request, one_of_many=one_of_many)
+    request.adopt(trial)
+    request.note(f"Each of {len(pieces)} sheets is a sample. To read some, set sheet=.")
+    try:
+        named = {grids[title].name: piece for title, piece in pieces.items()}
+        return stack_samples(named, list(pieces), request)
+    except InputError as error:
+        unlike = len(set(map(shape_of, pieces.values()))) > 1
+        raise InputError(f"{error}{_offers(pieces) * unlike}") from None
+
+
+def _has_numbers(grid: Grid) -> bool:
+    return bool((grid.kinds == NUMBER).any())

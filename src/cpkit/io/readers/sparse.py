@@ -1,0 +1,44 @@
+"""Formats that list only the cells that are not zero: ANDI-MS and BIOM."""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from cpkit.io.readers.labels import label_of_bytes, tidy_numbers
+from cpkit.io.readers.request import Request
+
+ANDI_MS = {"mass_values", "intensity_values", "scan_acquisition_time", "point_count"}
+_OF_BIOM = ("matrix/data", "matrix/indices", "matrix/indptr", "ids")
+BIOM = {"sample/ids", *(f"observation/{name}" for name in _OF_BIOM)}
+
+
+def andi_ms(dataset: xr.Dataset, name: str, request: Request) -> xr.DataArray:
+    """Return a chromatogram as time × m/z, with the masses rounded to whole numbers."""
+    counts, masses = dataset["point_count"].values.astype(int), dataset["mass_values"].values
+    channels, columns = np.unique(np.floor(masses + 0.5), return_inverse=True)
+    request.check_cells((len(counts), len(channels)), name)
+    values = np.zeros((len(counts), len(channels)))
+    rows = np.repeat(np.arange(len(counts)), counts)
+    np.add.at(values, (rows, columns), dataset["intensity_values"].values)
+    request.note("An ANDI-MS file: a mass that a scan does not list has the intensity 0.")
+    if (masses % 1 != 0).any():
+        request.doubt("Masses were rounded to whole numbers, and their intensities summed.")
+    times = ("time", dataset["scan_acquisition_time"].values.astype(float), {"units": "s"})
+    # NetCDF allows no slash in a name.
+    coords = {"time": times, "mz": tidy_numbers(channels.astype(float))}
+    return xr.DataArray(values, coords, list(coords), "intensity")
+
+
+def biom(nodes: dict[str, Any], name: str, request: Request) -> xr.DataArray:
+    """Return a BIOM table of version 2 as feature × sample."""
+    from scipy.sparse import csr_array
+
+    request.check_cells((len(nodes["observation/ids"]), len(nodes["sample/ids"])), name)
+    request.check_bytes(sum(nodes[key].nbytes for key in BIOM), name)
+    *parts, features = (nodes[f"observation/{key}"][()] for key in _OF_BIOM)
+    samples = nodes["sample/ids"][()]
+    counts = csr_array(tuple(parts), (len(features), len(samples)), dtype=float)
+    counts.check_format()
+    coords = {"feature": label_of_bytes(features), "sample": label_of_bytes(samples)}
+    return xr.DataArray(counts.toarray(), coords, list(coords))
