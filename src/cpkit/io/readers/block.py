@@ -181,6 +181,14 @@ def _starts_with_header(shape: _Shape, first: int, stop: int, above: list[int]) 
         return True
     if shape.numeric[0] and kinds[0] != NUMBER:
         return True
+    if shape.numeric[0] and (kinds == TEXT).any():
+        # The columns of labels stand to the right of the values.
+        words, rest = np.flatnonzero(kinds == TEXT), slice(first + 1, stop)
+        top = grid.numbers[first, kinds == NUMBER]
+        is_new = not any(grid.cells[first, c] in grid.cells[rest, c] for c in words)
+        if is_new and is_axis(top, even=False) and (are_years(top) or are_wavelengths(top)):
+            below = grid.numbers[rest][:3, kinds == NUMBER]
+            return are_years(top) or not all(is_axis(row, even=False) for row in below)
     values = grid.numbers[first, 1:][(kinds == NUMBER)[1:]]
     if not shape.numeric[0]:
         return not shape.recurs(first, slice(first + 1, stop)) and (

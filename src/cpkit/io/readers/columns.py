@@ -48,6 +48,7 @@ class Columns:
         self.body, self.names, self.n = body, names, len(body.cells)
         self.all = range(len(names))
         self.text = body.textual()
+        self._counts: dict[frozenset[int], int] = {}
         self._codes: dict[int, Integers] = {}
 
     @cached_property
@@ -67,7 +68,9 @@ class Columns:
 
     def count(self, *columns: int) -> int:
         """Count the distinct combinations of these columns' labels."""
-        return len(self.uses(*columns))
+        if (key := frozenset(columns)) not in self._counts:
+            self._counts[key] = len(self.uses(*columns))
+        return self._counts[key]
 
     def cells(self, columns: Sequence[int]) -> int:
         return math.prod(map(self.count, columns))
@@ -185,6 +188,15 @@ class Columns:
             or self.is_called_order(column)
             or self.numbers_rows(column)
         )
+
+    def stands_out(self, column: int, others: Sequence[int]) -> bool:
+        """Tell whether a column is plainly a measurement beside these, whose numbers recur."""
+        if self.is_called_measure(column):
+            return True
+        if not self.is_distinct(column) or (not column and self.is_sorted(0)):
+            return False
+        finer = not self.is_whole(column) and all(map(self.is_whole, others))
+        return finer or self.count(column) > 2 * max(map(self.count, others), default=0)
 
     def describes(self, column: int, mode: int) -> bool:
         """Tell whether a column follows from one column of labels, as a site's region does."""

@@ -23,12 +23,14 @@ class Design(NamedTuple):
 
     ``rivals`` put the values in other cells, and ``finer`` ones split a mode into its factors.
     A design that is not ``certain`` could be an accident of measurements with few levels.
+    One that is ``evident`` shows in its labels alone, whatever the other columns hold.
     """
 
     modes: list[int]
     rivals: list[list[int]]
     finer: list[list[int]]
     certain: bool
+    evident: bool = False
 
 
 def _pairs(columns: Columns, key: Sequence[int]) -> float:
@@ -43,6 +45,13 @@ def _chance(columns: Columns, key: Key, column: int) -> float:
     agreeing = _pairs(columns, [column]) / (columns.n * (columns.n - 1) / 2)
     expected = _pairs(columns, [c for c in key if c != column]) * agreeing
     return float(pdtr(_pairs(columns, key), expected))
+
+
+def _is_in_order(columns: Columns, key: Key) -> bool:
+    """Tell whether the rows are sorted by these columns, as a program would list a design."""
+    nested = sorted(key, key=lambda c: np.count_nonzero(np.diff(columns.codes(c))))
+    ranks = [columns.codes(c) if columns.text[c] else columns.body.numbers[:, c] for c in nested]
+    return bool((np.diff(np.lexsort(ranks[::-1])) > 0).all())
 
 
 def _unevenness(columns: Columns, column: int) -> float:
@@ -110,21 +119,27 @@ class _Search:
         others = (c for c in self.sure if c not in key and found < self.columns.n)
         return found * all(self.columns.count(*key, c) <= 1.02 * found for c in others)
 
-    def is_certain(self, key: Key) -> bool:
+    def is_evident(self, key: Key) -> bool:
+        """Tell whether measurements could hardly have told the rows apart so well by chance."""
         columns, unsure = self.columns, self.unsure(key)
         cells = columns.cells(key)
         if not unsure or cells == columns.count(*key) >= 8:
             return True
-        values = self.measures - set(key)
-        others = [c for c in values & set(self.repeating) if not columns.is_called_measure(c)]
-        others = [c for c in others if not any(columns.describes(c, mode) for mode in key)]
-        if not others and (cells <= 2 * columns.n or len(values) <= 1):
+        if columns.n >= 8 and cells <= 2 * columns.n and _is_in_order(columns, key):
             return True
-        leading = key == tuple(self.candidates[: len(key)]) and key[-1] <= len(key)
-        if leading and cells <= 1.25 * columns.n and columns.n >= 8:
-            return True
+        others = [c for c in self.repeating if c not in key and c in self.measures]
         chance = max(_chance(columns, key, c) for c in unsure)
         return chance * (1 + len(others)) ** len(unsure) < _BEYOND_CHANCE
+
+    def is_certain(self, key: Key) -> bool:
+        columns, unsure = self.columns, self.unsure(key)
+        values = self.measures - set(key)
+        free = [c for c in values if not any(columns.describes(c, mode) for mode in key)]
+        plain = all(columns.stands_out(c, unsure) for c in free)
+        if plain and (columns.cells(key) <= 2 * columns.n or len(free) <= 1):
+            return True
+        leading = key == tuple(range(len(key))) and len(free) == 1
+        return (leading and columns.cells(key) <= 1.25 * columns.n) or self.is_evident(key)
 
     def is_nested(self, key: Key, other: Key) -> bool:
         """Tell whether one design only groups or splits the modes of the other."""
@@ -175,7 +190,8 @@ def _best(search: _Search) -> Design | None:
     best = min(nested, key=len)
     rivals = [k for k in equals if not search.is_nested(k, best) and search.is_rival(k, best)]
     finer = [key for key in nested if len(key) > len(best)]
-    return Design(list(best), list(map(list, rivals)), list(map(list, finer)), certain=True)
+    others = list(map(list, rivals)), list(map(list, finer))
+    return Design(list(best), *others, certain=True, evident=search.is_evident(best))
 
 
 def find_design(columns: Columns, pool: Sequence[int], values_known: bool) -> Design | None:

@@ -103,7 +103,8 @@ def _plain(value: Any) -> Any:
         return [_plain(item) for item in value]
     if isinstance(value, xr.DataArray):
         # A mode that has a name but no labels.
-        return value.drop_vars([name for name, c in value.coords.items() if not c.ndim])
+        coords = {str(name): c.values for name, c in value.coords.items() if c.ndim}
+        return xr.DataArray(value.data, coords, list(map(str, value.dims)))
     return value
 
 

@@ -10,7 +10,7 @@ from cpkit.errors import InputError
 from cpkit.io.readers.columns import Columns
 from cpkit.io.readers.design import Design, find_design
 from cpkit.io.readers.grid import EMPTY
-from cpkit.io.readers.labels import PERIOD, folded, is_axis, typed, wavelengths_in
+from cpkit.io.readers.labels import PERIOD, are_years, folded, is_axis, typed, wavelengths_in
 from cpkit.io.readers.request import Request, setting
 from cpkit.io.readers.uncrossed import row_names, uncrossed_modes
 
@@ -30,7 +30,9 @@ def _heads_every_column(columns: Columns) -> bool:
     """Tell whether the header is an axis from its very first cell, above columns of data."""
     labels = typed(columns.names, columns.body.decimal)[0]
     is_header = labels.dtype.kind != "U" and len(labels) > 2 and is_axis(labels, even=True)
-    return is_header and not columns.is_sorted(0, even=True) and not columns.text[0]
+    is_header = is_header and not (columns.is_sorted(0) and columns.n > 4)
+    # Some instruments fill the corner with 0.
+    return is_header and not columns.text[0] and not (labels[0] == 0 and columns.is_sorted(0))
 
 
 def _headed_as_values(columns: Columns, modes: list[int]) -> list[int]:
@@ -106,52 +108,87 @@ def _with_values(columns: Columns, modes: list[int], values: list[int]) -> Roles
     return Roles(modes, values, {c: mode for c, mode in attributes.items() if c not in values})
 
 
-def _reading(columns: Columns, modes: list[int], values: list[int]) -> str:
-    """Show one reading, and the options that give it."""
-    roles = _with_values(columns, modes, values)
+def _reading(columns: Columns, modes: list[int], values: list[int], rivals: set[int]) -> str:
+    """Show one reading, and the options that give it. ``rivals`` label the other readings."""
+    chosen = _with_values(columns, modes, values).values
+    if len(modes) > 1:
+        chosen = [c for c in chosen if c not in rivals] or chosen
     titles = columns.mode_titles(modes)
     shape = [f"{columns.count(c)} {title}" for c, title in zip(modes, titles, strict=True)]
     shape = shape or [f"{columns.n} rows"]
-    shape += [f"{len(roles.values)} columns"] * (len(roles.values) > 1)
+    shape += [f"{len(chosen)} columns"] * (len(chosen) > 1)
     options = {"modes": titles} if modes else {}
-    options |= {} if values and modes else {"values": columns.value_titles(roles.values)}
+    options |= {} if values and modes else {"values": columns.value_titles(chosen)}
     return f"For {' × '.join(shape)}, set {setting(**options)}."
 
 
 def _undecided(columns: Columns, readings: Sequence[list[int]], values: list[int]) -> InputError:
-    shown = [_reading(columns, modes, values) for modes in readings[:_MOST_READINGS_SHOWN]]
+    rivals = {c for modes in readings for c in modes}
+    shown = [_reading(columns, modes, values, rivals) for modes in readings[:_MOST_READINGS_SHOWN]]
     return InputError(f"{columns.body.name} can be read in more than one way. {' '.join(shown)}")
 
 
 def _outweighs(columns: Columns, design: Design, names: int | None) -> bool:
     """Tell whether a design is meant, though one column alone may name the rows."""
-    if names is None or (len(design.modes) > 2 and design.certain):
+    if names is None:
         return True
     if not (columns.text[names] or columns.is_called_identifier(names) or columns.is_sorted(names)):
         return True
-    alone = not any(
-        columns.could_measure(c) for c in columns.all if c not in (names, *design.modes)
-    )
-    is_full = columns.n >= 8 and columns.cells(design.modes) <= 2 * columns.n
-    return (alone and not columns.text[names]) or (is_full and design.certain)
+    others = [
+        c for c in columns.all if c not in (names, *design.modes) and columns.could_measure(c)
+    ]
+    is_full = columns.cells(design.modes) <= 2 * columns.n
+    if not others:
+        return design.evident or (design.certain and is_full)
+    is_long = design.certain and all(columns.stands_out(c, design.modes) for c in others)
+    return (design.evident or is_long) and (len(design.modes) > 2 or (is_full and columns.n >= 8))
+
+
+def _may_be_counts(columns: Columns, column: int) -> bool:
+    """Tell whether whole numbers in no order are as like the values as they are like labels."""
+    if columns.text[column] or not columns.names[column] or columns.numbers_rows(column):
+        return False
+    if columns.is_called_axis(column) or columns.is_called_identifier(column):
+        return False
+    own, steps = columns.numbers(column), np.diff(columns.numbers(column))
+    if are_years(own) or max((steps > 0).mean(), (steps < 0).mean()) > 0.85:
+        return False
+    others = [c for c in columns.all[:20] if c != column and len(columns.numbers(c))]
+    sizes = [np.median(columns.numbers(c)) for c in others if columns.is_whole(c)]
+    return any(size / 3 <= np.median(own) <= 3 * size for size in sizes)
+
+
+def _checked(columns: Columns, modes: list[int], values: list[int], known: list[int]) -> list[int]:
+    """Refuse labels that no design bears out, where another reading is as good."""
+    if len(modes) == 1 and not known and columns.is_distinct(modes[0]):
+        if _may_be_counts(columns, modes[0]):
+            raise _undecided(columns, [[], modes], values)
+    elif len(modes) > 2 and all(map(columns.repeats, modes)):
+        fewer = [[m for m in modes if m != c] for c in modes[::-1] if not columns.is_label(c)]
+        if fewer := [key for key in fewer if columns.count(*key) == columns.n]:
+            raise _undecided(columns, [*fewer[:3], modes], values)
+    return modes
 
 
 def _modes(columns: Columns, values: list[int], request: Request) -> list[int]:
     known = values or [c for c in columns.all if columns.is_called_value(c)][:1]
     pool = [c for c in columns.all if c not in known]
     design = find_design(columns, pool, bool(known))
-    if design and _outweighs(columns, design, row_names(columns, pool)):
-        if design.rivals:
-            raise _undecided(columns, [design.modes, *design.rivals], values)
-        if design.certain:
-            for finer in design.finer[:1]:
-                request.note(f"There is a finer reading. {_reading(columns, finer, values)}")
-            return design.modes
-        other = uncrossed_modes(columns, pool, known)
-        if other != design.modes and columns.cells(design.modes) <= 1.5 * columns.n:
+    if design and not _outweighs(columns, design, row_names(columns, pool)):
+        design = None
+    if design and design.rivals:
+        raise _undecided(columns, [design.modes, *design.rivals], values)
+    if design and design.certain:
+        for finer in design.finer[:1]:
+            request.note(f"There is a finer reading. {_reading(columns, finer, values, set())}")
+        return design.modes
+    other = uncrossed_modes(columns, pool, known) if pool else []
+    if design and other != design.modes:
+        is_labelled = any(map(columns.is_label, design.modes))
+        is_long = len(pool) - len(design.modes) <= 2
+        if columns.cells(design.modes) <= (2 if is_labelled and is_long else 1.5) * columns.n:
             raise _undecided(columns, [design.modes, other], values)
-        return other
-    return uncrossed_modes(columns, pool, known)
+    return _checked(columns, other, values, known)
 
 
 def _several_values(columns: Columns, roles: Roles) -> InputError:

@@ -62,7 +62,11 @@ def _slices_first(rows: list[Placed], picks: Sequence[str]) -> list[list[Placed]
     if picks or len(rows) < 2 or not _is_ordered(rows[0][0]):
         return [rows]
     turned = [rows[1], rows[0], *rows[2:]]
-    return [rows, turned] if len(rows[1][0].labels) < len(rows[0][0].labels) else [rows]
+    if len(rows[1][0].labels) >= len(rows[0][0].labels):
+        return [rows]
+    # The rows of a slice stand together.
+    first, second = (np.count_nonzero(np.diff(codes)) for _, codes in rows[:2])
+    return [turned] if second < first else [rows, turned]
 
 
 def _slices(

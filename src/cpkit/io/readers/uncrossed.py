@@ -66,7 +66,11 @@ def _is_balanced(columns: Columns, column: int) -> bool:
 
     uses = columns.uses(column)
     spread = uses.var() * len(uses) / uses.mean()
-    return len(uses) > 2 and columns.n >= 12 and bool(chdtr(len(uses) - 1, spread) < 0.002)
+    return (
+        len(uses) > 2
+        and columns.n >= max(12, 3 * len(uses))
+        and bool(chdtr(len(uses) - 1, spread) < 0.002)
+    )
 
 
 def _in_runs(columns: Columns, column: int) -> bool:
@@ -80,7 +84,9 @@ def _groups(columns: Columns, pool: Sequence[int], values_known: bool) -> list[i
     repeating = [c for c in pool if columns.repeats(c)]
     measures = [c for c in pool if columns.could_measure(c) and columns.count(c) > 1]
     clear = [c for c in measures if c not in repeating or columns.is_called_measure(c)]
-    is_long = values_known or (len(clear) == 1 and len(measures) <= 6)
+    unsure = [c for c in measures if c not in clear]
+    is_long = len(clear) == 1 and len(measures) <= 6 and columns.stands_out(clear[0], unsure)
+    is_long = is_long or values_known
     groups = [
         c
         for c in repeating
@@ -88,8 +94,12 @@ def _groups(columns: Columns, pool: Sequence[int], values_known: bool) -> list[i
         or (c not in clear and (is_long or (len(measures) > 1 and _is_balanced(columns, c))))
     ]
     if not groups and 0 in repeating:
-        stacked = runs_of_axis(columns.body.numbers[:, 0]) is not None
+        first = columns.body.numbers[:, 0]
+        stacked = runs_of_axis(first) is not None and columns.n >= 8
         groups = [0] if stacked or _in_runs(columns, 0) else []
+    if not groups and not any(columns.is_sorted(c) or columns.text[c] for c in pool):
+        long_runs = (c for c in repeating if _in_runs(columns, c) and columns.uses(c).min() > 3)
+        groups = list(long_runs)[:1]
     kept: list[int] = []
     for c in sorted(groups, key=columns.count, reverse=True):
         kept += [] if any(columns.describes(c, other) for other in kept) else [c]
