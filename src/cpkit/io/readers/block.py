@@ -177,8 +177,10 @@ def _starts_with_header(shape: _Shape, first: int, stop: int, above: list[int]) 
         return False
     if above and wavelengths_in([c for c in grid.cells[above[0]] if c] or [""]) is not None:
         return False
+    # A first cell that the column below continues is a label like the rest, and no corner.
+    leads = stop - first > 3 and is_axis(grid.numbers[first:stop, 0], even=True)
     if (kinds[shape.numeric] == TEXT).any():
-        return True
+        return not leads
     if shape.numeric[0] and kinds[0] != NUMBER:
         return True
     if shape.numeric[0] and (kinds == TEXT).any():
@@ -199,7 +201,8 @@ def _starts_with_header(shape: _Shape, first: int, stop: int, above: list[int]) 
     # A corner of 0, or a header that lacks its corner.
     below = grid.numbers[first + 1 : stop, 0]
     if is_axis(values, even=True) and is_axis(below, even=False):
-        return True
+        is_exact = np.ptp(np.diff(values)) <= 0.02 * np.abs(np.diff(values)).mean()
+        return not leads or bool(is_exact and (len(values) > 3 or grid.numbers[first, 0] == 0))
     return _is_row_of_labels(grid.numbers[first, 1:], grid.numbers[first + 1 : stop, 1:])
 
 
@@ -304,6 +307,10 @@ def _lacks_corner(body: Grid, header: Texts, width: int) -> bool:
     return bool(one_longer and header[0] and not header[-1])
 
 
+def _is_only_header(numbers: Array) -> bool:
+    return is_axis(numbers, even=True) and (are_years(numbers) or are_wavelengths(numbers))
+
+
 def _name_of_rows(between: Grid) -> str | None:
     """Return the axis that is named alone under the corner, which then names the columns."""
     alone = between.cells[(between.kinds != EMPTY).sum(axis=1) == 1, 0]
@@ -329,6 +336,12 @@ def find_block(grid: Grid, request: Request) -> Block:
         and _lacks_corner(body, header[0], plain.widths[rows[0]])
     ):
         header = np.roll(header, 1, axis=1)
+    if (
+        not rows
+        and len(body.cells) == 1
+        and _is_only_header(body.numbers[0, body.kinds[0] == NUMBER])
+    ):
+        raise NoNumbersError(f"{grid.name} holds no block of numbers, but only a header.")
     if len(rows) == 1:
         header[0, 0] = _name_of_rows(plain.rows(slice(rows[0] + 1, first))) or header[0, 0]
     if len(after := np.flatnonzero(shape.counts[stop:])) and shape.data[stop:].any():

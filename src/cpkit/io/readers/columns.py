@@ -11,7 +11,7 @@ import pandas as pd
 from cpkit.algebra.types import Array, Integers
 from cpkit.errors import InputError, unknown
 from cpkit.io.readers.grid import EMPTY, NUMBER, Grid
-from cpkit.io.readers.labels import are_wavelengths, are_years, folded, is_axis, levels, mode_name
+from cpkit.io.readers.labels import are_wavelengths, are_years, folded, is_axis, mode_name
 
 _VALUE = re.compile(r"values?|val|intensity|fluorescence|signal|obs value")
 _MEASURE = re.compile(
@@ -48,6 +48,7 @@ class Columns:
         self.body, self.names, self.n = body, names, len(body.cells)
         self.all = range(len(names))
         self.text = body.textual()
+        self._numbers: dict[int, Array] = {}
         self._counts: dict[frozenset[int], int] = {}
         self._codes: dict[int, Integers] = {}
 
@@ -57,7 +58,7 @@ class Columns:
 
     def codes(self, column: int) -> Integers:
         if column not in self._codes:
-            self._codes[column] = levels(self.body.cells[:, column], fold=False)[0]
+            self._codes[column] = pd.factorize(self.body.cells[:, column])[0]
         return self._codes[column]
 
     def uses(self, *columns: int) -> Integers:
@@ -76,7 +77,9 @@ class Columns:
         return math.prod(map(self.count, columns))
 
     def numbers(self, column: int) -> Array:
-        return self.body.numbers[self.body.kinds[:, column] == NUMBER, column]
+        if column not in self._numbers:
+            self._numbers[column] = self.body.numbers[self.body.kinds[:, column] == NUMBER, column]
+        return self._numbers[column]
 
     def title(self, column: int) -> str:
         """Return the name by which an option can call a column."""
@@ -176,7 +179,8 @@ class Columns:
             return False
         if _ROW_NUMBER.fullmatch(self._words[column]) or self.is_called_identifier(column):
             return True
-        consecutive = self.n > 5 and np.ptp(self.numbers(column)) == self.n - 1
+        is_long = self.n > (5 if self.is_sorted(column) else 11)
+        consecutive = is_long and np.ptp(self.numbers(column)) == self.n - 1
         return bool(consecutive) and not self.is_called_measure(column)
 
     def could_measure(self, column: int) -> bool:

@@ -125,7 +125,8 @@ class _Search:
         cells = columns.cells(key)
         if not unsure or cells == columns.count(*key) >= 8:
             return True
-        if columns.n >= 8 and cells <= 2 * columns.n and _is_in_order(columns, key):
+        is_dense = cells <= 2 * columns.n if columns.n >= 8 else cells == columns.count(*key)
+        if is_dense and _is_in_order(columns, key):
             return True
         others = [c for c in self.repeating if c not in key and c in self.measures]
         chance = max(_chance(columns, key, c) for c in unsure)
@@ -152,6 +153,9 @@ class _Search:
     def is_rival(self, key: Key, best: Key) -> bool:
         columns, new = self.columns, [c for c in key if c not in best]
         if any(map(columns.is_called_measure, new)):
+            return False
+        is_wide = len(self.measures - {*key, *best}) > 1
+        if is_wide and self.is_evident(best) and not self.is_evident(key):
             return False
         if columns.cells(key) == columns.cells(best):
             # Measurements may complete a design by accident, but then labels are left over.

@@ -24,7 +24,7 @@ def _columns_emit(x: xr.DataArray) -> bool:
     clear = (abs(columns - 2 * rows) > _SCATTER_NM) & (abs(rows - 2 * columns) > _SCATTER_NM)
     above, below = (sheet[clear & (gap > _SCATTER_NM)] for gap in (columns - rows, rows - columns))
     if len(above) < 2 or above.mean() < 3 * above.std() / np.sqrt(len(above)):
-        return not len(shorter) and len(longer) > 0
+        return False
     return not len(below) or bool(above.mean() > 2 * below.mean())
 
 

@@ -121,9 +121,10 @@ def make_grid(
     first, last = (*request.lines, math.inf)[:2] if request.lines else (1, math.inf)
     lines, kept, widths, widest = [], [], [], 0
     for line, row in rows:
-        cells = [unicodedata.normalize("NFC", cell.strip(_INVISIBLE)) for cell in row]
-        while cells and not cells[-1]:
-            cells.pop()
+        end = len(row)
+        while end and not row[end - 1].strip(_INVISIBLE):
+            end -= 1
+        cells = row[:end]
         if cells and first <= line <= last:
             lines.append(line), kept.append(cells), widths.append(len(row))  # type: ignore[func-returns-value]
             widest = max(widest, len(cells))
@@ -138,8 +139,12 @@ def make_grid(
     table = np.full((len(kept), widest), "", dtype=object)
     for target, cells in zip(table, kept, strict=True):
         target[: len(cells)] = cells
-    flat, texts = pd.factorize(table.ravel())
-    codes = flat.reshape(table.shape)
+    # Each spelling is tidied and parsed once, however many cells have it.
+    flat, raw = pd.factorize(table.ravel())
+    tidy = [unicodedata.normalize("NFC", text.strip(_INVISIBLE)) for text in raw]
+    merged, texts = pd.factorize(np.array(tidy, dtype=object))
+    codes = merged[flat].reshape(table.shape)
+    table = texts[codes]
     decimal = request.decimal or _decimal_mark(texts, codes, lines, name, delimiter)
     numbers = np.array([number(text, decimal) for text in texts])
     spellings = _MISSING | {str(entry).casefold() for entry in request.missing}

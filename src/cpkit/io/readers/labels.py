@@ -2,6 +2,7 @@
 
 import math
 import re
+import unicodedata
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
@@ -117,8 +118,8 @@ def runs_of_axis(values: Any) -> Any:
 
 
 def folded(text: str) -> str:
-    """Return what is left of a label without its letter case and spacing."""
-    return " ".join(text.casefold().split())
+    """Return what is left of a label without its letter case, width and spacing."""
+    return " ".join(unicodedata.normalize("NFKC", text).casefold().split())
 
 
 def levels(texts: Texts, *, fold: bool) -> tuple[Any, Texts]:

@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from cpkit.errors import InputError
 from cpkit.io.readers.block import Block
 from cpkit.io.readers.grid import MISSING, NUMBER, TEXT, Grid, number
 from cpkit.io.readers.labels import PERIOD
@@ -18,17 +19,25 @@ _FLAGGED = re.compile(
 )
 # What may as well be a unit, outside a table of periods.
 _UNITS = {"s", "d", "m", "cm", "mm", "nm", "um", "pm", "ms", "ns", "us", "ps", "ppm", "ppb", "min"}
-_CODED_PERIOD = re.compile(r"(\d{4}\w*) \[YR\1\]")
+_CODED_PERIOD = re.compile(r"(\d{4}\w*) \[YR\1\]", re.IGNORECASE)
 _ROWS_TO_THE_HEADER = 30
 
 
+def _is_period(name: str) -> bool:
+    return bool(PERIOD.fullmatch(name) or _CODED_PERIOD.fullmatch(name))
+
+
 def _header_of_periods(grid: Grid) -> int | None:
-    """Return the row that ends in years, quarters or months after a name."""
+    """Return the row above the numbers that holds years, quarters or months beside names."""
     for row, cells in enumerate(grid.cells[:_ROWS_TO_THE_HEADER]):
-        periods = [PERIOD.fullmatch(c) or _CODED_PERIOD.fullmatch(c) for c in cells[1:] if c]
-        is_named = grid.kinds[row, 0] != NUMBER
-        if is_named and periods and periods[-1] and ("\\" in cells[0] or all(periods[-2:])):
-            return row if len(periods) > 1 or "\\" in cells[0] else None
+        periods = [cell for cell in cells if _is_period(cell)]
+        numbers = list(cells[grid.kinds[row] == NUMBER])
+        in_order = periods in (sorted(periods), sorted(periods, reverse=True))
+        enough = len(periods) > 1 or (periods and any("\\" in cell for cell in cells))
+        if enough and in_order and set(numbers) <= set(periods):
+            return row
+        if len(numbers) > 1:
+            break
     return None
 
 
@@ -63,32 +72,40 @@ def without_flags(grid: Grid, request: Request) -> Grid:
     return grid
 
 
+def _split(body: Grid, names: list[str], key: int) -> tuple[Grid, list[str]]:
+    parts = [part.strip() for part in names[key].split(",")]
+    cells = [[part.strip() for part in cell.split(",")] for cell in body.cells[:, key]]
+    if odd := [row for row, own in enumerate(cells) if len(own) != len(parts)]:
+        raise InputError(
+            f"{body.place(odd[0], key)}: {body.cells[odd[0], key]!r} does not have the "
+            f"{len(parts)} parts of the key {names[key]!r}. Correct it."
+        )
+    body = body.only_columns([*range(key), *[key] * len(parts), *range(key + 1, len(names))])
+    own = slice(key, key + len(parts))
+    body.cells[:, own], body.kinds[:, own], body.numbers[:, own] = cells, TEXT, np.nan
+    return body, [*names[:key], *parts, *names[key + 1 :]]
+
+
 def with_split_key(block: Block, request: Request) -> Block:
     r"""Give each part of a key such as ``unit,sex,geo\time`` a column, and name the periods."""
-    body, header, _ = block
+    body, header, titles = block
     if len(header) != 1:
         return block
-    if any(coded := [_CODED_PERIOD.fullmatch(name) for name in header[0]]):
-        names = [match[1] if match else name for match, name in zip(coded, header[0], strict=True)]
-        return Block(body, np.array([names], dtype=object), [_period_name(names[-1], "time")])
-    corner = next((c for c, name in enumerate(header[0, :-1]) if "\\" in name), None)
-    titles = []
-    if corner is not None and all(map(PERIOD.fullmatch, header[0, corner + 1 :])):
-        header = header.copy()
-        header[0, corner], _, title = header[0, corner].partition("\\")
-        titles = [_period_name(header[0, -1], title)]
-    names = header[0, 0].split(",")
-    # "Surname, name" is one label.
-    if len(names) > 1 and (titles or all(re.fullmatch(r"[^\W\d]\w*", name) for name in names)):
-        keys = [cell.split(",") for cell in body.cells[:, 0]]
-        if all(len(key) == len(names) for key in keys):
-            request.note(f"The key {header[0, 0]!r} was split at its commas.")
-            columns = [0] * len(names) + list(range(1, header.shape[1]))
-            body, header = body.only_columns(columns), header[:, columns]
-            header[0, : len(names)] = [name.strip() for name in names]
-            body.cells[:, : len(names)] = [[part.strip() for part in key] for key in keys]
-            body.kinds[:, : len(names)], body.numbers[:, : len(names)] = TEXT, np.nan
-    return Block(body, header, titles or block.titles)
+    names = [match[1] if (match := _CODED_PERIOD.fullmatch(n)) else n for n in header[0]]
+    periods = list(filter(PERIOD.fullmatch, names))
+    if names != list(header[0]):
+        titles = [_period_name(periods[0] if periods else "", "time")]
+    key = next((c for c, name in enumerate(names) if periods and "\\" in name), None)
+    if key is not None:
+        names[key], _, title = names[key].partition("\\")
+        titles = [_period_name(periods[0], title)]
+    elif re.fullmatch(r"[^\W\d]\w*(,[^\W\d]\w*)+", names[0]):
+        # Without the periods to vouch for it, "Surname, name" is one label.
+        key = 0 if {cell.count(",") for cell in body.cells[:, 0]} == {names[0].count(",")} else None
+    if key is not None and "," in names[key]:
+        request.note(f"The key {names[key]!r} was split at its commas.")
+        body, names = _split(body, names, key)
+    return Block(body, np.array([names], dtype=object), titles)
 
 
 def _period_name(period: str, otherwise: str) -> str:

@@ -11,7 +11,7 @@ from cpkit.io.readers.dates import is_date, orders_in_time
 from cpkit.io.readers.grid import MISSING
 from cpkit.io.readers.labels import Axis
 from cpkit.io.readers.placing import Placed
-from cpkit.io.readers.request import Request, few
+from cpkit.io.readers.request import Request, few, setting
 from cpkit.io.readers.roles import Roles
 
 _USUAL_USES, _MOST_STRAYS = 3, 10
@@ -86,6 +86,15 @@ def check_axes(columns: Columns, axes: list[Axis], request: Request) -> None:
             f"{body.name} was taken to be in {body.guessed_encoding}. If {word!r} is "
             "misspelt, set encoding=."
         )
+    for axis in axes:
+        is_days = (
+            axis.labels.dtype.kind != "U" and ((axis.labels > 2e4) & (axis.labels < 6e4)).all()
+        )
+        if is_days and re.search(r"\b(date|datum|fecha)\b", axis.name):
+            request.doubt(
+                f"{body.name}: the labels of {axis.name!r}, such as {axis.labels[0]}, look like a "
+                "spreadsheet's numbers for days. Format them as dates to see the dates."
+            )
     for axis in named:
         if all(map(is_date, axis.labels)) and (
             list(range(len(axis.labels))) not in orders_in_time(axis.labels)
@@ -106,10 +115,16 @@ def report_roles(columns: Columns, roles: Roles, request: Request) -> None:
             f"The labels are in the columns {', '.join(map(title, roles.modes))}, and "
             f"the values in {listed}."
         )
+    # Among named variables, one that never changes within a sample may still be meant as data.
+    are_variables = len(roles.values) > 1 and not any(title(c)[0].isdigit() for c in roles.values)
     for column, mode in roles.attributes.items():
-        request.note(
-            f"The column {title(column)} describes {title(mode)}, and is no part of the values."
-        )
+        text = f"The column {title(column)} describes {title(mode)}, and is no part of the values."
+        if are_variables and not request.values and columns.could_measure(column):
+            alike = [c for c in roles.attributes if columns.could_measure(c)]
+            cure = setting(values=columns.value_titles(sorted([*roles.values, *alike])))
+            request.doubt(f"{body.name}: {text} If it was measured like the rest, set {cure}.")
+        else:
+            request.note(text)
     for column in sorted(set(columns.all) - {*roles.modes, *roles.values, *roles.attributes}):
         asked = request.values and (request.modes or columns.could_measure(column))
         says_nothing = (

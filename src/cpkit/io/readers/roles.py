@@ -32,7 +32,11 @@ def _heads_every_column(columns: Columns) -> bool:
     is_header = labels.dtype.kind != "U" and len(labels) > 2 and is_axis(labels, even=True)
     is_header = is_header and not (columns.is_sorted(0) and columns.n > 4)
     # Some instruments fill the corner with 0.
-    return is_header and not columns.text[0] and not (labels[0] == 0 and columns.is_sorted(0))
+    return (
+        is_header
+        and not columns.text[0]
+        and not (labels[0] == 0 and columns.is_sorted(0) and columns.n > 2)
+    )
 
 
 def _headed_as_values(columns: Columns, modes: list[int]) -> list[int]:
@@ -53,7 +57,8 @@ def _headed_as_values(columns: Columns, modes: list[int]) -> list[int]:
         )
     ]
     rest = [c for c in free if c not in numbered and not _SUMMARY.fullmatch(folded(names[c]))]
-    odd = [c for c in rest if c != free[0] and not columns.text[c] and not columns.repeats(c)]
+    odd = [c for c in rest if c != free[0] and not columns.text[c]]
+    odd = [c for c in odd if not columns.repeats(c) or columns.is_sorted(0)]
     odd = [c for c in odd if not columns.is_called_axis(c) and not columns.is_called_identifier(c)]
     if (
         odd
@@ -111,8 +116,8 @@ def _with_values(columns: Columns, modes: list[int], values: list[int]) -> Roles
 def _reading(columns: Columns, modes: list[int], values: list[int], rivals: set[int]) -> str:
     """Show one reading, and the options that give it. ``rivals`` label the other readings."""
     chosen = _with_values(columns, modes, values).values
-    if len(modes) > 1:
-        chosen = [c for c in chosen if c not in rivals] or chosen
+    if len(modes) > 1 and len(set(chosen) - rivals) == 1:
+        chosen = [c for c in chosen if c not in rivals]
     titles = columns.mode_titles(modes)
     shape = [f"{columns.count(c)} {title}" for c, title in zip(modes, titles, strict=True)]
     shape = shape or [f"{columns.n} rows"]
@@ -183,7 +188,7 @@ def _modes(columns: Columns, values: list[int], request: Request) -> list[int]:
             request.note(f"There is a finer reading. {_reading(columns, finer, values, set())}")
         return design.modes
     other = uncrossed_modes(columns, pool, known) if pool else []
-    if design and other != design.modes:
+    if design and set(other) != set(design.modes):
         is_labelled = any(map(columns.is_label, design.modes))
         is_long = len(pool) - len(design.modes) <= 2
         if columns.cells(design.modes) <= (2 if is_labelled and is_long else 1.5) * columns.n:

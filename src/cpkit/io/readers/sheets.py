@@ -34,6 +34,8 @@ def read_workbook(path: Path, request: Request, one_of_many: bool) -> Data:
     """Read the one sheet of data as it is, or several as one sample each."""
     grids = sheet_grids(path, request)
     prose = [title for title, grid in grids.items() if _is_prose(title, grid)]
+    if len(prose) == len(grids):
+        prose = [title for title in prose if _ABOUT.fullmatch(title)]
     for title in prose if not request.sheet and len(prose) < len(grids) else ():
         (
             request.note

@@ -23,7 +23,12 @@ def _without_misspelt(rows: list[Placed]) -> list[Placed]:
     kept = np.ones(len(rows[0][1]), dtype=bool)
     for mode, (axis, codes) in enumerate(rows):
         if not _is_ordered(axis):
-            misspelt = [label for label, twin in stray_labels(rows, mode) if twin is not None]
+            # The last of t1, t2 and so on may well belong to the longest slice alone.
+            misspelt = [
+                label
+                for label, twin in stray_labels(rows, mode)
+                if twin is not None or not any(map(str.isdigit, axis.labels[label]))
+            ]
             kept &= ~np.isin(codes, misspelt)
     if kept.all():
         return rows

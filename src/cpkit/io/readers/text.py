@@ -115,6 +115,7 @@ def _delimiter(text: str) -> str:
             if len(row) > 2
         )
         for delimiter in _DELIMITERS
+        if delimiter in sample
     }
     found = [d for d, count in counts.items() if count and 3 * count >= max(counts.values())]
     return found[0] if found else max("\t;,", key=sample.count)
