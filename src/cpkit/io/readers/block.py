@@ -112,7 +112,7 @@ def _choices(shape: _Shape, runs: Integers, members: list[int]) -> str:
 def _extent(shape: _Shape) -> tuple[int, int]:
     """Return the first row of the block, and the one past its last."""
     grid, data = shape.grid, np.flatnonzero(shape.data)
-    runs = np.cumsum(shape.parting())[data]
+    runs: Integers = np.cumsum(shape.parting(), dtype=np.int64)[data]
     own = data[runs == np.bincount(runs, shape.counts[data]).argmax()]
     first, stop = int(own[0]), int(own[-1]) + 1
     alike = data[shape.filled[data] >= np.median(shape.filled[own])]

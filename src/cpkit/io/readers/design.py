@@ -130,7 +130,7 @@ class _Search:
             return True
         others = [c for c in self.repeating if c not in key and c in self.measures]
         chance = max(_chance(columns, key, c) for c in unsure)
-        return chance * (1 + len(others)) ** len(unsure) < _BEYOND_CHANCE
+        return bool(chance * (1 + len(others)) ** len(unsure) < _BEYOND_CHANCE)
 
     def is_certain(self, key: Key) -> bool:
         columns, unsure = self.columns, self.unsure(key)

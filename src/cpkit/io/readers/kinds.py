@@ -61,7 +61,8 @@ def kinds_of_files(pieces: Mapping[Path, Data | None]) -> str:
         alike = all(len({shapes[path] for path in members}) == 1 for members in groups.values())
         if alike and 0 < len(groups) < len(pieces):
             offers = [
-                f"For those with {shapes[members[0]]}, such as {members[0].name}, give the pattern {pattern!r}."
+                f"For those with {shapes[members[0]]}, such as {members[0].name}, "
+                f"give the pattern {pattern!r}."
                 for pattern, members in groups.items()
                 if pieces[members[0]] is not None
             ]

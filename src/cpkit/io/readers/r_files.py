@@ -79,7 +79,7 @@ def _moments(request: Request) -> Callable[[Any, Any], Any]:
 def _long_integers(bits: Any, _: Any) -> Any:
     """The package bit64 keeps integers in the bits of floats."""
     values = np.asarray(bits, dtype=np.float64).view(np.int64)
-    return np.ma.masked_equal(values, np.iinfo(np.int64).min).astype(float).filled(np.nan)
+    return np.where(values == np.iinfo(np.int64).min, np.nan, values)
 
 
 def _or_nothing(constructor: Callable[[Any, Any], Any]) -> Callable[[Any, Any], Any]:

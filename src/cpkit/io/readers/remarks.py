@@ -119,6 +119,8 @@ def report_roles(columns: Columns, roles: Roles, request: Request) -> None:
     are_variables = len(roles.values) > 1 and not any(title(c)[0].isdigit() for c in roles.values)
     for column, mode in roles.attributes.items():
         text = f"The column {title(column)} describes {title(mode)}, and is no part of the values."
+        if columns.count(column) == 1:
+            text = f"The column {title(column)} never changes, and is no part of the values."
         if are_variables and not request.values and columns.could_measure(column):
             alike = [c for c in roles.attributes if columns.could_measure(c)]
             cure = setting(values=columns.value_titles(sorted([*roles.values, *alike])))

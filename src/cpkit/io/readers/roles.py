@@ -93,7 +93,7 @@ def _runs_like_a_time(columns: Columns, column: int, modes: list[int]) -> bool:
 def _with_values(columns: Columns, modes: list[int], values: list[int]) -> Roles:
     """Sort the other columns into those that describe a mode, values, and those left out."""
     rest = [c for c in columns.all if c not in modes and c not in values]
-    attributes = {}
+    attributes: dict[int, int] = {}
     for column in rest:
         if (columns.text[column] or len(modes) > 1) and (
             columns.body.kinds[:, column] > EMPTY
