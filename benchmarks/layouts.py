@@ -46,6 +46,9 @@ def long_table(rng, values):
         "unit": "mg",
         "no": np.arange(1, len(table) + 1),
     }
+    if len(levels[0]) == 2:
+        # Two regions for two sites would be as good a mode as the sites.
+        del extras["region"]
     table = table.assign(**{name: cells for name, cells in extras.items() if rng.random() < 0.25})
     if rng.random() < 0.6:
         table = table[rng.permutation(table.columns)]

@@ -163,3 +163,17 @@ def assert_same_model(a, b):
     scalars = ("sse", "fit_percent", "inlier_fit_percent", "converged", "n_iter", "total_iter")
     for name in (*scalars, "edf", "gcv", "settings"):
         assert getattr(a, name) == getattr(b, name)
+
+
+def crossed(**labels):
+    """Return made-up measurements with these labels, in few enough digits for any file."""
+    values = np.random.default_rng(0).uniform(1, 99, [len(own) for own in labels.values()])
+    return xr.DataArray(values.round(2), labels, list(labels))
+
+
+def save_scans(folder, x, name="{}.csv", **options):
+    """Save each entry of the first mode as a file of its own."""
+    folder.mkdir(parents=True, exist_ok=True)
+    for label, scan in zip(x[x.dims[0]].values, x, strict=True):
+        scan.to_pandas().rename_axis(index=None).to_csv(folder / name.format(label), **options)
+    return folder

@@ -11,7 +11,9 @@ from cpkit.io.readers.dates import is_date
 from cpkit.io.readers.labels import Axis
 from cpkit.io.readers.placing import Placed, tensor
 from cpkit.io.readers.remarks import stray_labels
-from cpkit.io.readers.request import Data, Request
+from cpkit.io.readers.request import Data, Request, setting
+
+_BEYOND_CHANCE = 0.001
 
 
 def _is_ordered(axis: Axis) -> bool:
@@ -36,8 +38,8 @@ def _without_misspelt(rows: list[Placed]) -> list[Placed]:
     return [(axis._replace(labels=axis.labels[present]), own) for axis, present, own in used]
 
 
-def _ragged_mode(rows: list[Placed], request: Request) -> int | None:
-    """Return the mode whose labels each slice of the first has for itself, if there is one."""
+def _ragged_mode(rows: list[Placed], request: Request) -> tuple[int, bool] | None:
+    """Return the mode whose labels each slice of the first has for itself, and if that is sure."""
     if request.ragged is False or len(rows) < 2:
         return None
     rows = _without_misspelt(rows)
@@ -49,17 +51,20 @@ def _ragged_mode(rows: list[Placed], request: Request) -> int | None:
         np.argmin([len(pair) / size for pair, size in zip(pairs, sizes[1:], strict=True)])
     )
     if request.ragged:
-        return mode
+        return mode, True
     pair, shared = pairs[mode - 1], math.prod(sizes[1:]) // sizes[mode]
     own = pair.groupby("slice")["row"].agg(["size", "min", "max"])
     if len(owners) < 0.5 * len(pair) * shared or own["size"].median() < 2:
         return None
     # Odd gaps are missing cells. Slices that mostly end early, or share little, are ragged.
+    cells = len(slices.labels) * sizes[mode]
+    if len(pair) < 0.5 * cells:
+        return mode, True
     unbroken = (own["max"] - own["min"] + 1 == own["size"]).all()
     short = (own["size"] < sizes[mode]).mean() > 0.5
-    return (
-        mode if (unbroken and short) or len(pair) < 0.5 * len(slices.labels) * sizes[mode] else None
-    )
+    # A few gaps may all fall at the slices' ends by chance.
+    at_an_end = min(1.0, (2 if own["min"].any() else 1) / sizes[mode])
+    return (mode, at_an_end ** (cells - len(pair)) < _BEYOND_CHANCE) if unbroken and short else None
 
 
 def _slices_first(rows: list[Placed], picks: Sequence[str]) -> list[list[Placed]]:
@@ -108,6 +113,15 @@ def ragged_slices(
 ) -> tuple[Data, str] | None:
     """Return the slices and the name of their rows, if the table is ragged."""
     for order in _slices_first(rows, request.modes) if len(rows) + len(columns) > 2 else ():
-        if (mode := _ragged_mode(order, request)) is not None:
-            return _slices(order, columns, numbers, mode, name, request), order[mode][0].name
+        mode, is_sure = _ragged_mode(order, request) or (0, False)
+        if not is_sure and (not mode or order is not rows):
+            continue
+        along = order[mode][0].name
+        if not is_sure:
+            request.doubt(
+                f"{name} was read as ragged slices, since most entries of {order[0][0].name!r} "
+                f"lack the first or last of {along!r}. If those are only missing values, set "
+                f"{setting(ragged=False)}."
+            )
+        return _slices(order, columns, numbers, mode, name, request), along
     return None

@@ -23,6 +23,8 @@ from cpkit.io.readers.roles import Roles, find_roles
 from cpkit.io.readers.slices import ragged_slices
 
 _MOST_SPELLINGS = 8
+# A number with a unit, a sign or a word beside it. One below a limit, as in <0.5, is none.
+_MEASUREMENT = re.compile(r"([^\W\d]+\.? )?[-+~≈$€£(]? ?[.,]?\d")
 
 
 def _numbers(body: Grid, names: Sequence[str], values: list[int], request: Request) -> Array:
@@ -36,7 +38,7 @@ def _numbers(body: Grid, names: Sequence[str], values: list[int], request: Reque
     cure = f"Correct it, or set {setting(missing=[*request.missing, *texts])} if "
     cure += "it means that there is no value." if len(texts) == 1 else "they mean no value."
     # To call 12 mg missing would lose a measurement.
-    if len(texts) > _MOST_SPELLINGS or any(re.match(r"[-+~$€£(]? ?[.,]?\d", t) for t in texts):
+    if len(texts) > _MOST_SPELLINGS or any(map(_MEASUREMENT.match, texts)):
         cure = "Write plain numbers with one decimal mark, and without units or remarks."
     raise InputError(
         f"{body.place(row, column)}: {texts[0]!r}{under} is not a number{more}. {cure}"

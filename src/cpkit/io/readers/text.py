@@ -137,6 +137,13 @@ def text_grid(content: bytes, name: str, request: Request) -> Grid:
                 f"{name}, line {line}: a byte is not {encoding}. Correct it, or set encoding=."
             ) from None
     text = text.rstrip("\x1a\0").lstrip("\ufeff") or text
+    if (
+        "\0" in text
+        and re.sub(r"[\0\s]", "", text[:_SNIFFED_CHARACTERS]).isprintable()
+        and (text.count("\0") < text.count("\n"))
+    ):
+        line = text.count("\n", 0, text.index("\0")) + 1
+        raise InputError(f"{name}, line {line}: the text holds a NUL character. Remove it.")
     if "\0" in text:
         raise InputError(f"{name} is not text, nor of a format that cpkit reads. Export it as CSV.")
     text = text.replace("\r\n", "\n").replace("\r", "\n")

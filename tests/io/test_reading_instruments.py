@@ -1,0 +1,99 @@
+"""Scans and spectra as instruments export them: without headers, turned, staggered or stacked."""
+
+import h5py
+import numpy as np
+import pytest
+import xarray as xr
+from numpy.testing import assert_array_equal
+from scipy.sparse import csr_array
+from support import crossed, save_scans
+
+import cpkit
+
+pytestmark = pytest.mark.filterwarnings("error::UserWarning")
+
+EMISSION, EXCITATION = np.arange(360, 520, 20), np.arange(260, 360, 20)
+X = crossed(sample=["s1", "s2", "s3"], emission=EMISSION, excitation=EXCITATION)
+
+
+def test_scans_without_a_header_keep_their_wavelengths_out_of_the_data(tmp_path):
+    save_scans(tmp_path, X, "{}.dat", sep="\t", header=False)
+    with pytest.warns(UserWarning, match="taken as emission wavelengths.*excitation="):
+        x = cpkit.read(tmp_path)
+    assert_array_equal(x, X)
+    assert_array_equal(x["emission"], EMISSION)
+    for given in ([260, 340], EXCITATION):
+        xr.testing.assert_equal(cpkit.read(tmp_path, excitation=given), X)
+    with pytest.raises(cpkit.InputError, match="needs 5 different wavelengths"):
+        cpkit.read(tmp_path, excitation=[260, 280, 300])
+
+
+def test_excitation_never_replaces_a_file_s_own_labels(tmp_path):
+    with pytest.raises(cpkit.InputError, match="labels of its own"):
+        cpkit.read(save_scans(tmp_path, X), excitation=[250, 330])
+
+
+@pytest.mark.parametrize("named", [True, False])
+def test_excitation_in_rows_is_seen_from_the_names_or_the_zeros(tmp_path, named):
+    x = crossed(emission=np.arange(300, 315), excitation=np.arange(300, 330, 5))
+    x = x.where(x["emission"] >= x["excitation"], 0)
+    head, *rows = x.T.to_pandas().rename_axis(index=None).to_csv(sep="\t").splitlines()
+    header = [f'"Emission"{head}', '"Excitation"'] if named else [head]
+    (tmp_path / "scan.txt").write_text("\n".join([*header, *rows]))
+    xr.testing.assert_equal(cpkit.read(tmp_path / "scan.txt"), x)
+
+
+def test_staggered_scans_under_their_settings_lose_no_row(tmp_path):
+    x = crossed(emission=np.arange(305, 345, 2.5), excitation=[300, 310])
+    x[:4, 1] = np.nan
+    settings = (
+        "run A\n\nLabels;Scan 300.00nm;Scan 310.00nm;\nType;Emission Scan;Emission Scan;\n"
+        "Start;305.00;315.00;\nStop;600.00;600.00;\nFixed/Offset;300.00;310.00;\n"
+        "Xaxis;Wavelength;Wavelength;\nRepeats;2;2;\nDetector;PMT;PMT;\n\n"
+    )
+    body = x.to_pandas().to_csv(sep=";", header=False, na_rep=" ", lineterminator=";\n")
+    (tmp_path / "scan.txt").write_text(settings + body)
+    xr.testing.assert_equal(cpkit.read(tmp_path / "scan.txt"), x)
+
+
+def test_spectra_of_two_columns(tmp_path):
+    x = crossed(sample=["a", "b", "c"], wavelength=np.arange(250, 262))
+    xr.testing.assert_equal(cpkit.read(save_scans(tmp_path, x, header=False)), x)
+
+
+def test_scans_stacked_in_two_columns_are_not_averaged(tmp_path):
+    np.savetxt(tmp_path / "scan.txt", np.c_[np.tile(EMISSION, 5), X[0].values.T.ravel()], "%.2f")
+    with pytest.warns(UserWarning, match="5 scans of values have no labels"):
+        assert_array_equal(cpkit.read(tmp_path / "scan.txt"), X[0])
+    x = cpkit.read(tmp_path / "scan.txt", excitation=[260, 340])
+    xr.testing.assert_equal(x, X[0].drop_vars("sample"))
+
+
+def test_identical_samples_are_named(tmp_path):
+    x = X.copy()
+    x[2] = x[0]
+    with pytest.warns(UserWarning, match=r"identical in every cell: \(s1, s3\)"):
+        xr.testing.assert_equal(cpkit.read(save_scans(tmp_path, x)), x)
+
+
+def test_andi_ms(tmp_path):
+    variables = {
+        "scan_acquisition_time": ("scan_number", [0.5, 1.5, 2.5]),
+        "point_count": ("scan_number", np.array([2, 1, 2], dtype=np.int32)),
+        "mass_values": ("point_number", [41.0, 57, 43, 41, 43]),
+        "intensity_values": ("point_number", [10.0, 20, 30, 40, 50]),
+    }
+    xr.Dataset(variables).to_netcdf(tmp_path / "run.cdf", engine="scipy")
+    axes = {"time": [0.5, 1.5, 2.5], "mz": [41, 43, 57]}
+    expected = xr.DataArray([[10, 0, 20], [0, 30, 0], [40, 50, 0]], axes, list(axes))
+    xr.testing.assert_equal(cpkit.read(tmp_path / "run.cdf"), expected)
+
+
+def test_biom(tmp_path):
+    axes = {"feature": ["t1", "t2", "t3"], "sample": ["s1", "s2"]}
+    expected = xr.DataArray([[5.0, 0], [0, 3], [7, 1]], axes, list(axes))
+    with h5py.File(tmp_path / "counts.biom", "w") as file:
+        file["observation/ids"], file["sample/ids"] = axes.values()
+        for part in ("data", "indices", "indptr"):
+            file[f"observation/matrix/{part}"] = getattr(csr_array(expected.values), part)
+    xr.testing.assert_equal(cpkit.read(tmp_path / "counts.biom"), expected)
