@@ -127,7 +127,6 @@ def a_variable_that_is_constant_within_samples():
     table = X.to_series().unstack().rename(columns={2001: "dry", 2002: "wet"}).reset_index()
     table["depth"] = table["site"].map({"A": 1.5, "B": 2.25, "C": 0.5})
     expected = table.set_index(["site", "metal"]).to_numpy().reshape(3, 3, 3)
-    table["metal"] = np.tile(["lead", "tin", "zinc"], 3)
     return saved(table), [expected]
 
 

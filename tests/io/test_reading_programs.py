@@ -174,7 +174,7 @@ def test_spss_with_its_value_labels_and_declared_gaps(tmp_path):
 @pytest.mark.parametrize("index", [None, ["person", "item"]])
 def test_parquet_with_dates_and_an_index(tmp_path, index):
     pytest.importorskip("pyarrow")
-    table = LONG.assign(year=pd.to_datetime(LONG["year"], format="%Y"))
+    table = LONG.assign(year=pd.to_datetime(LONG["year"].astype(str)))
     (table.set_index(index) if index else table).to_parquet(tmp_path / "t.parquet")
     expected = PANEL.assign_coords(year=["2001-01-01", "2002-01-01", "2003-01-01"])
     xr.testing.assert_equal(cpkit.read(tmp_path / "t.parquet"), expected)

@@ -168,3 +168,9 @@ def test_years_under_a_named_column_never_become_values(path):
     x = cpkit.read(saved(table.assign(tax=table["gdp"] / 4), path))
     assert_array_equal(x["year"], table["year"])
     assert_array_equal(x, np.outer(table["gdp"], [1, 0.25]))
+
+
+def test_a_column_of_labels_that_was_left_empty_is_named(path):
+    table = X.to_series().unstack().reset_index().assign(site="")
+    with pytest.warns(UserWarning, match="the column 'site' was left out"):
+        assert cpkit.read(saved(table, path)).dims[:2] == ("metal", "row")

@@ -23,6 +23,8 @@ _OTHER_PAGES = ["cp932", "cp1251", "gb18030", "cp949", "big5", "cp1253"]
 _USUAL_SIGNS = "°µ²³±×€£§–—‘’“”…\xa0"
 _DELIMITERS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", " ": "spaces"}
 _NUMBER_LIKE = re.compile(r"\s*[-+−]?[\d.,]*\d[.,]?([eE][-+]?\d+)?\s*")
+# Spaces would otherwise seem to part the cells of a table in which every number has a flag.
+_MAYBE_FLAGGED = re.compile(_NUMBER_LIKE.pattern + r"( [a-z]{1,3}\s*)?")
 _SNIFFED_CHARACTERS = 200_000
 
 
@@ -110,7 +112,7 @@ def _delimiter(text: str) -> str:
             return delimiter
     counts = {
         delimiter: sum(
-            sum(1 for cell in row if _NUMBER_LIKE.fullmatch(cell))
+            sum(1 for cell in row if _MAYBE_FLAGGED.fullmatch(cell))
             for _, row in _split(sample, delimiter, "", strict=False)
             if len(row) > 2
         )
