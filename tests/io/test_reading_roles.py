@@ -174,3 +174,14 @@ def test_a_column_of_labels_that_was_left_empty_is_named(path):
     table = X.to_series().unstack().reset_index().assign(site="")
     with pytest.warns(UserWarning, match="the column 'site' was left out"):
         assert cpkit.read(saved(table, path)).dims[:2] == ("metal", "row")
+
+
+@pytest.mark.parametrize("people", [[f"p{i}" for i in range(8)], [14, 12, 17, 11, 15, 18, 13, 16]])
+@pytest.mark.parametrize("items", [[1, 2, 3, 4, 5], list("abcde")])
+def test_small_numbers_that_label_ratings_are_not_ratings(path, people, items):
+    ratings = np.random.default_rng(1).integers(1, 8, (8, 5))
+    ratings[1, 0] = 1
+    pd.DataFrame(ratings, people, items).to_csv(path, index_label="who")
+    x = cpkit.read(path)
+    assert x.shape == ratings.shape
+    assert_array_equal(x.loc[people, items], ratings)

@@ -1,5 +1,6 @@
 """Finding the block of numbers in a grid by its shape, and the header above it."""
 
+import re
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -193,6 +194,10 @@ def _starts_with_header(shape: _Shape, first: int, stop: int, above: list[int]) 
             return are_years(top) or not all(is_axis(row, even=False) for row in below)
     values = grid.numbers[first, 1:][(kinds == NUMBER)[1:]]
     if not shape.numeric[0]:
+        # Items 1, 2, 3 recur among the ratings below them, so the corner must tell.
+        stems = [re.sub(r"\d+", "0", cell) for cell in grid.cells[first:stop, 0]]
+        if len(values) > 2 and (np.diff(values) == 1).all() and stems[0] not in stems[1:]:
+            return True
         return not shape.recurs(first, slice(first + 1, stop)) and (
             kinds[0] == EMPTY
             or is_axis(values, even=False)

@@ -149,6 +149,10 @@ def _outweighs(columns: Columns, design: Design, names: int | None) -> bool:
     return (design.evident or is_long) and (len(design.modes) > 2 or (is_full and columns.n >= 8))
 
 
+def _fills_a_range(columns: Columns, column: int) -> bool:
+    return bool(columns.count(column) == columns.n == np.ptp(columns.numbers(column)) + 1)
+
+
 def _may_be_counts(columns: Columns, column: int) -> bool:
     """Tell whether whole numbers in no order are as like the values as they are like labels."""
     if columns.text[column] or not columns.names[column] or columns.numbers_rows(column):
@@ -159,6 +163,9 @@ def _may_be_counts(columns: Columns, column: int) -> bool:
     if are_years(own) or max((steps > 0).mean(), (steps < 0).mean()) > 0.85:
         return False
     others = [c for c in columns.all[:20] if c != column and len(columns.numbers(c))]
+    # Counts hardly ever use each number of a range once, though rankings all do.
+    if len(own) > 5 and [c for c in (column, *others) if _fills_a_range(columns, c)] == [column]:
+        return False
     sizes = [np.median(columns.numbers(c)) for c in others if columns.is_whole(c)]
     return any(size / 3 <= np.median(own) <= 3 * size for size in sizes)
 
