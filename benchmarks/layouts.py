@@ -29,6 +29,7 @@ VALUES = {
     "counts": lambda rng, n: rng.poisson(40, n),
     "ratings": lambda rng, n: rng.integers(1, 8, n),
 }
+TITLES = [range(2011, 2018), range(1, 8), ["Fe", "Zn", "Cu", "Pb", "Cd", "Ni", "Cr"]]
 OUTCOMES = ["right", "refused", "wrong, with a warning", "wrong, silently"]
 
 
@@ -56,14 +57,14 @@ def long_table(rng, values):
 
 
 def wide_table(rng, values):
-    """Return a table with two columns of labels, and a column for each year or analyte."""
-    names = list(map(str, rng.choice([n for n in LABELS if n != "year"], 2, replace=False)))
-    levels = [LABELS[name](rng.integers(3, 9)) for name in names]
+    """Return a table with one or two columns of labels, and one for each year, item or analyte."""
+    choices = [name for name in LABELS if name != "year"]
+    names = list(map(str, rng.choice(choices, rng.choice([1, 2, 2]), replace=False)))
+    levels = [LABELS[name](rng.integers(3, 9) + 3 * (len(names) == 1)) for name in names]
     table = pd.DataFrame(itertools.product(*levels), columns=names)
     table = table.sample(frac=rng.choice([1, 1, 0.9]), random_state=rng)
     table = table if rng.random() < 0.3 else table.sort_index()
-    titles = [list(map(str, range(2011, 2018))), ["Fe", "Zn", "Cu", "Pb", "Cd", "Ni", "Cr"]]
-    measures = titles[rng.integers(2)][: rng.integers(3, 8)]
+    measures = list(map(str, TITLES[rng.integers(3)][: rng.integers(3, 8)]))
     table = table.assign(**{title: values(rng, len(table)) for title in measures})
     return (table[[*measures, *names]] if rng.random() < 0.3 else table), names, measures
 

@@ -130,6 +130,11 @@ def a_variable_that_is_constant_within_samples():
     return saved(table), [expected]
 
 
+def a_setting_among_the_measurements():
+    x = crossed(heat=[20, 25, 30, 35, 40, 45], metal=["Fe", "Zn", "Cu"])
+    return saved(x.to_pandas().reset_index()[["Fe", "Zn", "heat", "Cu"]]), [x]
+
+
 def unlike_sheets():
     with pd.ExcelWriter("t.xlsx") as book:
         for name, scan in {"a, 1": SCANS[0], "a, 2": SCANS[1], "b": SCANS[2, :4, :3]}.items():
@@ -183,6 +188,7 @@ def three_kinds_of_file():
         a_corner_that_names_the_columns,
         gaps_at_the_ends,
         a_variable_that_is_constant_within_samples,
+        a_setting_among_the_measurements,
         unlike_sheets,
         two_variables,
         scans_of_unequal_length,
@@ -198,6 +204,16 @@ def test_every_suggestion_leads_to_the_reading_that_it_promises(case, follow, ca
             assert list(found) == list(expected)
             found, expected = (np.concatenate(list(x.values())) for x in (found, expected))
         np.testing.assert_allclose(found, np.asarray(expected), strict=True)
+
+
+@pytest.mark.parametrize("corner", ["", "Wavelength", "Em"])
+def test_the_offer_to_swap_a_scan_s_axes_swaps_them(corner, capsys):
+    SCANS[0].to_pandas().to_csv("t.csv", index_label=corner)
+    main(["inspect", "t.csv"])
+    (offer,) = OFFER.findall(capsys.readouterr().out.replace("\n", " "))
+    x = cpkit.read(**reading_of(build_parser().parse_args(["inspect", "t.csv", *offer.split()])))
+    assert_array_equal(x, SCANS[0].T)
+    assert_array_equal(x["emission"], SCANS["excitation"])
 
 
 def fit(path, *flags):

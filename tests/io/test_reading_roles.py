@@ -185,3 +185,10 @@ def test_small_numbers_that_label_ratings_are_not_ratings(path, people, items):
     x = cpkit.read(path)
     assert x.shape == ratings.shape
     assert_array_equal(x.loc[people, items], ratings)
+
+
+@pytest.mark.parametrize("rows", [list("abcde"), [0.5, 1, 2, 4, 8], [101, 102, 103, 104, 105]])
+@pytest.mark.parametrize("titles", [[1, 2, 3, 4], [2011, 2012, 2013]])
+def test_labels_may_stand_to_the_right_of_numbered_columns(path, rows, titles):
+    x = crossed(trial=rows, column=titles)
+    xr.testing.assert_equal(cpkit.read(saved(x.to_pandas().assign(trial=rows), path)), x)

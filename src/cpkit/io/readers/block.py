@@ -1,6 +1,5 @@
 """Finding the block of numbers in a grid by its shape, and the header above it."""
 
-import re
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -9,6 +8,7 @@ import numpy as np
 from cpkit.algebra.types import Array, Integers, Mask
 from cpkit.errors import InputError
 from cpkit.io.readers.grid import EMPTY, MISSING, NUMBER, TEXT, Grid, Texts
+from cpkit.io.readers.headers import is_row_of_labels, numbers_columns
 from cpkit.io.readers.labels import (
     are_wavelengths,
     are_years,
@@ -152,19 +152,6 @@ def _names_every_column(row: Texts, columns: Mask) -> bool:
     return "" not in names and len(set(names)) == len(names)
 
 
-def _is_row_of_labels(top: Array, below: Array) -> bool:
-    """Tell wavelengths, years or times above a matrix from a first row that happens to rise."""
-    if len(top) < 3 or not is_axis(top, even=False):
-        return False
-    if any(is_axis(row, even=True) for row in below[:3]) and len(top) > 3:
-        return False
-    steps = np.abs(np.diff(top))
-    apart = not ((below >= top.min()) & (below <= top.max())).any()
-    if apart and (are_wavelengths(top) or are_years(top)):
-        return is_axis(top, even=True) or not any(is_axis(row, even=False) for row in below[:3])
-    return len(top) > 5 and bool(np.ptp(steps) <= 0.02 * steps.mean())
-
-
 def _starts_with_header(shape: _Shape, first: int, stop: int, above: list[int]) -> bool:
     """Tell whether the block's first row holds the labels of columns, such as years."""
     grid, kinds = shape.grid, shape.grid.kinds[first]
@@ -182,7 +169,7 @@ def _starts_with_header(shape: _Shape, first: int, stop: int, above: list[int]) 
     leads = stop - first > 3 and is_axis(grid.numbers[first:stop, 0], even=True)
     if (kinds[shape.numeric] == TEXT).any():
         return not leads
-    if shape.numeric[0] and kinds[0] != NUMBER:
+    if (shape.numeric[0] and kinds[0] != NUMBER) or numbers_columns(grid.rows(slice(first, stop))):
         return True
     if shape.numeric[0] and (kinds == TEXT).any():
         # The columns of labels stand to the right of the values.
@@ -194,10 +181,6 @@ def _starts_with_header(shape: _Shape, first: int, stop: int, above: list[int]) 
             return are_years(top) or not all(is_axis(row, even=False) for row in below)
     values = grid.numbers[first, 1:][(kinds == NUMBER)[1:]]
     if not shape.numeric[0]:
-        # Items 1, 2, 3 recur among the ratings below them, so the corner must tell.
-        stems = [re.sub(r"\d+", "0", cell) for cell in grid.cells[first:stop, 0]]
-        if len(values) > 2 and (np.diff(values) == 1).all() and stems[0] not in stems[1:]:
-            return True
         return not shape.recurs(first, slice(first + 1, stop)) and (
             kinds[0] == EMPTY
             or is_axis(values, even=False)
@@ -208,7 +191,7 @@ def _starts_with_header(shape: _Shape, first: int, stop: int, above: list[int]) 
     if is_axis(values, even=True) and is_axis(below, even=False):
         is_exact = np.ptp(np.diff(values)) <= 0.02 * np.abs(np.diff(values)).mean()
         return not leads or bool(is_exact and (len(values) > 3 or grid.numbers[first, 0] == 0))
-    return _is_row_of_labels(grid.numbers[first, 1:], grid.numbers[first + 1 : stop, 1:])
+    return is_row_of_labels(grid.numbers[first, 1:], grid.numbers[first + 1 : stop, 1:])
 
 
 def _header_rows(shape: _Shape, first: int, stop: int) -> tuple[list[int], int]:

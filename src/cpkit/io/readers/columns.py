@@ -135,6 +135,11 @@ class Columns:
     def is_sorted(self, column: int, *, even: bool = False) -> bool:
         return is_axis(self.body.numbers[:, column], even=even)
 
+    def is_even(self, column: int) -> bool:
+        """Tell whether a column's numbers, once sorted, go in equal steps, as settings do."""
+        steps = np.diff(np.sort(self.body.numbers[:, column]))
+        return bool(self.n > 4 and steps[0] > 0 and np.allclose(steps, steps[0]))
+
     def rises_within(self, slices: Sequence[int], column: int) -> bool:
         """Tell whether a column rises within every slice, as a time does."""
         values = pd.Series(self.body.numbers[:, column])

@@ -115,6 +115,14 @@ def report_roles(columns: Columns, roles: Roles, request: Request) -> None:
             f"The labels are in the columns {', '.join(map(title, roles.modes))}, and "
             f"the values in {listed}."
         )
+    if not roles.modes and not request.values:
+        even = [c for c in roles.values if columns.is_even(c)]
+        if len(even) == 1 < len(roles.values):
+            cure = setting(modes=columns.mode_titles(even))
+            request.doubt(
+                f"{body.name}: the column {title(even[0])!r} was taken as values, but it goes in "
+                f"equal steps. If it labels the rows, set {cure}."
+            )
     # Among named variables, one that never changes within a sample may still be meant as data.
     are_variables = len(roles.values) > 1 and not any(title(c)[0].isdigit() for c in roles.values)
     for column, mode in roles.attributes.items():

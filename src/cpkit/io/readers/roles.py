@@ -39,8 +39,28 @@ def _heads_every_column(columns: Columns) -> bool:
     )
 
 
+def _axis_from_the_corner(columns: Columns) -> list[int]:
+    """Return the columns under an axis that takes in the corner, if the others hold labels."""
+    heads = [typed([name], columns.body.decimal)[0][0] for name in columns.names]
+    rest = [c for c in columns.all if isinstance(heads[c], str)]
+    numbered = [c for c in columns.all if c not in rest]
+    if not rest or 0 in rest or (columns.is_sorted(0) and columns.n > 4):
+        return []
+    if not is_axis(np.sort([heads[c] for c in numbered]), even=True):
+        return []
+    are_labels = all(
+        columns.names[c]
+        and not _SUMMARY.fullmatch(folded(columns.names[c]))
+        and (columns.text[c] or columns.repeats(c) or columns.is_sorted(c) or columns.is_whole(c))
+        for c in rest
+    )
+    return numbered if are_labels else []
+
+
 def _headed_as_values(columns: Columns, modes: list[int]) -> list[int]:
     """Return the columns whose headers say that they hold values, as years or wavelengths do."""
+    if not modes and (leading := _axis_from_the_corner(columns)):
+        return leading
     names = columns.names
     free = [c for c in columns.all if c not in modes]
     # A number in the corner of a matrix is no header.
