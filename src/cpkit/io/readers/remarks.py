@@ -143,7 +143,7 @@ def report_roles(columns: Columns, roles: Roles, request: Request) -> None:
             or (columns.numbers_rows(column) and (not column or not columns.names[column]))
         )
         # Where the labels do not tell the rows apart, an empty column may have held the rest.
-        is_lost = bool(columns.names[column]) and (body.kinds[:, column] <= MISSING).all()
+        is_lost = bool(columns.names[column] and (body.kinds[:, column] <= MISSING).all())
         is_lost = is_lost and bool(roles.modes) and columns.count(*roles.modes) < columns.n
         (request.note if asked or (says_nothing and not is_lost) else request.doubt)(
             f"{body.name}: the column {title(column)!r} was left out."
