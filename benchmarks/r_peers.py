@@ -13,7 +13,7 @@ import numpy as np
 from problems import Problem
 from race import MAX_ITER, Factors, Fit
 
-from cpkit.solvers.workers import available_cores
+from cpkit.search.workers import available_cores
 
 # Runs each line, and answers with the matrices that it returns.
 _SERVER = """

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from problems import Draw, Problem
 
-from cpkit.solvers.workers import available_cores
+from cpkit.search.workers import available_cores
 
 MAX_ITER = 5000
 ACCURACY = 1e-6

@@ -76,7 +76,13 @@ def validation(_: argparse.Namespace) -> Iterator[str | pd.DataFrame]:
     yield from (measure() for measure in (time_to_a_report, ranks, coverages))
 
 
-PARTS = {part.__name__: part for part in (speed, cores, scale, recovery, gaps, validation)}
+def compiler(_: argparse.Namespace) -> Iterator[str | pd.DataFrame]:
+    from compiler import gains
+
+    yield gains()
+
+
+PARTS = {f.__name__: f for f in (speed, cores, scale, recovery, gaps, validation, compiler)}
 
 
 def main() -> None:

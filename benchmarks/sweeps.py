@@ -16,7 +16,7 @@ from threadpoolctl import threadpool_limits
 
 import cpkit
 from cpkit.algebra.dense import Dense
-from cpkit.solvers.workers import fit_threads
+from cpkit.search.workers import fit_threads
 
 _TURNS = 9
 

@@ -98,6 +98,7 @@ def test_no_numba_is_allowed_that_is_newer_than_the_tested_one():
 def test_every_rule_with_a_script_declares_its_environment_and_resources():
     text = "\n".join(path.read_text() for path in (ROOT / "workflow/rules").glob("*.smk"))
     rules = [rule for rule in re.split(r"(?m)^ *rule\b", text) if "script:" in rule]
+    assert not re.search(r"(?m)^ *rule:", text), "Every rule has a name."
     assert len(rules) == len(re.findall("script:", text)) > 20
     for rule in rules:
         assert all(w in rule for w in ("envs/cpkit.yaml", "threads:", "mem_mb=", "runtime=")), rule

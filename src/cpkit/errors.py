@@ -19,7 +19,7 @@ class DegeneracyWarning(UserWarning):
 
 
 # A warning that is still to be given: its category and its message.
-Doubt = tuple[type[Warning], str]
+FitWarning = tuple[type[Warning], str]
 
 
 def unknown(what: str, value: object, choices: Iterable[object]) -> InputError:

@@ -1,10 +1,13 @@
 """Public names that are imported on first use, so that a job pays only for what it needs."""
 
+import ast
 import contextlib
+import functools
 import gc
-import importlib
 import sys
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator
+from importlib import import_module
+from pathlib import Path
 from typing import Any
 
 
@@ -20,16 +23,31 @@ def uncollected() -> Iterator[None]:
             gc.enable()
 
 
-def exports(package: str, homes: Mapping[str, str]) -> Callable[[str], Any]:
-    """Return a package's ``__getattr__``. ``homes`` maps a name to its module, or to itself."""
+def exports(package: str) -> tuple[Callable[[str], Any], Callable[[], list[str]], list[str]]:
+    """Return a module's ``__getattr__``, ``__dir__`` and ``__all__``.
+
+    Its public names are those that it imports under ``if TYPE_CHECKING``.
+    """
+    homes = homes_in(package)
 
     def find(name: str) -> Any:
         if name not in homes:
             raise AttributeError(f"module {package!r} has no attribute {name!r}")
+        module, member = homes[name]
         with uncollected():
-            module = importlib.import_module(f"{package}.{homes[name]}")
-        value = module if homes[name] == name else getattr(module, name)
+            if module == package:
+                return import_module(f"{package}.{member}")
+            value = getattr(import_module(module), member)
         setattr(sys.modules[package], name, value)
         return value
 
-    return find
+    return find, lambda: sorted(homes), sorted(homes)
+
+
+@functools.cache
+def homes_in(package: str) -> dict[str, tuple[str, str]]:
+    """Return the module that each public name comes from, and its name there."""
+    source = Path(sys.modules[package].__file__ or "").read_text(encoding="utf-8")
+    block = next(node for node in ast.parse(source).body if isinstance(node, ast.If))
+    imports = (node for node in block.body if isinstance(node, ast.ImportFrom))
+    return {a.asname or a.name: (str(i.module), a.name) for i in imports for a in i.names}

@@ -5,11 +5,11 @@ import pytest
 from numpy.testing import assert_allclose
 from support import mode_products, outer_sum
 
-from cpkit.algebra.compiled import kernel
 from cpkit.algebra.components import congruences, weakest_component
 from cpkit.algebra.dense import khatri_rao, pack
 from cpkit.algebra.small import solve_definite
 from cpkit.algebra.tucker import Tucker, unfolding
+from cpkit.jit.compiled import kernel
 from cpkit.robust.mcd import classical_ellipsoid
 
 

@@ -7,7 +7,7 @@ from cpkit.algebra.contraction import mttkrp
 from cpkit.algebra.dense import Dense, cp_to_tensor, matmul, pack, unpack
 from cpkit.algebra.small import inverse_root
 from cpkit.algebra.subspace import leading_basis, project_mode
-from cpkit.solvers.scores import score_samples
+from cpkit.models.cp.solvers.scores import score_samples
 
 # Between them these reach every branch: plain loops and BLAS, narrow and wide slabs, tall modes.
 SHAPES = [(3, 5, 4), (7, 40, 9), (2, 9, 300), (90, 3, 2), (5, 1, 6), (4, 6, 1), (3, 8, 2, 5, 4)]

@@ -6,15 +6,14 @@ import pytest
 import yaml
 from support import ROOT, dataset
 
-from cpkit.plot.published.figures import drawer
 from cpkit.plot.saving import rendered
-from cpkit.report import verdicts
+from cpkit.published import examples, tables, verdict_pages as verdicts
+from cpkit.published.catalogue import SOURCES, source
+from cpkit.published.figures import drawer
+from cpkit.published.results import Results
+from cpkit.published.verdicts import DIFFERS, REPRODUCED, UNEXPLAINED
 from cpkit.study.config import check_config
 from cpkit.study.grid import PUBLISHED, expand_studies
-from cpkit.study.published import examples, tables
-from cpkit.study.published.catalogue import SOURCES, source
-from cpkit.study.published.results import Results
-from cpkit.study.published.verdicts import DIFFERS, REPRODUCED, UNEXPLAINED
 from cpkit.study.stages import aggregate, stream
 
 ITEMS = [item for name in SOURCES for item in source(name).items.values()]

@@ -5,11 +5,11 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from cpkit.study.published import intervals
-from cpkit.study.published.catalogue import SOURCES, source
-from cpkit.study.published.intervals import Estimate
-from cpkit.study.published.results import Results
-from cpkit.study.published.verdicts import (
+from cpkit.published import intervals
+from cpkit.published.catalogue import SOURCES, source
+from cpkit.published.intervals import Estimate
+from cpkit.published.results import Results
+from cpkit.published.verdicts import (
     DIFFERS,
     OTHER_DESIGN,
     REPRODUCED,

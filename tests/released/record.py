@@ -12,13 +12,13 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-import yaml
 from released import command_flags, config_keys, python_interface, result_contents, workflow_calls
 from support import planted_distances, planted_regression, planted_slices, quiet_fit
 
 import cpkit
 from cpkit.cli.arguments import build_parser
 from cpkit.cli.init import init
+from cpkit.study.config import read_schema
 
 
 def _results() -> dict[str, Any]:
@@ -87,7 +87,7 @@ def _interface(folder: Path, results: dict[str, Any]) -> dict[str, Any]:
     paths = {_path_of(kind) for kind in (*classes, *public.values()) if isinstance(kind, type)}
     listing = [sys.executable, "-m", "snakemake", "--list-target-rules"]
     targets = subprocess.run(listing, cwd=folder, capture_output=True, text=True, check=True)
-    schema = yaml.safe_load((folder / "workflow/schemas/config.schema.yaml").read_bytes())
+    schema = read_schema(folder / "workflow/schemas/config.schema.yaml")
     return {
         "names": {name: python_interface.describe(thing) for name, thing in public.items()},
         "results": {

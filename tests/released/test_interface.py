@@ -15,7 +15,7 @@ from support import ROOT, TESTS
 import cpkit
 from cpkit.cli.arguments import build_parser
 from cpkit.io.store import FORMAT_VERSIONS
-from cpkit.study.config import check_config
+from cpkit.study.config import check_config, read_schema
 
 SCHEMA = ROOT / "workflow/schemas/config.schema.yaml"
 each_release = pytest.mark.parametrize("release", RELEASES, ids=lambda path: path.name)
@@ -47,7 +47,7 @@ def test_flags(release):
 
 @each_release
 def test_config_keys_and_values(release):
-    today = config_keys.describe(yaml.safe_load(SCHEMA.read_bytes()))
+    today = config_keys.describe(read_schema(SCHEMA))
     assert not list(config_keys.breaks(interface_of(release)["config"], today))
 
 

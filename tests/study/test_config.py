@@ -4,10 +4,9 @@ from snakemake.utils import update_config
 from support import ROOT, SOLVERS
 
 import cpkit
-from cpkit.models.constraints import CODES, WORDS
+from cpkit.constraints.table import CODES, WORDS
 from cpkit.preprocess.measures import LOCATIONS, SPREADS
-from cpkit.study.config import check_config, refuse_repeated_keys
-from cpkit.study.digest import modules_behind
+from cpkit.study.config import check_config, read_schema, refuse_repeated_keys
 from cpkit.study.grid import expand_studies
 from cpkit.study.simulation import OUTLIER_KINDS
 from cpkit.study.stages import dataset, fit
@@ -130,19 +129,12 @@ def test_a_repeated_key_is_refused(tmp_path):
 
 
 def test_the_schema_offers_what_the_library_has():
-    parts = yaml.safe_load(SCHEMA.read_text())["$defs"]
+    parts = read_schema(SCHEMA)["$defs"]
     assert parts["dataset"]["properties"]["name"]["enum"] == cpkit.datasets.names()
     assert parts["outliers"]["properties"]["kind"]["else"]["enum"] == list(OUTLIER_KINDS)
-    assert parts["solver"]["properties"]["solver"]["enum"] == SOLVERS
+    assert parts["solver_name"]["enum"] == SOLVERS
     assert parts["constraint_word"]["enum"] == [*WORDS, *CODES]
     steps = {name: step["properties"] for name, step in parts["step"]["properties"].items()}
     assert steps["center"]["by"]["enum"] == list(LOCATIONS)
     assert steps["scale"]["by"]["enum"] == list(SPREADS)
     assert all(robust(f"solvers: {{{solver}: }}") for solver in SOLVERS)
-
-
-def test_a_stage_s_digest_covers_what_it_uses_and_no_more():
-    fit, generate = (modules_behind(f"cpkit.study.stages.{s}") for s in ("fit", "generate"))
-    assert {"cpkit.solvers.alternating", "cpkit.algebra.blas", "cpkit.io.store"} <= set(fit)
-    assert not [name for name in fit if "plot" in name or "study.measures" in name]
-    assert not [name for name in generate if "solvers" in name]

@@ -12,8 +12,8 @@ from support import (
 
 import cpkit
 from cpkit import study, validate
-from cpkit.models import compression
-from cpkit.solvers import auto
+from cpkit.models.cp.solvers import auto
+from cpkit.models.inputs import compressed as compression
 from cpkit.validate.hull import _upper_hull
 
 

@@ -17,6 +17,7 @@ from support import ROOT, TESTS, dataset, low_rank
 from threadpoolctl import threadpool_limits
 
 import cpkit
+from cpkit.cli.init import init
 from cpkit.cli.main import main
 from cpkit.io.lock import hold_folder
 from cpkit.study.stages.scores_file import read_with_settings
@@ -99,7 +100,7 @@ def test_a_change_of_config_reruns_only_what_it_touches(finished, override, reru
     [
         ("plot/style.py", ["default", "draw_overview"]),
         ("study/measures.py", LATER),
-        ("solvers/alternating.py", ["compress", "fit", "fit", *LATER]),
+        ("models/cp/solvers/alternating.py", ["compress", "fit", "fit", *LATER]),
     ],
 )
 def test_a_change_of_code_reruns_only_what_uses_it(finished, tmp_path, module, rerun):
@@ -135,6 +136,14 @@ def test_failed_fits_are_counted_and_shown_and_the_rest_go_on(finished, tmp_path
     assert "Too few samples" in (study / "summary.md").read_text()
     assert "Too few samples" in next(tmp_path.glob("results/logs/**/rank14/**/*.log")).read_text()
     assert numbers(tmp_path)["sse"][:3].tolist() == numbers(finished)["sse"][:3].tolist()
+
+
+def test_a_workflow_of_a_later_cpkit_is_refused_with_the_cure(tmp_path):
+    common = init(tmp_path) / "workflow/rules/common.smk"
+    common.write_text(
+        re.sub(r"WORKFLOW_VERSION = \d+", "WORKFLOW_VERSION = 999", common.read_text())
+    )
+    assert "Upgrade cpkit" in run(tmp_path, "--dry-run", root=tmp_path, succeeds=False)
 
 
 def test_a_mistyped_key_stops_the_run_before_any_job(tmp_path):

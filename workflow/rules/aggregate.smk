@@ -13,7 +13,7 @@ rule aggregate:
         runtime=base_time,
     params:
         config=lambda w: STUDIES[w.study].declared,
-        code=code("aggregate"),
+        code=library.code("aggregate"),
     script:
         "../scripts/aggregate.py"
 
@@ -35,7 +35,7 @@ rule write_tables:
         mem_mb=memory_for_scores,
         runtime=base_time,
     params:
-        code=code("tables"),
+        code=library.code("write_tables"),
     script:
         "../scripts/write_tables.py"
 
@@ -56,6 +56,6 @@ rule table_9:
         mem_mb=base_memory,
         runtime=base_time,
     params:
-        code=code("solver_table"),
+        code=library.code("table_9"),
     script:
         "../scripts/table_9.py"

@@ -14,31 +14,29 @@ WORKFLOW = Path(str(workflow.current_basedir)).parent
 if not importlib.util.find_spec("cpkit"):
     sys.path.append(str(WORKFLOW.parent / "src"))
 
-import cpkit
-from cpkit.analysis.spec import file_settings
-from cpkit.errors import InputError
-from cpkit.io.links import linked_alone
-from cpkit.io.lock import hold_folder
-from cpkit.io.readers.listing import files_behind
-from cpkit.study import costs
-from cpkit.study.config import check_config, refuse_repeated_keys
-from cpkit.study.digest import digest
-from cpkit.study.grid import CLEAN, FULL, PUBLISHED, expand_studies, replicates_in
+try:
+    from cpkit import workflow as library
+except ImportError as error:
+    raise WorkflowError(f"This workflow needs a later cpkit than is installed: {error}") from None
+
+# What these rules and scripts need of cpkit.workflow.
+WORKFLOW_VERSION = 1
 
 
 configfile: WORKFLOW.parent / "config/config.yaml"
 
 
 try:
-    refuse_repeated_keys(workflow.configfiles)
-    SETTINGS = check_config(config, WORKFLOW / "schemas/config.schema.yaml")
-    STUDIES = expand_studies(SETTINGS)
-except InputError as error:
+    library.check_copy(WORKFLOW_VERSION)
+    library.refuse_repeated_keys(workflow.configfiles)
+    SETTINGS = library.check_config(config, WORKFLOW / "schemas/config.schema.yaml")
+    STUDIES = library.expand_studies(SETTINGS)
+except library.InputError as error:
     raise WorkflowError(str(error)) from None
 
 if DeploymentMethod.CONDA in workflow.deployment_settings.deployment_method:
     # A rule's environment holds the dependencies, and must see cpkit without those around it.
-    os.environ.update(PYTHONPATH=str(linked_alone(Path(cpkit.__file__).parent, ".snakemake")))
+    os.environ.update(PYTHONPATH=str(library.linked_alone(library.PACKAGE, ".snakemake")))
 
 RESULTS = Path(SETTINGS["results"]).expanduser().as_posix()
 
@@ -48,7 +46,7 @@ def in_study(path, study="{study}"):
 
 
 TENSORS = in_study("tensors/{design}/{outliers}/{block}.nc")
-CLEAN_TENSORS = TENSORS.replace("{outliers}", CLEAN)
+CLEAN_TENSORS = TENSORS.replace("{outliers}", library.CLEAN)
 CORES = in_study("cores/{design}/{outliers}/{core}/{block}.nc")
 FITS = in_study("fits/{design}/{outliers}/{core}/rank{rank}/{solver}/{block}.nc")
 SCORES = in_study("scores/{design}/{outliers}/{block}.nc")
@@ -81,10 +79,6 @@ def log_of(output):
     return f"{RESULTS}/logs{Path(output[len(RESULTS):]).with_suffix('.log')}"
 
 
-def code(stage):
-    return digest(f"cpkit.study.stages.{stage}")
-
-
 def figure(name):
     return [in_study(f"figures/{name}.{kind}") for kind in ("png", "pdf")]
 
@@ -93,7 +87,7 @@ def source_settings(wildcards):
     study = STUDIES[wildcards.study]
     return {
         "design": study.designs[wildcards.design],
-        "replicates": replicates_in(wildcards.block),
+        "replicates": library.replicates_in(wildcards.block),
         "seed": study.seed,
     }
 
@@ -110,30 +104,30 @@ def scores_of(study):
 
 def memory_for_block(wildcards, attempt):
     study = STUDIES[wildcards.study]
-    held = len(replicates_in(wildcards.block)) if study.keeps_tensors else 0
-    return attempt * costs.megabytes(study, wildcards.design, held)
+    held = len(library.replicates_in(wildcards.block)) if study.keeps_tensors else 0
+    return attempt * library.costs.megabytes(study, wildcards.design, held)
 
 
 def time_for_block(wildcards, attempt):
-    study, fits = STUDIES[wildcards.study], len(replicates_in(wildcards.block))
-    fits *= 1 if study.keeps_tensors else costs.fits_a_replicate(study, wildcards.design)
-    return attempt * costs.minutes(study, wildcards.design, fits)
+    study, fits = STUDIES[wildcards.study], len(library.replicates_in(wildcards.block))
+    fits *= 1 if study.keeps_tensors else library.costs.fits_a_replicate(study, wildcards.design)
+    return attempt * library.costs.minutes(study, wildcards.design, fits)
 
 
 def memory_for_scores(wildcards, attempt):
-    return attempt * costs.megabytes_of_scores(STUDIES[wildcards.study])
+    return attempt * library.costs.megabytes_of_scores(STUDIES[wildcards.study])
 
 
 def base_memory(wildcards, attempt):
-    return attempt * costs.BASE_MEGABYTES
+    return attempt * library.costs.BASE_MEGABYTES
 
 
 def base_time(wildcards, attempt):
-    return attempt * costs.BASE_MINUTES
+    return attempt * library.costs.BASE_MINUTES
 
 
 def free_name(name):
-    """Keep a rule out of the way of a study that has its name."""
+    """Keep a rule out of the way of a user's study that has its name."""
     return free_name(f"{name}_") if name in STUDIES else name
 
 
@@ -166,8 +160,18 @@ def report_failed_fits():
 
 
 def files_of(*entries):
-    """List the files behind the arguments of cpkit.read, so that a changed or added one is seen."""
+    """List the files behind the arguments of library.read, so that a changed or added one is seen."""
     try:
-        return [str(path) for entry in entries for path in files_behind(entry["path"])]
-    except InputError as error:
+        return [str(path) for entry in entries for path in library.files_behind(entry["path"])]
+    except library.InputError as error:
         raise WorkflowError(str(error)) from None
+
+
+def levels_of(wildcards):
+    study = STUDIES[wildcards.study]
+    return source_settings(wildcards) | {
+        "outliers": list(study.outliers.values()),
+        "cores": list(study.cores.values()),
+        "ranks": study.ranks[wildcards.design],
+        "solvers": study.solvers,
+    }

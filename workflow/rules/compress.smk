@@ -13,6 +13,6 @@ rule compress:
         runtime=time_for_block,
     params:
         settings=lambda w: STUDIES[w.study].cores[w.core],
-        code=code("compress"),
+        code=library.code("compress"),
     script:
         "../scripts/compress.py"

@@ -13,7 +13,7 @@ rule draw_overview:
         mem_mb=memory_for_scores,
         runtime=base_time,
     params:
-        code=digest("cpkit.plot.studies"),
+        code=library.code("draw_overview"),
     script:
         "../scripts/draw_overview.py"
 
@@ -33,6 +33,6 @@ rule draw_models:
         mem_mb=base_memory,
         runtime=base_time,
     params:
-        code=digest("cpkit.plot.studies"),
+        code=library.code("draw_models"),
     script:
         "../scripts/draw_models.py"

@@ -1,7 +1,7 @@
 rule fit:
     input:
         tensors=TENSORS,
-        cores=lambda w: [] if w.core == FULL else [CORES.format(**w)],
+        cores=lambda w: [] if w.core == library.FULL else [CORES.format(**w)],
     output:
         FITS,
     log:
@@ -14,6 +14,6 @@ rule fit:
         runtime=time_for_block,
     params:
         options=lambda w: STUDIES[w.study].solvers[w.solver],
-        code=code("fit"),
+        code=library.code("fit"),
     script:
         "../scripts/fit.py"

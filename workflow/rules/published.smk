@@ -1,75 +1,6 @@
-from cpkit.study.published import catalogue
-
-PUBLISHED_SETTINGS = SETTINGS.get("published", {})
-SOURCES = {name: catalogue.source(name) for name in catalogue.SOURCES if PUBLISHED_SETTINGS}
-FOUR_WAY_TABLE = PUBLISHED_SETTINGS.get("four_way_table")
-
-
-def in_published(path):
-    return in_study(path, "published")
-
-
-MODEL = in_published("models/{example}.nc")
-TABLE = in_published("{source}/{item,table_\\w+}")
-FIGURE = in_published("{source}/{item,figure_\\w+}")
-VERDICTS = in_published("{source}/verdicts")
-ALL_VERDICTS = in_published("verdicts")
-
-
-wildcard_constraints:
-    source=one_of(SOURCES),
-
-
-def item_of(wildcards):
-    return SOURCES[wildcards.source].items[wildcards.item]
-
-
-def needs_of(*items):
-    studies = [in_study("scores.nc", PUBLISHED + name) for item in items for name in item.studies]
-    models = [MODEL.format(example=name) for item in items for name in item.models]
-    return sorted({*studies, *models})
-
-
-def needs_of_sources(*names):
-    return needs_of(*(item for name in names for item in SOURCES[name].items.values()))
-
-
-def memory_for_published(wildcards, attempt):
-    studies = (study for name, study in STUDIES.items() if name.startswith(PUBLISHED))
-    return attempt * costs.megabytes_of_scores(*studies)
-
-
-def published_folder(wildcards):
-    return f"{RESULTS}/published"
-
-
-def in_report(path):
-    return report(
-        path,
-        caption="../report/item.rst",
-        category=lambda w: SOURCES[w.source].citation,
-        labels=lambda w: {"item": item_of(w).title},
-    )
-
-
-def products_of_source(source):
-    paths = [path for item in source.items.values() for path in item.files]
-    paths += [f"studies/{name}/summary.md" for name in source.studies]
-    return [in_published(path) for path in paths]
-
-
-def published_products():
-    return [f"{ALL_VERDICTS}.html", *map(products_of_source, SOURCES.values())]
-
-
-def examples_of(source):
-    given = {"four_way_table": {"file": file_settings(FOUR_WAY_TABLE)}} if FOUR_WAY_TABLE else {}
-    return {name: entry | given.get(name, {}) for name, entry in source.examples.items()}
-
-
 for source in (source for source in SOURCES.values() if source.examples):
 
-    rule:
+    rule fit_examples_of_a_source:
         name:
             free_name(f"fit_examples_of_{source.name}")
         input:
@@ -89,12 +20,12 @@ for source in (source for source in SOURCES.values() if source.examples):
         params:
             examples=examples_of(source),
             seed=SETTINGS["seed"],
-            code=digest("cpkit.study.published.examples"),
+            code=library.code("fit_examples"),
         script:
             "../scripts/fit_examples.py"
 
 
-rule:
+rule published_table:
     name:
         free_name("published_table")
     input:
@@ -114,12 +45,12 @@ rule:
         folder=published_folder,
         caption=lambda w: f"{item_of(w).title}. {item_of(w).caption}",
         values=lambda w: SOURCES[w.source].digest,
-        code=digest("cpkit.study.published.tables"),
+        code=library.code("published_table"),
     script:
         "../scripts/published_table.py"
 
 
-rule:
+rule published_figure:
     name:
         free_name("published_figure")
     input:
@@ -139,12 +70,12 @@ rule:
         folder=published_folder,
         caption=lambda w: f"{item_of(w).title}. {item_of(w).caption}",
         values=lambda w: SOURCES[w.source].printed,
-        code=digest("cpkit.plot.published.figures"),
+        code=library.code("published_figure"),
     script:
         "../scripts/published_figure.py"
 
 
-rule:
+rule source_verdicts:
     name:
         free_name("source_verdicts")
     input:
@@ -164,12 +95,12 @@ rule:
         sources=lambda w: {w.source: SOURCES[w.source].digest},
         scale=PUBLISHED_SETTINGS.get("scale", "unnamed"),
         seed=SETTINGS["seed"],
-        code=digest("cpkit.report.verdicts"),
+        code=library.code("verdicts"),
     script:
         "../scripts/verdicts.py"
 
 
-rule:
+rule verdicts:
     name:
         free_name("verdicts")
     input:
@@ -190,7 +121,7 @@ rule:
         sources={name: source.digest for name, source in SOURCES.items()},
         scale=PUBLISHED_SETTINGS.get("scale", "unnamed"),
         seed=SETTINGS["seed"],
-        code=digest("cpkit.report.verdicts"),
+        code=library.code("verdicts"),
     script:
         "../scripts/verdicts.py"
 
@@ -203,7 +134,7 @@ for source in SOURCES.values():
 
 for target, paths in TARGETS.items():
 
-    rule:
+    rule published_target:
         name:
             free_name(target)
         input:

@@ -13,6 +13,6 @@ rule score:
         mem_mb=memory_for_block,
         runtime=time_for_block,
     params:
-        code=code("score"),
+        code=library.code("score"),
     script:
         "../scripts/score.py"

@@ -1,14 +1,4 @@
-def levels_of(wildcards):
-    study = STUDIES[wildcards.study]
-    return source_settings(wildcards) | {
-        "outliers": list(study.outliers.values()),
-        "cores": list(study.cores.values()),
-        "ranks": study.ranks[wildcards.design],
-        "solvers": study.solvers,
-    }
-
-
-rule:
+rule stream:
     name:
         free_name("stream")
     output:
@@ -25,6 +15,6 @@ rule:
         # Not an output, which Snakemake would delete before the job could reuse it.
         finished=lambda w, output: str(Path(output[0]).parents[2] / "finished" / w.design),
         levels=levels_of,
-        code=code("stream"),
+        code=library.code("stream"),
     script:
         "../scripts/stream.py"

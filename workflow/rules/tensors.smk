@@ -13,7 +13,7 @@ rule generate:
         runtime=time_for_block,
     params:
         settings=source_settings,
-        code=code("generate"),
+        code=library.code("generate"),
     script:
         "../scripts/generate.py"
 
@@ -33,7 +33,7 @@ rule load_dataset:
         runtime=time_for_block,
     params:
         settings=source_settings,
-        code=code("dataset"),
+        code=library.code("load_dataset"),
     script:
         "../scripts/load_dataset.py"
 
@@ -55,6 +55,6 @@ rule contaminate:
         runtime=time_for_block,
     params:
         settings=lambda w: STUDIES[w.study].outliers[w.outliers],
-        code=code("contaminate"),
+        code=library.code("contaminate"),
     script:
         "../scripts/contaminate.py"

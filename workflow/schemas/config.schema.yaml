@@ -138,7 +138,7 @@ $defs:
         type: object
         additionalProperties: {type: array, minItems: 2, maxItems: 2, items: {type: number}}
       drop: {type: object, additionalProperties: {$ref: "#/$defs/names"}}
-      model: {enum: [parafac, tucker, parafac2, sca, indscal, mcr]}
+      model: {$ref: "#/$defs/model_name"}
       rank: {type: [integer, string, array], items: {type: [integer, "null"]}}
       split: {type: [string, boolean], not: {const: true}, description: "Expected random, alternating, a column, or false."}
       bootstrap: {type: integer, minimum: 0}
@@ -228,11 +228,10 @@ $defs:
         items:
           {type: [integer, array], minimum: 1, minItems: 3, items: {type: [integer, "null"], minimum: 1}}
 
-  constraint_word:
-    enum:
-      [nonneg, orthogonal, uncorrelated, smooth, periodic, monotone, unimodal, uncons, period,
-       pernon, smonon, smoper, smpeno, orthog, ortnon, ortsmo, orsmpe, moninc, monnon, monsmo,
-       mosmno, unimod, uninon, uniper, unpeno, unismo, unsmno, unsmpe, unsmpn]
+  # The installed cpkit fills in the names that these allow.
+  model_name: {table: models}
+  solver_name: {table: solvers}
+  constraint_word: {table: constraints}
 
   constraint:
     if: {type: object}
@@ -315,7 +314,7 @@ $defs:
     type: [object, "null"]
     additionalProperties: false
     properties:
-      solver: {enum: [auto, als, atld, swatld, int, int2]}
+      solver: {$ref: "#/$defs/solver_name"}
       interim_tol: {type: number, exclusiveMinimum: 0, maximum: 1}
       n_starts: {$ref: "#/$defs/count"}
       init: {enum: [svd, random]}

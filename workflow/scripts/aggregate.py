@@ -1,5 +1,4 @@
-from cpkit.study.stages import aggregate
-from cpkit.study.stages.blocks import logged
+from cpkit import workflow
 
-with logged(snakemake.log[0]):
-    aggregate.run(snakemake.input.scores, snakemake.output[0], snakemake.params.config)
+with workflow.logged(snakemake.log[0]):
+    workflow.aggregate(snakemake.input.scores, snakemake.output[0], snakemake.params.config)

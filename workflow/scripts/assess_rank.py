@@ -1,5 +1,4 @@
-from cpkit.analysis import jobs
-from cpkit.study.stages.blocks import logged
+from cpkit import workflow
 
-with logged(snakemake.log[0]):
-    jobs.assess(snakemake.params.entry, snakemake.wildcards.candidate, **snakemake.output)
+with workflow.logged(snakemake.log[0]):
+    workflow.assess(snakemake.params.entry, snakemake.wildcards.candidate, **snakemake.output)

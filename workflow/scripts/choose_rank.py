@@ -1,6 +1,5 @@
-from cpkit.analysis import jobs
-from cpkit.study.stages.blocks import logged
+from cpkit import workflow
 
-with logged(snakemake.log[0]):
+with workflow.logged(snakemake.log[0]):
     given = snakemake.input
-    jobs.decide(snakemake.params.entry, given.evidence, given.models, **snakemake.output)
+    workflow.decide(snakemake.params.entry, given.evidence, given.models, **snakemake.output)

@@ -1,5 +1,4 @@
-from cpkit.study.stages import compress
-from cpkit.study.stages.blocks import logged
+from cpkit import workflow
 
-with logged(snakemake.log[0]):
-    compress.run(snakemake.input.tensors, snakemake.output[0], **snakemake.params.settings)
+with workflow.logged(snakemake.log[0]):
+    workflow.compress(snakemake.input.tensors, snakemake.output[0], **snakemake.params.settings)

@@ -1,5 +1,4 @@
-from cpkit.study.stages import contaminate
-from cpkit.study.stages.blocks import logged
+from cpkit import workflow
 
-with logged(snakemake.log[0]):
-    contaminate.run(snakemake.input.tensors, snakemake.output[0], **snakemake.params.settings)
+with workflow.logged(snakemake.log[0]):
+    workflow.contaminate(snakemake.input.tensors, snakemake.output[0], **snakemake.params.settings)

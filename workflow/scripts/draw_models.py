@@ -1,5 +1,4 @@
-from cpkit.plot.studies import draw_models
-from cpkit.study.stages.blocks import logged
+from cpkit import workflow
 
-with logged(snakemake.log[0]):
-    draw_models(snakemake.input.fits, snakemake.output.maps, snakemake.output.components)
+with workflow.logged(snakemake.log[0]):
+    workflow.draw_models(snakemake.input.fits, snakemake.output.maps, snakemake.output.components)

@@ -1,5 +1,4 @@
-from cpkit.plot.studies import draw_overview
-from cpkit.study.stages.blocks import logged
+from cpkit import workflow
 
-with logged(snakemake.log[0]):
-    draw_overview(snakemake.input.scores, snakemake.wildcards.study, snakemake.output)
+with workflow.logged(snakemake.log[0]):
+    workflow.draw_overview(snakemake.input.scores, snakemake.wildcards.study, snakemake.output)

@@ -1,8 +1,7 @@
-from cpkit.study.stages import fit
-from cpkit.study.stages.blocks import logged
+from cpkit import workflow
 
-with logged(snakemake.log[0]):
-    fit.run(
+with workflow.logged(snakemake.log[0]):
+    workflow.fit(
         snakemake.input.tensors,
         snakemake.input.cores,
         snakemake.output[0],

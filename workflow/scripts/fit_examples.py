@@ -1,6 +1,5 @@
-from cpkit.study.published import examples
-from cpkit.study.stages.blocks import logged
+from cpkit import workflow
 
-with logged(snakemake.log[0]):
+with workflow.logged(snakemake.log[0]):
     params = snakemake.params
-    examples.run(snakemake.output, params.examples, params.seed)
+    workflow.fit_examples(snakemake.output, params.examples, params.seed)

@@ -1,5 +1,4 @@
-from cpkit.study.stages import dataset
-from cpkit.study.stages.blocks import logged
+from cpkit import workflow
 
-with logged(snakemake.log[0]):
-    dataset.run(snakemake.output[0], **snakemake.params.settings)
+with workflow.logged(snakemake.log[0]):
+    workflow.load_dataset(snakemake.output[0], **snakemake.params.settings)

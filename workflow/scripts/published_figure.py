@@ -1,6 +1,5 @@
-from cpkit.plot.published import figures
-from cpkit.study.stages.blocks import logged
+from cpkit import workflow
 
-with logged(snakemake.log[0]):
+with workflow.logged(snakemake.log[0]):
     params, target = snakemake.params, "{source}_{item}".format(**snakemake.wildcards)
-    figures.run(params.folder, target, snakemake.output)
+    workflow.published_figure(params.folder, target, snakemake.output)

@@ -1,6 +1,5 @@
-from cpkit.study.published import tables
-from cpkit.study.stages.blocks import logged
+from cpkit import workflow
 
-with logged(snakemake.log[0]):
+with workflow.logged(snakemake.log[0]):
     params, target = snakemake.params, "{source}_{item}".format(**snakemake.wildcards)
-    tables.run(params.folder, target, params.caption, snakemake.output)
+    workflow.published_table(params.folder, target, params.caption, snakemake.output)

@@ -1,9 +1,8 @@
-from cpkit.analysis import jobs
-from cpkit.study.stages.blocks import logged
+from cpkit import workflow
 
-with logged(snakemake.log[0]):
+with workflow.logged(snakemake.log[0]):
     given, share = snakemake.input, snakemake.wildcards
-    jobs.resample(
+    workflow.resample(
         snakemake.params.entry,
         given.decision,
         given.model,

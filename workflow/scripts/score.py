@@ -1,5 +1,4 @@
-from cpkit.study.stages import score
-from cpkit.study.stages.blocks import logged
+from cpkit import workflow
 
-with logged(snakemake.log[0]):
-    score.run(snakemake.input.tensors, snakemake.input.fits, snakemake.output[0])
+with workflow.logged(snakemake.log[0]):
+    workflow.score(snakemake.input.tensors, snakemake.input.fits, snakemake.output[0])

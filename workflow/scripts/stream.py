@@ -1,6 +1,5 @@
-from cpkit.study.stages import stream
-from cpkit.study.stages.blocks import logged
+from cpkit import workflow
 
-with logged(snakemake.log[0]):
+with workflow.logged(snakemake.log[0]):
     params = snakemake.params
-    stream.run(snakemake.output[0], params.finished, code=params.code, **params.levels)
+    workflow.stream(snakemake.output[0], params.finished, code=params.code, **params.levels)

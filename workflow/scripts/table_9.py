@@ -1,5 +1,4 @@
-from cpkit.study.stages import solver_table
-from cpkit.study.stages.blocks import logged
+from cpkit import workflow
 
-with logged(snakemake.log[0]):
-    solver_table.run(snakemake.input.scores, snakemake.input.fits, **snakemake.output)
+with workflow.logged(snakemake.log[0]):
+    workflow.table_9(snakemake.input.scores, snakemake.input.fits, **snakemake.output)

@@ -1,6 +1,7 @@
-from cpkit.report import verdicts
-from cpkit.study.stages.blocks import logged
+from cpkit import workflow
 
-with logged(snakemake.log[0]):
+with workflow.logged(snakemake.log[0]):
     params = snakemake.params
-    verdicts.run(params.folder, list(params.sources), params.scale, params.seed, snakemake.output)
+    workflow.verdicts(
+        params.folder, list(params.sources), params.scale, params.seed, snakemake.output
+    )

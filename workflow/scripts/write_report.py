@@ -1,6 +1,5 @@
-from cpkit.analysis import last_job
-from cpkit.study.stages.blocks import logged
+from cpkit import workflow
 
-with logged(snakemake.log[0]):
+with workflow.logged(snakemake.log[0]):
     given, params = snakemake.input, snakemake.params
-    last_job.run(params.entry, given.decision, given.model, given.resamples, params.folder)
+    workflow.write_report(params.entry, given.decision, given.model, given.resamples, params.folder)

@@ -1,5 +1,4 @@
-from cpkit.study.stages import tables
-from cpkit.study.stages.blocks import logged
+from cpkit import workflow
 
-with logged(snakemake.log[0]):
-    tables.run(snakemake.input.scores, snakemake.wildcards.study, **snakemake.output)
+with workflow.logged(snakemake.log[0]):
+    workflow.write_tables(snakemake.input.scores, snakemake.wildcards.study, **snakemake.output)

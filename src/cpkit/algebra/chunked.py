@@ -10,7 +10,7 @@ import numpy as np
 
 from cpkit.algebra.dense import Dense, pack, unpack
 from cpkit.algebra.subspace import multiply_modes
-from cpkit.algebra.types import Array
+from cpkit.array_types import Array
 
 Place = tuple[slice, ...]
 

@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from cpkit.algebra.compiled import inner_kernel, short_kernel, small_kernel
 from cpkit.algebra.small import cholesky, invert_lower
-from cpkit.algebra.types import Array, Integers, Mask
+from cpkit.array_types import Array, Integers, Mask
+from cpkit.jit.compiled import inner_kernel, kernel
 
 # A loading that leans by less than this share of its sum of squares is symmetric.
 _SYMMETRIC = 1e-4
@@ -32,7 +32,7 @@ def _units(factors: Array, units: Array, sizes: Array) -> None:
                 units[mode, r, i] = factors[mode, r, i] / divisor
 
 
-@short_kernel
+@kernel(vectorize=False)
 def _unit_components(factors: Array) -> tuple[Array, Array]:
     units, sizes = np.empty(factors.shape), np.empty(factors.shape[1])
     _units(factors, units, sizes)
@@ -44,7 +44,7 @@ def unit_components(factors: Array) -> tuple[Array, Array]:
     return _unit_components(np.ascontiguousarray(factors))
 
 
-@small_kernel
+@inner_kernel(vectorize=False)
 def upward_sign(row: Array) -> float:
     """Return the sign that makes a vector point mostly upward."""
     upward = squares = largest = 0.0
@@ -59,7 +59,7 @@ def upward_sign(row: Array) -> float:
     return -1.0 if upward < 0.0 else 1.0
 
 
-@short_kernel
+@kernel(vectorize=False)
 def _upward_signs(rows: Array, signs: Array) -> None:
     for r in range(len(rows)):
         signs[r] = upward_sign(rows[r])
@@ -72,7 +72,7 @@ def upward_signs(rows: Array) -> Array:
     return signs
 
 
-@short_kernel
+@kernel(vectorize=False)
 def standardized(
     factors: Array, signed: Mask, sign_mode: int, size_mode: int, by_size: bool
 ) -> tuple[Array, Integers]:
@@ -87,7 +87,7 @@ def standardized(
     for r in range(rank):
         place, sign = r, 1.0
         for s in range(rank if by_size else 0):
-            place += (s > r and sizes[s] > sizes[r]) - (s < r and sizes[s] < sizes[r])
+            place += int(s > r and sizes[s] > sizes[r]) - int(s < r and sizes[s] < sizes[r])
         for mode in range(order):
             scales[mode] = 1.0 if signed[mode] else upward_sign(units[mode, r])
             sign *= scales[mode]
@@ -100,7 +100,7 @@ def standardized(
     return standard, sources
 
 
-@short_kernel
+@kernel(vectorize=False)
 def congruences(stack: Array, reference: Array) -> Array:
     """Return two rows, on how each model in a stack agrees with ``reference``.
 
@@ -125,7 +125,7 @@ def congruences(stack: Array, reference: Array) -> Array:
     return least
 
 
-@short_kernel
+@kernel(vectorize=False)
 def weakest_component(factors: Array) -> float:
     """Return the least rise in the loss from dropping a component and refitting one mode."""
     order, rank, _ = factors.shape

@@ -9,12 +9,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cpkit.algebra.blas import Rows
-from cpkit.algebra.compiled import any_int, inner_kernel, kernel, small_kernel
-from cpkit.algebra.parts import add_parts, count_parts, helpers_allowed, in_parts, share
-from cpkit.algebra.pointers import Pointer, address, keep
-from cpkit.algebra.products import FEW_ROWS, gemm, gemm_bt
-from cpkit.algebra.types import Array, Integers, Mask
+from cpkit.array_types import Array, Integers, Mask
+from cpkit.jit.blas import Rows
+from cpkit.jit.compiled import any_int, inner_kernel, kernel
+from cpkit.jit.parallel import add_parts, count_parts, helpers_allowed, parallel_for, share
+from cpkit.jit.pointers import Pointer, address, keep
+from cpkit.jit.products import FEW_ROWS, gemm, gemm_bt
 
 # Past this size, the solvers give up some speed to keep their scratch memory small.
 LARGE_CELLS = 2**18
@@ -37,7 +37,7 @@ class Weighting(NamedTuple):
     lengths: Integers
 
 
-@small_kernel
+@inner_kernel(vectorize=False)
 def extents(shape: Integers, mode: int) -> tuple[int, int]:
     """Return the number of cells spanned by the modes before ``mode``, and by those after."""
     before = after = 1
@@ -49,7 +49,7 @@ def extents(shape: Integers, mode: int) -> tuple[int, int]:
     return before, after
 
 
-@in_parts
+@parallel_for
 def multiply_fibres(
     part: int, parts: int, x: Pointer, sizes: Sizes, rank: int, rows: Rows, out: Rows, step: int
 ) -> None:
@@ -99,7 +99,7 @@ def span_product(shape: Integers, factors: Array, first: int, stop: int) -> Arra
     return product
 
 
-@in_parts
+@parallel_for
 def _multiply_strips(
     part: int, parts: int, x: Pointer, sizes: Sizes, rank: int, rows: Rows, out: Pointer
 ) -> None:
@@ -157,7 +157,7 @@ def contract_weights(weighting: Weighting, mode: int, factors: Array) -> Array:
     return partial
 
 
-@in_parts
+@parallel_for
 def _multiply_each(
     part: int, parts: int, x: Pointer, sizes: Sizes, rank: int, rows: Rows, out: Pointer
 ) -> None:
@@ -184,7 +184,7 @@ def contract_each(partial: Array, before: int, length: int, after: int, factor: 
     return out
 
 
-@small_kernel
+@inner_kernel(vectorize=False)
 def contract_rest(
     partial: Array, shape: Integers, done: Span, kept: int, also_kept: int, factors: Array
 ) -> Array:
@@ -201,7 +201,7 @@ def contract_rest(
     return partial
 
 
-@small_kernel
+@inner_kernel(vectorize=False)
 def longest_other_mode(shape: Integers, mode: int) -> int:
     """Return the mode, ``mode`` aside, whose contraction leaves the least."""
     best = 1 if mode == 0 else 0
@@ -211,7 +211,7 @@ def longest_other_mode(shape: Integers, mode: int) -> int:
     return best
 
 
-@small_kernel
+@inner_kernel(vectorize=False)
 def middle(shape: Integers) -> int:
     """Return the first mode of the second half, where the halves span about as many cells."""
     split, (_, cells) = any_int(1), extents(shape, any_int(-1))
@@ -221,7 +221,7 @@ def middle(shape: Integers) -> int:
     return split
 
 
-@small_kernel
+@inner_kernel(vectorize=False)
 def span_without(shape: Integers, mode: int) -> Span:
     """Return what to contract first for a mode's MTTKRP."""
     if len(shape) > 3:

@@ -10,7 +10,7 @@ from scipy.linalg import blas, lapack
 
 from cpkit.algebra.contraction import Weighting, mttkrp
 from cpkit.algebra.residuals import slab_residuals, slab_squares, unfolded_residuals
-from cpkit.algebra.types import Array, Integers, Mask
+from cpkit.array_types import Array, Integers, Mask
 
 
 class Dense:

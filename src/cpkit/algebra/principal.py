@@ -2,18 +2,18 @@
 
 import numpy as np
 
-from cpkit.algebra.blas import orthonormalize_rows, singular_axes
-from cpkit.algebra.compiled import short_kernel, small_kernel
 from cpkit.algebra.components import upward_sign
 from cpkit.algebra.contraction import extents
-from cpkit.algebra.products import gemm, gemm_bt
-from cpkit.algebra.types import Array, Integers, Mask
+from cpkit.array_types import Array, Integers, Mask
+from cpkit.jit.blas import orthonormalize_rows, singular_axes
+from cpkit.jit.compiled import inner_kernel, kernel
+from cpkit.jit.products import gemm, gemm_bt
 
 # Singular values under this share of the largest are rounding error.
 NEGLIGIBLE = 1e-11
 
 
-@small_kernel
+@inner_kernel(vectorize=False)
 def _mix_slabs(core: Array, sizes: Integers, mode: int, mixing: Array) -> Array:
     (before, after), rank, mixed = extents(sizes, mode), sizes[mode], np.empty(len(core))
     for slab in range(before):
@@ -22,7 +22,7 @@ def _mix_slabs(core: Array, sizes: Integers, mode: int, mixing: Array) -> Array:
     return mixed
 
 
-@short_kernel
+@kernel(vectorize=False)
 def turn_to_principal(
     core: Array, sizes: Integers, matrices: Array, lengths: Integers, turning: Mask
 ) -> Array:

@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from cpkit.algebra.compiled import any_int, inner_kernel, kernel, small_kernel
 from cpkit.algebra.contraction import Sizes, Weighting, extents, middle, span_product
-from cpkit.algebra.parts import add_parts, count_parts, in_parts, share
-from cpkit.algebra.pointers import Pointer, address, keep
-from cpkit.algebra.products import SET, mix
-from cpkit.algebra.types import Array, Integers
+from cpkit.array_types import Array, Integers
+from cpkit.jit.compiled import any_int, inner_kernel, kernel
+from cpkit.jit.parallel import add_parts, count_parts, parallel_for, share
+from cpkit.jit.pointers import Pointer, address, keep
+from cpkit.jit.products import SET, gemm_thin
 
 # A loss under this share of the total sum of squares is a perfect fit.
 PERFECT_FIT = 1e-26
@@ -17,7 +17,7 @@ _TILE_COLUMNS = 512
 _SLAB_CELLS = 32
 
 
-@small_kernel
+@inner_kernel(vectorize=False)
 def _weight_offsets(shape: Integers, lengths: Integers, first: int, stop: int) -> Integers:
     """Return how far each cell of modes ``first`` to ``stop - 1`` moves in the flat weights."""
     size = 1
@@ -32,7 +32,7 @@ def _weight_offsets(shape: Integers, lengths: Integers, first: int, stop: int) -
     return offsets
 
 
-@small_kernel
+@inner_kernel(vectorize=False)
 def _add_by_slab(sums: Array, first: int, stride: int, by_slab: Array) -> None:
     """Add sums that count from ``first`` to their slabs, which change at every ``stride``."""
     slab, place = first // stride % len(by_slab), first % stride
@@ -43,7 +43,7 @@ def _add_by_slab(sums: Array, first: int, stride: int, by_slab: Array) -> None:
             slab, place = slab + 1 if slab + 1 < len(by_slab) else 0, 0
 
 
-@in_parts
+@parallel_for
 def _add_residuals(
     part: int,
     parts: int,
@@ -67,7 +67,7 @@ def _add_residuals(
         for start in range(low, high, _TILE_COLUMNS):
             size, weights = min(width, high - start), (address(left, first), any_int(1))
             source, target = (address(right, start), columns), (address(fitted, 0), size)
-            mix(count, size, rank, weights, rows, source, target, any_int(SET))
+            gemm_thin(count, size, rank, weights, rows, source, target, any_int(SET))
             for row in range(first, first + count):
                 values, errors = (
                     address(x, row * columns + start),
@@ -138,7 +138,7 @@ def unfolded_residuals(
     return _split_residuals(x, shape, any_int(1), left, right, mode, weighting)
 
 
-@in_parts
+@parallel_for
 def _add_squares(part: int, parts: int, x: Pointer, sizes: Sizes, by_slab: Array) -> None:
     before, length, after = sizes
     if after < _SLAB_CELLS and before > 1:
@@ -171,7 +171,7 @@ def slab_squares(x: Array, shape: Integers, mode: int) -> tuple[Array, float]:
     return squares, total
 
 
-@small_kernel
+@inner_kernel(vectorize=False)
 def gram_loss(total: float, inner: float, model_gram: Array, tol: float) -> float:
     """Return ``total - 2 inner + |model|²``, or -1 when rounding would hide a change of ``tol``."""
     loss, magnitude = total - 2.0 * inner, total
@@ -182,7 +182,7 @@ def gram_loss(total: float, inner: float, model_gram: Array, tol: float) -> floa
     return loss if loss * min(max(tol, 1e-11), 1e-4) > _ROUNDING * magnitude else -1.0
 
 
-@small_kernel
+@inner_kernel(vectorize=False)
 def exact_loss(x: Array, shape: Integers, factors: Array, weighting: Weighting | None) -> float:
     """Return the residual sum of squares, from the residuals."""
     loss = 0.0

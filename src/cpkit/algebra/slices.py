@@ -6,8 +6,8 @@ from functools import cached_property
 import numpy as np
 
 from cpkit.algebra.dense import Dense
-from cpkit.algebra.types import Array, Integers, Mask
 from cpkit.algebra.weighted import Weighted
+from cpkit.array_types import Array, Integers, Mask
 
 
 def offsets_of(lengths: Integers) -> Integers:

@@ -8,12 +8,12 @@ import math
 
 import numpy as np
 
-from cpkit.algebra.blas import blocked_cholesky, eigh_in_place
-from cpkit.algebra.compiled import any_int, inner_kernel, short_kernel, small_kernel
-from cpkit.algebra.pointers import address, keep
-from cpkit.algebra.products import ADD, gemm, gemm_bt, mix
-from cpkit.algebra.tiles import MIX_ROWS
-from cpkit.algebra.types import Array
+from cpkit.array_types import Array
+from cpkit.jit.blas import blocked_cholesky, eigh_in_place
+from cpkit.jit.compiled import any_int, inner_kernel, kernel
+from cpkit.jit.pointers import address, keep
+from cpkit.jit.products import ADD, gemm, gemm_bt, gemm_thin
+from cpkit.jit.tiles import THIN_ROWS
 
 _BLOCKED_CHOLESKY_SIZE = 64
 # Eigenvalues of a Gram matrix under this share of the largest are rounding error.
@@ -56,7 +56,7 @@ def mix_rows(weights: Array, rows: Array, length: int, out: Array) -> None:
     gemm(rank, length, rank, (weights, 0, rank), (rows, 0, rows.shape[1]), (out, 0, out.shape[1]))
 
 
-@small_kernel
+@inner_kernel(vectorize=False)
 def gram_product(grams: Array, skip: int, also_skip: int, out: Array) -> None:
     """Multiply the modes' Gram matrices cell by cell, leaving out up to two."""
     for r in range(len(out)):
@@ -82,7 +82,7 @@ def normalize_rows(rows: Array, length: int, norms: Array) -> None:
                 rows[r, i] *= scale
 
 
-@small_kernel
+@inner_kernel(vectorize=False)
 def cholesky(matrix: Array) -> bool:
     """Overwrite the lower triangle with its Cholesky factor; False if there is none."""
     size = len(matrix)
@@ -104,7 +104,7 @@ def cholesky(matrix: Array) -> bool:
     return True
 
 
-@small_kernel
+@inner_kernel(vectorize=False)
 def solve_definite(upper: Array, values: Array) -> bool:
     """Overwrite the flat ``values`` with a system's solution; False if it is not definite.
 
@@ -114,10 +114,12 @@ def solve_definite(upper: Array, values: Array) -> bool:
     (size, width), cells, vector = upper.shape, address(upper, 0), address(values, 0)
     for i in range(size):
         cells[i * width + size] = vector[i]
-    for first in range(0, size, MIX_ROWS):
-        stop, corner = min(first + MIX_ROWS, size), (address(cells, first * (width + 1)), width)
+    for first in range(0, size, THIN_ROWS):
+        stop, corner = min(first + THIN_ROWS, size), (address(cells, first * (width + 1)), width)
         weights, above = (address(cells, first * width), width), (address(cells, first), width)
-        mix(stop - first, width - first, first, weights, any_int(1), above, corner, any_int(ADD))
+        gemm_thin(
+            stop - first, width - first, first, weights, any_int(1), above, corner, any_int(ADD)
+        )
         for j in range(first, stop):
             row = address(cells, j * width)
             if not row[j] > 0.0:
@@ -127,7 +129,7 @@ def solve_definite(upper: Array, values: Array) -> bool:
                 cells[i * width + j] = -scale * row[i]
             weights = (address(row, width + j), width)
             source, target = (address(row, j + 1), width), (address(row, width + j + 1), width)
-            mix(
+            gemm_thin(
                 stop - j - 1,
                 size - j,
                 any_int(1),
@@ -147,7 +149,7 @@ def solve_definite(upper: Array, values: Array) -> bool:
     return True
 
 
-@small_kernel
+@inner_kernel(vectorize=False)
 def invert_lower(lower: Array, inverse: Array) -> None:
     """Set the inverse of a lower triangle."""
     for i in range(len(lower)):
@@ -159,7 +161,7 @@ def invert_lower(lower: Array, inverse: Array) -> None:
             inverse[i, j] = total * scale
 
 
-@short_kernel
+@kernel(vectorize=False)
 def inverse_root(gram: Array, root: Array) -> None:
     """Set ``root[1] @ root[0]`` to the pseudo-inverse of ``gram``, with ``root[1] = root[0].T``.
 
@@ -192,7 +194,7 @@ def solve_rows(root: Array, rows: Array, length: int, scratch: Array, out: Array
     mix_rows(root[1], scratch, length, out)
 
 
-@small_kernel
+@inner_kernel(vectorize=False)
 def least_triple_cosine(model_gram: Array) -> float:
     """Return the lowest congruence between two components, or 1 when there is no pair."""
     least = 1.0

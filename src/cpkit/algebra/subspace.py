@@ -4,16 +4,16 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from cpkit.algebra.blas import orthonormalize_rows
-from cpkit.algebra.compiled import any_int, inner_kernel, kernel, short_kernel
 from cpkit.algebra.contraction import Sizes, extents, multiply_fibres, parts_of_product
 from cpkit.algebra.dense import Dense, matmul, thin_qr
-from cpkit.algebra.eigen import leading_eigenvectors
-from cpkit.algebra.parts import add_parts, count_parts, in_parts, share
-from cpkit.algebra.pointers import Pointer, address, keep
-from cpkit.algebra.products import add_gram, gemm, gemm_bt
 from cpkit.algebra.small import combine
-from cpkit.algebra.types import Array, Integers
+from cpkit.array_types import Array, Integers
+from cpkit.jit.blas import orthonormalize_rows
+from cpkit.jit.compiled import any_int, inner_kernel, kernel
+from cpkit.jit.eigen import leading_eigenvectors
+from cpkit.jit.parallel import add_parts, count_parts, parallel_for, share
+from cpkit.jit.pointers import Pointer, address, keep
+from cpkit.jit.products import add_gram, gemm, gemm_bt
 
 _GATHERED_COLUMNS = 256
 # A larger Gram matrix costs more than a few passes of subspace iteration.
@@ -21,7 +21,7 @@ LARGEST_GRAM = 600
 _SPARE_VECTORS, _SUBSPACE_STEPS = 8, 4
 
 
-@in_parts
+@parallel_for
 def _add_grams(part: int, parts: int, x: Pointer, sizes: Sizes, grams: Pointer) -> None:
     before, length, after = sizes
     (first, stop), gram = share(part, parts, before * after), address(grams, part * length**2)
@@ -101,7 +101,7 @@ def leading_rows(x: Array, shape: Integers, mode: int, rank: int) -> tuple[Array
     return rows, kept
 
 
-@short_kernel
+@kernel(vectorize=False)
 def truncate_modes(
     x: Array, shape: Integers, steps: Integers, project: bool
 ) -> tuple[Array, Array]:

@@ -10,8 +10,8 @@ from scipy.linalg import lapack
 from cpkit.algebra.dense import Dense, column_lengths, matmul, thin_qr
 from cpkit.algebra.principal import NEGLIGIBLE, turn_to_principal
 from cpkit.algebra.subspace import multiply_modes
-from cpkit.algebra.types import Array, Mask
 from cpkit.algebra.weighted import Weighted
+from cpkit.array_types import Array, Mask
 
 Matrices = Sequence[Array | None]
 

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from cpkit.algebra.contraction import LARGE_CELLS, Weighting, weights_mttkrp
 from cpkit.algebra.dense import Dense
-from cpkit.algebra.types import Array, Integers, Mask
+from cpkit.array_types import Array, Integers, Mask
 
 
 def _narrowed(weights: NDArray[Any]) -> NDArray[Any]:

@@ -13,16 +13,17 @@ from cpkit.errors import InputError, unknown
 from cpkit.io.readers.labels import folded, mode_name
 from cpkit.io.readers.request import Data
 from cpkit.io.reading import Reading, read_with_notes
+from cpkit.models.calling import FitCall
+from cpkit.models.registry import MODELS
 from cpkit.study.keywords import keywords_of
-from cpkit.validate.task import Task
 
-_OF_SLICES = ("parafac2", "sca")
+_OF_SLICES = [name for name, family in MODELS.items() if family.takes_slices]
 
 
 class Prepared(NamedTuple):
     """The task, and how its data were read."""
 
-    task: Task
+    task: FitCall
     reading: Reading
 
 
@@ -212,4 +213,4 @@ def prepare(spec: Spec) -> Prepared:
         names = [dims[sample_dim] if isinstance(sample_dim, int) else sample_dim, "response"]
         options["y"] = y.rename(dict(zip(y.dims, names, strict=False)))
     kind = spec.model or ("parafac" if is_tensor else "parafac2")
-    return Prepared(Task(kind, data, options), reading._replace(data=data))
+    return Prepared(FitCall(kind, data, options), reading._replace(data=data))

@@ -10,7 +10,7 @@ from cpkit.analysis.data import Prepared
 from cpkit.analysis.description import describe
 from cpkit.analysis.spec import Spec
 from cpkit.analysis.steps import Decision
-from cpkit.models import summary
+from cpkit.models.results import summary
 
 _KINDS = {
     "bad_leverage": "Extreme and badly fitted (bad leverage)",
@@ -37,7 +37,7 @@ def _named(labels: Any) -> str:
 
 def _outliers(model: Any, jackknife: xr.Dataset | None) -> list[str]:
     outliers = model.outliers
-    kinds, labels = outliers["kind"].values, outliers[outliers["kind"].dims[0]].values
+    kinds, labels = outliers["kind"].values, outliers[model.sample_dim].values
     reach = np.maximum(
         *(
             outliers[f"{n}_distance"].values / outliers[f"{n}_cutoff"].item()

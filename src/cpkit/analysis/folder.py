@@ -37,7 +37,7 @@ def _write_tables(folder: Path, decision: Decision, resampled: Mapping[str, xr.D
         model.outliers, None if jackknife is None else jackknife["influence"]
     )
     tables = {
-        "loadings": results.long_loadings(factors, model.outliers["kind"].dims[0]),
+        "loadings": results.long_loadings(factors, model.sample_dim),
         "outliers": outliers,
     }
     if decision.table:

@@ -12,8 +12,8 @@ from cpkit.analysis.spec import Spec
 from cpkit.io import store
 from cpkit.io.atomic import PathLike, write_bytes
 from cpkit.models.loading import load
+from cpkit.models.refitting import Refitter
 from cpkit.validate.evidence import Evidence
-from cpkit.validate.subject import Subject
 
 Entry = Mapping[str, Any]
 
@@ -69,7 +69,7 @@ def resample(
 ) -> None:
     """Store one share of the bootstrap's or the jackknife's loadings."""
     spec, found = Spec(**entry), read_decision(decision, model)
-    subject = Subject(prepare(spec).task, found.model, found.rank)
+    subject = Refitter(prepare(spec).task, found.model, found.rank)
     draws = steps.resample(subject, method, part, parts, spec.bootstrap)
     variables = {
         f"loadings_{n}": (("draw", f"entry_{n}", f"component_{n}"), stack)

@@ -8,7 +8,7 @@ from cpkit.analysis.folder import write_folder
 from cpkit.analysis.jobs import Entry, read_decision, read_resamples
 from cpkit.analysis.spec import Spec
 from cpkit.io.atomic import PathLike
-from cpkit.validate.subject import Subject
+from cpkit.models.refitting import Refitter
 
 
 def run(
@@ -24,6 +24,6 @@ def run(
     for method in steps.methods_of(spec):
         parts = [draws for name, draws in stored if name == method]
         resampled[method] = steps.summarized(
-            Subject(prepared.task, found.model, found.rank), method, parts
+            Refitter(prepared.task, found.model, found.rank), method, parts
         )
     write_folder(folder, spec, prepared, found, resampled)

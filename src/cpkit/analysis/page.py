@@ -17,10 +17,10 @@ from cpkit.analysis.findings import Findings
 from cpkit.analysis.spec import Spec, file_settings
 from cpkit.analysis.steps import LEVEL, Decision
 from cpkit.io.provenance import software
-from cpkit.models.indscal import IndscalModel
-from cpkit.models.slice_result import SliceModel
+from cpkit.models.indscal.result import IndscalModel
+from cpkit.models.results import summary
 from cpkit.plot import validation
-from cpkit.plot.components import loadings, reduced_dims
+from cpkit.plot.components import loadings
 from cpkit.plot.landscapes import landscape
 from cpkit.plot.outliers import outlier_map
 from cpkit.plot.planes import group_space
@@ -75,12 +75,12 @@ def _of_ranks(decision: Decision) -> Iterator[Picture]:
 def _of_components(
     model: Any, prepared: Prepared, intervals: xr.Dataset | None
 ) -> Iterator[Picture]:
-    for dim in reduced_dims(model):
+    for dim in model.loading_dims:
         figure, (ax,) = _panels()
         # The intervals are of loadings at unit length.
         banded = intervals is not None and f"low_{dim}" in intervals
         loadings(model.rescale(dim) if banded and not hasattr(model, "core") else model, dim, ax)
-        caption = f"{'Scores' if dim == model.outliers['kind'].dims[0] else 'Loadings'} of {dim}"
+        caption = f"{'Scores' if dim == model.sample_dim else 'Loadings'} of {dim}"
         if intervals is not None and banded:
             validation.bands(intervals[f"low_{dim}"], intervals[f"high_{dim}"], ax)
             caption += f", with {LEVEL:.0%} bootstrap intervals"
@@ -92,7 +92,7 @@ def _of_components(
             figure, "The objects on the first two dimensions, and the subjects' weights."
         )
     if hasattr(model, "predict"):
-        figure, axes = _panels(model._responses.shape[0])
+        figure, axes = _panels(len(model.response_loadings))
         predictions(model, prepared.task.options["y"], ax=axes)
         yield _picture(
             figure, "Predictions of the fitted samples. Those of new samples will be worse."
@@ -112,11 +112,9 @@ def _of_samples(model: Any, prepared: Prepared, jackknife: xr.Dataset | None) ->
         validation.influence(jackknife["influence"], model.outliers["residual_distance"], ax)
         yield _picture(figure, "How far the loadings move when one sample is left out.")
     x = prepared.task.x
-    if (
-        isinstance(x, xr.DataArray)
-        and x.ndim == 3
-        and not isinstance(model, SliceModel | IndscalModel)
-    ):
+    # Where slices have their own rows, or two modes share their loadings, the fit is not of x.
+    fits_x = model.row_dim is None and len(model.loading_dims + model.whole_dims) == 3
+    if isinstance(x, xr.DataArray) and x.ndim == 3 and fits_x:
         figure, axes = _panels(3)
         landscape(x, model, axes)
         yield _picture(
@@ -152,7 +150,7 @@ def page_of(
         ranks=table,
         pictures=pictures,
         facts=pd.DataFrame(
-            [*model._facts(), ("seed", model.settings["seed"])], columns=["Model", ""]
+            [*summary.facts(model), ("seed", model.settings["seed"])], columns=["Model", ""]
         ),
         settings=yaml.safe_dump(
             settings, sort_keys=False, default_flow_style=None, allow_unicode=True

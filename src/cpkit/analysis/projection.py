@@ -14,22 +14,20 @@ from cpkit.io.atomic import PathLike
 from cpkit.io.readers.fluorescence import could_be_scans
 from cpkit.io.reading import read_with_notes
 from cpkit.models.loading import load
-from cpkit.models.slice_result import SliceModel
 from cpkit.validate import fluorescence
 
 
 def _like_model(x: xr.DataArray, model: Any, path: Any) -> xr.DataArray:
     """Name the samples' mode as the model does. A lone scan is named after its file."""
-    dims, sample_dim = list(model.factors), model.outliers["kind"].dims[0]
+    dims, sample_dim = list(model.factors), model.sample_dim
     if x.ndim == len(dims) - 1 and sample_dim not in x.dims:
         x = x.expand_dims({sample_dim: [Path(path if isinstance(path, str) else path[0]).stem]})
     strange = [dim for dim in x.dims if dim not in dims]
     if len(strange) == 1 and sample_dim not in x.dims:
         x = x.rename({strange[0]: sample_dim})
     # As an analysis numbers the entries that have no labels.
-    numbered = [
-        d for d in x.dims if d not in x.coords and (d == sample_dim or d in model._labels.coords)
-    ]
+    labelled = {name for factor in model.factors.values() for name in factor.coords}
+    numbered = [d for d in x.dims if d not in x.coords and (d == sample_dim or d in labelled)]
     return x.assign_coords(
         {
             dim: np.arange(1, x.sizes[dim] + 1)
@@ -45,7 +43,7 @@ def projected(
     """Return a row for each new sample, and what to check about the reading."""
     given = Path(model_path).expanduser()
     model: Any = load(given / "model.nc" if given.is_dir() else given)
-    form: dict[str, Any] = {} if isinstance(model, SliceModel) else {"ragged": False}
+    form: dict[str, Any] = {} if model.row_dim is not None else {"ragged": False}
     new, _, doubts = read_with_notes(**form | dict(reading))
     if isinstance(new, xr.DataArray):
         axes = {"emission", "excitation"}
@@ -53,10 +51,9 @@ def projected(
             new = taken_as_scans(new, doubts)
     if isinstance(new, xr.DataArray):
         new = _like_model(new, model, reading["path"])
-        if isinstance(model, SliceModel) and (dim := model.outliers["kind"].dims[0]) in new.dims:
-            rows = model._labels.dims[model._row_mode]
+        if (rows := model.row_dim) is not None and (dim := model.sample_dim) in new.dims:
             slices = new.transpose(dim, rows, ...) if rows in new.dims else new
-            if model._layout.form != "tensor":
+            if model.settings["form"] != "tensor":
                 new = {piece[dim].item(): piece for piece in slices}
     cells: dict[str, Any] = {}
     for name, path in weighting.items():

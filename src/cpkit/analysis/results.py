@@ -7,8 +7,6 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from cpkit.models.indscal import IndscalModel
-
 
 def _label_columns(array: xr.DataArray, dim: Hashable) -> list[tuple[str, Any]]:
     """Return a mode's labels, and all that stands beside them."""
@@ -33,12 +31,7 @@ def by_component(matrix: xr.DataArray) -> pd.DataFrame:
 
 def factor_tables(model: Any) -> dict[str, pd.DataFrame]:
     """Return each mode's loadings. A whole mode has none, and INDSCAL's objects come once."""
-    others = list(getattr(getattr(model, "core", None), "dims", ()))
-    if isinstance(model, IndscalModel):
-        others.append(model._labels.dims[model._object_modes[1]])
-    tables = {
-        str(dim): by_component(factor) for dim, factor in model.factors.items() if dim not in others
-    }
+    tables = {str(dim): by_component(model.factors[dim]) for dim in model.loading_dims}
     if hasattr(model, "response_loadings") and model.response_loadings.ndim == 2:
         tables["responses"] = by_component(model.response_loadings)
     return tables

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from cpkit.errors import InputError
+from cpkit.models.registry import MODELS
 
 _HIGHEST_SCANNED = 50
 # The files that every analysis writes, and those that only some do.
@@ -58,11 +59,12 @@ class Spec:
             raise InputError(
                 f"bootstrap is a number of resamples, such as 200, not {self.bootstrap}."
             )
-        if (self.model == "mcr") != (self.responses is not None):
+        predicts = self.model in MODELS and MODELS[self.model].takes_responses
+        if predicts != (self.responses is not None):
             raise InputError("The model mcr needs responses, and no other model takes them.")
-        if self.model == "mcr" and (self.bootstrap or self.jackknife):
+        if predicts and (self.bootstrap or self.jackknife):
             raise InputError(
-                "mcr has no bootstrap or jackknife. Project samples that were kept aside."
+                f"{self.model} has no bootstrap or jackknife. Project samples that were kept aside."
             )
 
     @property

@@ -8,15 +8,15 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from cpkit.algebra.types import Array
 from cpkit.analysis.spec import Spec
+from cpkit.array_types import Array
 from cpkit.errors import InputError
+from cpkit.models.calling import FitCall
+from cpkit.models.refitting import Refitter
 from cpkit.validate import resampling
 from cpkit.validate.choice import choose
 from cpkit.validate.evidence import Evidence, gather, with_shared_core
 from cpkit.validate.hull import tucker_hull
-from cpkit.validate.subject import Subject
-from cpkit.validate.task import Task
 
 Draws = dict[Hashable, Array]
 LEVEL = 0.95
@@ -34,13 +34,13 @@ class Decision:
     table: xr.Dataset = field(default_factory=xr.Dataset)
 
 
-def fitter_of(spec: Spec, task: Task) -> Task:
+def fitter_of(spec: Spec, task: FitCall) -> FitCall:
     """Return the task that fits the candidates. Several share their compression."""
     ranks = list(spec.candidates.values())
     return with_shared_core(task, max(ranks)) if len(ranks) > 1 else task
 
 
-def assess(spec: Spec, task: Task, fitter: Task, name: str) -> Evidence:
+def assess(spec: Spec, task: FitCall, fitter: FitCall, name: str) -> Evidence:
     """Fit and measure one of the candidates."""
     rank, split = spec.candidates[name], spec.split or None
     if isinstance(rank, int) and spec.is_tucker and isinstance(task.x, xr.DataArray):
@@ -71,7 +71,7 @@ def _as_given(evidence: Evidence) -> Decision:
     return Decision(rank, evidence.model, reasons, evidence.doubts)
 
 
-def decide(spec: Spec, task: Task, gathered: Sequence[Evidence]) -> Decision:
+def decide(spec: Spec, task: FitCall, gathered: Sequence[Evidence]) -> Decision:
     """Choose among the candidates, or by the hull, which has none beforehand."""
     if spec.by_hull:
         with warnings.catch_warnings(record=True, action="always") as raised:
@@ -91,7 +91,7 @@ def decide(spec: Spec, task: Task, gathered: Sequence[Evidence]) -> Decision:
     )
 
 
-def resample(subject: Subject, method: str, part: int, parts: int, count: int) -> Draws:
+def resample(subject: Refitter, method: str, part: int, parts: int, count: int) -> Draws:
     """Make one of ``parts`` shares of the jackknife, or of ``count`` resamples of the bootstrap."""
     total = count if method == "bootstrap" else len(subject.rows)
     numbers = np.array_split(np.arange(total), parts)[part].tolist()
@@ -99,7 +99,7 @@ def resample(subject: Subject, method: str, part: int, parts: int, count: int) -
     return draw(subject, numbers)
 
 
-def summarized(subject: Subject, method: str, parts: Sequence[Draws]) -> xr.Dataset:
+def summarized(subject: Refitter, method: str, parts: Sequence[Draws]) -> xr.Dataset:
     """Join the shares into intervals or influences."""
     draws = {dim: np.concatenate([part[dim] for part in parts]) for dim in subject.loadings}
     if method == "bootstrap":

@@ -4,10 +4,10 @@ import argparse
 import csv
 from typing import Any, NoReturn
 
-from cpkit import __version__
+from cpkit.constraints.table import WORDS
 from cpkit.errors import InputError
-
-MODELS = ("parafac", "tucker", "parafac2", "sca", "indscal", "mcr")
+from cpkit.models.registry import MODELS, SOLVERS
+from cpkit.version import __version__
 
 _EXAMPLES = {
     "": """\
@@ -168,7 +168,7 @@ def _add_fitting(parser: argparse.ArgumentParser) -> None:
         action="append",
         default=[],
         metavar="MODE=WORD",
-        help="nonneg, orthogonal, uncorrelated, smooth, periodic, monotone or unimodal",
+        help=", ".join(WORDS),
     )
     add("--robust", action="store_true", help="set outlying samples aside")
     add(
@@ -188,9 +188,7 @@ def _add_fitting(parser: argparse.ArgumentParser) -> None:
     add("--structure", choices=("parafac", "parafac2", "tucker"), help="of mcr")
     add("--alpha", type=float, help="of mcr: from 0, which fits only the responses, to 1")
     add = parser.add_argument_group("the solver").add_argument
-    add(
-        "--solver", choices=("auto", "als", "atld", "swatld", "int", "int2"), help="by default auto"
-    )
+    add("--solver", choices=SOLVERS, help="by default auto")
     add("--init", choices=("svd", "random"), help="the first start")
     add("--n-starts", type=int, metavar="N", help="by default 10 for auto, and else 1")
     add("--seed", type=int, help="of the starts, the splits and the resamples (0)")

@@ -57,7 +57,7 @@ def fit(flags: Namespace) -> None:
     from cpkit.analysis import steps
     from cpkit.analysis.data import prepare
     from cpkit.analysis.folder import check_free, write_folder
-    from cpkit.validate.subject import Subject
+    from cpkit.models.refitting import Refitter
 
     check_free(folder, overwrite=flags.overwrite)
     if any(folder.resolve() == Path(name).expanduser().resolve() for name in flags.files):
@@ -77,7 +77,7 @@ def fit(flags: Namespace) -> None:
     )
     resampled = {}
     for method in steps.methods_of(spec):
-        subject = Subject(task, decision.model, decision.rank)
+        subject = Refitter(task, decision.model, decision.rank)
         parts = (
             1
             + (spec.bootstrap if method == "bootstrap" else len(subject.rows)) // _RESAMPLES_A_TICK

@@ -6,14 +6,26 @@ Bro and Sidiropoulos (1998) for the column-wise update; Helwig (2017) for smooth
 """
 
 import math
+from functools import partial
 
 import numpy as np
 
-from cpkit.algebra.compiled import any_int, inner_kernel
-from cpkit.algebra.types import Array
+from cpkit.algebra.small import normalize_rows
+from cpkit.array_types import Array
 from cpkit.constraints.cone import project_on_cone
-from cpkit.constraints.constraint import MONOTONE, NONNEG, PERIODIC, SMOOTH, UNIMODAL, Shapes
 from cpkit.constraints.isotonic import fit_peak, peak_bounds, pool
+from cpkit.constraints.packed import ModeSettings, PackedConstraintSettings
+from cpkit.constraints.table import (
+    FREE,
+    MONOTONE,
+    NONNEG,
+    PATTERN,
+    PERIODIC,
+    SMOOTH,
+    UNIMODAL,
+    Kind,
+)
+from cpkit.jit.compiled import any_int, inner_kernel
 
 # The weight of a prescribed zero, and the share of the largest entry that is then still zero.
 _ANCHOR, _ZERO = 1e24, 1e-13
@@ -137,11 +149,13 @@ def _rough_peak(
 
 
 @inner_kernel
-def project_column(code: int, values: Array, shapes: Shapes, mode: int, r: int, out: Array) -> None:
+def project_column(
+    code: int, values: Array, settings: PackedConstraintSettings, mode: int, r: int, out: Array
+) -> None:
     """Set ``out`` to the nearest loading of component ``r``. ``values`` is overwritten."""
-    n, basis, free = len(values), shapes.bases[mode, r], shapes.free[mode, r]
+    n, basis, free = len(values), settings.bases[mode, r], settings.free[mode, r]
     nonneg, smooth = code & NONNEG != 0, code & SMOOTH != 0
-    weights, target, largest = np.empty(n), np.empty(shapes.basis_sizes[mode, r]), 0.0
+    weights, target, largest = np.empty(n), np.empty(settings.basis_sizes[mode, r]), 0.0
     for i in range(n):
         values[i], weights[i] = (values[i], 1.0) if free[i] else (0.0, _ANCHOR)
         largest = max(largest, abs(values[i]))
@@ -151,7 +165,7 @@ def project_column(code: int, values: Array, shapes: Shapes, mode: int, r: int, 
     first = last = peak = n - 1
     bounds = np.zeros(n)
     if code & UNIMODAL:
-        first, last = shapes.peaks[mode, r, 0], shapes.peaks[mode, r, 1]
+        first, last = settings.peaks[mode, r, 0], settings.peaks[mode, r, 1]
         bounds = peak_bounds(values, weights, nonneg, out)
     if smooth:
         peak = _smooth_peak(code, basis, target, bounds, first, last, out)
@@ -178,7 +192,12 @@ def project_column(code: int, values: Array, shapes: Shapes, mode: int, r: int, 
 
 @inner_kernel
 def solve_columns(
-    code: int, gram: Array, products: Array, shapes: Shapes, mode: int, rows: Array
+    code: int,
+    gram: Array,
+    products: Array,
+    settings: PackedConstraintSettings,
+    mode: int,
+    rows: Array,
 ) -> None:
     """Improve each row in turn, until a round gains little beside the first."""
     rank, n = rows.shape
@@ -194,10 +213,60 @@ def solve_columns(
                 share = scale * gram[r, s] if s != r else 0.0
                 for i in range(n):
                     values[i] -= share * rows[s, i]
-            project_column(code, values, shapes, mode, r, out)
+            project_column(code, values, settings, mode, r, out)
             for i in range(n):
                 change += gram[r, r] * (out[i] - rows[r, i]) ** 2
                 rows[r, i] = out[i]
         first_change = change if sweep == 0 else first_change
         if change <= _ENOUGH * first_change:
             break
+
+
+@inner_kernel
+def column_step(
+    code: int, grams: Array, products: Array, units: Array, sizes: Array, at: ModeSettings
+) -> bool:
+    """Update a mode under inequalities. Splines without any are left to their span."""
+    if not code & (MONOTONE | UNIMODAL | NONNEG | PATTERN):
+        return False
+    (rank, length), (settings, mode) = units.shape, at
+    rows = np.empty((rank, length))
+    for r in range(rank):
+        for i in range(length):
+            rows[r, i] = sizes[r] * units[r, i]
+    solve_columns(code, grams[0], products, settings, mode, rows)
+    normalize_rows(rows, length, sizes)
+    for r in range(rank):
+        if sizes[r] == 0.0:
+            project_column(code, units[r], settings, mode, r, rows[r])
+            normalize_rows(rows[r : r + 1], length, units[r])
+        for i in range(length):
+            units[r, i] = rows[r, i]
+    return True
+
+
+@inner_kernel
+def _join_ends(
+    code: int, grams: Array, products: Array, units: Array, sizes: Array, at: ModeSettings
+) -> bool:
+    """Give both ends the same data and start, so that the usual step gives them one solution."""
+    for r in range(len(units) if at[0].basis_sizes[at[1], 0] == 0 else 0):
+        products[r, 0] = products[r, -1] = 0.5 * (products[r, 0] + products[r, -1])
+        units[r, -1] = units[r, 0]
+    return False
+
+
+_shape = partial(
+    Kind, ordered_step=column_step, ties_entries=True, follows_labels=True, conflicts=()
+)
+SMOOTH_KIND = _shape("smooth")
+PERIODIC_KIND = _shape("periodic", ordered_step=_join_ends)
+UNIMODAL_KIND = _shape("unimodal", binds_sign=True)
+MONOTONE_KIND = _shape(
+    "monotone",
+    binds_sign=True,
+    conflicts=[
+        (FREE, PERIODIC, "a rising loading with equal ends is constant"),
+        (FREE, UNIMODAL, "a monotone loading is unimodal already"),
+    ],
+)

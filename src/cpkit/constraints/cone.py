@@ -9,8 +9,8 @@ import math
 
 import numpy as np
 
-from cpkit.algebra.compiled import any_int, inner_kernel
-from cpkit.algebra.types import Array
+from cpkit.array_types import Array
+from cpkit.jit.compiled import any_int, inner_kernel
 
 _VIOLATED = 1e-11
 

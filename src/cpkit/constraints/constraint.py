@@ -3,17 +3,33 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any, NamedTuple
+from pkgutil import resolve_name
+from typing import Any
 
 import numpy as np
 
-from cpkit.algebra.types import Array, Integers, Mask
+from cpkit.array_types import Array, Integers, Mask
+from cpkit.constraints.packed import PackedConstraintSettings
+from cpkit.constraints.table import (
+    CONSTRAINTS,
+    FIXED,
+    FREE,
+    MONOTONE,
+    NONNEG,
+    ORTHOGONAL,
+    PATTERN,
+    PERIODIC,
+    SMOOTH,
+    UNCORRELATED,
+    UNIMODAL,
+    Kind,
+)
 
-FREE, NONNEG, ORTHOGONAL, UNCORRELATED, FIXED = 0, 1, 2, 4, 8
-PERIODIC, SMOOTH, MONOTONE, UNIMODAL, PATTERN = 16, 32, 64, 128, 256
-# These follow the order of the entries.
-ORDERED = PERIODIC | SMOOTH | MONOTONE | UNIMODAL
-_PLAIN = (FREE, NONNEG, ORTHOGONAL, UNCORRELATED, FIXED)
+KINDS: tuple[Kind, ...] = tuple(map(resolve_name, CONSTRAINTS.values()))
+BINDS_SIGN, _BINDS_ORDER, TIES_ENTRIES, ORDERED = (
+    sum(kind.flag for kind in KINDS if getattr(kind, name))
+    for name in ("binds_sign", "binds_order", "ties_entries", "follows_labels")
+)
 # A loading, or a step between two, under this share of the largest is held at zero.
 _ACTIVE = 1e-9
 
@@ -49,18 +65,18 @@ class Constraint:
     @property
     def binds_sign(self) -> bool:
         """Whether reflecting a component would break the constraint."""
-        return bool(self.code & (NONNEG | FIXED | MONOTONE | UNIMODAL))
+        return bool(self.code & BINDS_SIGN)
 
     @property
     def binds_order(self) -> bool:
         """Whether reordering the components would break it."""
         own_peaks = self.peaks is not None and bool((self.peaks != self.peaks[0]).any())
-        return bool(self.code & (FIXED | PATTERN)) or own_peaks
+        return bool(self.code & _BINDS_ORDER) or own_peaks
 
     @property
     def ties_entries(self) -> bool:
         """Whether one entry of the mode can be solved for only together with the others."""
-        return bool(self.code & (ORTHOGONAL | UNCORRELATED | ORDERED))
+        return bool(self.code & TIES_ENTRIES)
 
     @property
     def is_separable(self) -> bool:
@@ -133,8 +149,9 @@ class Constraint:
                 if code & PERIODIC:
                     levels[levels == levels[-1]] = 0
                 count += len(np.setdiff1d(levels, levels[zero[:, r]]))
-        pairs = rank * (rank - 1) // 2
-        return int(count - pairs * (bool(code & (ORTHOGONAL | UNCORRELATED)) and not code & NONNEG))
+        # Orthogonal non-negative loadings are so by their zeros, which have been counted.
+        code &= ~ORTHOGONAL if code & NONNEG else code
+        return int(count - sum(k.equalities(length, rank) for k in KINDS if code & k.flag))
 
 
 def count_parameters(constraints: Sequence[Constraint], matrices: Sequence[Array]) -> int:
@@ -144,21 +161,11 @@ def count_parameters(constraints: Sequence[Constraint], matrices: Sequence[Array
     return max(0, sum(free) - matrices[0].shape[1] * (len(free) - 1))
 
 
-class Shapes(NamedTuple):
-    """The settings of every mode, packed. All but ``orders`` list the entries in that order."""
-
-    orders: Integers
-    free: Mask
-    peaks: Integers
-    basis_sizes: Integers
-    bases: Array
-
-
-def pack_shapes(
+def pack_settings(
     constraints: Sequence[Constraint], shape: Sequence[int], rank: int
-) -> Shapes | None:
+) -> PackedConstraintSettings | None:
     """Return the settings, or None if no constraint needs the kernels that read them."""
-    if all(constraint.code in _PLAIN for constraint in constraints):
+    if not any(c.code & (ORDERED | PATTERN) or c.code == ORTHOGONAL | NONNEG for c in constraints):
         return None
     modes, width = len(shape), max(shape)
     orders = np.tile(np.arange(width), (modes, 1))
@@ -187,4 +194,4 @@ def pack_shapes(
     for at, basis in spans.items():
         sizes[at] = basis.shape[1]
         bases[at][: basis.shape[1], : len(basis)] = basis.T
-    return Shapes(orders, free, peaks, sizes, bases)
+    return PackedConstraintSettings(orders, free, peaks, sizes, bases)

@@ -10,8 +10,10 @@ import math
 
 import numpy as np
 
-from cpkit.algebra.compiled import any_int, inner_kernel, kernel
-from cpkit.algebra.types import Array, Integers, Mask
+from cpkit.algebra.small import inverse_root, normalize_rows, solve_rows
+from cpkit.array_types import Array, Integers, Mask
+from cpkit.constraints.table import FREE, NONNEG, PATTERN, Kind
+from cpkit.jit.compiled import any_int, inner_kernel, kernel
 
 _ROUNDING = 4e-15
 # What a variable is doing. A barred one may not enter until the solution has moved.
@@ -121,3 +123,42 @@ def solve_entries(
                 if entered < 0:
                     break
                 state[entered] = _PASSIVE
+
+
+@inner_kernel
+def solve_freely(
+    code: int, grams: Array, products: Array, length: int, units: Array, sizes: Array, free: Mask
+) -> None:
+    """Update independent entries: unconstrained, non-negative, or zero where not ``free``."""
+    rank = len(sizes)
+    rows = np.empty((rank, length))
+    if code & (NONNEG | PATTERN) or len(grams) > 1:
+        for r in range(rank):
+            for i in range(length):
+                rows[r, i] = sizes[r] * units[r, i]
+        solve_entries(grams, products, length, rows, free, code & NONNEG != 0)
+    else:
+        root = np.empty((2, rank, rank))
+        inverse_root(grams[0], root)
+        solve_rows(root, products, length, np.empty((rank, length)), rows)
+    normalize_rows(rows, length, sizes)
+    for r in range(rank):
+        if sizes[r] > 0.0:
+            for i in range(length):
+                units[r, i] = rows[r, i]
+        elif code & (NONNEG | PATTERN):
+            for i in range(length):
+                kept = abs(units[r, i]) if code & NONNEG else units[r, i]
+                units[r, i] = kept if free.size == 0 or free[r, i] else 0.0
+            normalize_rows(units[r : r + 1], length, rows[r])
+
+
+# `solve_freely` is the step of every mode that has no other, so these need not name it.
+NONNEG_KIND = Kind("nonneg", binds_sign=True, conflicts=())
+PATTERN_KIND = Kind("pattern", binds_order=True, conflicts=())
+FIXED_KIND = Kind(
+    "fixed",
+    binds_sign=True,
+    binds_order=True,
+    conflicts=[(FREE, -1, "fixed loadings are not fitted")],
+)

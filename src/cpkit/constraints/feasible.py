@@ -5,20 +5,20 @@ from collections.abc import Sequence
 import numpy as np
 
 from cpkit.algebra.components import unit_components
-from cpkit.algebra.types import Array, Integers
-from cpkit.constraints.constraint import (
-    FIXED,
-    NONNEG,
-    ORTHOGONAL,
-    UNCORRELATED,
-    Constraint,
-    Shapes,
-)
+from cpkit.array_types import Array, Integers
+from cpkit.constraints.constraint import Constraint
+from cpkit.constraints.packed import PackedConstraintSettings
 from cpkit.constraints.step import constrained_step
+from cpkit.constraints.table import FIXED, NONNEG, ORTHOGONAL, UNCORRELATED
 
 
 def improve(
-    code: int, gram: Array, products: Array, rows: Array, shapes: Shapes | None, mode: int
+    code: int,
+    gram: Array,
+    products: Array,
+    rows: Array,
+    settings: PackedConstraintSettings | None,
+    mode: int,
 ) -> Array:
     """Return `constrained_step`'s update of rows that are held at their own scale."""
     if code == FIXED:
@@ -26,13 +26,13 @@ def improve(
     sizes = np.sqrt(np.vecdot(rows, rows))
     units = np.ascontiguousarray(rows / np.where(sizes > 0, sizes, 1.0)[:, None])
     grams, products = np.array(gram[None], order="C"), np.array(products, order="C")
-    constrained_step(code, grams, products, rows.shape[1], units, sizes, shapes, mode)
+    constrained_step(code, grams, products, rows.shape[1], units, sizes, settings, mode)
     improved: Array = units * sizes[:, None]
     return improved
 
 
 def _nearest(
-    rows: Array, constraint: Constraint, shapes: Shapes | None, mode: int
+    rows: Array, constraint: Constraint, settings: PackedConstraintSettings | None, mode: int
 ) -> tuple[Array, Array, Array]:
     """Return each row's projection with the better sign, that sign, and the share that is kept."""
     code = constraint.code & ~(ORTHOGONAL | UNCORRELATED)
@@ -45,7 +45,7 @@ def _nearest(
     def project(signed: Array) -> Array:
         if code == NONNEG:
             return np.maximum(signed, 0.0)
-        return improve(code, np.eye(len(rows)), signed, signed, shapes, mode)
+        return improve(code, np.eye(len(rows)), signed, signed, settings, mode)
 
     upward = project(rows)
     downward = project(-rows) if constraint.binds_sign else upward
@@ -55,7 +55,10 @@ def _nearest(
 
 
 def _best_places(
-    units: Array, shape: Sequence[int], constraints: Sequence[Constraint], shapes: Shapes | None
+    units: Array,
+    shape: Sequence[int],
+    constraints: Sequence[Constraint],
+    settings: PackedConstraintSettings | None,
 ) -> Integers:
     """Return the order of the components in which they suit their own constraints best."""
     # Importing it takes longer than most fits do.
@@ -68,13 +71,16 @@ def _best_places(
         for shift in places if constraint.binds_order else ():
             moved = np.roll(places, shift)
             rows = units[mode, moved, : shape[mode]]
-            suitability[places, moved] += _nearest(rows, constraint, shapes, mode)[2]
+            suitability[places, moved] += _nearest(rows, constraint, settings, mode)[2]
     order: Integers = linear_sum_assignment(suitability, maximize=True)[1]
     return order
 
 
 def approach(
-    factors: Array, shape: Sequence[int], constraints: Sequence[Constraint], shapes: Shapes | None
+    factors: Array,
+    shape: Sequence[int],
+    constraints: Sequence[Constraint],
+    settings: PackedConstraintSettings | None,
 ) -> Array:
     """Return packed factors in which each mode that binds signs or places is projected.
 
@@ -85,13 +91,13 @@ def approach(
     for rows, length in zip(units, shape, strict=True):
         rows[~rows.any(axis=1), :length] = length**-0.5
     if any(constraint.binds_order for constraint in constraints):
-        order = _best_places(units, shape, constraints, shapes)
+        order = _best_places(units, shape, constraints, settings)
         units, sizes = np.ascontiguousarray(units[:, order]), sizes[order]
     signs = np.ones(len(sizes))
     for mode, constraint in enumerate(constraints):
         if constraint.binds_sign or constraint.binds_order:
             rows = units[mode, :, : shape[mode]]
-            nearest, turned, kept = _nearest(rows, constraint, shapes, mode)
+            nearest, turned, kept = _nearest(rows, constraint, settings, mode)
             usable = (kept > 0) | (constraint.matrix is not None)
             rows[usable], signs = nearest[usable], signs * turned
     units = unit_components(units)[0]

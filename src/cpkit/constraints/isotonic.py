@@ -7,8 +7,8 @@ Barlow et al. (1972); Stout (2008) for the errors of all prefixes; Bro and Sidir
 
 import numpy as np
 
-from cpkit.algebra.compiled import any_int, inner_kernel
-from cpkit.algebra.types import Array
+from cpkit.array_types import Array
+from cpkit.jit.compiled import any_int, inner_kernel
 
 
 @inner_kernel

@@ -9,14 +9,28 @@ import math
 
 import numpy as np
 
-from cpkit.algebra.blas import polar_rows
-from cpkit.algebra.compiled import any_int, inner_kernel
-from cpkit.algebra.small import inverse_root, solve_rows
-from cpkit.algebra.types import Array, Mask
+from cpkit.algebra.small import inverse_root, normalize_rows, solve_rows
+from cpkit.array_types import Array, Mask
+from cpkit.constraints.packed import ModeSettings
+from cpkit.constraints.table import (
+    FREE,
+    MONOTONE,
+    NONNEG,
+    PATTERN,
+    PERIODIC,
+    SMOOTH,
+    UNCORRELATED,
+    UNIMODAL,
+    Kind,
+)
+from cpkit.jit.blas import polar_rows
+from cpkit.jit.compiled import any_int, inner_kernel
 
 
 @inner_kernel
-def solve_orthogonal(gram: Array, products: Array, length: int, units: Array, sizes: Array) -> None:
+def solve_orthogonal(
+    code: int, grams: Array, products: Array, length: int, units: Array, sizes: Array, free: Mask
+) -> None:
     """Find the best orthonormal rows for the given sizes, and then their best sizes."""
     largest = 0.0
     for r in range(len(sizes)):
@@ -31,7 +45,7 @@ def solve_orthogonal(gram: Array, products: Array, length: int, units: Array, si
         overlap = 0.0
         for i in range(length):
             overlap += units[r, i] * products[r, i]
-        sizes[r] = overlap / gram[r, r] if overlap > 0.0 else 0.0
+        sizes[r] = overlap / grams[0, r, r] if overlap > 0.0 else 0.0
 
 
 @inner_kernel
@@ -50,7 +64,7 @@ def _mirror(rows: Array, length: int, out: Array) -> None:
 
 @inner_kernel
 def solve_uncorrelated(
-    gram: Array, products: Array, length: int, units: Array, sizes: Array
+    code: int, grams: Array, products: Array, length: int, units: Array, sizes: Array, free: Mask
 ) -> None:
     """Solve for the rows' means freely, and for their deviations as orthogonal rows."""
     rank, last = len(sizes), length - 1
@@ -60,9 +74,9 @@ def solve_uncorrelated(
     for r in range(rank):
         sizes[r] *= math.sqrt(max(0.0, 1.0 - units[r, last] ** 2))
         means[r, 0] = mirrored[r, last]
-    solve_orthogonal(gram, mirrored, last, units, sizes)
+    solve_orthogonal(code, grams, mirrored, last, units, sizes, free)
     root = np.empty((2, rank, rank))
-    inverse_root(gram, root)
+    inverse_root(grams[0], root)
     solve_rows(root, means, any_int(1), np.empty((rank, 1)), means)
     for r in range(rank):
         size = math.hypot(sizes[r], means[r, 0])
@@ -74,9 +88,13 @@ def solve_uncorrelated(
 
 
 @inner_kernel
-def assign_entries(gram: Array, products: Array, free: Mask, rows: Array) -> None:
+def _assign_entries(
+    code: int, grams: Array, products: Array, rows: Array, sizes: Array, at: ModeSettings
+) -> bool:
     """Give each entry to the one component that gains most: orthogonal and non-negative rows."""
-    rank, length = rows.shape
+    if not code & NONNEG:
+        return False
+    (rank, length), gram, free = rows.shape, grams[0], at[0].free[at[1]]
     for i in range(length):
         best, most = -1, 0.0
         for r in range(rank):
@@ -85,3 +103,30 @@ def assign_entries(gram: Array, products: Array, free: Mask, rows: Array) -> Non
                 best, most = r, products[r, i] ** 2 / gram[r, r]
         if best >= 0:
             rows[best, i] = products[best, i] / gram[best, best]
+    normalize_rows(rows, length, sizes)
+    return True
+
+
+_KEEPS_NO_SHAPE = (FREE, MONOTONE | UNIMODAL, "no step keeps a shape while it turns the columns")
+ORTHOGONAL_KIND = Kind(
+    "orthogonal",
+    step=solve_orthogonal,
+    ordered_step=_assign_entries,
+    ties_entries=True,
+    equalities=lambda length, rank: math.comb(rank, 2),
+    conflicts=[
+        (FREE, UNCORRELATED, "both hold only if all columns but one have mean zero"),
+        _KEEPS_NO_SHAPE,
+        (NONNEG, SMOOTH | PERIODIC, "the first two leave one loading in each row"),
+    ],
+)
+UNCORRELATED_KIND = Kind(
+    "uncorrelated",
+    step=solve_uncorrelated,
+    ties_entries=True,
+    equalities=ORTHOGONAL_KIND.equalities,
+    conflicts=[
+        _KEEPS_NO_SHAPE,
+        (FREE, NONNEG | PATTERN, "no step keeps signs or zeros while it turns the columns"),
+    ],
+)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from cpkit.algebra.types import Array
+from cpkit.array_types import Array
 
 
 def spline_basis(positions: Array, df: int, degree: int, intercept: bool) -> Array:

@@ -8,94 +8,74 @@ its own ``G``, and it calls `weighted_step`. It holds ``F`` as unit rows and the
 - does not raise the loss, from a start that meets it;
 - leaves a component that vanishes with size 0 and a feasible row, so that it can return.
 
-``shapes`` is None when no mode needs it, and the code that reads it is then not compiled.
+A constraint's own ``step`` takes the arguments of `solve_freely`. Its ``ordered_step`` takes those
+of `column_step`, and tells whether it has made the update. If none has, the update is made within
+the span that the constraints leave.
+
+``settings`` is None when no mode needs it, and the code that reads it is then not compiled.
 """
 
+import functools
 import math
+from typing import Any
 
 import numpy as np
 
-from cpkit.algebra.compiled import any_int, inner_kernel, kernel
-from cpkit.algebra.small import inverse_root, normalize_rows, solve_rows
-from cpkit.algebra.types import Array, Mask
-from cpkit.constraints.columns import from_basis, project_column, solve_columns, to_basis
-from cpkit.constraints.constraint import (
-    FIXED,
-    MONOTONE,
-    NONNEG,
-    ORDERED,
-    ORTHOGONAL,
-    PATTERN,
-    PERIODIC,
-    SMOOTH,
-    UNCORRELATED,
-    UNIMODAL,
-    Shapes,
-)
-from cpkit.constraints.entries import solve_entries
-from cpkit.constraints.orthogonal import assign_entries, solve_orthogonal, solve_uncorrelated
+from cpkit.algebra.small import inverse_root, normalize_rows
+from cpkit.array_types import Array, Mask
+from cpkit.constraints.columns import from_basis, to_basis
+from cpkit.constraints.constraint import KINDS, ORDERED, TIES_ENTRIES
+from cpkit.constraints.entries import solve_freely
+from cpkit.constraints.packed import PackedConstraintSettings
+from cpkit.constraints.table import FIXED, NONNEG, ORTHOGONAL, PATTERN, PERIODIC
+from cpkit.jit.compiled import any_int, inlined, inner_kernel, kernel
 
 _MOST_BOUNDED_STEPS, _ENOUGH = 30, 1e-3
 
 
-@inner_kernel
-def _plain_step(
-    code: int, grams: Array, products: Array, length: int, units: Array, sizes: Array, free: Mask
-) -> None:
-    """Take the step for constraints that do not look at the order of the entries."""
-    rank = len(sizes)
-    if code & ORTHOGONAL:
-        solve_orthogonal(grams[0], products, length, units, sizes)
-        return
-    if code & UNCORRELATED:
-        solve_uncorrelated(grams[0], products, length, units, sizes)
-        return
-    rows = np.empty((rank, length))
-    if code & (NONNEG | PATTERN) or len(grams) > 1:
-        for r in range(rank):
-            for i in range(length):
-                rows[r, i] = sizes[r] * units[r, i]
-        solve_entries(grams, products, length, rows, free, code & NONNEG != 0)
-    else:
-        root = np.empty((2, rank, rank))
-        inverse_root(grams[0], root)
-        solve_rows(root, products, length, np.empty((rank, length)), rows)
-    normalize_rows(rows, length, sizes)
-    for r in range(rank):
-        if sizes[r] > 0.0:
-            for i in range(length):
-                units[r, i] = rows[r, i]
-        elif code & (NONNEG | PATTERN):
-            for i in range(length):
-                kept = abs(units[r, i]) if code & NONNEG else units[r, i]
-                units[r, i] = kept if free.size == 0 or free[r, i] else 0.0
-            normalize_rows(units[r : r + 1], length, rows[r])
+def _plain_or(otherwise: Any, kind: Any) -> Any:
+    flag, own = kind.flag, kind.step
+
+    def step(code: int, g: Array, p: Array, n: int, units: Array, sizes: Array, free: Mask) -> None:
+        if code & flag:
+            own(code, g, p, n, units, sizes, free)
+        else:
+            otherwise(code, g, p, n, units, sizes, free)
+
+    return otherwise if own is None else inlined(step)
+
+
+def _ordered_or(otherwise: Any, kind: Any) -> Any:
+    flag, own = kind.flag, kind.ordered_step
+
+    def step(code: int, g: Array, p: Array, units: Array, sizes: Array, at: Any) -> Any:
+        if code & flag and own(code, g, p, units, sizes, at):
+            return True
+        return otherwise(code, g, p, units, sizes, at)
+
+    return otherwise if own is None else inlined(step)
+
+
+# Numba cannot index a table of kernels, so the table becomes a chain of branches.
+_plain_step = functools.reduce(_plain_or, KINDS, solve_freely)
+_own_ordered_step = functools.reduce(_ordered_or, KINDS, inlined(lambda c, g, p, u, s, at: False))
 
 
 @inner_kernel
-def _shaped_step(
-    code: int, grams: Array, products: Array, units: Array, sizes: Array, shapes: Shapes, mode: int
+def _ordered_step(
+    code: int,
+    grams: Array,
+    products: Array,
+    units: Array,
+    sizes: Array,
+    settings: PackedConstraintSettings,
+    mode: int,
 ) -> None:
     """Take the step on entries that are in order. ``products`` is overwritten."""
-    (rank, length), free = units.shape, shapes.free[mode]
-    size, basis = shapes.basis_sizes[mode, 0], shapes.bases[mode, 0]
-    if code & ORTHOGONAL and code & NONNEG:
-        assign_entries(grams[0], products, free, units)
-        normalize_rows(units, length, sizes)
-    elif code & (MONOTONE | UNIMODAL) or (code & SMOOTH and code & (NONNEG | PATTERN)):
-        rows = np.empty((rank, length))
-        for r in range(rank):
-            for i in range(length):
-                rows[r, i] = sizes[r] * units[r, i]
-        solve_columns(code, grams[0], products, shapes, mode, rows)
-        normalize_rows(rows, length, sizes)
-        for r in range(rank):
-            if sizes[r] == 0.0:
-                project_column(code, units[r], shapes, mode, r, rows[r])
-                normalize_rows(rows[r : r + 1], length, units[r])
-            for i in range(length):
-                units[r, i] = rows[r, i]
-    elif size > 0:
+    (rank, length), free = units.shape, settings.free[mode]
+    size, basis = settings.basis_sizes[mode, 0], settings.bases[mode, 0]
+    done = _own_ordered_step(code, grams, products, units, sizes, (settings, mode))
+    if not done and size > 0:
         small_products, small_units = np.empty((rank, size)), np.empty((rank, size))
         for r in range(rank):
             to_basis(basis, products[r], small_products[r])
@@ -104,13 +84,7 @@ def _shaped_step(
         _plain_step(code, grams, small_products, size, small_units, sizes, free)
         for r in range(rank):
             from_basis(basis, small_units[r], units[r])
-    else:
-        if code & PERIODIC:
-            # Entries with the same data and start get the same solution.
-            for r in range(rank):
-                mean = 0.5 * (products[r, 0] + products[r, length - 1])
-                products[r, 0] = products[r, length - 1] = mean
-                units[r, length - 1] = units[r, 0]
+    elif not done:
         _plain_step(code, grams, products, length, units, sizes, free)
     if code & PERIODIC:
         for r in range(rank):
@@ -125,7 +99,7 @@ def constrained_step(
     length: int,
     units: Array,
     sizes: Array,
-    shapes: Shapes | None,
+    settings: PackedConstraintSettings | None,
     mode: int,
 ) -> None:
     """Improve ``units`` and ``sizes`` in place, under the constraint with this code.
@@ -134,14 +108,14 @@ def constrained_step(
     """
     if code == FIXED:
         return
-    if shapes is not None:  # noqa: SIM102  Numba prunes only a bare test.
+    if settings is not None:  # noqa: SIM102  Numba prunes only a bare test.
         if code & (ORDERED | PATTERN) or code == ORTHOGONAL | NONNEG:
-            rank, order = len(sizes), shapes.orders[mode]
+            rank, order = len(sizes), settings.orders[mode]
             in_order = np.empty((2, rank, length))
             for r in range(rank):
                 for i in range(length):
                     in_order[0, r, i], in_order[1, r, i] = products[r, order[i]], units[r, order[i]]
-            _shaped_step(code, grams, in_order[0], in_order[1], sizes, shapes, mode)
+            _ordered_step(code, grams, in_order[0], in_order[1], sizes, settings, mode)
             for r in range(rank):
                 for i in range(length):
                     units[r, order[i]] = in_order[1, r, i]
@@ -187,7 +161,7 @@ def weighted_step(
     length: int,
     units: Array,
     sizes: Array,
-    shapes: Shapes | None,
+    settings: PackedConstraintSettings | None,
     mode: int,
 ) -> None:
     """Do the same with a matrix for each entry, whatever the constraint.
@@ -196,7 +170,7 @@ def weighted_step(
     (Kiers 1997).
     """
     rank = len(sizes)
-    tied = len(grams) > 1 and code & (ORTHOGONAL | UNCORRELATED | ORDERED) != 0
+    tied = len(grams) > 1 and code & TIES_ENTRIES != 0
     bound, shifted = (_bound(grams), np.empty((rank, length))) if tied else (grams, products)
     before, first_change = np.empty((rank, length if tied else 0)), 0.0
     for step in range(_MOST_BOUNDED_STEPS if tied else any_int(1)):
@@ -207,7 +181,7 @@ def weighted_step(
                 shifted[r, i] = products[r, i]
                 for s in range(rank):
                     shifted[r, i] += (bound[0, r, s] - grams[i, r, s]) * before[s, i]
-        constrained_step(code, bound, shifted, length, units, sizes, shapes, mode)
+        constrained_step(code, bound, shifted, length, units, sizes, settings, mode)
         change = 0.0
         for r in range(rank):
             for i in range(before.shape[1]):

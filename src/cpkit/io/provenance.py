@@ -7,7 +7,7 @@ from importlib.metadata import version
 import scipy.linalg
 from threadpoolctl import threadpool_info
 
-from cpkit import __version__
+from cpkit.version import __version__
 
 
 @functools.cache

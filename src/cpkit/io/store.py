@@ -11,12 +11,12 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from cpkit import __version__
 from cpkit.errors import InputError
 from cpkit.io.atomic import PathLike, write_bytes
 from cpkit.io.provenance import software
+from cpkit.version import __version__
 
-# The newest format of each kind of file.
+# The newest format of each kind of file, or for a further model that of "parafac".
 # Unless a new one only adds, it needs a migration in `read`.
 FORMAT_VERSIONS = {
     "parafac": 2,
@@ -85,10 +85,10 @@ def read(path: PathLike, *contents: str) -> tuple[xr.Dataset, dict[str, Any]]:
         raise InputError(f"{source} was not saved by cpkit. Open it with xarray instead.")
     if found not in contents:
         raise InputError(f"{source} holds {found!r}, not {' or '.join(map(repr, contents))}.")
-    if version > FORMAT_VERSIONS[found]:
+    if version > (newest := FORMAT_VERSIONS.get(found, FORMAT_VERSIONS["parafac"])):
         raise InputError(
-            f"{source} has format version {version}, and this cpkit reads up to "
-            f"{FORMAT_VERSIONS[found]}. Upgrade cpkit."
+            f"{source} has format version {version}, and this cpkit reads up to {newest}. "
+            "Upgrade cpkit."
         )
     settings = json.loads(dataset.attrs.get("settings", "{}"))
     return dataset.drop_encoding(), settings

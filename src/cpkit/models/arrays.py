@@ -8,12 +8,12 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from cpkit.algebra import dense
-from cpkit.algebra.types import Array
+from cpkit.array_types import Array
 from cpkit.constraints.entries import solve_entries
 from cpkit.errors import InputError, whole_number
-from cpkit.models.intake import as_numbers, leading_labels, strip_labels
-from cpkit.models.labels import Labels, Mode
-from cpkit.models.matching import match_if_same, match_mode, offered_labels
+from cpkit.models.inputs.intake import as_numbers, leading_labels, strip_labels
+from cpkit.models.inputs.labels import Labels, Mode
+from cpkit.models.inputs.matching import match_if_same, match_mode, offered_labels
 
 
 def _unfolding_order(mode: int, order: int) -> list[int]:

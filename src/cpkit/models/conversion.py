@@ -8,17 +8,17 @@ from numpy.typing import ArrayLike
 
 from cpkit.algebra.dense import cp_to_tensor, pack
 from cpkit.algebra.tucker import Tucker, expand
-from cpkit.algebra.types import Array
+from cpkit.array_types import Array
 from cpkit.errors import InputError
-from cpkit.models.alignment import given_matrix
-from cpkit.models.cp_result import CPModel
-from cpkit.models.fitting import Effort, tensor_job
-from cpkit.models.intake import as_numbers
-from cpkit.models.labels import Mode
-from cpkit.models.result import Model, refuse_names
-from cpkit.models.tucker import count_tucker_parameters, score_axes
-from cpkit.models.tucker_result import TuckerModel, core_dim
-from cpkit.solvers.runs import Run, Stage
+from cpkit.models.cp.result import CPModel
+from cpkit.models.fitting.data import DataRequest, SearchRecord, read_tensor
+from cpkit.models.inputs.alignment import given_matrix
+from cpkit.models.inputs.intake import as_numbers
+from cpkit.models.inputs.labels import Mode
+from cpkit.models.results.model import Model, refuse_names
+from cpkit.models.tucker.api import count_tucker_parameters, score_axes
+from cpkit.models.tucker.result import TuckerModel, core_dim
+from cpkit.search.runs import Run, Stage
 
 
 def _parts(tensor: Any) -> tuple[Array, list[Array]]:
@@ -70,30 +70,30 @@ def from_tensorly(
     is_cp = first.ndim == 1
     if x is None:
         x = cp_to_tensor([matrices[0] * first, *matrices[1:]]) if is_cp else expand(first, matrices)
-    job = tensor_job(x, sample_mode=sample_mode)
-    mode, shape = job.sample_mode, tuple(map(len, matrices))
-    if shape != job.x.shape:
-        raise InputError(f"tensor has shape {shape}, and x has shape {job.x.shape}.")
+    data = read_tensor(x, DataRequest(sample_mode))
+    mode, shape = data.sample_mode, tuple(map(len, matrices))
+    if shape != data.x.shape:
+        raise InputError(f"tensor has shape {shape}, and x has shape {data.x.shape}.")
     matrices = [
-        given_matrix(given, job.labels, other, matrix.shape[1], "A factor")
+        given_matrix(given, data.labels, other, matrix.shape[1], "A factor")
         for other, (given, matrix) in enumerate(zip(tensor[1], matrices, strict=True))
     ]
     settings: dict[str, Any] = {"solver": "tensorly", "n_starts": 1, "constraints": None}
     if is_cp:
         matrices[mode] *= first
-        squares, axes = job.x.residual_squares(pack(matrices), mode), None
+        squares, axes = data.x.residual_squares(pack(matrices), mode), None
         settings["rank"], edf = len(first), len(first) * (sum(shape) - len(shape) + 1)
     else:
-        refuse_names(job.labels, [core_dim(dim) for dim in job.labels.dims])
+        refuse_names(data.labels, [core_dim(dim) for dim in data.labels.dims])
         model = Tucker(first, tuple(matrices))
-        squares = model.residual_squares(job.x, mode)
+        squares = model.residual_squares(data.x, mode)
         axes = score_axes(model, mode, np.ones(shape[mode], bool))
         settings["ranks"] = list(first.shape)
         edf = count_tucker_parameters(model, (None,) * len(shape))
     run = Run(first, 0, [Stage("als", np.empty((0, 1)), 0.0)], finished=True)
-    members = job.members(
-        job.judge(squares), matrices[mode], Effort([run], run), edf, settings, axes
+    fields = data.result_fields(
+        data.judge(squares), matrices[mode], SearchRecord([run], run), edf, settings, axes
     )
     if is_cp:
-        return CPModel(_matrices=tuple(matrices), **members)
-    return TuckerModel(_core=first, _matrices=tuple(matrices), **members)
+        return CPModel(_matrices=tuple(matrices), **fields)
+    return TuckerModel(_core=first, _matrices=tuple(matrices), **fields)

@@ -1,21 +1,14 @@
 """Plots of fitted models. They return Matplotlib objects and never call ``show``."""
 
-from cpkit.plot.components import loadings, per_component
-from cpkit.plot.landscapes import landscape
-from cpkit.plot.outliers import outlier_map, outlier_maps, scree
-from cpkit.plot.planes import group_space, joint_biplot, paired_components, trajectories
-from cpkit.plot.regression import predictions
+from typing import TYPE_CHECKING
 
-__all__ = [
-    "group_space",
-    "joint_biplot",
-    "landscape",
-    "loadings",
-    "outlier_map",
-    "outlier_maps",
-    "paired_components",
-    "per_component",
-    "predictions",
-    "scree",
-    "trajectories",
-]
+from cpkit.lazy import exports
+
+if TYPE_CHECKING:
+    from cpkit.plot.components import loadings, per_component
+    from cpkit.plot.landscapes import landscape
+    from cpkit.plot.outliers import outlier_map, outlier_maps, scree
+    from cpkit.plot.planes import group_space, joint_biplot, paired_components, trajectories
+    from cpkit.plot.regression import predictions
+
+__getattr__, __dir__, __all__ = exports(__name__)

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Hashable
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -9,14 +10,11 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from cpkit.errors import InputError
-from cpkit.models.components import pick_components
-from cpkit.models.fitted import Fitted
-from cpkit.models.indscal import IndscalModel
-from cpkit.models.labels import Labels
-from cpkit.models.result import Model
-from cpkit.models.slice_result import SliceModel
+from cpkit.models.results.components import pick_components
+from cpkit.models.results.fitted import Fitted
+from cpkit.models.results.model import Model
 from cpkit.plot.names import name_column
+from cpkit.plot.selection import mode_with_components
 from cpkit.plot.style import COLOURS, DASHES, MARKERS, Panels, axis_title, one_panel, panels, short
 
 _MOST_TICKS = 30
@@ -28,13 +26,7 @@ def tick_names(coordinate: xr.DataArray) -> tuple[list[int], list[str]]:
     return ticks, [short(name) for name in coordinate.values[ticks]]
 
 
-def reduced_dims(model: Fitted) -> list[Hashable]:
-    whole = getattr(getattr(model, "core", None), "dims", ())
-    twin = model._labels.dims[model._object_modes[1]] if isinstance(model, IndscalModel) else None
-    return [dim for dim in model.factors if dim not in (*whole, twin)]
-
-
-def _draw_profiles(model: SliceModel, ax: Axes) -> None:
+def _draw_profiles(model: Any, ax: Axes) -> None:
     """Draw every slice's profiles along its own labels, or its positions if those are names."""
     profiles = list(model.profiles.values())
     coordinate = profiles[0][profiles[0].dims[0]]
@@ -91,19 +83,19 @@ def loadings(model: Fitted, mode: Hashable | None = None, ax: Panels = None) -> 
     -------
     Figure
     """
-    factors, dims = model.factors, reduced_dims(model)
+    factors = model.factors
+    # The stored part of a fit is a CP model's, which has loadings in every mode.
+    dims, row_dim = (
+        (model.loading_dims, model.row_dim) if isinstance(model, Model) else (tuple(factors), None)
+    )
     if mode is not None:
-        chosen = tuple(factors)[Labels(tuple(factors), ()).position(mode)]
-        if chosen not in dims and hasattr(model, "core"):
-            raise InputError(f"Mode {chosen!r} was left whole, so it has no components.")
-        dims = [chosen]
+        dims = (tuple(factors)[mode_with_components(model, mode)],)
     figure, axes = panels(ax, len(dims), (4.0, 3.6))
-    sample_dim = model.outliers["kind"].dims[0]
     for dim, panel in zip(dims, axes, strict=True):
-        if isinstance(model, SliceModel) and dim == model._labels.dims[model._row_mode]:
+        if dim == row_dim:
             _draw_profiles(model, panel)
         else:
-            _draw_mode(factors[dim], panel, of_samples=dim == sample_dim)
+            _draw_mode(factors[dim], panel, of_samples=dim == model.sample_dim)
     # The panel with most components has the legend.
     last = max(reversed(axes), key=lambda panel: len(panel.get_legend_handles_labels()[0]))
     if last.get_legend_handles_labels()[0]:
@@ -134,7 +126,7 @@ def per_component(model: Model, component: int = 1, ax: Axes | None = None) -> A
     ----------
     Kroonenberg (2008), chapter 11.
     """
-    units = [model.coordinates(dim, "unit") for dim in reduced_dims(model)]
+    units = [model.coordinates(dim, "unit") for dim in model.loading_dims]
     (column,) = pick_components([component], max(unit.shape[1] for unit in units))
     columns = [unit[:, column] for unit in units if unit.shape[1] > column]
     ax = one_panel(ax, (1.0 + 2.0 * len(columns), 6.0))

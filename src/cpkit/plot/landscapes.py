@@ -9,12 +9,11 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from numpy.typing import ArrayLike
 
-from cpkit.algebra.types import Array
+from cpkit.array_types import Array
 from cpkit.errors import InputError
-from cpkit.models.intake import strip_labels
-from cpkit.models.labels import Mode
-from cpkit.models.matching import match_mode
-from cpkit.models.result import Model
+from cpkit.models.inputs.intake import strip_labels
+from cpkit.models.inputs.labels import Labels, Mode
+from cpkit.models.results.model import Model, masked_data
 from cpkit.plot.components import tick_names
 from cpkit.plot.selection import fitted_tensor, hold_others
 from cpkit.plot.style import Panels, axis_title, literal, panels, short
@@ -72,13 +71,8 @@ def landscape(
         (values, labels), mode = strip_labels(x), 0
         data, worst = labels.attach(values), 0
     else:
-        labels, mode = model._labels, model._sample_mode
-        fitted = fitted_tensor(model, original=True)
-        values, given = model._align(x, "x")
-        values = match_mode(values, mode, given.index(mode), labels, mode, "x")
-        for step in model._preprocessing._operations:
-            values = values * np.asarray(step.statistic) if step.kind == "mask" else values
-        data = labels.attach(values)
+        fitted, data = fitted_tensor(model, original=True), masked_data(model, x)
+        mode = (labels := Labels.of(data)).position(model.sample_dim)
         worst = int(model.outliers["residual_distance"].values.argmax())
     held = labels.by_position(at or {}, "at")
     if data.ndim > 2:

@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.text import Annotation, Text
 from scipy.optimize import isotonic_regression
 
-from cpkit.algebra.types import Array
+from cpkit.array_types import Array
 from cpkit.plot.style import short
 
 # In points: half a marker, and the distances from it that a name may take.

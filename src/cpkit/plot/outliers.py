@@ -6,8 +6,8 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from cpkit.errors import InputError, whole_number
-from cpkit.models.fitted import Fitted
-from cpkit.models.result import Model
+from cpkit.models.results.fitted import Fitted
+from cpkit.models.results.model import Model
 from cpkit.plot.names import keep_clear, name_points
 from cpkit.plot.style import COLOURS, MARKERS, Panels, one_panel, panels
 
@@ -66,7 +66,7 @@ def outlier_map(model: Fitted, ax: Axes | None = None, *, n_labels: int = 10) ->
     ax.set(xlabel="Score distance", ylabel="Residual distance")
     ax.legend(fontsize="small")
 
-    names = outliers[outliers["kind"].dims[0]].values
+    names = outliers[model.sample_dim].values
     farthest = np.argsort(-(points / cutoffs).max(axis=1), kind="stable")
     flagged = farthest[kinds[farthest] != "regular"][:n_labels]
     keep_clear(ax, points)

@@ -11,16 +11,21 @@ from matplotlib.figure import Figure
 from cpkit.algebra.components import upward_signs
 from cpkit.algebra.dense import column_lengths
 from cpkit.algebra.tucker import expand
-from cpkit.algebra.types import Array, Integers
+from cpkit.array_types import Array, Integers
 from cpkit.errors import InputError, number_in
-from cpkit.models.components import pick_components
-from cpkit.models.indscal import IndscalModel
-from cpkit.models.labels import Mode
-from cpkit.models.result import Model
-from cpkit.models.slice_result import SliceModel
-from cpkit.models.tucker_result import TuckerModel
+from cpkit.models.indscal.result import IndscalModel
+from cpkit.models.inputs.labels import Mode
+from cpkit.models.results.components import pick_components
+from cpkit.models.results.model import Model
+from cpkit.models.tucker.result import TuckerModel
 from cpkit.plot.names import keep_clear, name_points
-from cpkit.plot.selection import find_entries, fitted_tensor, hold_others
+from cpkit.plot.selection import (
+    find_entries,
+    fitted_tensor,
+    hold_others,
+    mode_with_components,
+    modes_of,
+)
 from cpkit.plot.style import COLOURS, DASHES, Panels, axis_title, one_panel, panels, short
 
 _MOST_ARROWS, _MOST_COLOURED = 40, len(COLOURS) - 1
@@ -119,11 +124,11 @@ def paired_components(
     ----------
     Kiers (2000), Some procedures for displaying results from three-way methods.
     """
-    position = model._reduced(model._sample_mode if mode is None else mode)
+    position = mode_with_components(model, model.sample_dim if mode is None else mode)
     located = model.coordinates(position, "orthonormal")
     pair = _pair(components, located.shape[1])
     if arrows is None:
-        arrows = position != model._sample_mode and len(located) <= _MOST_ARROWS
+        arrows = located.dims[0] != model.sample_dim and len(located) <= _MOST_ARROWS
     ax, coordinate = one_panel(ax), located[located.dims[0]]
     (_draw_arrows if arrows else _draw_points)(ax, located.values[:, pair], coordinate)
     return _finish(ax, [f"Component {r + 1}" for r in pair], axis_title(coordinate))
@@ -152,7 +157,8 @@ def group_space(model: Model, ax: Panels = None, *, components: Sequence[int] = 
     """
     if not isinstance(model, IndscalModel):
         raise InputError("A group space needs an INDSCAL model. Use plot.paired_components.")
-    space, weights = model.factors[model._object_modes[0]], model.factors[model._sample_mode]
+    (objects,) = (dim for dim in model.loading_dims if dim != model.sample_dim)
+    space, weights = model.factors[objects], model.factors[model.sample_dim]
     pair, means = _pair(components, space.shape[1]), weights.values.mean(axis=0).clip(1e-300)
     figure, axes = panels(ax, 2, (5.2, 4.8))
     sides = ((space * np.sqrt(means), "Dimension"), (weights / means, "Weight of dimension"))
@@ -201,29 +207,30 @@ def joint_biplot(
     """
     if not isinstance(model, TuckerModel):
         raise InputError("A joint biplot needs a Tucker model. For CP, use plot.per_component.")
-    alpha, labels = number_in("alpha", alpha, 0, 1), model._labels
-    given = (model._sample_mode, int(model._sample_mode == 0)) if modes is None else modes
+    alpha, labels = number_in("alpha", alpha, 0, 1), modes_of(model)
+    samples = labels.position(model.sample_dim)
+    given = (samples, int(samples == 0)) if modes is None else modes
     shown = [labels.position(mode) for mode in np.ravel(np.array(given, dtype=object))]
     if len(shown) != 2 or shown[0] == shown[1]:
         raise InputError(f"modes must name two different modes, not {modes!r}.")
     chosen = labels.by_position(slab, "slab") if isinstance(slab, Mapping) else {}
-    selectors, held = list(model._matrices), []
+    selectors, held = [factor.values for factor in model.factors.values()], []
     for mode, dim in enumerate(labels.dims):
         if mode not in shown:
-            matrix = model._counted_rows(mode)
+            matrix = selectors[mode][model.inliers.values if mode == samples else ...]
             number = chosen.get(mode, 1) if isinstance(slab, Mapping) else slab
             (r,) = pick_components([number], matrix.shape[1])
             selectors[mode] = np.diag(column_lengths(matrix))[[r]]
-            whole = model._matrices[mode] is None
+            whole = dim in model.whole_dims
             held.append(
                 f"{dim} {short(model.core[dim].values[r]) if whole else f'component {r + 1}'}"
             )
     # The SVD of the small slab between orthonormal bases is that of its fitted values.
     bases = []
     for mode in shown:
-        basis, selectors[mode] = np.linalg.qr(model._matrix(mode))
+        basis, selectors[mode] = np.linalg.qr(selectors[mode])
         bases.append(basis)
-    small = np.moveaxis(expand(model._core, selectors), shown, (0, 1))
+    small = np.moveaxis(expand(model.core.values, selectors), shown, (0, 1))
     left, values, right = np.linalg.svd(small.reshape(small.shape[:2]), full_matrices=False)
     pair = _pair(components, len(values))
     tips, stretch = bases[1] @ right[pair].T, (len(bases[0]) / len(bases[1])) ** 0.25
@@ -279,15 +286,15 @@ def trajectories(
     ----------
     Kiers (2000), Some procedures for displaying results from three-way methods.
     """
-    labels, sample_mode = model._labels, model._sample_mode
-    if isinstance(model, SliceModel):
-        along = model._row_mode if along is None else along
-        if labels.position(along) != model._row_mode:
+    sample_mode = (labels := modes_of(model)).position(model.sample_dim)
+    if model.row_dim is not None:
+        along = labels.position(model.row_dim if along is None else along)
+        if labels.dims[along] != model.row_dim:
             raise InputError("Each slice has its own rows, so its path can only run along those.")
     named = [labels.position(mode) for mode in (along, variables) if mode is not None]
     free = [mode for mode in range(len(labels.dims)) if mode not in (sample_mode, *named)]
     path_mode = free.pop() if along is None else labels.position(along)
-    variable_mode = model._reduced(free[0] if variables is None else variables)
+    variable_mode = mode_with_components(model, free[0] if variables is None else variables)
     if len({sample_mode, path_mode, variable_mode}) < 3:
         raise InputError("The samples, along and variables must be three different modes.")
     dims = [labels.dims[mode] for mode in (sample_mode, path_mode, variable_mode)]

@@ -6,11 +6,11 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from cpkit.errors import InputError
-from cpkit.models.labels import Labels
-from cpkit.models.matching import match_mode
-from cpkit.models.mcr_result import Regression
-from cpkit.models.responses import as_responses, read_responses
-from cpkit.models.result import Model
+from cpkit.models.inputs.labels import Labels
+from cpkit.models.inputs.matching import match_mode
+from cpkit.models.regression.responses import as_responses, read_responses
+from cpkit.models.regression.result import Regression
+from cpkit.models.results.model import Model
 from cpkit.plot.names import keep_clear, name_points
 from cpkit.plot.style import COLOURS, Panels, literal, panels, short
 
@@ -37,9 +37,9 @@ def predictions(model: Model, y: Any, new: Any = None, ax: Panels = None) -> Fig
     """
     if not isinstance(model, Regression):
         raise InputError("Only a model from cpkit.mcr predicts.")
-    predicted, responses = model.predict(new), model._responses
+    predicted, responses = model.predict(new), Labels.of(model.response_loadings).along(0)
     given = read_responses(as_responses(y), Labels.of(predicted).along(0), 0, None)
-    observed = match_mode(given.values, 1, given.steps._labels.index(1), responses, 0, "y")
+    observed = match_mode(given.values, 1, given.labels.index(1), responses, 0, "y")
     names = responses.attach(observed[0])[responses.dims[0]].values
     figure, axes = panels(ax, len(names), (3.8, 3.8))
     units = f" ({literal(predicted.attrs['units'])})" if "units" in predicted.attrs else ""

@@ -7,10 +7,24 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from cpkit.algebra.types import Integers
+from cpkit.array_types import Integers
 from cpkit.errors import DegeneracyWarning, InputError
-from cpkit.models.labels import Labels
-from cpkit.models.result import Model
+from cpkit.models.inputs.labels import Labels
+from cpkit.models.results.fitted import Fitted
+from cpkit.models.results.model import Model
+
+
+def modes_of(model: Fitted) -> Labels:
+    """Return a model's dimensions, to look up a mode that is given by name or by position."""
+    return Labels(tuple(model.factors), (0,) * len(model.factors))
+
+
+def mode_with_components(model: Fitted, mode: object) -> int:
+    """Return the position of a mode, unless it was left whole."""
+    position = (modes := modes_of(model)).position(mode)
+    if isinstance(model, Model) and (dim := modes.dims[position]) in model.whole_dims:
+        raise InputError(f"Mode {dim!r} was left whole, so it has no components.")
+    return position
 
 
 def fitted_tensor(model: Model, *, original: bool = False) -> xr.DataArray:

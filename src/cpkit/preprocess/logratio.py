@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from cpkit.algebra.types import Array
+from cpkit.array_types import Array
 from cpkit.errors import InputError
 
 # Describes a cell, or with None in one mode a fibre, by its labels.

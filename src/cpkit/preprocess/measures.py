@@ -6,7 +6,7 @@ from collections.abc import Callable
 import numpy as np
 from scipy.special import ndtri
 
-from cpkit.algebra.types import Array
+from cpkit.array_types import Array
 
 _MAD_TO_SD = 1 / ndtri(0.75)
 _QN_TO_SD = 1 / (math.sqrt(2) * ndtri(5 / 8))

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from cpkit.algebra.tucker import unfolding
-from cpkit.algebra.types import Array
+from cpkit.array_types import Array
 from cpkit.errors import InputError
 from cpkit.preprocess import logratio
 from cpkit.preprocess.logratio import Place

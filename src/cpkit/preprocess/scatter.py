@@ -4,7 +4,7 @@ from dataclasses import KW_ONLY, dataclass
 
 import numpy as np
 
-from cpkit.algebra.types import Array
+from cpkit.array_types import Array
 from cpkit.errors import number_in, unknown
 
 # The O-H stretch of liquid water, in 1/nm.

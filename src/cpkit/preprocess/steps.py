@@ -6,7 +6,7 @@ from dataclasses import KW_ONLY, dataclass
 
 import numpy as np
 
-from cpkit.algebra.types import Array
+from cpkit.array_types import Array
 from cpkit.errors import InputError, number_in, unknown
 from cpkit.preprocess.logratio import BASES
 from cpkit.preprocess.measures import LOCATIONS, SPREADS

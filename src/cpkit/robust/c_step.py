@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from cpkit.algebra.compiled import inner_kernel, kernel
 from cpkit.algebra.small import cholesky
-from cpkit.algebra.types import Array, Integers, Mask
+from cpkit.array_types import Array, Integers, Mask
+from cpkit.jit.compiled import inner_kernel, kernel
 
 # Added to the scatter of standardised scores. A sample off an exact hyperplane is then far
 # away, and rounding error within it counts for nothing.

@@ -13,7 +13,7 @@ from typing import Generic, TypeVar
 
 import numpy as np
 
-from cpkit.algebra.types import Array, Mask
+from cpkit.array_types import Array, Mask
 from cpkit.robust.cutoffs import residual_cutoff
 from cpkit.robust.robpca import Robpca, smallest
 

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from scipy.special import chdtri, fdtrc, ndtri
 
 from cpkit.algebra.dense import column_lengths
-from cpkit.algebra.types import Array
+from cpkit.array_types import Array
 from cpkit.robust.mcd import Ellipsoid, classical_ellipsoid, mcd_ellipsoid, univariate_mcd
 
 KINDS = ("regular", "good_leverage", "residual", "bad_leverage")

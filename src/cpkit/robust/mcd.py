@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import chdtr, chdtri
 
-from cpkit.algebra.types import Array, Integers, Mask
+from cpkit.array_types import Array, Integers, Mask
 from cpkit.robust.c_step import concentrate
 from cpkit.robust.moments import mean_and_whitening, reweighted_moments
 

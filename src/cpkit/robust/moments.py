@@ -4,13 +4,13 @@ import math
 
 import numpy as np
 
-from cpkit.algebra.compiled import kernel, short_kernel
 from cpkit.algebra.small import cholesky, invert_lower
-from cpkit.algebra.types import Array
+from cpkit.array_types import Array
+from cpkit.jit.compiled import kernel
 from cpkit.robust.c_step import RIDGE
 
 
-@short_kernel
+@kernel(vectorize=False)
 def mean_and_whitening(points: Array) -> tuple[Array, Array]:
     """Return the rows' mean, and a matrix that gives their deviations unit covariance."""
     count, dimension = points.shape

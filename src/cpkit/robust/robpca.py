@@ -7,8 +7,8 @@ from scipy.linalg import blas, lapack
 
 from cpkit.algebra.dense import Dense, matmul
 from cpkit.algebra.subspace import LARGEST_GRAM, rough_basis
-from cpkit.algebra.types import Array, Integers, Mask
 from cpkit.algebra.weighted import Weighted
+from cpkit.array_types import Array, Integers, Mask
 from cpkit.robust.cutoffs import residual_cutoff
 from cpkit.robust.mcd import univariate_mcd
 

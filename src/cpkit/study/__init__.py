@@ -9,13 +9,4 @@ if TYPE_CHECKING:
     from cpkit.study.simulation import contaminate, generate
     from cpkit.study.timing import timed_fit
 
-__all__ = ["contaminate", "generate", "score", "timed_fit"]
-__getattr__ = exports(
-    __name__,
-    {
-        "contaminate": "simulation",
-        "generate": "simulation",
-        "score": "measures",
-        "timed_fit": "timing",
-    },
-)
+__getattr__, __dir__, __all__ = exports(__name__)

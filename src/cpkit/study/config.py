@@ -8,11 +8,18 @@ from typing import Any
 
 import yaml
 
+from cpkit.constraints.table import CODES, WORDS
 from cpkit.errors import InputError, unknown
 from cpkit.io.atomic import PathLike
+from cpkit.models.registry import MODELS, SOLVERS
 
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?")
-_WORDS = {"true": True, "false": False}
+_TABLES: dict[str, Mapping[str, object]] = {
+    "models": MODELS,
+    "solvers": SOLVERS,
+    "constraints": WORDS | CODES,
+}
+_BOOLEANS = {"true": True, "false": False}
 # At these places 007 is a label or a file's name, and a tab is a delimiter.
 _VERBATIM = re.compile(
     r"/analyses/[^/]+/drop|(/analyses/[^/]+/(data|responses|weights|uncertainties)"
@@ -33,7 +40,7 @@ def typed(value: Any, place: str = "") -> Any:
     if isinstance(value, str):
         value = value.strip()
         if not _NUMBER.fullmatch(value):
-            return _WORDS.get(value.lower(), value)
+            return _BOOLEANS.get(value.lower(), value)
         value = int(value) if value.isdigit() else float(value)
     if isinstance(value, float) and not math.isfinite(value):
         return str(value)  # NaN would pass every bound.
@@ -55,6 +62,15 @@ def _explain(error: Any) -> str:
     return f"{place}: {error.message}."
 
 
+def read_schema(path: PathLike) -> Any:
+    """Return the schema, in which ``table: name`` stands for the names in that table of cpkit."""
+    schema = yaml.safe_load(Path(path).read_bytes())
+    for part in schema["$defs"].values():
+        if "table" in part:
+            part["enum"] = list(_TABLES[part["table"]])
+    return schema
+
+
 def check_config(config: Mapping[str, Any], schema_path: PathLike) -> dict[str, Any]:
     """Return the config with its numbers as numbers, or list all that is wrong with it."""
     import jsonschema  # Slow to import, and the command line has no config.
@@ -62,7 +78,7 @@ def check_config(config: Mapping[str, Any], schema_path: PathLike) -> dict[str, 
     checked: dict[str, Any] = typed(config)
     if isinstance(config.get("results"), str | int):
         checked["results"] = str(config["results"])
-    schema = yaml.safe_load(Path(schema_path).read_bytes())
+    schema = read_schema(schema_path)
     problems = sorted(map(_explain, jsonschema.Draft202012Validator(schema).iter_errors(checked)))
     if problems:
         raise InputError("\n  ".join(["The config is not valid:", *problems]))

@@ -7,11 +7,11 @@ from dataclasses import dataclass
 from typing import Any
 
 from cpkit.errors import InputError, unknown
+from cpkit.models.registry import SOLVERS
 
 CLEAN, FULL = "clean", "full"
 # No declared study can have a slash in its name, so none clashes with these.
 PUBLISHED = "published/studies/"
-_SOLVERS = ("auto", "als", "atld", "swatld", "int", "int2")
 _DESIGN_DEFAULTS = {
     "congruence": 0.5,
     "homoscedastic": 0.2,
@@ -118,10 +118,10 @@ def _solvers(study: Settings, place: str) -> dict[str, Settings]:
         if entry is False:
             continue
         solvers[label] = options = {"solver": label} | (entry or {})
-        if options["solver"] not in _SOLVERS:
-            problem = unknown("solver", label, _SOLVERS)
+        if options["solver"] not in SOLVERS:
+            problem = unknown("solver", label, SOLVERS)
             raise InputError(f"{place}.solvers: {problem} Or set `solver:` under this label.")
-        if "interim_tol" in options and options["solver"] not in ("int", "int2"):
+        if "interim_tol" in options and not SOLVERS[options["solver"]].first_stage:
             raise InputError(f"{place}.solvers.{label}: interim_tol is only for int and int2.")
         if options.get("preprocess") and ("simulate" in study or study.get("compress")):
             raise InputError(

@@ -4,8 +4,9 @@ from collections.abc import Mapping
 from typing import Any
 
 from cpkit.errors import InputError
-from cpkit.models.constraint_options import Fixed, Pattern, Smooth, Unimodal
-from cpkit.models.options import Integrated, Robust
+from cpkit.models.inputs.constraint_options import Fixed, Pattern, Smooth, Unimodal
+from cpkit.models.inputs.options import Integrated, Robust
+from cpkit.models.registry import SOLVERS
 from cpkit.preprocess.scatter import MaskScatter
 from cpkit.preprocess.steps import Center, Clr, Ilr, Scale
 
@@ -30,9 +31,9 @@ def keywords_of(options: Mapping[str, Any]) -> dict[str, Any]:
     if isinstance(keywords.get("robust"), dict):
         keywords["robust"] = Robust(**keywords["robust"])
     if "interim_tol" in keywords:
-        if keywords.get("solver") not in ("int", "int2"):
+        solver = SOLVERS.get(keywords.get("solver", "auto"))
+        if solver is None or (first := solver.first_stage) is None:
             raise InputError("interim_tol is only for the solvers int and int2.")
-        first = "swatld" if keywords["solver"] == "int" else "atld"
         keywords["solver"] = Integrated(keywords.pop("interim_tol"), first=first)
     for name in {"preprocess", "preprocess_y", "cross_product"} & set(keywords):
         keywords[name] = _built(keywords[name])

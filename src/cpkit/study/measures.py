@@ -9,10 +9,10 @@ from scipy.optimize import linear_sum_assignment
 
 from cpkit.algebra.components import unit_components
 from cpkit.algebra.dense import pack, unpack
-from cpkit.algebra.types import Array
+from cpkit.array_types import Array
 from cpkit.errors import InputError
-from cpkit.models.cp_result import CPModel
-from cpkit.models.fitted import Fitted
+from cpkit.models.cp.result import CPModel
+from cpkit.models.results.fitted import Fitted
 from cpkit.study.simulation import true_factors
 from cpkit.study.timing import effort
 

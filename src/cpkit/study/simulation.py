@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 
 from cpkit.algebra.dense import cp_to_tensor
-from cpkit.algebra.types import Array
+from cpkit.array_types import Array
 from cpkit.errors import InputError, number_in, unknown, whole_number
 
 # What each kind of outlier does to a sample: the factor on its pure signal, and the shift.

@@ -8,9 +8,9 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from cpkit.algebra.compiled import count_loaded
-from cpkit.models.cp import parafac
-from cpkit.models.cp_result import CPModel
+from cpkit.jit.compiled import count_loaded
+from cpkit.models.cp.api import parafac
+from cpkit.models.cp.result import CPModel
 
 Result = TypeVar("Result")
 

@@ -10,10 +10,10 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from cpkit.algebra.types import Array
+from cpkit.array_types import Array
 from cpkit.errors import InputError
-from cpkit.models.runaway import OUT_OF_PROPORTION
-from cpkit.solvers.runs import DEGENERATE_COSINE
+from cpkit.models.results.runaway import OUT_OF_PROPORTION
+from cpkit.search.runs import DEGENERATE_COSINE
 from cpkit.validate.evidence import MEASURES, Evidence
 
 STABLE_HALVES, CONSISTENT_CORE = 0.95, 50.0

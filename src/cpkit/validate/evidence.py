@@ -8,13 +8,14 @@ from typing import Any
 
 import numpy as np
 
-from cpkit.algebra.types import Array
+from cpkit.array_types import Array
 from cpkit.errors import InputError
-from cpkit.models.compression import compress_for_search
-from cpkit.solvers.auto import EXTRA_CORE_RANK
+from cpkit.models.calling import FitCall
+from cpkit.models.cp.solvers.auto import EXTRA_CORE_RANK
+from cpkit.models.inputs.compressed import compress_for_search
+from cpkit.models.refitting import Refitter
+from cpkit.models.registry import SOLVERS
 from cpkit.validate.resampling import compare_halves, groups_of
-from cpkit.validate.subject import Subject
-from cpkit.validate.task import Task
 
 logger = logging.getLogger(__name__)
 
@@ -38,37 +39,37 @@ class Evidence:
     refusal: str = ""
 
 
-def with_shared_core(task: Task, highest: int) -> Task:
+def with_shared_core(call: FitCall, highest: int) -> FitCall:
     """Compress once for all ranks, where every fit would search on a core of the same data."""
     changes_data = ("robust", "preprocess", "weights", "uncertainties", "compress")
-    given = (task.options.get(name) for name in changes_data)
-    if task.kind != "parafac" or task.options.get("solver", "auto") != "auto":
-        return task
+    given = (call.options.get(name) for name in changes_data)
+    if call.kind != "parafac" or call.options.get("solver", "auto") != "auto":
+        return call
     if (
         any(value is not None and value is not False for value in given)
-        or "compress" in task.options
+        or "compress" in call.options
     ):
-        return task
-    return replace(task, x=compress_for_search(task.x, highest + EXTRA_CORE_RANK))
+        return call
+    return replace(call, x=compress_for_search(call.x, highest + EXTRA_CORE_RANK))
 
 
-def _held_out(subject: Subject) -> tuple[Array, Array]:
+def _held_out(refitter: Refitter) -> tuple[Array, Array]:
     """Return the squared errors of predicting held-out cells, and those cells' own squares."""
-    samples = subject.by_sample(subject.data)
+    samples = refitter.by_sample(refitter.data)
     ends = np.cumsum([sample.size for sample in samples])
     values = np.concatenate([sample.ravel() for sample in samples])
-    random = np.random.default_rng([subject.task.options.get("seed", 0), 3])
+    random = np.random.default_rng([refitter.call.options.get("seed", 0), 3])
     folds = random.permutation(len(values)) % _FOLDS
     used = min(_FOLDS, max(_FEWEST_FOLDS, math.ceil(_ENOUGH_HELD_OUT * _FOLDS / len(values))))
     predicted = np.full(len(values), np.nan)
     for fold in range(used):
         blanked = np.split(np.where(folds == fold, np.nan, values), ends[:-1])
-        cells = [blanked[row].reshape(samples[row].shape) for row in subject.rows]
-        fitted = subject.by_sample(subject.refit(subject.rows, cells, **_QUICK).reconstruct())
-        for row, sample in zip(subject.rows, fitted, strict=True):
+        cells = [blanked[row].reshape(samples[row].shape) for row in refitter.rows]
+        fitted = refitter.by_sample(refitter.refit(refitter.rows, cells, **_QUICK).reconstruct())
+        for row, sample in zip(refitter.rows, fitted, strict=True):
             own = slice(ends[row] - sample.size, ends[row])
             np.copyto(predicted[own], sample.ravel(), where=folds[own] == fold)
-    weights = 1.0 if subject.weights is None else np.ravel(subject.by_sample(subject.weights))
+    weights = 1.0 if refitter.weights is None else np.ravel(refitter.by_sample(refitter.weights))
     return (weights * (values - predicted) ** 2)[folds < used], (weights * values**2)[folds < used]
 
 
@@ -85,7 +86,7 @@ def _of_starts(model: Any) -> dict[str, float]:
     losses, best = starts["sse"].values, int(starts["best"].values.argmax())
     measures = {}
     if len(losses) > 1:
-        same = losses <= losses[best] * (1 + _SAME_OPTIMUM) + 1e-12 * model._counted_total
+        same = losses <= losses[best] * (1 + _SAME_OPTIMUM) + 1e-12 * model.sum_of_squares
         measures["starts_agreeing"] = float(same.mean())
     if "triple_cosine" in starts:
         measures["triple_cosine"] = float(starts["triple_cosine"][best])
@@ -93,36 +94,36 @@ def _of_starts(model: Any) -> dict[str, float]:
 
 
 def gather(
-    task: Task, rank: Any, split: Any, *, cross_validate: bool, fitter: Task | None = None
+    call: FitCall, rank: Any, split: Any, *, cross_validate: bool, fitter: FitCall | None = None
 ) -> Evidence:
     """Fit one rank, by ``fitter`` if given, and measure all that the model allows."""
     try:
-        model, doubts = (fitter or task).fit_noting(rank)
+        model, doubts = (fitter or call).fit_noting(rank)
     except InputError as error:
         return Evidence(rank, refusal=str(error))
     evidence = Evidence(
         rank, model, {"fit_percent": model.inlier_fit_percent} | _of_starts(model), doubts=doubts
     )
-    if task.kind == "mcr" or not (
-        subject := _unless_refused(lambda: Subject(task, model, rank), "Refits", evidence)
+    if call.family.takes_responses or not (
+        refitter := _unless_refused(lambda: Refitter(call, model, rank), "Refits", evidence)
     ):
         return evidence
-    if task.kind in ("parafac", "parafac2"):
-        weighting = {key: task.options.get(key) for key in ("weights", "uncertainties")}
-        evidence.measures["core_consistency"] = model.core_consistency(task.x, **weighting)
+    if call.family.has_core_consistency:
+        weighting = {key: call.options.get(key) for key in ("weights", "uncertainties")}
+        evidence.measures["core_consistency"] = model.core_consistency(call.x, **weighting)
     # Fewer samples than components in a half cannot be expected to tell them apart.
-    widest = max((matrix.shape[1] for matrix in subject.loadings.values()), default=math.inf)
-    if split is not None and len(subject.rows) >= 2 * max(widest, 2):
+    widest = max((matrix.shape[1] for matrix in refitter.loadings.values()), default=math.inf)
+    if split is not None and len(refitter.rows) >= 2 * max(widest, 2):
         if not (isinstance(split, str) and split in ("random", "alternating")):
-            groups_of(subject, split)  # A mistyped group is the user's to mend, and no mere doubt.
-        halves = _unless_refused(lambda: compare_halves(subject, split), "Split halves", evidence)
+            groups_of(refitter, split)  # A mistyped group is the user's to mend, and no mere doubt.
+        halves = _unless_refused(lambda: compare_halves(refitter, split), "Split halves", evidence)
         if halves is not None:
             evidence.measures["split_half"] = float(halves.min(["mode", "component"]).median())
-    takes_gaps = task.kind != "indscal" and task.options.get("solver") not in ("atld", "swatld")
+    takes_gaps = call.family.takes_gaps and SOLVERS[model.settings["solver"]].least_squares
     if (
         cross_validate
         and takes_gaps
-        and (held := _unless_refused(lambda: _held_out(subject), "Cross-validation", evidence))
+        and (held := _unless_refused(lambda: _held_out(refitter), "Cross-validation", evidence))
     ):
         evidence.errors, evidence.squares = held
     return evidence

@@ -2,13 +2,13 @@
 
 from typing import Any
 
-import numpy as np
 import xarray as xr
 
-from cpkit import __version__
 from cpkit.errors import InputError, unknown
 from cpkit.io.atomic import PathLike, write_bytes
-from cpkit.models.cp_result import CPModel
+from cpkit.models.cp.result import CPModel
+from cpkit.models.results import summary
+from cpkit.version import __version__
 
 _AXES = {"Ex": "excitation", "Em": "emission"}
 _FIELDS = (
@@ -18,28 +18,29 @@ _FIELDS = (
 )
 
 
+def _steps(model: CPModel) -> str:
+    return dict(summary.facts(model)).get("preprocessing", "")
+
+
 def obstacle(model: Any) -> str:
     """Say why a model's loadings are not spectra, or nothing."""
     if type(model) is not CPModel or len(model.factors) != 3:
         return "This needs a CP model of three modes."
-    spectral = set(model.factors) - {model.outliers["kind"].dims[0]}
+    spectral = set(model.factors) - {model.sample_dim}
     if spectral != set(_AXES.values()):
         return "The modes besides the samples must be called emission and excitation."
-    for step in model._preprocessing._operations:
-        if step.kind != "mask" and (
-            step.kind != "scale" or step.mode not in (None, model._sample_mode)
-        ):
+    for step in model.preprocessing.statistics:
+        if step.name != "mask" and (step.name != "scale" or set(step.dims) - {model.sample_dim}):
             return (
-                f"After {model._preprocessing._names()}, the loadings are no spectra. Only mask, "
-                "and scale samples."
+                f"After {_steps(model)}, the loadings are no spectra. Only mask, and scale samples."
             )
     return ""
 
 
 def scales_samples(model: Any) -> bool:
     """Tell whether each sample was divided by its own size."""
-    steps = model._preprocessing._operations
-    return any(step.kind == "scale" and step.mode == model._sample_mode for step in steps)
+    steps = model.preprocessing.statistics
+    return any(step.name == "scale" and model.sample_dim in step.dims for step in steps)
 
 
 def _peaks(model: Any, dim: str) -> xr.DataArray:
@@ -72,15 +73,15 @@ def fmax(model: CPModel, scores: xr.DataArray | None = None) -> xr.DataArray:
     """
     if problem := obstacle(model):
         raise InputError(problem)
-    scales = [step for step in model._preprocessing._operations if step.kind == "scale"]
+    scales = [step for step in model.preprocessing.statistics if step.name == "scale"]
     if scores is not None and scales_samples(model):
         raise InputError(
             "The samples were scaled one by one, so new scores are not in the data's units."
         )
-    given = model.factors[model._labels.dims[model._sample_mode]] if scores is None else scores
+    given = model.factors[model.sample_dim] if scores is None else scores
     result = given * _peaks(model, "emission") * _peaks(model, "excitation")
     for step in scales:
-        result = result.copy(data=result.values * np.asarray(step.statistic).reshape(-1, 1))
+        result = result.copy(data=result.values * step.values.reshape(-1, 1))
     return result.rename("fmax")
 
 
@@ -107,12 +108,12 @@ def export_openfluor(model: CPModel, path: PathLike, **details: str) -> None:
     for name in details:
         if name not in _FIELDS:
             raise unknown("field of OpenFluor", name, _FIELDS)
-    words = sorted({word for mode in range(3) for word in model._words(mode)})
+    words = sorted({word for words in model.settings["constraints"] or () for word in words})
     known = {
         "toolbox": f"cpkit {__version__}",
-        "nSample": int(model._counted.sum()),
+        "nSample": int(model.inliers.sum()),
         "constraints": ", ".join(words) or "none",
-        "preprocess": model._preprocessing._names(),
+        "preprocess": _steps(model),
     }
     header = {name: " ".join(str((known | details).get(name, "")).split()) for name in _FIELDS}
     lines = [

@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from cpkit.algebra.types import Array
+from cpkit.array_types import Array
 from cpkit.errors import InputError
-from cpkit.models.compression import Ranks, tucker_ranks
-from cpkit.models.intake import strip_tensor
+from cpkit.models.calling import FitCall
+from cpkit.models.inputs.compressed import Ranks, tucker_ranks
+from cpkit.models.inputs.intake import strip_tensor
 from cpkit.validate.choice import RankChoice
-from cpkit.validate.task import Task
 
 # The best elbow should be this much sharper than the next, and than a straight line.
 _CLEAR_LEAD, _CLEAR_ELBOW = 1.5, 3.0
@@ -46,14 +46,16 @@ def _parameters(ranks: Sequence[int], shape: Sequence[int]) -> int:
 def _core_shares(model: Any, most: Sequence[int | None]) -> Array:
     """Return each core element's share of the data, with all modes along their principal axes."""
     core = model.core.values
-    if model.core.dims[model._sample_mode] == model.outliers["kind"].dims[0]:
-        np.moveaxis(core, model._sample_mode, 0)[~model._counted] = 0.0
+    if model.sample_dim in model.whole_dims:
+        np.moveaxis(core, list(model.factors).index(model.sample_dim), 0)[~model.inliers.values] = (
+            0.0
+        )
     for mode in np.flatnonzero([bool(rank) for rank in most]):
         # A mode whose rank is its length comes back as it was.
         slabs = np.moveaxis(core, mode, 0).reshape(core.shape[mode], -1)
         axes = np.linalg.eigh(slabs @ slabs.T)[1][:, ::-1]
         core = np.moveaxis(np.tensordot(axes.T, core, (1, mode)), 0, mode)
-    shares: Array = core**2 / model._counted_total
+    shares: Array = core**2 / model.sum_of_squares
     return shares
 
 
@@ -99,12 +101,12 @@ def tucker_hull(x: Any, max_ranks: Ranks = 6, **options: Any) -> RankChoice:
     ----------
     Ceulemans and Kiers (2006); Kiers and der Kinderen (2003) for the fits.
     """
-    task, labels = Task("tucker", x, options), strip_tensor(x)[1]
+    call, labels = FitCall("tucker", x, options), strip_tensor(x)[1]
     if options.get("constraints"):
         raise InputError("The hull compares free Tucker models. Leave out constraints.")
     given = tucker_ranks(max_ranks, labels, "highest rank")
     most = [rank and min(rank, length) for rank, length in zip(given, labels.shape, strict=True)]
-    largest = task.fit_noting(most)[0]
+    largest = call.fit_noting(most)[0]
     ranks, sizes, fits = _candidates(_core_shares(largest, most), most, labels.shape)
     hull = _upper_hull(sizes, fits)
     slopes = np.diff(fits[hull]) / np.diff(sizes[hull])
@@ -121,7 +123,7 @@ def tucker_hull(x: Any, max_ranks: Ranks = 6, **options: Any) -> RankChoice:
     chosen = tuple(
         rank if limit else None for rank, limit in zip(ranks[hull[best]], most, strict=True)
     )
-    model = task.fit(chosen)
+    model = call.fit(chosen)
     reasons = [f"Ranks {named(best)} explain {model.inlier_fit_percent:.2f}% of the data."]
     if elbows[best] > 0:
         reasons.append(

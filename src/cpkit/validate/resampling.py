@@ -9,30 +9,31 @@ import pandas as pd
 import xarray as xr
 from scipy.special import ndtr, stdtrit
 
-from cpkit.algebra.types import Array, Integers
+from cpkit.array_types import Array, Integers
 from cpkit.errors import InputError, number_in, unknown, whole_number
-from cpkit.models.alignment import given_vector
-from cpkit.validate.subject import Loadings, Subject
-from cpkit.validate.task import Task
+from cpkit.models.calling import FitCall
+from cpkit.models.inputs.alignment import given_vector
+from cpkit.models.inputs.labels import Labels
+from cpkit.models.refitting import Loadings, Refitter
 
 logger = logging.getLogger(__name__)
 
 _LEAST_FINISHED = 0.8
 
 
-def _subject(x: Any, rank: Any, model: str, options: dict[str, Any]) -> Subject:
-    task = Task(model, x, options)
-    return Subject(task, task.fit(rank), rank)
+def _refitter(x: Any, rank: Any, model: str, options: dict[str, Any]) -> Refitter:
+    call = FitCall(model, x, options)
+    return Refitter(call, call.fit(rank), rank)
 
 
-def _random(subject: Subject, *purpose: int) -> np.random.Generator:
+def _random(refitter: Refitter, *purpose: int) -> np.random.Generator:
     """Each resample has its own stream, so that it is the same in any job."""
-    return np.random.default_rng([subject.task.options.get("seed", 0), *purpose])
+    return np.random.default_rng([refitter.call.options.get("seed", 0), *purpose])
 
 
-def groups_of(subject: Subject, split: Any) -> Integers:
+def groups_of(refitter: Refitter, split: Any) -> Integers:
     """Number the group of each sample that counts."""
-    x, samples = subject.task.x, subject.samples
+    x, samples = refitter.call.x, refitter.samples
     if isinstance(split, str):
         beside = [
             str(name) for name, c in getattr(x, "coords", {}).items() if c.dims == samples.dims
@@ -40,7 +41,6 @@ def groups_of(subject: Subject, split: Any) -> Integers:
         if split not in beside:
             raise unknown("split", split, ["random", "alternating", *beside])
         split = x[split]
-    labels, mode = subject.model._labels, subject.model._sample_mode
     if np.ndim(split) != 1:
         raise InputError("split must be 'random', 'alternating', or one group for each sample.")
     codes: Any = pd.factorize(np.asarray(split))[0]
@@ -48,26 +48,26 @@ def groups_of(subject: Subject, split: Any) -> Integers:
         codes = pd.Series(codes, split.index)
     elif isinstance(split, xr.DataArray):
         codes = split.copy(data=codes)
-    given = given_vector(codes, labels, mode, "split")[subject.rows]
+    given = given_vector(codes, Labels.of(refitter.model.inliers), 0, "split")[refitter.rows]
     groups: Integers = pd.factorize(given)[0]
     if given.min() < 0 or groups.max() == 0:
         raise InputError("split needs a group for every sample, and at least two groups.")
     return groups
 
 
-def _halves(subject: Subject, split: Any, n_splits: int) -> Iterator[Any]:
+def _halves(refitter: Refitter, split: Any, n_splits: int) -> Iterator[Any]:
     """Yield for each split which of the samples fall in its first half."""
-    count = len(subject.rows)
+    count = len(refitter.rows)
     if isinstance(split, str) and split == "alternating":
         # Samples are dealt to four piles, which pair up in three ways.
         piles = np.arange(count) % 4
         yield from ((piles == 0) | (piles == partner) for partner in (2, 1, 3)[:n_splits])
         return
     by_sample = isinstance(split, str) and split == "random"
-    groups, seen = np.arange(count) if by_sample else groups_of(subject, split), set()
+    groups, seen = np.arange(count) if by_sample else groups_of(refitter, split), set()
     sizes = np.bincount(groups)
     for number in range(n_splits):
-        order = _random(subject, 1, number).permutation(len(sizes))
+        order = _random(refitter, 1, number).permutation(len(sizes))
         cut = 1 + np.abs(np.cumsum(sizes[order])[:-1] - count / 2).argmin()
         first = np.isin(groups, order[:cut])
         if (key := (first ^ first[0]).tobytes()) not in seen:
@@ -75,27 +75,27 @@ def _halves(subject: Subject, split: Any, n_splits: int) -> Iterator[Any]:
             yield first
 
 
-def compare_halves(subject: Subject, split: Any = "random", n_splits: int = 3) -> xr.DataArray:
+def compare_halves(refitter: Refitter, split: Any = "random", n_splits: int = 3) -> xr.DataArray:
     """Do the work of `split_half`."""
-    widths = {matrix.shape[1] for matrix in subject.loadings.values()}
+    widths = {matrix.shape[1] for matrix in refitter.loadings.values()}
     if not widths:
         raise InputError(
             "No mode but the samples has components, so halves have nothing to compare."
         )
     tables = []
-    for first in _halves(subject, split, whole_number("n_splits", n_splits, 1)):
+    for first in _halves(refitter, split, whole_number("n_splits", n_splits, 1)):
         if (fewest := min(first.sum(), (~first).sum())) < 2:
             raise InputError(f"A half would have {fewest} samples, and needs at least two.")
-        one, other = (subject.refit(subject.rows[half]) for half in (first, ~first))
-        ours = subject.aligned(one)
-        theirs = subject.aligned(other, ours)
+        one, other = (refitter.refit(refitter.rows[half]) for half in (first, ~first))
+        ours = refitter.aligned(one)
+        theirs = refitter.aligned(other, ours)
         table = np.full((len(ours), max(widths)), np.nan)
         for row, dim in zip(table, ours, strict=True):
             row[: ours[dim].shape[1]] = np.vecdot(ours[dim].T, theirs[dim].T)
         tables.append(table)
     coords = {
         "split": np.arange(1, len(tables) + 1),
-        "mode": [str(dim) for dim in subject.loadings],
+        "mode": [str(dim) for dim in refitter.loadings],
         "component": np.arange(1, max(widths) + 1),
     }
     return xr.DataArray(np.array(tables), coords, list(coords), "congruence")
@@ -137,33 +137,33 @@ def split_half(
     ----------
     Harshman and Lundy (1984); Murphy, Stedmon, Graeber and Bro (2013).
     """
-    return compare_halves(_subject(x, rank, model, options), split, n_splits)
+    return compare_halves(_refitter(x, rank, model, options), split, n_splits)
 
 
-def _refits(subject: Subject, samples: Iterable[Integers]) -> dict[Hashable, Array]:
+def _refits(refitter: Refitter, samples: Iterable[Integers]) -> dict[Hashable, Array]:
     """Stack the aligned loadings of each refit, with NaN for one that the library refuses."""
     found: list[Loadings] = []
     for rows in samples:
         try:
-            found.append(subject.aligned(subject.refit(rows, warm=True)))
+            found.append(refitter.aligned(refitter.refit(rows, warm=True)))
         except InputError as error:
             logger.warning("A resample could not be fitted: %s", error)
-            found.append({dim: np.full_like(m, np.nan) for dim, m in subject.loadings.items()})
+            found.append({dim: np.full_like(m, np.nan) for dim, m in refitter.loadings.items()})
     return {
         dim: np.array([loadings[dim] for loadings in found]).reshape(-1, *m.shape)
-        for dim, m in subject.loadings.items()
+        for dim, m in refitter.loadings.items()
     }
 
 
-def bootstrap_draws(subject: Subject, numbers: Sequence[int]) -> dict[Hashable, Array]:
+def bootstrap_draws(refitter: Refitter, numbers: Sequence[int]) -> dict[Hashable, Array]:
     """Return the loadings of these resamples."""
-    rows = subject.rows
-    return _refits(subject, (_random(subject, 2, n).choice(rows, len(rows)) for n in numbers))
+    rows = refitter.rows
+    return _refits(refitter, (_random(refitter, 2, n).choice(rows, len(rows)) for n in numbers))
 
 
-def jackknife_draws(subject: Subject, left_out: Sequence[int]) -> dict[Hashable, Array]:
-    """Return the loadings without each of these entries of ``subject.rows``."""
-    return _refits(subject, (np.delete(subject.rows, position) for position in left_out))
+def jackknife_draws(refitter: Refitter, left_out: Sequence[int]) -> dict[Hashable, Array]:
+    """Return the loadings without each of these entries of ``refitter.rows``."""
+    return _refits(refitter, (np.delete(refitter.rows, position) for position in left_out))
 
 
 def _count_finished(draws: dict[Hashable, Array]) -> int:
@@ -178,22 +178,22 @@ def _count_finished(draws: dict[Hashable, Array]) -> int:
     return finished
 
 
-def _like_factor(subject: Subject, dim: Hashable, values: Array) -> xr.DataArray:
-    factor: xr.DataArray = subject.model.factors[dim].copy(data=values)
+def _like_factor(refitter: Refitter, dim: Hashable, values: Array) -> xr.DataArray:
+    factor: xr.DataArray = refitter.model.factors[dim].copy(data=values)
     return factor
 
 
-def intervals(subject: Subject, draws: dict[Hashable, Array], level: float) -> xr.Dataset:
+def intervals(refitter: Refitter, draws: dict[Hashable, Array], level: float) -> xr.Dataset:
     """Turn the draws of the bootstrap into the result of `bootstrap`."""
-    finished, n = _count_finished(draws), len(subject.rows)
+    finished, n = _count_finished(draws), len(refitter.rows)
     # Percentiles alone are too close together, as a normal interval is beside Student's.
     tail = ndtr(np.sqrt(n / (n - 1)) * stdtrit(n - 1, (1 - level) / 2))
     variables: dict[str, xr.DataArray] = {}
     for dim, stack in draws.items():
         low, high = np.nanquantile(stack, [tail, 1 - tail], axis=0, method="weibull")
-        parts = {"loading": subject.loadings[dim], "low": low, "high": high}
+        parts = {"loading": refitter.loadings[dim], "low": low, "high": high}
         variables |= {
-            f"{name}_{dim}": _like_factor(subject, dim, part) for name, part in parts.items()
+            f"{name}_{dim}": _like_factor(refitter, dim, part) for name, part in parts.items()
         }
     return xr.Dataset(variables, attrs={"level": level, "n_resamples": finished})
 
@@ -235,26 +235,26 @@ def bootstrap(
         number_in("level", level, 0, 1, "()"),
         whole_number("n_resamples", n_resamples, 2),
     )
-    subject = _subject(x, rank, model, options)
-    return intervals(subject, bootstrap_draws(subject, range(count)), level)
+    refitter = _refitter(x, rank, model, options)
+    return intervals(refitter, bootstrap_draws(refitter, range(count)), level)
 
 
-def influences(subject: Subject, draws: dict[Hashable, Array]) -> xr.Dataset:
+def influences(refitter: Refitter, draws: dict[Hashable, Array]) -> xr.Dataset:
     """Turn the draws of the jackknife into the result of `jackknife`."""
-    n, influence = _count_finished(draws), np.full(len(subject.samples), np.nan)
+    n, influence = _count_finished(draws), np.full(len(refitter.samples), np.nan)
     changes = (
-        ((stack - subject.loadings[dim]) ** 2).sum(axis=(1, 2)) for dim, stack in draws.items()
+        ((stack - refitter.loadings[dim]) ** 2).sum(axis=(1, 2)) for dim, stack in draws.items()
     )
-    influence[subject.rows] = sum(changes)
+    influence[refitter.rows] = sum(changes)
     errors = {
         f"standard_error_{dim}": _like_factor(
-            subject, dim, np.sqrt((n - 1) * np.nanvar(stack, axis=0))
+            refitter, dim, np.sqrt((n - 1) * np.nanvar(stack, axis=0))
         )
         for dim, stack in draws.items()
     }
     return xr.Dataset(
         {
-            "influence": subject.samples.copy(data=influence).rename(None).drop_attrs(deep=False),
+            "influence": refitter.samples.copy(data=influence).rename(None).drop_attrs(deep=False),
             **errors,
         }
     )
@@ -278,5 +278,5 @@ def jackknife(x: Any, rank: Any, *, model: str = "parafac", **options: Any) -> x
     ----------
     Riu and Bro (2003).
     """
-    subject = _subject(x, rank, model, options)
-    return influences(subject, jackknife_draws(subject, range(len(subject.rows))))
+    refitter = _refitter(x, rank, model, options)
+    return influences(refitter, jackknife_draws(refitter, range(len(refitter.rows))))

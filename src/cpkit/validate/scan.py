@@ -6,9 +6,9 @@ from typing import Any
 from tqdm.auto import tqdm
 
 from cpkit.errors import InputError, flag, whole_number
+from cpkit.models.calling import FitCall
 from cpkit.validate.choice import RankChoice, choose
 from cpkit.validate.evidence import gather, with_shared_core
-from cpkit.validate.task import Task
 
 
 def scan_ranks(
@@ -57,7 +57,7 @@ def scan_ranks(
     listed = ranks if isinstance(ranks, Iterable) else range(1, whole_number("ranks", ranks, 1) + 1)
     if not (levels := sorted({whole_number("Each of ranks", rank, 1) for rank in listed})):
         raise InputError("ranks is empty.")
-    task = Task(model, x, options)
-    fitter = with_shared_core(task, levels[-1])
+    call = FitCall(model, x, options)
+    fitter = with_shared_core(call, levels[-1])
     bar = tqdm(levels, "Ranks", disable=not flag("progress", progress), leave=False)
-    return choose([gather(task, rank, split, cross_validate=True, fitter=fitter) for rank in bar])
+    return choose([gather(call, rank, split, cross_validate=True, fitter=fitter) for rank in bar])

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cpkit.algebra.types import Array, Integers, Mask
+from cpkit.array_types import Array, Integers, Mask
 from cpkit.errors import InputError
 from cpkit.io.readers.grid import EMPTY, MISSING, NUMBER, TEXT, Grid, Texts
 from cpkit.io.readers.headers import is_row_of_labels, numbers_columns

@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from cpkit.algebra.types import Array, Integers
+from cpkit.array_types import Array, Integers
 from cpkit.errors import InputError, unknown
 from cpkit.io.readers.grid import EMPTY, NUMBER, Grid
 from cpkit.io.readers.labels import are_wavelengths, are_years, folded, is_axis, mode_name

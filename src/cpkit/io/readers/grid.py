@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from cpkit.algebra.types import Array, Integers, Mask
+from cpkit.array_types import Array, Integers, Mask
 from cpkit.errors import InputError
 from cpkit.io.readers.request import NoNumbersError, Request
 

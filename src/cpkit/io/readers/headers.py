@@ -4,7 +4,7 @@ import re
 
 import numpy as np
 
-from cpkit.algebra.types import Array
+from cpkit.array_types import Array
 from cpkit.io.readers.grid import NUMBER, TEXT, Grid
 from cpkit.io.readers.labels import are_wavelengths, are_years, is_axis
 

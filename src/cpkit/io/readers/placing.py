@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from cpkit.algebra.types import Array, Integers
+from cpkit.array_types import Array, Integers
 from cpkit.errors import InputError
 from cpkit.io.readers.block import Block
 from cpkit.io.readers.columns import combined

@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 import pandas as pd
 
-from cpkit.algebra.types import Array, Integers
+from cpkit.array_types import Array, Integers
 from cpkit.errors import InputError
 from cpkit.io.readers.columns import combined
 from cpkit.io.readers.grid import Grid

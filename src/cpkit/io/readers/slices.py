@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from cpkit.algebra.types import Array
+from cpkit.array_types import Array
 from cpkit.io.readers.dates import is_date
 from cpkit.io.readers.labels import Axis
 from cpkit.io.readers.placing import Placed, tensor

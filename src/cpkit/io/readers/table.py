@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from cpkit.algebra.types import Array
+from cpkit.array_types import Array
 from cpkit.errors import InputError, unknown
 from cpkit.io.readers import placing, remarks
 from cpkit.io.readers.block import find_block

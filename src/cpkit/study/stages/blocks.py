@@ -48,6 +48,10 @@ class StoredFit(NamedTuple):
     factors: Mapping[Hashable, xr.DataArray]
     outliers: xr.Dataset
 
+    @property
+    def sample_dim(self) -> Hashable:
+        return self.outliers["kind"].dims[0]
+
     @classmethod
     def of(cls, fit: xr.Dataset, dims: Sequence[str]) -> "StoredFit":
         return cls({dim: fit[f"factor_{dim}"] for dim in dims}, fit)

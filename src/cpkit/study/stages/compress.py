@@ -3,7 +3,8 @@
 import xarray as xr
 
 from cpkit.io.atomic import PathLike
-from cpkit.models.compression import Compressed, Ranks, compress, restore, unwrap
+from cpkit.models.inputs.compressed import Compressed, Ranks, restore, unwrap
+from cpkit.models.tucker.compress import compress
 from cpkit.study.stages.blocks import read_block, write_block
 from cpkit.study.timing import load_kernels, timed
 

@@ -10,7 +10,7 @@ import xarray as xr
 
 from cpkit.io.atomic import PathLike
 from cpkit.io.provenance import software
-from cpkit.models.compression import Compressed
+from cpkit.models.inputs.compressed import Compressed
 from cpkit.study.keywords import keywords_of
 from cpkit.study.stages.blocks import Settings, derive_seed, read_block, write_block
 from cpkit.study.stages.compress import restored

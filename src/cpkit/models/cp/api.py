@@ -1,0 +1,256 @@
+"""`cpkit.parafac`, from its arguments to its result."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+
+import numpy as np
+import xarray as xr
+from numpy.typing import ArrayLike
+
+from cpkit.algebra.chunked import Chunked
+from cpkit.algebra.components import standardized
+from cpkit.algebra.dense import Dense, khatri_rao, unpack
+from cpkit.array_types import Array, Integers, Mask
+from cpkit.constraints.constraint import Constraint, count_parameters
+from cpkit.constraints.feasible import restore_fixed
+from cpkit.errors import ConvergenceWarning, FitWarning
+from cpkit.models.cp.options import read_options
+from cpkit.models.cp.result import CPModel
+from cpkit.models.cp.robust import RobustCP
+from cpkit.models.cp.solvers.out_of_core import fit_out_of_core
+from cpkit.models.cp.solvers.scores import score_samples
+from cpkit.models.cp.solvers.steps import CPOptions
+from cpkit.models.fitting.chunks import read_chunks
+from cpkit.models.fitting.data import DataRequest, FitData, SearchRecord, read_tensor
+from cpkit.models.fitting.determinacy import open_loading_warnings
+from cpkit.models.fitting.outcome import (
+    best_model,
+    component_warnings,
+    describe_search,
+    gap_warnings,
+    warn,
+)
+from cpkit.models.fitting.search import SearchRequest, Start
+from cpkit.models.inputs.cell_values import CellValues
+from cpkit.models.inputs.compressed import Compressed, Ranks
+from cpkit.models.inputs.constraints import Constraints, describe
+from cpkit.models.inputs.labels import Mode
+from cpkit.models.inputs.options import Integrated, Robust
+from cpkit.models.inputs.preprocessing import Steps
+from cpkit.models.registry import SOLVERS
+from cpkit.robust.robpca import sample_rows
+from cpkit.search.runs import Run, best_run
+from cpkit.search.workers import fit_threads
+
+
+def parafac(
+    x: xr.DataArray | ArrayLike | Compressed,
+    rank: int,
+    *,
+    solver: str | Integrated = "auto",
+    n_starts: int | None = None,
+    init: Start = "svd",
+    seed: int = 0,
+    tol: float = 1e-8,
+    max_iter: int = 5000,
+    compress: Ranks | bool | None = None,
+    constraints: Constraints = None,
+    robust: bool | Robust = False,
+    preprocess: Steps = None,
+    weights: CellValues = None,
+    uncertainties: CellValues = None,
+    sample_mode: Mode | None = None,
+    n_jobs: int | None = None,
+    progress: bool = False,
+    keep_all: bool = False,
+) -> CPModel:
+    """Fit the CP (PARAFAC) model ``x[i, j, k, ...] ≈ Σ_r a[i, r] b[j, r] c[k, r] ...``.
+
+    Parameters
+    ----------
+    x : DataArray, array_like or the result of `compress`
+        A tensor of order three or more. NaN cells are missing. One in Dask chunks is read in
+        passes and never loaded, if it is complete and the fit is a plain one by "auto".
+    rank : int
+        The number of components.
+    solver : {"auto", "als", "atld", "swatld", "int", "int2"} or Integrated
+        "auto" is the fastest way to the least-squares optimum. The others run as published;
+        ATLD and SWATLD alone do not end at that optimum.
+    n_starts : int, optional
+        The number of starts: by default 10 for "auto", and 1 otherwise or with a given start.
+    init : {"svd", "random"}, a model, a TensorLy tensor, or matrices by mode
+        The first start. The others are random, as is a mode without a matrix.
+    seed : int
+        The seed of the random starts.
+    tol : float
+        The relative change in the residual sum of squares at which a start has converged.
+    max_iter : int
+        The most iterations of one start, over all its stages.
+    compress : int, sequence, mapping or bool, optional
+        Tucker ranks to compress to, as in `compress`; True means ``rank + 2``. By default "auto"
+        compresses and then polishes on the full tensor, and the others do not compress.
+    constraints : str or {mode: constraint or list}, optional
+        One word for all modes, or what each must meet: "nonneg", "orthogonal", "uncorrelated",
+        "smooth", "periodic", "monotone", "unimodal", a code of multiway, `Smooth`, `Unimodal`,
+        `Pattern` or `Fixed`. They hold in the original space, whatever the compression.
+    robust : bool or Robust
+        Whether, and how, to resist outlying samples.
+    preprocess : sequence of Center, Scale, Ilr or Clr, optional
+        Steps to fit and apply in order. The model keeps them, and applies them to new samples.
+    weights, uncertainties : DataArray or array_like, optional
+        Either a weight for each squared residual, or each cell's standard deviation in the data's
+        units. They broadcast against ``x``.
+    sample_mode : int or str, optional
+        The mode whose slabs are the samples; by default the first, or that of ``robust``.
+    n_jobs : int, optional
+        The threads that take starts; by default the available cores, if a start is large enough.
+    progress : bool
+        Whether to show a bar for the starts.
+    keep_all : bool
+        Whether to finish every start, and keep its model in ``solutions``.
+
+    Returns
+    -------
+    CPModel
+        The factors, the fit, the outlier diagnostics and the record of every start.
+
+    Warns
+    -----
+    ConvergenceWarning
+        If the best start reached ``max_iter``, or ATLD or SWATLD had to be finished by ALS.
+    DegeneracyWarning
+        If two components cancel each other, one is zero, gaps leave a loading open, or a
+        component runs away inside them.
+
+    References
+    ----------
+    Harshman (1970) and Carroll and Chang (1970) for the model; Simonacci and Gallo (2022) for the
+    integrated solvers; Engelen and Hubert (2011) and Todorov et al. (2023) for robust fits.
+    """
+    extras = (constraints, preprocess, weights, uncertainties)
+    plain = robust is False and keep_all is False and all(extra is None for extra in extras)
+    searched = compress is not False and (isinstance(init, str) or n_starts in (None, 1))
+    in_passes = plain and searched and isinstance(solver, str) and solver == "auto"
+    on_data = DataRequest(sample_mode, robust, preprocess, weights, uncertainties)
+    search = SearchRequest(
+        solver, n_starts, init, seed, tol, max_iter, n_jobs, progress, keep_all, compress
+    )
+    with fit_threads(n_jobs):
+        data = (read_chunks(x, sample_mode) if in_passes else None) or read_tensor(x, on_data)
+        options = read_options(data, rank, search, constraints)
+        runs, model = _classical(data, options) if data.robust is None else _robust(data, options)
+    warn(best_run(runs), options, _warnings(best_run(runs), data, options, model))
+    return model
+
+
+def _classical(data: FitData[Dense], options: CPOptions) -> tuple[list[Run], CPModel]:
+    if isinstance(data.x, Chunked):
+        runs = fit_out_of_core(data.x, options)
+    else:
+        runs = SOLVERS[options.solver].fit(data.x, options, data.compression)
+
+    def build(run: Run) -> CPModel:
+        factors, mode = run.factors, data.sample_mode
+        if options.solver == "auto" and options.on(mode).is_separable:
+            # This makes the scores exactly those that `project` gives for the same samples.
+            factors = score_samples(
+                data.x, factors, mode, options.score_signs(mode), options.on(mode).free
+            )
+        factors = standard_form(factors, mode, options.constraints)[0]
+        return cp_model(data, options, factors, SearchRecord(runs, run))
+
+    return runs, best_model(runs, options, build)
+
+
+def samples_first(options: CPOptions, order: list[int]) -> CPOptions:
+    """Return the options for the tensor with its modes in this order."""
+    if not isinstance(options.init, str):
+        options = replace(options, init=options.init[order])
+    if isinstance(options.compress, tuple):
+        options = replace(options, compress=tuple(options.compress[mode] for mode in order))
+    return replace(options, constraints=options.constraints and tuple(map(options.on, order)))
+
+
+def _robust(data: FitData[Dense], options: CPOptions) -> tuple[list[Run], CPModel]:
+    """Fit with the samples first. Each subset is compressed anew: outliers bend shared bases."""
+    order = data.samples_first
+    x = data.x.transposed(order)
+    data, search = data.concentrated(sample_rows(x), options.rank)
+    fitter = RobustCP(x, samples_first(options, order), search)
+    trial = fitter.solve()
+    runs, factors = trial.model
+    tied = trial.subset if options.on(data.sample_mode).ties_entries else None
+    record = SearchRecord(runs, best_run(runs), fitter.n_iter)
+    factors = standard_form(factors[np.argsort(order)], data.sample_mode, options.constraints)[0]
+    return runs, cp_model(data, options, factors, record, tied)
+
+
+def cp_model(
+    data: FitData[Dense],
+    options: CPOptions,
+    factors: Array,
+    record: SearchRecord,
+    tied: Mask | None = None,
+) -> CPModel:
+    """Return the result. A constraint on the scores holds among the ``tied`` samples."""
+    mode, constraints = data.sample_mode, [options.on(mode) for mode in range(len(factors))]
+    matrices = tuple(np.array(matrix, order="C") for matrix in unpack(factors, data.x.shape))
+    judged = data.judge(data.x.residual_squares(factors, mode), tied)
+    settings = (
+        {"rank": options.rank} | describe_search(options, options.init) | describe(constraints)
+    )
+    if SOLVERS[options.solver].first_stage:
+        settings["interim_tol"] = options.interim_tol
+    counted = list(matrices)
+    if data.robust is not None:
+        counted[mode] = counted[mode][judged.counted]
+        constraints[mode] = options.on(mode).take(judged.counted)
+    fields = data.result_fields(
+        judged, matrices[mode], record, count_parameters(constraints, counted), settings
+    )
+    return CPModel(_matrices=matrices, _score_signs=options.score_signs(mode), **fields)
+
+
+def standard_form(
+    factors: Array, sample_mode: int, constraints: Sequence[Constraint]
+) -> tuple[Array, Integers]:
+    """Order components by size, and move their scale and sign to the sample mode if it is free.
+
+    Returns the factors, and where each component came from.
+    """
+    preferred = [sample_mode, *reversed(range(len(factors)))]
+    signed, sign_mode, carrier = np.zeros(len(factors), bool), sample_mode, sample_mode
+    if constraints:
+        signed[:] = [constraint.binds_sign for constraint in constraints]
+        sign_mode = min(preferred, key=lambda mode: constraints[mode].binds_sign)
+        carrier = min(preferred, key=lambda mode: constraints[mode].matrix is not None)
+    by_size = not any(constraint.binds_order for constraint in constraints)
+    factors, order = standardized(
+        np.ascontiguousarray(factors), signed, sign_mode, carrier, by_size
+    )
+    return (factors if by_size else restore_fixed(factors, constraints, carrier)), order
+
+
+def _warnings(
+    best: Run, data: FitData[Dense], options: CPOptions, model: CPModel
+) -> Iterator[FitWarning]:
+    if not SOLVERS[options.solver].least_squares and best.stages[-1].name.endswith("als"):
+        yield (
+            ConvergenceWarning,
+            f"{options.solver.upper()} needs independent loadings in every mode, and has none at "
+            f"rank {options.rank}. The fit was finished by ALS.",
+        )
+    in_use = options.rank
+    # A component can be zero only if a first row has a zero.
+    if any(0.0 in matrix[0].tolist() for matrix in model._matrices):
+        in_use = int(np.all([matrix.any(axis=0) for matrix in model._matrices], axis=0).sum())
+    yield from component_warnings(best.triple_cosine, in_use, options.rank)
+    matrices = model._matrices
+    yield from open_loading_warnings(
+        data.x,
+        data.labels,
+        [options.rank if options.on(mode).is_separable else None for mode in range(len(matrices))],
+        model.sse,
+        lambda mode: khatri_rao(matrices[:mode] + matrices[mode + 1 :]),
+    )
+    yield from gap_warnings(model, data.x)

@@ -1,0 +1,100 @@
+"""Robust CP: any solver inside the concentration loop. Samples are the first mode."""
+
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from cpkit.algebra.components import unit_components
+from cpkit.algebra.dense import Dense, pack, unpack
+from cpkit.array_types import Array, Mask
+from cpkit.constraints.feasible import restore_fixed
+from cpkit.models.cp.solvers.auto import fit_auto
+from cpkit.models.cp.solvers.polish import refine
+from cpkit.models.cp.solvers.scores import score_samples
+from cpkit.models.cp.solvers.steps import CPOptions
+from cpkit.models.registry import SOLVERS
+from cpkit.robust.concentration import Concentration, Fit, Trial, comparable_distances
+from cpkit.search.runs import Run, best_run
+
+# The starts on a subset, and the best one's packed factors with scores for all samples.
+Solution = tuple[list[Run], Array]
+
+
+@dataclass
+class RobustCP:
+    """Fits subsets of ``x``, and counts the work."""
+
+    x: Dense
+    options: CPOptions
+    search: Concentration[Solution]
+    n_iter: int = field(default=0, init=False)
+
+    def solve(self) -> Trial[Solution]:
+        """Return the reweighted fit.
+
+        A constraint that ties the samples together holds among those fitted last, which are then
+        exactly the samples within the cutoff.
+        """
+        fit: Fit[Solution]
+        search = self.search
+        if self.options.solver == "auto":
+            fit, trial = self._fit_auto, search.thorough(self._fit_auto, self._refine)
+        else:
+            fit, trial = self._fit_published, search.published(self._fit_published)
+        if not self.options.on(0).ties_entries:
+            return trial
+        return search.settle(lambda *step: self._tie(fit(*step)), self._tie(trial))
+
+    def _fit_published(self, subset: Mask, _: Trial[Solution] | None) -> Trial[Solution]:
+        # As published, every step starts afresh.
+        solver = SOLVERS[self.options.solver]
+        return self._score(subset, solver.fit(self.x.take(subset), self._options_for(subset)))
+
+    def _fit_auto(self, subset: Mask, earlier: Trial[Solution] | None) -> Trial[Solution]:
+        options = self._options_for(subset)
+        warm = None if earlier is None else self._restrict(earlier.model[1], subset)
+        return self._score(subset, fit_auto(self.x.take(subset), options, warm=warm))
+
+    def _refine(self, subset: Mask, earlier: Trial[Solution] | None) -> Trial[Solution]:
+        assert earlier is not None
+        start = self._restrict(earlier.model[1], subset)
+        # A subset of fewer samples only leads to the first one of full size.
+        leading = int(np.count_nonzero(subset)) < self.search.robpca.h
+        run = refine(self.x.take(subset), self._options_for(subset), start, roughly=leading)
+        return self._score(subset, [run])
+
+    def _options_for(self, subset: Mask) -> CPOptions:
+        options = self.options.on_subset(subset)
+        if isinstance(options.init, str):
+            return options
+        return replace(options, init=self._restrict(options.init, subset))
+
+    def _restrict(self, factors: Array, subset: Mask) -> Array:
+        scores, *loadings = unpack(factors, self.x.shape)
+        return pack([scores[subset], *loadings])
+
+    def _score(self, subset: Mask, runs: list[Run]) -> Trial[Solution]:
+        self.n_iter += sum(run.n_iter for run in runs)
+        factors, on_samples = best_run(runs).factors, self.options.on(0)
+        if on_samples.matrix is None:
+            factors = score_samples(
+                self.x, factors, 0, self.options.score_signs(0), on_samples.free
+            )
+        else:
+            constraints = self._options_for(subset).constraints
+            carrier = next(mode for mode, c in enumerate(constraints) if c.matrix is None)
+            _, *loadings = unpack(restore_fixed(factors, constraints, carrier), self.x.shape)
+            factors = pack([on_samples.matrix, *loadings])
+        return self._trial(runs, factors, subset)
+
+    def _tie(self, trial: Trial[Solution]) -> Trial[Solution]:
+        """Give the fitted samples their constrained scores, in place of least-squares ones."""
+        runs, factors = trial.model
+        units, sizes = unit_components(best_run(runs).factors)
+        members, factors = np.flatnonzero(trial.subset), factors.copy()
+        factors[0][:, members] = units[0, :, : len(members)] * sizes[:, None]
+        return self._trial(runs, factors, trial.subset)
+
+    def _trial(self, runs: list[Run], factors: Array, subset: Mask) -> Trial[Solution]:
+        squares, counts = self.x.residual_squares(factors, 0), self.x.slab_counts(0)
+        return Trial((runs, factors), subset, comparable_distances(squares, counts))

@@ -1,0 +1,1 @@
+"""The solvers of CP. Arrays only."""

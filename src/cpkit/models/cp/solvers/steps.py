@@ -1,0 +1,89 @@
+"""What a CP fit is asked to do, and the iterations that move one start on."""
+
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+
+from cpkit.algebra.dense import Dense
+from cpkit.array_types import Array, Mask
+from cpkit.constraints.constraint import Constraint
+from cpkit.constraints.packed import PackedConstraintSettings
+from cpkit.constraints.table import NONNEG
+from cpkit.models.cp.solvers.alternating import ALS, ATLD, SWATLD, alternate
+from cpkit.models.cp.solvers.gauss_newton import gauss_newton
+from cpkit.models.cp.solvers.momentum import alternate_with_momentum
+from cpkit.models.cp.solvers.packed_constraints import PackedConstraints
+from cpkit.search.halting import stoppable
+from cpkit.search.runs import Run, SearchOptions
+
+_FREE = Constraint()
+_RULES = {"als": ALS, "atld": ATLD, "swatld": SWATLD}
+# About this many sweeps with momentum go as far as one Gauss-Newton step.
+_SWEEPS_PER_STEP = 5
+
+
+@dataclass(frozen=True, kw_only=True)
+class CPOptions(SearchOptions):
+    """The checked settings of a CP fit.
+
+    ``init`` is "svd", "random" or packed factors. ``constraints`` has one for each mode, or none;
+    weighted data always have them, since they too are fitted in the original space.
+    """
+
+    rank: int
+    init: str | Array
+    interim_tol: float = 0.0
+    constraints: tuple[Constraint, ...] = ()
+
+    def on(self, mode: int) -> Constraint:
+        """Return a mode's constraint."""
+        return self.constraints[mode] if self.constraints else _FREE
+
+    def on_subset(self, subset: Mask) -> Self:
+        """Return the options with the constraints on only these entries of the first mode."""
+        if not self.constraints:
+            return self
+        first = self.on(0).take(subset)
+        if first.most_components(int(np.count_nonzero(subset))) < self.rank:
+            first = Constraint(first.code & NONNEG)
+        return replace(self, constraints=(first, *self.constraints[1:]))
+
+    def score_signs(self, mode: int) -> Array | None:
+        """Return the signs that a new sample's scores must have, if ``mode`` prescribes them."""
+        return np.ones(self.rank) if self.on(mode).code & NONNEG else None
+
+
+class Target(NamedTuple):
+    """The tensor that a stage works on. For a core, ``lost`` is what compression left out."""
+
+    x: Dense
+    lost: float | None = None
+    constraints: PackedConstraints | None = None
+    settings: PackedConstraintSettings | None = None
+
+    def alternate(self, run: Run, rule: str, tol: float, limit: int, min_iter: int = 1) -> None:
+        """Run at most ``limit`` sweeps of ALS, ATLD or SWATLD."""
+        self._iterate(run, rule, limit, alternate, _RULES[rule], tol, min_iter)
+
+    def descend(self, run: Run, damping: float, tol: float, limit: int) -> None:
+        """Run at most ``limit`` Gauss-Newton steps, or their worth of constrained sweeps."""
+        if self.constraints is None:
+            self._iterate(run, "gauss_newton", limit, gauss_newton, damping, tol)
+        else:
+            self._iterate(run, "momentum", _SWEEPS_PER_STEP * limit, alternate_with_momentum, tol)
+
+    def _iterate(self, run: Run, name: str, limit: int, kernel: Any, *own: object) -> None:
+        if not (limit := run.allow(limit)):
+            return
+        x, factors, rank = self.x, run.factors, run.factors.shape[1]
+        rules = () if kernel is gauss_newton else (self.constraints, self.settings, x.weighting)
+        # A rough upper bound on an iteration's time: the passes, and the work on the factors.
+        on_factors = 5e-7 if self.settings else 2e-8 if self.constraints or not rules else 1e-9
+        seconds = 1e-10 * x.flat.size * (4 + rank) + on_factors * factors.size * rank
+        records, converged = stoppable(
+            lambda budget: kernel(x.flat, x.lengths, x.total, factors, *own, budget, *rules),
+            limit,
+            seconds,
+        )
+        run.record(name, records, converged, self.lost)

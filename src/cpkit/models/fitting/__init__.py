@@ -1,0 +1,1 @@
+"""What every model does before its solver runs, and after."""

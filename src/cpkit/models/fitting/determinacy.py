@@ -1,0 +1,82 @@
+"""Loadings that the observed cells leave open."""
+
+from collections.abc import Callable, Iterator, Sequence
+
+import numpy as np
+
+from cpkit.algebra.dense import Dense, column_lengths
+from cpkit.algebra.tucker import Tucker, unfolding
+from cpkit.algebra.weighted import Weighted
+from cpkit.array_types import Array, Integers
+from cpkit.errors import DegeneracyWarning, FitWarning
+from cpkit.models.inputs.labels import Labels
+
+# A fit counts as nearly exact when it leaves less than this share of the sum of squares.
+_NEARLY_EXACT = 1e-4
+# A profile is unseen when the observed share of its sum of squares is under this, or far under the
+# share that the fit leaves.
+_UNSEEN = 1e-8
+
+
+def _with_unseen_profile(x: Weighted, mode: int, profiles: Array, least: float) -> Integers:
+    """Return the entries in whose gaps some combination of the ``profiles`` (columns) lies."""
+    axes, values, _ = np.linalg.svd(profiles / column_lengths(profiles), full_matrices=False)
+    axes = axes[:, values > 1e-6]
+    observed = unfolding(np.broadcast_to(x.weights > 0, x.shape), mode)
+    shares = np.linalg.eigvalsh(np.array([axes[seen].T @ axes[seen] for seen in observed]))
+    return np.flatnonzero((shares < least).any(axis=1))
+
+
+def open_loading_warnings(
+    x: Dense,
+    labels: Labels,
+    ranks: Sequence[int | None],
+    sse: float,
+    profiles: Callable[[int], Array],
+) -> Iterator[FitWarning]:
+    """Say if gaps leave an entry's loadings arbitrary. ``ranks`` is None where they cannot.
+
+    ``profiles`` gives what a mode's loadings are regressed on, with a row for each cell of a slab.
+    """
+    if not isinstance(x, Weighted):
+        return
+    modes = [(mode, rank) for mode, rank in enumerate(ranks) if rank]
+    sparse = False
+    for mode, rank in modes:
+        counts = x.slab_counts(mode)
+        if len(few := np.flatnonzero(counts < min(rank, counts.max()))):
+            sparse = True
+            yield (
+                DegeneracyWarning,
+                f"Fewer cells than the {rank} components are observed at "
+                f"{labels.name_entries(mode, few)}, so those loadings are arbitrary.",
+            )
+    # Where there is noise, a spare component fits that instead, and may run away.
+    if sparse or (left := sse / x.total) > _NEARLY_EXACT:
+        return
+    for mode, _ in modes:
+        if len(unseen := _with_unseen_profile(x, mode, profiles(mode), max(_UNSEEN, left / 10))):
+            yield (
+                DegeneracyWarning,
+                f"A component lies wholly in the gaps at {labels.name_entries(mode, unseen)}, so "
+                "the loadings and the estimates there are arbitrary. Try a lower rank.",
+            )
+            break
+
+
+def open_core_warnings(x: Dense, labels: Labels, model: Tucker) -> Iterator[FitWarning]:
+    """Say if an entry of the whole modes has fewer cells than its own part of the core."""
+    whole = [mode for mode, matrix in enumerate(model.matrices) if matrix is None]
+    if not (whole and isinstance(x, Weighted)):
+        return
+    reduced = tuple(mode for mode in range(len(x.shape)) if mode not in whole)
+    counts = np.broadcast_to(x.weights > 0, x.shape).sum(axis=reduced)
+    if few := int((counts < (needed := model.core.size // counts.size)).sum()):
+        first = np.unravel_index([counts.argmin()], counts.shape)
+        place = ", ".join(labels.name_entries(m, at) for m, at in zip(whole, first, strict=True))
+        yield (
+            DegeneracyWarning,
+            f"Fewer cells than the core's {needed} elements are observed at {place}"
+            + f" and {few - 1} more" * (few > 1)
+            + ", so the estimates in those gaps are arbitrary. Give a whole mode a rank.",
+        )

@@ -1,0 +1,1 @@
+"""Labels, options and cells, on the way in."""

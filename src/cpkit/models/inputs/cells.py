@@ -1,0 +1,91 @@
+"""From labelled values to the cells that a solver fits: weighted, preprocessed and checked."""
+
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from cpkit.algebra.dense import Dense
+from cpkit.algebra.weighted import Weighted
+from cpkit.array_types import Array
+from cpkit.errors import InputError
+from cpkit.models.inputs.cell_values import broadcasting
+from cpkit.models.inputs.labels import Labels, refuse_unusable
+from cpkit.models.inputs.preprocessing import Preprocessing, in_clr_terms, parts_mode
+from cpkit.preprocess import operations
+from cpkit.preprocess.operations import Operation
+
+
+class Cells(NamedTuple):
+    """Preprocessed values with NaN in the gaps, weights that broadcast, and the fitted steps."""
+
+    values: Array
+    weights: Array | None
+    preprocessing: Preprocessing
+
+
+def _read_weights(
+    values: Array, labels: Labels, weights: object, uncertainties: object
+) -> Array | None:
+    if weights is None and uncertainties is None:
+        return None
+    if weights is not None and uncertainties is not None:
+        raise InputError("Give weights or uncertainties, not both: a weight is 1 / uncertainty².")
+    what = "uncertainties" if weights is None else "weights"
+    given = broadcasting(uncertainties if weights is None else weights, labels, what)
+    usable = given > 1e-100 if weights is None else (given >= 0) & (given < 1e200)
+    if (bad := ~usable & ~np.isnan(values)).any():
+        cell = np.argwhere(bad)[0].tolist()
+        raise InputError(
+            f"{what} must be {'positive' if weights is None else 'finite, and zero or more'} at "
+            f"every observed cell. At {labels.place(cell)} it is "
+            f"{np.broadcast_to(given, bad.shape)[tuple(cell)]:g}."
+        )
+    return (
+        np.where(usable, given, np.inf) ** -2.0 if weights is None else np.where(usable, given, 0)
+    )
+
+
+def prepare_cells(
+    values: Array,
+    labels: Labels,
+    steps: Sequence[Operation],
+    sample_mode: int,
+    weights: object = None,
+    uncertainties: object = None,
+) -> Cells:
+    """Run the steps, fitting those without a statistic. A cell without weight is missing.
+
+    Weights belong to the preprocessed cells. Uncertainties are in the data's units, and are scaled
+    along with them.
+    """
+    found, parts = _read_weights(values, labels, weights, uncertainties), parts_mode(steps)
+    if found is not None and not found.all():
+        values = np.where(found > 0, values, np.nan)
+    if steps:
+        refuse_unusable(values, labels, "x")
+    if parts is not None and found is not None:
+        varies = np.ptp(np.where(found > 0, found, found.max(parts, keepdims=True)), parts).any()
+        if uncertainties is not None or varies:
+            raise InputError(
+                "Log-ratios mix the parts, so a composition has one weight for all of them. Give "
+                "weights that do not vary along the parts."
+            )
+    values, fitted = operations.run(values, steps, labels.place)
+    for operation in fitted:
+        if operation.kind == "scale" and uncertainties is not None:
+            assert found is not None and operation.statistic is not None
+            found = found * operation.statistic**2
+    preprocessing = Preprocessing(fitted, labels, sample_mode)
+    return Cells(in_clr_terms(preprocessing, values), found, preprocessing)
+
+
+def refuse_empty_slabs(x: Dense, labels: Labels, modes: Iterable[int], what: str) -> None:
+    """Name the entries of which no cell is observed, since nothing can estimate their loadings."""
+    for mode in modes if isinstance(x, Weighted) else ():
+        if len(empty := np.flatnonzero(x.slab_counts(mode) == 0)):
+            dim = labels.dims[mode]
+            raise InputError(
+                f"{what} has no observed cell at {labels.name_entries(mode, empty)}. "
+                f"Drop what is wholly missing, as in {what.split()[0]}.dropna({dim!r}, how='all')."
+            )

@@ -1,0 +1,107 @@
+"""Options that carry settings of their own."""
+
+from dataclasses import KW_ONLY, dataclass
+
+import numpy as np
+
+from cpkit.errors import InputError, number_in, unknown, whole_number
+from cpkit.models.inputs.labels import Labels
+
+
+@dataclass(frozen=True)
+class Integrated:
+    """A fast first stage, followed by at least two iterations of ALS.
+
+    Parameters
+    ----------
+    interim_tol : float
+        The relative change in the loss at which the first stage hands over.
+    first : {"atld", "swatld"}
+        The first stage: ATLD makes INT-2, and SWATLD makes INT.
+
+    References
+    ----------
+    Simonacci and Gallo (2022), Algorithm 1; Todorov et al. (2023), Table 2.
+    """
+
+    interim_tol: float = 1e-2
+    _: KW_ONLY
+    first: str = "atld"
+
+    def __post_init__(self) -> None:
+        number_in("interim_tol", self.interim_tol, 0, 1, "(]")
+        if self.first not in ("atld", "swatld"):
+            raise unknown("first stage", self.first, ("atld", "swatld"))
+
+
+class Unnamed(int):
+    """The default mode, which unlike a 0 from the user gives way to a model's own default."""
+
+
+_FIRST = Unnamed(0)
+
+
+@dataclass(frozen=True)
+class Robust:
+    """Settings of a fit that resists outlying samples.
+
+    The model is fitted to the ``h = round(coverage * n)`` samples that it fits best, starting
+    from ROBPCA, and then to all samples within the residual cutoff.
+
+    Parameters
+    ----------
+    mode : int or str
+        The mode that holds the samples; by default the model's usual one.
+    coverage : float
+        The share of samples assumed regular, from 0.5 to 1.
+    pca_rank : int, optional
+        Components in the initial ROBPCA. The default is the rank of the sample mode.
+    quantile : float
+        The quantile of both cutoffs.
+
+    References
+    ----------
+    Engelen and Hubert (2011); Todorov et al. (2023).
+    """
+
+    mode: int | str = _FIRST
+    coverage: float = 0.75
+    pca_rank: int | None = None
+    quantile: float = 0.975
+
+    def __post_init__(self) -> None:
+        number_in("coverage", self.coverage, 0.5, 1)
+        number_in("quantile", self.quantile, 0.5, 1, "()")
+        if self.pca_rank is not None:
+            whole_number("pca_rank", self.pca_rank, 1)
+
+
+def read_robust(
+    robust: object, sample_mode: object, labels: Labels
+) -> tuple[Robust | None, object]:
+    """Return the robust settings, if any, and the sample mode if either option names one."""
+    if not isinstance(robust, Robust):
+        if robust is not None and not isinstance(robust, bool | np.bool_):
+            raise InputError(f"robust must be True, False or cpkit.Robust(...), not {robust!r}.")
+        return Robust() if robust else None, sample_mode
+    if isinstance(robust.mode, Unnamed):
+        return robust, sample_mode
+    if sample_mode is not None and labels.position(robust.mode) != labels.position(sample_mode):
+        raise InputError(f"sample_mode={sample_mode!r} and Robust(mode={robust.mode!r}) disagree.")
+    return robust, robust.mode
+
+
+def subset_size(robust: Robust, n_samples: int, rank: int, dim: object) -> int:
+    """Return ``h``, which must leave the scatter of the scores a degree of freedom."""
+
+    def size(n: int) -> int:
+        return max(round(robust.coverage * n), n // 2 + 1)
+
+    if size(n_samples) < rank + 2:
+        needed = next(n for n in range(n_samples, 2 * rank + 5) if size(n) >= rank + 2)
+        raise InputError(
+            f"Too few samples for a robust fit: mode {dim!r} has {n_samples}, and rank {rank} at "
+            f"coverage {robust.coverage} needs at least {needed}. Lower the rank, name another "
+            "sample mode, or fit without robust."
+        )
+    return size(n_samples)

@@ -1,0 +1,1 @@
+"""PARAFAC2 and simultaneous component analysis: models of slices."""

@@ -1,0 +1,262 @@
+"""`cpkit.parafac2`, from its arguments to its result."""
+
+import functools
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
+from typing import Any, TypeVar
+
+import numpy as np
+
+from cpkit.algebra.components import upward_signs
+from cpkit.algebra.dense import column_lengths, pack, unpack
+from cpkit.algebra.slices import Slices
+from cpkit.algebra.weighted import Weighted
+from cpkit.array_types import Array, Integers, Mask
+from cpkit.constraints.constraint import Constraint
+from cpkit.constraints.table import FIXED, NONNEG, PATTERN
+from cpkit.errors import FitWarning, whole_number
+from cpkit.models.cp.api import standard_form
+from cpkit.models.fitting.data import DataRequest, SearchRecord
+from cpkit.models.fitting.outcome import best_model, component_warnings, describe_search, warn
+from cpkit.models.fitting.search import SearchRequest, Start
+from cpkit.models.inputs.compressed import Ranks
+from cpkit.models.inputs.constraints import Constraints
+from cpkit.models.inputs.labels import Labels, Mode
+from cpkit.models.inputs.options import Robust
+from cpkit.models.inputs.preprocessing import Steps
+from cpkit.models.parafac2.options import SliceData, read_options, read_slice_data
+from cpkit.models.parafac2.result import SliceModel
+from cpkit.models.parafac2.robust import RobustSlices, slice_rows
+from cpkit.models.parafac2.solvers.descent import SliceFit, SliceOptions, fit_of
+from cpkit.models.parafac2.solvers.pooled import fit_pooled
+from cpkit.models.parafac2.solvers.search import fit_slices
+from cpkit.models.results.runaway import cp_runaways, runaway_warnings, usual_peaks
+from cpkit.search.runs import best_run
+
+Result = TypeVar("Result", bound=SliceModel)
+
+
+def parafac2(
+    slices: Any,
+    rank: int,
+    *,
+    solver: str = "auto",
+    n_starts: int | None = None,
+    init: Start = "svd",
+    seed: int = 0,
+    tol: float = 1e-8,
+    max_iter: int = 5000,
+    compress: Ranks | bool | None = None,
+    constraints: Constraints = None,
+    cross_product: Any = None,
+    robust: bool | Robust = False,
+    preprocess: Steps = None,
+    weights: Any = None,
+    uncertainties: Any = None,
+    sample_mode: Mode | None = None,
+    n_jobs: int | None = None,
+    progress: bool = False,
+    keep_all: bool = False,
+) -> SliceModel:
+    """Fit PARAFAC2: ``X_k ≈ A_k diag(c_k) B'``, where ``A_k' A_k`` is the same for all slices.
+
+    Parameters
+    ----------
+    slices : list, mapping of label to slice, or tensor
+        A slice is an array, a DataArray or a DataFrame whose rows are its own. Mode 0 is the rows,
+        the last mode the slices, and those between are shared. NaN cells are missing.
+    rank : int
+        The number of components. Every slice needs as many rows.
+    solver : {"auto", "als"}
+        Direct fitting: with momentum and a search for better signs, or as published.
+    init : {"svd", "random"}, a model, or matrices by mode
+        The rows' mode takes a square root ``H`` of the cross-product matrix ``H'H``.
+    compress : int, sequence, mapping or bool, optional
+        Ranks for the shared modes, on which the starts are run before they are finished.
+    constraints : str or {mode: constraint or list}, optional
+        As for `parafac`. The rows' mode takes "smooth", "periodic" and "orthogonal", the last also
+        with "nonneg". The word "nonneg" alone means all other modes.
+    cross_product : array_like or Pattern, optional
+        A fixed ``A_k' A_k``, or where it is zero.
+    weights, uncertainties : optional
+        As for `parafac`, or a list or mapping like ``slices``.
+    sample_mode : int or str, optional
+        The mode of a tensor that holds the slices; by default the last. The rows are then the
+        first of the others.
+    n_starts, seed, tol, max_iter, robust, preprocess, n_jobs, progress, keep_all
+        As for `parafac`. The samples are the slices.
+
+    Returns
+    -------
+    SliceModel
+        With ``profiles``, ``cross_product`` and ``resolve_signs`` beside the usual members.
+
+    References
+    ----------
+    Harshman (1972); Kiers, Ten Berge and Bro (1999); Helwig (2017) for the constraints.
+    """
+    rank = whole_number("rank", rank, 1)
+    sliced = read_slice_data(
+        slices, rank, DataRequest(sample_mode, robust, preprocess, weights, uncertainties)
+    )
+    search = SearchRequest(
+        solver, n_starts, init, seed, tol, max_iter, n_jobs, progress, keep_all, compress
+    )
+    sliced, options = read_options(sliced, rank, search, constraints, cross_product)
+
+    def build(
+        sliced: SliceData, fit: SliceFit, record: SearchRecord, tied: Mask | None
+    ) -> SliceModel:
+        fit = standard_slices(with_agreeing_signs(fit, sliced, options), sliced, options)[0]
+        return slice_model(SliceModel, sliced, options, fit, record, tied)._with_usual_signs()
+
+    return fit_and_warn(sliced, options, build)
+
+
+def fit_and_warn(
+    sliced: SliceData,
+    options: SliceOptions,
+    build: Callable[[SliceData, SliceFit, SearchRecord, Mask | None], Result],
+    *,
+    pooled: bool = False,
+) -> Result:
+    """Run the solver, classically or robustly, and build the best start's model."""
+    data = sliced.data
+    if data.robust is None:
+        runs = (fit_pooled if pooled else fit_slices)(data.x, options)
+        model = best_model(
+            runs, options, lambda run: build(sliced, fit_of(run), SearchRecord(runs, run), None)
+        )
+    else:
+        fitter = RobustSlices(data.x, options, pooled)
+        data, search = data.concentrated(slice_rows(data.x), options.rank)
+        sliced, trial = replace(sliced, data=data), fitter.solve(search)
+        runs, fit = trial.model
+        tied = trial.subset if options.on(0).ties_entries else None
+        model = build(sliced, fit, SearchRecord(runs, best_run(runs), fitter.n_iter), tied)
+    warn(
+        best_run(runs),
+        options,
+        [*slice_warnings(model), *_gap_warnings(model, data.x)],
+        stacklevel=4,
+    )
+    return model
+
+
+def _gap_warnings(model: SliceModel, x: Slices) -> Iterator[FitWarning]:
+    """Say which components run away inside the gaps of the stacked rows."""
+    if isinstance(x.rows, Weighted):
+        shared = map(model._labels.along, model._layout.order(len(model._matrices))[2:])
+        labels = functools.reduce(Labels.times, shared, model._row_labels)
+
+        def place(cell: list[int]) -> str:
+            owner = model._labels.name_entries(model._sample_mode, x.owners[cell[:1]])
+            return f"{owner}, {labels.place(cell)}"
+
+        peaks = usual_peaks(x.rows, 0, model._counted[x.owners])
+        matrices = (model._row_scores(), *model._loadings)
+        yield from runaway_warnings(cp_runaways(matrices, 0, peaks), place)
+
+
+def slice_warnings(model: SliceModel) -> Iterator[FitWarning]:
+    """Say if components cancel each other or vanish."""
+    matrices = (model._row_scores(counted=True), *model._loadings)
+    units = [matrix / column_lengths(matrix) for matrix in matrices]
+    cosines = np.prod([unit.T @ unit for unit in units], axis=0)
+    squares = model._squares(None)
+    in_use = np.count_nonzero(squares > 1e-24 * squares.max())
+    # Components that can be rotated are as oblique as the user asked for.
+    least = 1.0 if model.can_rotate else float(cosines.min())
+    return component_warnings(least, int(in_use), len(squares))
+
+
+def with_agreeing_signs(fit: SliceFit, sliced: SliceData, options: SliceOptions) -> SliceFit:
+    """Turn over each slice whose scores run against the others', if its constraint lets it."""
+    if options.on(0).code & ~PATTERN:
+        return fit
+    scores = fit.scores / np.median(np.abs(fit.scores), axis=0).clip(1e-150)
+    scores /= np.linalg.norm(scores, axis=1, keepdims=True).clip(1e-150)
+    common = np.linalg.svd(scores, full_matrices=False).Vh[0]
+    signs = np.where(scores @ common * upward_signs(common[None]) < 0, -1.0, 1.0)[:, None]
+    return fit._replace(
+        scores=fit.scores * signs, profiles=fit.profiles * signs[sliced.data.x.owners]
+    )
+
+
+def standard_slices(
+    fit: SliceFit, sliced: SliceData, options: SliceOptions, on_scores: Constraint | None = None
+) -> tuple[SliceFit, Integers]:
+    """Return the fit in standard order, scale and sign, and where its components came from."""
+    code, constraints = sliced.asked[1].code, list(options.constraints)
+    constraints[0] = on_scores or constraints[0]
+    constraints[1] = Constraint(
+        code & (NONNEG | FIXED | PATTERN), fit.profiles if code & FIXED else None
+    )
+    matrices = [fit.scores, fit.profiles, *fit.loadings]
+    factors, order = standard_form(pack(matrices), 0, constraints)
+    if not (constraints[0].binds_sign or constraints[1].binds_sign):
+        factors[:2] *= upward_signs(factors[0])[:, None]
+    carriers = [
+        mode for mode in (0, *range(len(factors) - 1, 1, -1)) if constraints[mode].matrix is None
+    ]
+    if carriers and not code & FIXED:
+        factors[1] *= np.sqrt(len(fit.scores))
+        factors[carriers[0]] /= np.sqrt(len(fit.scores))
+    scores, profiles, *loadings = map(np.array, unpack(factors, list(map(len, matrices))))
+    return SliceFit(scores, profiles, tuple(loadings)), order
+
+
+def count_slice_parameters(
+    sliced: SliceData, options: SliceOptions, fit: SliceFit, counted: Mask
+) -> int:
+    """Count each slice's rotation, the cross-product matrix, and the other modes."""
+    x, rank, root = sliced.data.x, options.rank, options.on(1)
+    sizes = x.lengths if x.spans is None else np.array([span.shape[1] for span in x.spans])
+    count = (sizes[counted] * rank - rank * (rank + 1) // 2).sum()
+    if options.nonneg_profiles:
+        count = np.count_nonzero(fit.profiles[counted[x.owners]]) - rank * counted.sum()
+    on_scores = sliced.asked[0] if options.on(0).matrix is None else options.on(0)
+    others: Sequence[tuple[Constraint, Array]] = [
+        (on_scores.take(counted), fit.scores[counted]),
+        *zip(options.constraints[2:], fit.loadings, strict=True),
+    ]
+    free = [c.count_parameters(matrix) for c, matrix in others if c.matrix is None]
+    if root.matrix is None:
+        free.append(rank * (rank + 1) // 2 if root.free is None else int(root.free.sum()))
+    return int(count + sum(free) - rank * (len(free) - 1))
+
+
+def slice_model(
+    result: type[Result],
+    sliced: SliceData,
+    options: SliceOptions,
+    fit: SliceFit,
+    record: SearchRecord,
+    tied: Mask | None = None,
+    *,
+    kind: str = "parafac2",
+) -> Result:
+    """Return the result. A constraint on the scores holds among the ``tied`` slices."""
+    data, x, rank = sliced.data, sliced.data.x, options.rank
+    judged = data.judge(fit.residual_squares(x), tied)
+    edf = count_slice_parameters(sliced, options, fit, judged.counted)
+    if kind == "p":
+        edf = rank * (x.lengths[judged.counted].sum() + len(fit.loadings[0]) - rank)
+    elif kind == "ecp":
+        edf -= rank * (rank - 1) // 2
+    if isinstance(options.compress, tuple):
+        options = replace(
+            options, compress=tuple(options.compress[place] for place in np.argsort(sliced.order))
+        )
+    settings = {"rank": rank, "kind": kind, "form": sliced.layout.form}
+    settings |= describe_search(options, options.init) | sliced.described()
+    # A longer slice has larger scores, except in SCA, which divides them by its length.
+    points = fit.scores / np.sqrt(x.lengths)[:, None] if kind == "parafac2" else fit.scores
+    matrices = (fit.scores, fit.profiles, *fit.loadings)
+    return result(
+        _matrices=tuple(np.ascontiguousarray(matrices[at]) for at in np.argsort(sliced.order)),
+        _score_signs=options.score_signs(0),
+        _layout=sliced.layout,
+        _present=sliced.present,
+        **data.result_fields(judged, points, record, edf, settings),
+    )

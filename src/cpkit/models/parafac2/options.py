@@ -1,0 +1,180 @@
+"""Checking the options of PARAFAC2 and SCA."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from cpkit.algebra.slices import Slices
+from cpkit.array_types import Array, Mask
+from cpkit.constraints.constraint import Constraint
+from cpkit.constraints.table import FIXED, NONNEG, ORTHOGONAL, PATTERN
+from cpkit.errors import InputError
+from cpkit.models.fitting.data import DataRequest, FitData, read_cells
+from cpkit.models.fitting.search import SearchRequest, filled_start, given_start, read_search
+from cpkit.models.inputs.cells import Cells
+from cpkit.models.inputs.constraint_options import Fixed, Pattern
+from cpkit.models.inputs.constraints import by_mode, describe, read_mode, read_pattern
+from cpkit.models.inputs.intake import as_numbers
+from cpkit.models.inputs.labels import Labels
+from cpkit.models.inputs.options import Robust, Unnamed
+from cpkit.models.parafac2.profiles import profile_spans, read_profile_constraint
+from cpkit.models.parafac2.ragged import Layout, padded_like, read_slices, stack
+from cpkit.models.parafac2.result import SliceModel
+from cpkit.models.parafac2.solvers.descent import SliceOptions
+from cpkit.models.parafac2.solvers.search import EXTRA_CORE_RANK
+
+
+@dataclass(frozen=True)
+class SliceData:
+    """Checked slices, with where their rows came from. ``asked`` is what the user constrained."""
+
+    data: FitData[Slices]
+    layout: Layout
+    present: Mask
+    asked: tuple[Constraint, ...] = ()
+
+    @property
+    def order(self) -> list[int]:
+        return self.layout.order(len(self.data.labels.dims))
+
+    def described(self) -> dict[str, Any]:
+        """Return the settings that say what holds in each mode."""
+        return describe([self.asked[place] for place in np.argsort(self.order)])
+
+
+def read_slice_data(given: object, least_rows: int, asked: DataRequest) -> SliceData:
+    """Take the labels off slices."""
+    mode = asked.sample_mode
+    if (
+        mode is None
+        and isinstance(asked.robust, Robust)
+        and not isinstance(asked.robust.mode, Unnamed)
+    ):
+        mode = asked.robust.mode
+    values, labels, layout = read_slices(given, mode, "slices")
+    asked = asked.with_cells(padded_like, given)._replace(sample_mode=layout.sample_mode)
+    cells, robust = read_cells(values, labels, asked)
+    _check_steps(cells, layout)
+    x, present = stack(cells, cells.weights, layout, least_rows, "slices")
+    return SliceData(FitData(x, cells.preprocessing, cells.weights, robust), layout, present)
+
+
+def _check_steps(cells: Cells, layout: Layout) -> None:
+    dim = cells.preprocessing._labels.dims[layout.row_mode]
+    for step in cells.preprocessing._operations:
+        if step.kind in ("ilr", "clr") and step.mode == layout.row_mode:
+            raise InputError(f"Mode {dim!r} holds each slice's own rows, and cannot hold parts.")
+        across = step.spans(layout.row_mode) and not step.spans(layout.sample_mode)
+        if across and np.ptp(layout.lengths):
+            raise InputError(
+                f"The slices differ in length along {dim!r}, so they can be neither centred across "
+                "slices nor scaled within that mode. Centre across it, and scale within another."
+            )
+
+
+def read_options(
+    sliced: SliceData,
+    rank: int,
+    request: SearchRequest,
+    constraints: object = None,
+    cross_product: object = None,
+) -> tuple[SliceData, SliceOptions]:
+    """Return the data with their profiles confined, and the options in the solver's order."""
+    data, order = sliced.data, sliced.order
+    labels, asked = data.labels, by_mode(constraints, data.labels)
+    if isinstance(constraints, str) and constraints == "nonneg":
+        # The profiles cannot take it, so it means the other modes.
+        del asked[order[1]]
+    on_rows, items = read_profile_constraint(asked.get(order[1]), labels.dims[order[1]])
+    found = [
+        on_rows
+        if mode == order[1]
+        else read_mode(asked.get(mode), labels, mode, rank, of_parts=mode == data.parts_mode)
+        for mode in order
+    ]
+    root = _root_constraint(cross_product, on_rows.code, rank)
+    as_asked = (
+        found[0],
+        replace(on_rows, code=on_rows.code | root.code * (cross_product is not None)),
+        *found[2:],
+    )
+    spans = profile_spans(items, sliced.layout, sliced.present, labels, rank)
+    data, found[1] = replace(data, x=replace(data.x, spans=spans)), root
+    if on_rows.code & NONNEG and found[0].code & ~NONNEG:
+        raise InputError(
+            "With orthogonal non-negative profiles, the slices' mode takes only 'nonneg'."
+        )
+    if on_rows.code & ORTHOGONAL and not found[0].code:
+        # Each orthogonal profile can turn over by itself, so its score need never be negative.
+        found[0] = Constraint(NONNEG)
+    if all(constraint.matrix is not None for constraint in found):
+        raise InputError("Every mode is fixed, so there is nothing to fit. Leave one free.")
+
+    search, init = read_search(data, request, usual_core=rank + EXTRA_CORE_RANK), request.init
+    if isinstance(search["compress"], tuple):
+        search["compress"] = (None, None, *(search["compress"][mode] for mode in order[2:]))
+    if not isinstance(init, str):
+        init = _given_start(init, sliced, rank, search["seed"])
+    return replace(sliced, data=data, asked=as_asked), SliceOptions(
+        rank=rank,
+        init=init,
+        constraints=tuple(found),
+        nonneg_profiles=bool(on_rows.code & NONNEG),
+        **search,
+    )
+
+
+def _given_start(init: object, sliced: SliceData, rank: int, seed: int) -> Array:
+    """The start of the rows' mode is a square root of the cross-product matrix."""
+    labels, order = sliced.data.labels, sliced.order
+    if isinstance(init, SliceModel):
+        init = {mode: init._root() if mode == order[1] else init.factors[mode] for mode in order}
+    square = labels.replaced(order[1], Labels((labels.dims[order[1]],), (rank,)))
+    given = given_start(init, square, [rank] * len(order))
+    given = [given[mode] for mode in order]
+    for place, plain in enumerate((np.ones((labels.shape[order[0]], rank)), np.eye(rank))):
+        given[place] = plain if given[place] is None else given[place]
+    return filled_start(given, [square.shape[mode] for mode in order], rank, seed)
+
+
+def _root_constraint(given: object, code: int, rank: int) -> Constraint:
+    """Return the constraint on ``H``, where ``H'H`` is the profiles' cross-product matrix."""
+    if given is None:
+        return Constraint(FIXED, np.eye(rank)) if code & ORTHOGONAL else Constraint()
+    if code & ORTHOGONAL:
+        raise InputError("Orthogonal profiles have a diagonal cross_product. Give one of the two.")
+    if isinstance(given, Pattern):
+        return Constraint(
+            PATTERN,
+            free=_root_pattern(read_pattern(given, Labels(("component",), (rank,)), 0, rank)),
+        )
+    matrix = as_numbers(given.matrix if isinstance(given, Fixed) else given, "cross_product")
+    if matrix.shape != (rank, rank) or not np.allclose(matrix, matrix.T, 1e-8, 0):
+        raise InputError(
+            f"cross_product must be a symmetric {rank} by {rank} matrix, or a Pattern."
+        )
+    try:
+        return Constraint(FIXED, np.array(np.linalg.cholesky(matrix).T, float))
+    except np.linalg.LinAlgError:
+        raise InputError("cross_product must be positive definite, as A'A is.") from None
+
+
+def _root_pattern(free: Mask) -> Mask:
+    """Return where a Cholesky factor is free, eliminating in an order that fills in no zero."""
+    if not (np.array_equal(free, free.T) and free.diagonal().all()):
+        raise InputError(
+            "The Pattern of cross_product must be symmetric, and free on its diagonal."
+        )
+    root, left = np.zeros_like(free), np.ones(len(free), bool)
+    while left.any():
+        for r in np.flatnonzero(left):
+            if free[np.ix_(near := free[r] & left, near)].all():
+                root[r], left[r] = near, False
+                break
+        else:
+            raise InputError(
+                "The free cells of cross_product form a ring of four or more components without a "
+                "shortcut, which no pattern of its root can give. Free one more cell."
+            )
+    return root

@@ -1,0 +1,53 @@
+"""Constraints on the profiles, which each slice has for itself."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from cpkit.algebra.slices import offsets_of
+from cpkit.array_types import Array, Mask
+from cpkit.constraints.constraint import Constraint
+from cpkit.constraints.table import NONNEG, ORTHOGONAL, PERIODIC, SMOOTH, words_of
+from cpkit.errors import InputError
+from cpkit.models.inputs.constraint_options import Smooth
+from cpkit.models.inputs.constraints import read_items, read_mode
+from cpkit.models.inputs.labels import Labels
+from cpkit.models.parafac2.ragged import Layout
+
+
+def read_profile_constraint(given: object, dim: object) -> tuple[Constraint, list[Any]]:
+    """Return the constraint, and the items that confine each slice to a subspace."""
+    code, objects = read_items(given, dim)
+    if code & ~(ORTHOGONAL | SMOOTH | PERIODIC) and code != ORTHOGONAL | NONNEG:
+        raise InputError(
+            f"Mode {dim!r} cannot be {' and '.join(words_of(code))}: each slice rotates its own "
+            "profiles, which keeps only 'smooth', 'periodic' and 'orthogonal', the last also with "
+            "'nonneg'. To fix or structure their cross-products, use cross_product."
+        )
+    options = vars(objects.get(Smooth, Smooth())) if code & SMOOTH else {}
+    return Constraint(code, options=options), subspace_items(words_of(code), options)
+
+
+def subspace_items(words: list[str], options: Mapping[str, Any]) -> list[Any]:
+    """Return the linear constraints among these, as the user would give them."""
+    return [Smooth(**options)] * ("smooth" in words) + ["periodic"] * ("periodic" in words)
+
+
+def profile_spans(
+    items: list[Any], layout: Layout, present: Mask, labels: Labels, rank: int
+) -> tuple[Array, ...] | None:
+    """Return an orthonormal basis for each slice's profiles, along that slice's own labels."""
+    if not items:
+        return None
+    rows, offsets, spans = layout.observed(present), offsets_of(present.sum(axis=1)), []
+    for k in range(len(present)):
+        own = rows.take(slice(offsets[k], offsets[k + 1]))
+        try:
+            constraint = read_mode([*items, "orthogonal"], own, 0, rank)
+        except InputError as error:
+            where = labels.name_entries(layout.sample_mode, np.array([k]))
+            raise InputError(f"In the slice {where}: {error}") from None
+        assert constraint.order is not None
+        spans.append(constraint.subspace(own.shape[0])[np.argsort(constraint.order)])
+    return tuple(spans)

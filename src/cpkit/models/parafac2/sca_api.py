@@ -1,0 +1,141 @@
+"""Simultaneous component analysis."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from cpkit.algebra.components import upward_signs
+from cpkit.algebra.dense import column_lengths
+from cpkit.algebra.rotation import simple_structure
+from cpkit.algebra.slices import Slices, slice_sums
+from cpkit.array_types import Mask
+from cpkit.constraints.constraint import Constraint
+from cpkit.constraints.table import FIXED, NONNEG
+from cpkit.errors import InputError, unknown, whole_number
+from cpkit.models.fitting.data import DataRequest, SearchRecord
+from cpkit.models.fitting.search import SearchRequest, Start
+from cpkit.models.inputs.labels import Mode
+from cpkit.models.inputs.options import Robust
+from cpkit.models.inputs.preprocessing import Steps
+from cpkit.models.parafac2.api import fit_and_warn, slice_model, with_agreeing_signs
+from cpkit.models.parafac2.options import SliceData, read_options, read_slice_data
+from cpkit.models.parafac2.sca_result import ScaModel
+from cpkit.models.parafac2.solvers.descent import SliceFit
+
+KINDS, ROTATIONS = ("p", "pf2", "ind", "ecp"), ("varimax", "promax")
+
+
+def sca(
+    slices: Any,
+    rank: int,
+    *,
+    kind: str = "p",
+    rotation: str | None = None,
+    solver: str = "auto",
+    n_starts: int | None = None,
+    init: Start = "svd",
+    seed: int = 0,
+    tol: float = 1e-8,
+    max_iter: int = 5000,
+    robust: bool | Robust = False,
+    preprocess: Steps = None,
+    weights: Any = None,
+    uncertainties: Any = None,
+    sample_mode: Mode | None = None,
+    n_jobs: int | None = None,
+    progress: bool = False,
+    keep_all: bool = False,
+) -> ScaModel:
+    """Fit ``X_k ≈ D_k B'``: components whose loadings all slices share.
+
+    Parameters
+    ----------
+    slices : list, mapping of label to slice, or tensor
+        Matrices with the same columns, as for `parafac2`.
+    rank : int
+        The number of components.
+    kind : {"p", "pf2", "ind", "ecp"}
+        What the slices' mean cross-products ``D_k' D_k / n_k`` have in common: nothing; their
+        correlations; being diagonal; or everything. "p" is an SVD, and needs only one start.
+    rotation : {"varimax", "promax"}, optional
+        Of the loadings, for "p" and "ecp". Without one they lie along principal axes.
+    solver, n_starts, init, seed, tol, max_iter, robust, preprocess, weights, uncertainties
+        As for `parafac2`.
+    sample_mode, n_jobs, progress, keep_all
+        Likewise.
+
+    Returns
+    -------
+    ScaModel
+        With ``component_scores``, ``profiles`` and ``cross_product`` beside the usual members.
+
+    References
+    ----------
+    Timmerman and Kiers (2003), Four simultaneous component models.
+    """
+    rank = whole_number("rank", rank, 1)
+    if not isinstance(kind, str) or (kind := kind.lower().removeprefix("sca-")) not in KINDS:
+        raise unknown("kind", kind, KINDS)
+    if rotation is not None and rotation not in ROTATIONS:
+        raise unknown("rotation", rotation, ROTATIONS)
+    if rotation is not None and kind not in ("p", "ecp"):
+        raise InputError(f"Rotating SCA-{kind.upper()} would change its fit. Use 'p' or 'ecp'.")
+    on_data = DataRequest(sample_mode, robust, preprocess, weights, uncertainties)
+    sliced = read_slice_data(slices, 1 if kind == "p" else rank, on_data)
+    x = sliced.data.x
+    if len(x.rows.shape) > 2:
+        raise InputError("SCA takes matrices as slices. For four modes, use cpkit.parafac2.")
+    if kind in ("p", "ecp") and rank > min(x.rows.shape):
+        raise InputError(f"rank {rank} exceeds the slices' {min(x.rows.shape)} columns or rows.")
+    n_starts = 1 if kind == "p" else n_starts
+    search = SearchRequest(solver, n_starts, init, seed, tol, max_iter, n_jobs, progress, keep_all)
+    sliced, options = read_options(sliced, rank, search)
+    on_scores, on_root = Constraint(NONNEG), Constraint(FIXED, np.eye(rank))
+    if kind == "ecp":
+        on_scores = Constraint(FIXED, np.sqrt(x.lengths)[:, None] * np.ones(rank))
+    if kind != "pf2":
+        options = replace(options, constraints=(on_scores, on_root, options.on(2)))
+
+    def build(
+        sliced: SliceData, fit: SliceFit, record: SearchRecord, tied: Mask | None
+    ) -> ScaModel:
+        fit = with_agreeing_signs(fit, sliced, options)
+        counted = sliced.data.judge(fit.residual_squares(x)).counted
+        if kind in ("p", "ecp"):
+            fit = _turned(fit, x, counted[x.owners], rotation)
+        fit = _standard_form(fit, x, counted, kind)
+        model = slice_model(ScaModel, sliced, options, fit, record, kind=kind)
+        return replace(
+            model, _settings=model._settings | {"rotation": rotation}
+        )._with_usual_signs()
+
+    return fit_and_warn(sliced, options, build, pooled=kind == "p")
+
+
+def _turned(fit: SliceFit, x: Slices, counted_rows: Mask, rotation: str | None) -> SliceFit:
+    """Turn to principal axes with equally large scores, and from there to simple structure."""
+    rows, (loadings,) = fit.profiles * fit.scores[x.owners], fit.loadings
+    _, sizes, axes = np.linalg.svd(rows[counted_rows], full_matrices=False)
+    if len(sizes) < rows.shape[1] or sizes[-1] <= 1e-11 * sizes[0]:
+        if rotation is not None:
+            raise InputError("The data hold fewer components than rank, so they cannot be rotated.")
+        return fit
+    mixing = axes.T * sizes
+    mixing = mixing @ np.linalg.svd(loadings @ mixing, full_matrices=False).Vh.T
+    if rotation is not None:
+        mixing = mixing @ simple_structure(loadings @ mixing, rotation)
+    profiles = np.linalg.solve(mixing, rows.T).T.astype(float)
+    return SliceFit(np.ones_like(fit.scores), profiles, (loadings @ mixing,))
+
+
+def _standard_form(fit: SliceFit, x: Slices, counted: Mask, kind: str) -> SliceFit:
+    spreads = np.sqrt(slice_sums(fit.profiles**2, x.lengths) / x.lengths[:, None])
+    profiles = fit.profiles / np.where(spreads > 0, spreads, 1.0)[x.owners]
+    scores, shares = fit.scores * spreads, np.sqrt(x.lengths[counted] / x.lengths[counted].sum())
+    overall = column_lengths(scores[counted] * shares[:, None]) * upward_signs(scores[counted].T)
+    scores, loadings = scores / overall, fit.loadings[0] * overall
+    signs = upward_signs(loadings.T)
+    order = np.argsort(-np.linalg.norm(loadings, axis=0) * scores.any(axis=0), kind="stable")
+    scores = np.ones_like(scores) if kind == "ecp" else scores[:, order]
+    return SliceFit(scores, (profiles * signs)[:, order], ((loadings * signs)[:, order],))

@@ -1,0 +1,1 @@
+"""The solvers of PARAFAC2 and SCA. Arrays only."""

@@ -1,0 +1,129 @@
+"""The predictors and responses of a regression, and what follows from its scores."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from cpkit.algebra.dense import Dense
+from cpkit.array_types import Array
+from cpkit.constraints.constraint import Constraint
+from cpkit.constraints.table import FIXED, words_of
+from cpkit.errors import InputError
+from cpkit.models.cp.solvers.steps import CPOptions
+from cpkit.models.fitting.data import FitData, generalized_cross_validation
+from cpkit.models.inputs.constraints import read_mode
+from cpkit.models.regression.responses import Responses
+from cpkit.models.regression.result import Regression
+from cpkit.models.regression.solvers import Problem
+from cpkit.models.results.model import Model
+
+
+@dataclass(frozen=True)
+class Coupled:
+    """The predictors and responses, as the user weighted them."""
+
+    data: FitData[Dense]
+    responses: Responses
+    weights: Array
+    alpha: float
+
+    @cached_property
+    def x(self) -> Dense:
+        """The predictors with the samples first."""
+        return self.data.x.transposed(self.data.samples_first)
+
+    @cached_property
+    def roots(self) -> Array:
+        return np.sqrt(self.weights)[:, None]
+
+    @cached_property
+    def svd(self) -> tuple[Array, Array, Array]:
+        rows = self.x.array.reshape(len(self.roots), -1) * self.roots
+        left, values, right = np.linalg.svd(rows, full_matrices=False)
+        used = values > 1e-10 * values[0]
+        return left[:, used], values[used], right[used]
+
+    @cached_property
+    def totals(self) -> tuple[float, float]:
+        by_sample = (self.data.slab_squares, (self.responses.values**2).sum(axis=1))
+        of_x, of_y = (float(self.weights @ squares) for squares in by_sample)
+        if not (of_x and of_y):
+            raise InputError("x or y is all zeros in the samples that have weight.")
+        return of_x, of_y
+
+    def problem(self, on_responses: Constraint) -> Problem:
+        x = Dense((self.x.array.T * self.roots[:, 0]).T)
+        shares = (self.alpha / self.totals[0], (1 - self.alpha) / self.totals[1])
+        return Problem(x, self.responses.values * self.roots, shares, self.svd[0], on_responses)
+
+    def weighted(self, options: CPOptions) -> Any:
+        """Return the options for samples that are multiplied by the roots of their weights."""
+        if (fixed := options.on(0).matrix) is None:
+            return options
+        return replace(
+            options, constraints=(Constraint(FIXED, fixed * self.roots), *options.constraints[1:])
+        )
+
+    def coefficients(self, weighted_scores: Array) -> Array:
+        """Return the least coefficients that give these scores."""
+        left, values, right = self.svd
+        found: Array = right.T @ (left.T @ weighted_scores / values[:, None])
+        return found
+
+    def scores(self, weighted_scores: Array, fixed: Array | None) -> Array:
+        """Return the scores of all samples, also of those without weight."""
+        rows = self.x.array.reshape(len(self.roots), -1)
+        return rows @ self.coefficients(weighted_scores) if fixed is None else fixed
+
+    def regression(
+        self,
+        result: type[Regression],
+        model: Model,
+        loadings: Array,
+        asked: object,
+        settings: dict[str, Any],
+    ) -> Regression:
+        """Add the responses to the predictors' model, and weight its measures of fit."""
+        (y, steps, single), (of_x, of_y), scores = self.responses, self.totals, model._scores
+        sse = float(self.weights @ model._residual_distances**2)
+        response_sse = float(self.weights @ ((y - scores @ loadings.T) ** 2).sum(axis=1))
+        loss = self.alpha * sse / of_x + (1 - self.alpha) * response_sse / of_y
+        constraint = self.on_responses(asked, scores.shape[1])
+        edf = model.edf + constraint.count_parameters(loadings)
+        if "fixed" not in model._words(self.data.sample_mode):
+            edf -= scores.shape[1] * (len(scores) - len(self.svd[1]))
+        cells = np.count_nonzero(self.weights) * (self.x.flat.size // len(y) + y.shape[1])
+        settings = (
+            model._settings
+            | settings
+            | {
+                "alpha": self.alpha,
+                "single_response": single,
+                "preprocess_y": steps._describe(),
+                "response_constraints": words_of(constraint.code),
+            }
+        )
+        fit, gcv = 100 * (1 - sse / of_x), generalized_cross_validation(loss, cells, edf)
+        model = replace(
+            model,
+            sse=sse,
+            fit_percent=fit,
+            inlier_fit_percent=fit,
+            edf=int(edf),
+            gcv=gcv,
+            _settings=settings,
+        )
+        return result(
+            **vars(model),
+            loss=loss,
+            response_sse=response_sse,
+            response_fit_percent=100 * (1 - response_sse / of_y),
+            _score_coefficients=self.coefficients(scores * self.roots),
+            _response_loadings=loadings,
+            _response_steps=steps,
+        )
+
+    def on_responses(self, asked: object, rank: int) -> Constraint:
+        return read_mode(asked, self.responses.labels, 1, rank)

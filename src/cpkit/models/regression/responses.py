@@ -1,0 +1,102 @@
+"""Reading the responses of a regression, and lining them up with the predictors."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+import xarray as xr
+
+from cpkit.array_types import Array
+from cpkit.errors import InputError
+from cpkit.models.inputs.alignment import given_vector
+from cpkit.models.inputs.cells import prepare_cells
+from cpkit.models.inputs.intake import (
+    as_labelled,
+    as_numbers,
+    has_labels,
+    is_collection,
+    strip_labels,
+)
+from cpkit.models.inputs.labels import Labels, checked, refuse_unusable
+from cpkit.models.inputs.matching import match_mode, offered_labels
+from cpkit.models.inputs.preprocessing import Preprocessing, read_steps
+
+
+class Responses(NamedTuple):
+    """The preprocessed responses, with a row for each sample of the predictors."""
+
+    values: Array
+    steps: Preprocessing
+    single: bool
+
+    @property
+    def labels(self) -> Labels:
+        return self.steps._labels
+
+
+def as_responses(y: object) -> object:
+    """Return tables of several kinds as a DataArray."""
+    if isinstance(y, xr.Dataset):
+        return y.to_dataarray("response")
+    if is_collection(y) and has_labels(y):
+        values, labels = strip_labels(y, "y")
+        rows = labels.attach(values)
+        return rows.rename(dim_1="response") if "dim_1" in rows.indexes else rows
+    return as_labelled(y, ("row", "response"))
+
+
+def shared_mode(labels: Labels, y: object, sample_mode: object) -> int:
+    """Return the predictors' mode that the responses share: by name, or else by its length."""
+    if sample_mode is not None:
+        return labels.position(sample_mode)
+    named = [dim for dim in getattr(y, "dims", ()) if dim in labels.dims and dim != "dim_1"]
+    if len(named) > 1:
+        raise InputError(f"x and y share the dimensions {named}. They must share only the samples.")
+    if named and named != ["dim_0"]:
+        return labels.position(named[0])
+    count = (*strip_labels(y, "y")[0].shape, 0)[0]
+    fitting = [mode for mode, length in enumerate(labels.shape) if length == count]
+    if len(fitting) != 1:
+        raise InputError(
+            f"x has shape {labels.shape} and y has {count} rows, so it is not clear which mode "
+            "they share. Give that dimension the same name in both, or name it in sample_mode."
+        )
+    return fitting[0]
+
+
+def read_responses(y: object, labels: Labels, mode: int, preprocess: object) -> Responses:
+    """Return the responses in the order of the predictors' samples."""
+    dim = labels.dims[mode]
+    if isinstance(y, xr.DataArray) and dim in y.dims and dim != "dim_1":
+        y = y.transpose(dim, ...)
+    values, own = strip_labels(y, "y")
+    if values.ndim not in (1, 2):
+        raise InputError(f"y must have a row for each sample, and not {values.ndim} modes.")
+    single, offered = values.ndim == 1, offered_labels(own, 0, dim)
+    values = match_mode(values.reshape(len(values), -1), 0, offered, labels, mode, "y")
+    named = not single and own.dims[1] != "dim_1"
+    columns = own.along(1) if named else Labels(("response",), values.shape[1:])
+    if columns.dims[0] in (*labels.dims, "component"):
+        raise InputError(f"The responses' dimension {columns.dims[0]!r} is taken. Rename it.")
+    own = replace(labels.along(mode).times(columns), name=own.name, attrs=own.attrs)
+    refuse_unusable(values, own, "y", complete="Drop those samples from x, or fill the gaps.")
+    steps = read_steps(preprocess, own)
+    if any(step.spans(0) for step in steps):
+        raise InputError(
+            "preprocess_y must be undone for new samples, so it can only centre across the samples "
+            "(mode 0) and scale within the responses (mode 1)."
+        )
+    cells = prepare_cells(values, own, steps, 0)
+    return Responses(checked(cells.values, own, "y").array, cells.preprocessing, single)
+
+
+def read_sample_weights(given: object, labels: Labels, mode: int) -> Array:
+    """Return a weight for each sample."""
+    if given is None:
+        return np.ones(labels.shape[mode])
+    if as_numbers(given, "weights").ndim != 1:
+        raise InputError("A regression takes one weight for each sample, as a vector.")
+    values = given_vector(given, labels, mode, "weights")
+    if not (np.isfinite(values).all() and (values >= 0).all() and values.any()):
+        raise InputError("weights must be finite and zero or more, and not all zero.")
+    return values

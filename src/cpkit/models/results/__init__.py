@@ -1,0 +1,1 @@
+"""The base result, its summary and its storage, on the way out."""

@@ -1,0 +1,19 @@
+"""What the measures and the plots need of a model."""
+
+from collections.abc import Hashable, Mapping
+from typing import Protocol
+
+import xarray as xr
+
+
+class Fitted(Protocol):
+    """A model, or the stored part of one."""
+
+    @property
+    def factors(self) -> Mapping[Hashable, xr.DataArray]: ...
+
+    @property
+    def sample_dim(self) -> Hashable: ...
+
+    @property
+    def outliers(self) -> xr.Dataset: ...

@@ -1,0 +1,273 @@
+"""What every fitted model offers: its estimates, the scores of new samples, and its file."""
+
+import warnings
+from abc import abstractmethod
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any, Self
+
+import numpy as np
+import xarray as xr
+
+from cpkit.algebra.weighted import Weighted
+from cpkit.array_types import Array, Integers
+from cpkit.errors import DegeneracyWarning, FitWarning, InputError
+from cpkit.io.atomic import PathLike
+from cpkit.models.inputs.alignment import align_samples
+from cpkit.models.inputs.cell_values import CellValues, beside_samples
+from cpkit.models.inputs.cells import Cells, prepare_cells, refuse_empty_slabs
+from cpkit.models.inputs.labels import Labels, checked
+from cpkit.models.inputs.matching import match_mode
+from cpkit.models.results import storage, summary
+from cpkit.models.results.diagnosed import Diagnosed
+from cpkit.models.results.runaway import Runaway, runaway_warnings, slab_peaks
+from cpkit.models.results.storage import SAMPLE_VARIABLES
+from cpkit.robust.concentration import comparable_distances
+from cpkit.robust.cutoffs import false_alarm_rate
+from cpkit.robust.mcd import Ellipsoid
+
+# Past this share of regular new samples that would be flagged, `project` warns.
+_MOST_ALARMS = 1 / 3
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Model(Diagnosed):
+    """A fitted model. Labelled members are fresh copies, so it cannot change.
+
+    Attributes
+    ----------
+    sse : float
+        The residual sum of squares, after preprocessing. A robust fit sums only the samples within
+        the residual cutoff.
+    fit_percent : float
+        ``100 (1 - sse / total)``, with the total over all samples. That is the published measure,
+        and it flatters a robust fit.
+    inlier_fit_percent : float
+        The same, with the total over the samples that ``sse`` counts.
+    edf : int
+        The effective degrees of freedom: the parameters, less those that are indeterminate or held
+        by an active constraint.
+    gcv : float
+        Generalised cross-validation, ``(sse / n) / (1 - edf / n)²`` over ``n`` observed cells.
+    converged : bool
+        Whether the best start met ``tol``.
+    n_iter, total_iter : int
+        The iterations of the best start, and of all starts and concentration steps together.
+    """
+
+    _solutions: tuple["Model", ...] = ()
+
+    @abstractmethod
+    def _tensor(self) -> Array:
+        """Return the fitted values."""
+
+    @abstractmethod
+    def _score(self, x: Any) -> tuple[Array, Array]:
+        """Return the scores and the residual sums of squares of preprocessed samples."""
+
+    @abstractmethod
+    def _runaways(self, scores: Array, peaks: Array) -> list[Runaway]:
+        """Return what far exceeds the ``peaks`` of the samples that have these scores."""
+
+    @abstractmethod
+    def _peak(self) -> float:
+        """Return about the largest estimate for a sample that counts."""
+
+    @property
+    def solutions(self) -> tuple["Model", ...]:
+        """The model of every start as fitted, best first, after ``keep_all``; else only this."""
+        return self._solutions or (self,)
+
+    def reconstruct(self, *, original: bool = False) -> Any:
+        """Return the fitted tensor, labelled like the input, with its missing cells estimated.
+
+        Parameters
+        ----------
+        original : bool
+            Whether to undo the preprocessing. If not, compositions are in clr terms. If so, a cell
+            whose centre is unknown, as after centring across samples that all lack it, is NaN.
+        """
+        if original and self._preprocessing:
+            values = self._preprocessing.invert(self._tensor()).values
+            return self._like_input(values, self._labels)
+        return self._like_input(self._tensor(), self._fitted_labels)
+
+    def residuals(self, x: Any) -> Any:
+        """Return the data that were fitted, preprocessed, less `reconstruct`."""
+        return self._like_input(self._own_cells(x).values - self._tensor(), self._fitted_labels)
+
+    @property
+    def _fitted_labels(self) -> Labels:
+        return self._labels.without_units() if self._preprocessing else self._labels
+
+    def _like_input(self, values: Array, labels: Labels) -> Any:
+        return labels.attach(values)
+
+    def _as_tensor(self, new: object, what: str) -> tuple[object, Labels]:
+        """Return samples as one tensor, and the labels that it must be lined up with."""
+        return new, self._labels
+
+    def _align(self, new: object, what: str) -> tuple[Array, Labels]:
+        """Return samples in the model's layout, and labels whose sample mode is theirs."""
+        return align_samples(*self._as_tensor(new, what), self._sample_mode, what)
+
+    def _align_beside(self, given: object, name: str, new: object, what: str) -> Array | None:
+        """Return the weights or uncertainties of samples, as `_align` lays those out."""
+        if given is None:
+            return None
+        return beside_samples(given, *self._as_tensor(new, what), self._sample_mode, name)
+
+    def _own_cells(self, x: object, **weighting: object) -> Cells:
+        """Preprocess the data that were fitted, exactly as the fit did."""
+        mode, (values, labels) = self._sample_mode, self._align(x, "x")
+
+        def in_order(cells: Array | None) -> Array | None:
+            if cells is None or cells.shape[mode] != values.shape[mode]:
+                return cells
+            return match_mode(cells, mode, labels.index(mode), self._labels, mode, "x")
+
+        ordered = in_order(values)
+        if ordered is None or ordered.shape != self._labels.shape:
+            raise InputError("x is not the data that this model was fitted to.")
+        beside = {n: in_order(self._align_beside(w, n, x, "x")) for n, w in weighting.items()}
+        steps = self._preprocessing._operations
+        return prepare_cells(ordered, self._labels, steps, mode, **beside)
+
+    def _weights_for(self, cells: Cells) -> Array | None:
+        if cells.weights is None and self._weights is None and self._settings["weighted"]:
+            raise InputError(
+                "The model's weights differ between samples. Give these samples' weights or "
+                "uncertainties too."
+            )
+        return self._weights if cells.weights is None else cells.weights
+
+    def _take_new(self, new: object, **weighting: object) -> tuple[Any, Labels]:
+        """Return new samples as `_score` takes them, and their labels."""
+        mode, (values, labels) = self._sample_mode, self._align(new, "new")
+        steps = self._preprocessing._for_new_samples()
+        beside = {name: self._align_beside(w, name, new, "new") for name, w in weighting.items()}
+        cells = prepare_cells(values, labels, steps, mode, **beside)
+        x = checked(cells.values, labels, "new", self._weights_for(cells), allow_zero=True)
+        refuse_empty_slabs(x, labels, [mode], "new")
+        return x, labels
+
+    def project(
+        self, new: Any, *, weights: CellValues = None, uncertainties: CellValues = None
+    ) -> xr.Dataset:
+        """Preprocess and score new samples, and judge them by this model's cutoffs.
+
+        Scores are least-squares ones over the observed cells, and non-negative if the model's are.
+
+        Parameters
+        ----------
+        new : DataArray, DataFrame, array_like, or a list of these
+            Samples, or one sample without the sample mode. Dimensions are matched by name and
+            their entries by label; a plain array is matched by position.
+        weights, uncertainties : DataArray or array_like, optional
+            Of the new cells. They are needed only if those of the fit differed between samples.
+            Without labels, they are taken cell for cell as in ``new``.
+
+        Returns
+        -------
+        Dataset
+            Like `outliers`, with the samples' ``scores``.
+        """
+        mode = self._sample_mode
+        x, labels = self._take_new(new, weights=weights, uncertainties=uncertainties)
+        check_names(labels, mode)
+        scores, squares = self._score(x)
+        counts, samples = x.slab_counts(mode), labels.along(mode)
+        distances = comparable_distances(squares, counts, self._most_cells)
+        variables = self._judge(self._score_distances(scores, x), distances, samples)
+        flagged = bool((variables["kind"][1] != "regular").any())
+        for category, message in self._warnings_about(x, labels, scores, flagged):
+            warnings.warn(message, category, stacklevel=2)
+        variables["scores"] = ((*samples.dims, "component"), scores)
+        return samples.times(Labels.numbered("component", scores.shape[1])).dataset(variables)
+
+    def _warnings_about(
+        self, x: Any, labels: Labels, scores: Array, flagged: bool
+    ) -> Iterator[FitWarning]:
+        """Say why the scores or the flags of new samples may mislead."""
+        mode, (rank, axes) = self._sample_mode, self._limits.ellipsoid.whitening.shape
+        if len(few := np.flatnonzero(x.slab_counts(mode) < min(rank, self._most_cells))):
+            names = labels.name_entries(mode, few)
+            yield DegeneracyWarning, f"Too few cells are observed to fix the scores of {names}."
+        elif isinstance(x, Weighted):
+            peaks = slab_peaks(x, mode).clip(max(self._peak(), np.finfo(float).tiny))
+            cure = "Too little of it is observed in that sample."
+            yield from runaway_warnings(self._runaways(scores, peaks)[:1], labels.place, cure)
+        count = int(self._counted.sum())
+        if flagged and false_alarm_rate(count, axes, self._limits.score_cutoff) > _MOST_ALARMS:
+            yield (
+                DegeneracyWarning,
+                f"A model of {count} samples cannot know how much regular ones vary, so it calls "
+                "many regular new samples outliers. The scores hold, but fit more samples before "
+                "you trust their kinds.",
+            )
+
+    def _with_scores_mixed(self, mixing: Array, **changes: Any) -> Self:
+        """Return a changed model whose scores are these times ``mixing``, at the same distances."""
+        center, whitening = self._limits.ellipsoid
+        ellipsoid = Ellipsoid(
+            center @ mixing, np.asarray(np.linalg.solve(mixing, whitening), float)
+        )
+        return replace(self, _limits=self._limits._replace(ellipsoid=ellipsoid), **changes)
+
+    def save(self, path: PathLike) -> None:
+        """Write one NetCDF-4 file, which `cpkit.load` and plain xarray can read."""
+        storage.write(self, path)
+
+    @classmethod
+    def _class_for(cls, settings: dict[str, Any]) -> type["Model"]:
+        """Return the class of a stored model that has these settings."""
+        return cls
+
+    def _refit_data(self, x: object, **weighting: object) -> tuple[Any, Array | None]:
+        """Return the fitted data as a refit takes them, preprocessed, and their weights."""
+        cells = self._own_cells(x, **weighting)
+        return self._fitted_labels.attach(cells.values), cells.weights
+
+    def _refit_options(self, warm_rows: Integers | None) -> dict[str, Any]:
+        """Return the options that a refit changes. One of ``warm_rows`` may start from here."""
+        return {}
+
+    def __repr__(self) -> str:
+        return summary.as_text(summary.heading(self), summary.facts(self))
+
+    def _repr_html_(self) -> str:
+        return summary.as_html(summary.heading(self), summary.facts(self))
+
+
+def check_names(labels: Labels, sample_mode: int) -> None:
+    """Refuse names that the result needs for itself."""
+    of_samples = (labels.dims[sample_mode], *labels.along(sample_mode).coords)
+    clashes = [name for name in of_samples if name in SAMPLE_VARIABLES]
+    refuse_names(labels, ["component"], clashes)
+
+
+def refuse_names(labels: Labels, names: Sequence[str], clashes: Sequence[object] = ()) -> None:
+    """Refuse data that use one of these names for a dimension or a coordinate along one."""
+    along = {*labels.dims, *(name for name, values in labels.coords.items() if values.dims)}
+    for name in (*clashes, *(name for name in names if name in along)):
+        raise InputError(f"The result uses the name {name!r}. Use x.rename({name}=...) first.")
+
+
+def data_from_residuals(model: Model, x: object, weighting: Mapping[str, object]) -> Any:
+    """Return the data of a model that turns its input into something else before the fit."""
+    if any(given is not None for given in weighting.values()):
+        raise InputError(f"Refits of {model._CONTENT} take no weights or uncertainties.")
+    residuals, fitted = model.residuals(x), model.reconstruct()
+    if isinstance(fitted, xr.DataArray):
+        return fitted + residuals.values
+    pairs = (p.values() if isinstance(p, Mapping) else p for p in (residuals, fitted))
+    return [piece + rest.values for rest, piece in zip(*pairs, strict=True)]
+
+
+def masked_data(model: Model, x: object) -> xr.DataArray:
+    """Return the fitted data in their own units and the model's order, without masked cells."""
+    mode, (values, given) = model._sample_mode, model._align(x, "x")
+    values = match_mode(values, mode, given.index(mode), model._labels, mode, "x")
+    for step in model._preprocessing._operations:
+        values = values * np.asarray(step.statistic) if step.kind == "mask" else values
+    return model._labels.attach(values)

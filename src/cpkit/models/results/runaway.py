@@ -1,0 +1,111 @@
+"""Estimates in the gaps that are out of all proportion to the data.
+
+The loss sees only the observed cells. A component can therefore fit a few of them with its far
+tail, and be of any size where nothing is observed.
+"""
+
+import math
+from collections.abc import Callable, Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from cpkit.algebra.dense import Dense
+from cpkit.algebra.tucker import Tucker, expand, unfolding
+from cpkit.algebra.weighted import Weighted
+from cpkit.array_types import Array, Mask
+from cpkit.errors import DegeneracyWarning, FitWarning
+
+# An estimate is out of proportion at this many times the largest observed value.
+_PROPORTION = 5.0
+_CHUNK_CELLS = 2**18
+# Every such warning holds these words, by which a rank scan knows it.
+OUT_OF_PROPORTION = "out of all proportion"
+_CURE = (
+    "Try a lower rank, a constraint such as 'nonneg' or 'unimodal', or fewer gaps: a narrower "
+    "mask, or zeros where no signal can be."
+)
+
+
+class Runaway(NamedTuple):
+    """What runs away, in words, and its worst cell with the estimate and the data's peak."""
+
+    culprit: str
+    cell: list[int]
+    estimate: float
+    peak: float
+
+
+def slab_peaks(x: Dense, mode: int) -> Array:
+    """Return the largest observed magnitude in each slab."""
+    values = x.imputed(np.zeros(x.shape)) if isinstance(x, Weighted) and not x.is_mask else x.array
+    others = tuple(other for other in range(values.ndim) if other != mode)
+    peaks: Array = np.maximum(values.max(others), -values.min(others))
+    return peaks
+
+
+def usual_peaks(x: Dense, mode: int, counted: Mask) -> Array:
+    """Return what each slab is measured by: the peak of the counted ones, or its own if higher."""
+    peaks = slab_peaks(x, mode)
+    usual: Array = peaks.clip(peaks[counted].max(initial=np.finfo(float).tiny))
+    return usual
+
+
+def cp_runaways(matrices: Sequence[Array], mode: int, peaks: Array) -> list[Runaway]:
+    """Find the components that exceed the ``peaks`` of the slabs of ``mode``."""
+    relative = [m / peaks[:, None] if other == mode else m for other, m in enumerate(matrices)]
+    found = []
+    for r, cell in enumerate(np.transpose([np.abs(m).argmax(axis=0) for m in relative]).tolist()):
+        terms = np.prod([m[at] for m, at in zip(matrices, cell, strict=True)], axis=0)
+        # Large components that cancel each other give a sound estimate, and another warning.
+        if min(abs(terms[r]), abs(terms.sum())) > _PROPORTION * (peak := peaks[cell[mode]]):
+            found.append(Runaway(f"Component {r + 1}", cell, terms.sum(), peak))
+    return found
+
+
+def estimate_peaks(model: Tucker, mode: int) -> Array:
+    """Return the largest estimated magnitude in each slab, without forming the whole tensor."""
+    lengths = [
+        n if m is None else len(m) for n, m in zip(model.core.shape, model.matrices, strict=True)
+    ]
+    step = max(1, _CHUNK_CELLS * lengths[mode] // math.prod(lengths))
+    parts = np.arange(lengths[mode]) // step
+    chunks = (Dense(expand(*model.take(mode, parts == part))) for part in range(parts[-1] + 1))
+    return np.concatenate([slab_peaks(chunk, mode) for chunk in chunks])
+
+
+def tucker_runaways(
+    model: Tucker, mode: int, peaks: Array, dims: Sequence[object]
+) -> list[Runaway]:
+    """Find the worst estimate beyond the ``peaks``, and the components that give most of it."""
+    ratios = estimate_peaks(model, mode) / peaks
+    if ratios.max() <= _PROPORTION:
+        return []
+    worst = np.arange(len(peaks)) == ratios.argmax()
+    slab = expand(*model.take(mode, worst))
+    cell = [int(at) for at in np.unravel_index(np.abs(slab).argmax(), slab.shape)]
+    estimate, cell[mode] = slab[tuple(cell)], int(ratios.argmax())
+    rows = [
+        np.eye(1, size, at)[0] if matrix is None else matrix[at]
+        for matrix, size, at in zip(model.matrices, model.core.shape, cell, strict=True)
+    ]
+    terms = expand(model.core, [np.diag(row) for row in rows])
+    names = (
+        f"{np.abs(unfolding(terms, m).sum(axis=1)).argmax() + 1} of mode {dims[m]!r}"
+        for m, matrix in enumerate(model.matrices)
+        if matrix is not None
+    )
+    return [Runaway(f"Component {', with '.join(names)},", cell, estimate, peaks[cell[mode]])]
+
+
+def runaway_warnings(
+    found: Sequence[Runaway], place: Callable[[list[int]], str], cure: str = _CURE
+) -> Iterator[FitWarning]:
+    """Word a warning for each."""
+    for culprit, cell, estimate, peak in found:
+        yield (
+            DegeneracyWarning,
+            f"{culprit} runs away inside the gaps. At {place(cell)} the estimate is "
+            f"{estimate:.2g}, {OUT_OF_PROPORTION} to data that reach {peak:.2g}. Do not trust that "
+            f"component's size, scores or shape. {cure}",
+        )

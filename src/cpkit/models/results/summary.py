@@ -1,0 +1,56 @@
+"""A model in a few lines, for a terminal or a notebook."""
+
+import html
+
+import numpy as np
+
+from cpkit.models.results.diagnosed import Diagnosed
+
+Facts = list[tuple[str, str]]
+
+
+def heading(model: Diagnosed) -> str:
+    """Name the model and the shape of its data."""
+    sizes = (f"{dim}: {model._along(mode).shape[0]}" for mode, dim in enumerate(model._labels.dims))
+    return f"{'Robust ' if model._settings['robust'] else ''}{model._title} ({', '.join(sizes)})"
+
+
+def facts(model: Diagnosed) -> Facts:
+    """Return the lines of the summary."""
+    settings = model._settings
+    kinds, counts = np.unique(model.outliers["kind"].values, return_counts=True)
+    fit = f"{model.fit_percent:.4f}%, sse {model.sse:.7g}"
+    if settings["robust"]:
+        fit += f" ({model.inlier_fit_percent:.4f}% among the samples within the cutoff)"
+    constraints = (
+        f"{dim} {' and '.join(words)}"
+        for mode, dim in enumerate(model._labels.dims)
+        if (words := model._words(mode))
+    )
+    ended = "converged" if model.converged else "NOT converged"
+    lines = {
+        "preprocessing": model._preprocessing._names(),
+        "constraints": ", ".join(constraints),
+        "fit": fit + (", weighted" if settings["weighted"] else ""),
+        "measures": f"R² {model.r_squared:.6f}, edf {model.edf}, GCV {model.gcv:.6g}",
+        "solver": f"{settings['solver']}, best of {settings['n_starts']}: {ended} in "
+        f"{model.n_iter} iterations",
+        "samples": ", ".join(f"{n} {kind}" for kind, n in zip(kinds, counts, strict=True)),
+    }
+    return model._facts([(name, text) for name, text in lines.items() if text])
+
+
+def as_text(title: str, lines: Facts) -> str:
+    """Lay the facts out in two columns."""
+    width = max(len(name) for name, _ in lines)
+    return "\n  ".join([title, *(f"{name:{width}}  {text}" for name, text in lines)])
+
+
+def as_html(title: str, lines: Facts) -> str:
+    """Lay the facts out as a table, in which labels stay text."""
+    left = 'style="text-align: left"'
+    rows = (
+        f"<tr><th {left}>{name}</th><td {left}>{html.escape(text)}</td></tr>"
+        for name, text in lines
+    )
+    return f"<table><caption {left}><b>{html.escape(title)}</b></caption>{''.join(rows)}</table>"

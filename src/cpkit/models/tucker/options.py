@@ -1,0 +1,73 @@
+"""Checking the options of `cpkit.tucker`."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from cpkit.algebra.dense import Dense, column_lengths
+from cpkit.constraints.table import FIXED, ORTHOGONAL
+from cpkit.errors import InputError
+from cpkit.models.fitting.data import FitData
+from cpkit.models.fitting.search import SearchRequest, given_start, read_search
+from cpkit.models.inputs.compressed import tucker_ranks
+from cpkit.models.inputs.constraints import read_constraints
+from cpkit.models.results.model import refuse_names
+from cpkit.models.tucker.result import core_dim
+from cpkit.models.tucker.solvers.search import EXTRA_CORE_RANK, Bases, TuckerOptions
+
+
+def read_options(
+    data: FitData[Dense], given_ranks: object, asked: SearchRequest, constraints: object
+) -> TuckerOptions:
+    """Check the options, and name the one at fault."""
+    labels, init = data.labels, asked.init
+    refuse_names(labels, [core_dim(dim) for dim in labels.dims])
+    ranks = list(tucker_ranks(given_ranks, labels, "Tucker rank"))
+    for dim, length, rank in zip(labels.dims, labels.shape, ranks, strict=True):
+        if rank is not None and rank > length:
+            raise InputError(
+                f"Mode {dim!r} has {length} entries, too few for rank {rank}. Lower it, or give "
+                "None to leave the mode whole."
+            )
+    fixed = _fixed_factors(data, ranks, constraints)
+    for mode in (data.sample_mode, data.parts_mode):
+        # The last component of these would be determined by the others.
+        if mode is not None and ranks[mode] == labels.shape[mode] and fixed[mode] is None:
+            ranks[mode] = None
+    if not any(ranks):
+        raise InputError("Every mode is left whole, so there is nothing to fit. Lower a rank.")
+    usual_core = [rank and rank + EXTRA_CORE_RANK for rank in ranks]
+    search = read_search(data, asked, usual_core=usual_core)
+    start = init if isinstance(init, str) else tuple(given_start(init, labels, ranks))
+    return TuckerOptions(ranks=tuple(ranks), init=start, fixed=fixed, **search)
+
+
+def _fixed_factors(data: FitData[Dense], ranks: Sequence[int | None], constraints: object) -> Bases:
+    labels = data.labels
+    sizes = [rank or length for rank, length in zip(ranks, labels.shape, strict=True)]
+    found = read_constraints(constraints, labels, sizes, data.parts_mode)
+    for dim, rank, constraint in zip(labels.dims, ranks, found, strict=True):
+        if constraint.code & ~(FIXED | ORTHOGONAL):
+            raise InputError(
+                f"Tucker's factors are orthonormal, and mode {dim!r} can take no other constraint "
+                "than cpkit.Fixed. Use cpkit.parafac for that."
+            )
+        if (matrix := constraint.matrix) is not None and (
+            rank is None or np.linalg.matrix_rank(matrix / column_lengths(matrix), 1e-10) < rank
+        ):
+            raise InputError(
+                f"Fixed for mode {dim!r} needs a rank in ranks, and as many independent columns."
+            )
+    return tuple(constraint.matrix for constraint in found)
+
+
+def samples_first(options: TuckerOptions, order: list[int]) -> TuckerOptions:
+    """Return the options for the tensor with its modes in this order."""
+    changes: dict[str, Any] = {
+        name: tuple(value[mode] for mode in order)
+        for name in ("ranks", "init", "fixed", "compress")
+        if isinstance(value := getattr(options, name), tuple)
+    }
+    return replace(options, **changes)

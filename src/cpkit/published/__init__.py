@@ -1,0 +1,1 @@
+"""The published sources' claims, tables, figures and verdicts."""

@@ -1,0 +1,93 @@
+"""Estimates with their 95% Monte Carlo intervals."""
+
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import stats
+
+from cpkit.array_types import Array
+
+LEVEL = 0.95
+# The percentiles of a bootstrap of fewer tensors are too close together to trust.
+FEWEST_TO_RESAMPLE = 10
+_RESAMPLES = 2000
+
+
+class Estimate(NamedTuple):
+    """A value from ``n`` replicates. Where they say nothing of its error, the ends are infinite."""
+
+    value: float
+    low: float = -math.inf
+    high: float = math.inf
+    n: int = 0
+    iterations: str = ""
+
+
+def exact(value: float) -> Estimate:
+    """Return a result that no random number enters."""
+    return Estimate(float(value), float(value), float(value), 1)
+
+
+def percent(hits: ArrayLike) -> Estimate:
+    """Return the share of hits in percent, with Wilson's interval."""
+    flags = np.asarray(hits, dtype=bool)
+    test = stats.binomtest(int(flags.sum()), len(flags))
+    low, high = test.proportion_ci(LEVEL, method="wilson")
+    return Estimate(100 * test.statistic, 100 * low, 100 * high, len(flags))
+
+
+def resampled(statistic: Callable[..., Array], *columns: ArrayLike) -> Estimate:
+    """Return a statistic along the last axis, with the percentiles of resampling whole rows.
+
+    The rows come from a fixed grid of conditions, so the interval errs on the wide side.
+    """
+    samples = [np.asarray(column, dtype=float) for column in columns]
+    value, n = float(statistic(*samples)), len(samples[0])
+    if n < FEWEST_TO_RESAMPLE:
+        return Estimate(value, n=n)
+    random = np.random.default_rng(0)
+    draws = [random.integers(n, size=(_RESAMPLES // 10, n)) for _ in range(10)]
+    values = np.concatenate([statistic(*(sample[rows] for sample in samples)) for rows in draws])
+    low, high = np.quantile(values, [(1 - LEVEL) / 2, (1 + LEVEL) / 2])
+    return Estimate(value, float(low), float(high), n)
+
+
+def ratio_of_medians(first: ArrayLike, second: ArrayLike) -> Estimate:
+    """Compare paired measurements by their medians."""
+    return resampled(lambda a, b: np.median(a, axis=-1) / np.median(b, axis=-1), first, second)
+
+
+def percent_saved(first: ArrayLike, second: ArrayLike) -> Estimate:
+    """Return how much less the mean of the first is than that of the second, in percent."""
+    return resampled(lambda a, b: 100 * (1 - a.mean(axis=-1) / b.mean(axis=-1)), first, second)
+
+
+def geometric_ratio(first: Array, second: Array, level: float) -> Estimate:
+    """Return the geometric mean of paired ratios, with Student's interval."""
+    logs, n = np.log(first / second), len(first)
+    reach = stats.t.ppf((1 + level) / 2, n - 1) * stats.sem(logs) if n > 1 else math.inf
+    with np.errstate(over="ignore"):
+        value, low, high = np.exp(logs.mean() + np.array([0, -reach, reach]))
+    return Estimate(value, low, high, n)
+
+
+def variance_ratio(first: Array, second: Array, level: float) -> Estimate:
+    """Return the ratio of two variances, with the interval of the F test."""
+    if (n := len(first)) < 2:
+        return Estimate(math.nan, n=n)
+    value = first.var() / second.var()
+    reach = stats.f.ppf((1 + level) / 2, n - 1, n - 1)
+    return Estimate(value, value / reach, value * reach, n)
+
+
+def largest(estimate: Callable[..., Estimate], groups: list[tuple[Array, Array]]) -> Estimate:
+    """Return the largest of the groups' estimates.
+
+    One group's chance excess could raise the lower end, so that end allows for their number.
+    """
+    alone = np.array([estimate(*group, LEVEL)[:4] for group in groups])
+    together = [estimate(*group, 1 - (1 - LEVEL) / len(groups)).low for group in groups]
+    return Estimate(alone[:, 0].max(), max(together), alone[:, 2].max(), int(alone[:, 3].sum()))

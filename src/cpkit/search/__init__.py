@@ -1,0 +1,1 @@
+"""Starts, runs, stopping and compression, for any model. Arrays only."""

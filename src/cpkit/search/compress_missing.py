@@ -1,0 +1,39 @@
+"""Compression of tensors with missing cells or weights (Bro and Andersson 1998)."""
+
+from dataclasses import replace
+
+from cpkit.algebra.dense import Dense
+from cpkit.algebra.tucker import Tucker, expand
+from cpkit.algebra.weighted import Weighted
+from cpkit.search.compression import Compression, Ranks, sequential
+
+_QUICK_IMPUTATIONS = 2
+
+
+def with_loss(x: Dense, compression: Compression) -> Compression:
+    """Return a complete core that knows what it leaves out of the observed cells."""
+    if not isinstance(x, Weighted):
+        return compression
+    lost = Tucker(compression.core.array, compression.bases).residual_squares(x, 0).sum()
+    return replace(compression, lost=float(lost))
+
+
+def compress_quickly(x: Dense, ranks: Ranks) -> Compression:
+    """Compress well enough to search on. The core is complete, and ignores the weights."""
+    compression = sequential(x.filled, ranks, rough=True)
+    if not isinstance(x, Weighted):
+        return compression
+    x.drop_filled()
+    for _ in range(_QUICK_IMPUTATIONS if x.missing_share else 0):
+        model = compression.core.array, compression.bases
+        compression = sequential(Dense(x.imputed(expand(*model))), ranks, rough=True)
+    return with_loss(x, compression)
+
+
+def compress_alike_modes(x: Weighted, ranks: Ranks) -> Compression | None:
+    """Compress only the modes along which the weights do not vary, so that the core keeps them."""
+    alike = [r if n == 1 else None for r, n in zip(ranks, x.weights.shape, strict=True)]
+    core, bases = (found := sequential(Dense(x.array), alike, rough=True)).core, found.bases
+    if 2 * core.flat.size > x.flat.size:
+        return None
+    return Compression(Weighted(core.array, x.weights), bases)

@@ -1,1 +1,0 @@
-"""CP and compression algorithms on plain arrays."""
