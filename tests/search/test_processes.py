@@ -91,17 +91,21 @@ def heeding_ctrl_c():
 @pytest.mark.parametrize(
     ("name", "module", "options"),
     [
-        ("alternate", "runs", {"solver": "atld"}),
-        ("alternate", "runs", {"solver": "atld", "n_starts": 4, "n_jobs": 2}),
-        ("gauss_newton", "runs", {"init": [None] * 3, "max_iter": 10**9}),
-        ("alternate_with_momentum", "runs", {"constraints": {0: "nonneg"}, "init": [None] * 3}),
-        ("_iterate", "hooi", {"fit": cpkit.tucker, "solver": "als"}),
+        ("alternate", "models.cp.solvers.steps", {"solver": "atld"}),
+        ("alternate", "models.cp.solvers.steps", {"solver": "atld", "n_starts": 4, "n_jobs": 2}),
+        ("gauss_newton", "models.cp.solvers.steps", {"init": [None] * 3, "max_iter": 10**9}),
+        (
+            "alternate_with_momentum",
+            "models.cp.solvers.steps",
+            {"constraints": {0: "nonneg"}, "init": [None] * 3},
+        ),
+        ("_iterate", "search.hooi", {"fit": cpkit.tucker, "solver": "als"}),
     ],
 )
 def test_an_interrupt_ends_the_kernel_that_is_running(name, module, options, monkeypatch):
     x = np.random.default_rng(0).standard_normal((120, 120, 120))
     quiet_fit(x[:9, :9, :9], 8, **options | {"max_iter": 5})
-    owner = sys.modules[f"cpkit.solvers.{module}"]
+    owner = sys.modules[f"cpkit.{module}"]
     real, started, ends, first = getattr(owner, name), [], [], threading.Lock()
 
     def interrupted(*arguments):

@@ -18,10 +18,12 @@ from cpkit.cli.main import main
 @pytest.mark.skipif(os.name != "posix", reason="uses the layout of a POSIX environment")
 def test_the_wheel_carries_a_workflow_that_runs(tmp_path):
     source, environment, project = tmp_path / "source", tmp_path / "env", tmp_path / "my project"
-    unwanted = shutil.ignore_patterns(
-        ".*", "__pycache__", "*.egg-info", "results", "build", "tests"
+    unwanted = shutil.ignore_patterns(".*", "__pycache__", "*.egg-info", "build", "tests")
+    shutil.copytree(
+        ROOT,
+        source,
+        ignore=lambda at, names: unwanted(at, names) | ({"results"} if at == str(ROOT) else set()),
     )
-    shutil.copytree(ROOT, source, ignore=unwanted)
     clean = {name: value for name, value in os.environ.items() if not name.startswith("PYTHON")}
 
     def run(*command, cwd=tmp_path):

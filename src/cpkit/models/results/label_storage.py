@@ -26,6 +26,9 @@ def _native(variable: xr.Variable) -> Any:
     if getattr(variable.dtype, "tz", None):
         return None
     values = np.asarray(variable.values)
+    if variable.dtype.kind in "iub" and values.dtype.kind != variable.dtype.kind:
+        # Whole numbers with a blank among them would come back as fractions.
+        return None
     if values.dtype.kind in "OUT" and all(isinstance(label, str) for label in values.flat):
         texts = values.tolist()
         return None if any(map(_UNSTORABLE.search, values.flat)) else np.array(texts, str)
