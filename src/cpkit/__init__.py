@@ -9,7 +9,7 @@ from cpkit.version import __version__
 
 if TYPE_CHECKING:
     from cpkit import datasets, plot, study, validate
-    from cpkit.errors import ConvergenceWarning, DegeneracyWarning, InputError
+    from cpkit.errors import ConvergenceWarning, DegeneracyWarning, InputError, OutlierWarning
     from cpkit.io.reading import read
     from cpkit.models.arrays import fnnls, fold, khatri_rao, unfold
     from cpkit.models.conversion import from_tensorly

@@ -18,6 +18,10 @@ class DegeneracyWarning(UserWarning):
     """The data leave part of a result open, as when components cancel, vanish or run away."""
 
 
+class OutlierWarning(UserWarning):
+    """A few cells in most samples, such as scatter or spikes, may have bent a fit."""
+
+
 # A warning that is still to be given: its category and its message.
 FitWarning = tuple[type[Warning], str]
 

@@ -103,3 +103,22 @@ def test_an_interrupted_write_leaves_nothing(tmp_path, monkeypatch):
     with pytest.raises(KeyboardInterrupt):
         atomic.write_bytes(tmp_path / "a", b"abc")
     assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize("content", ["parafac", "tucker", "parafac2", "sca", "indscal", "mcr"])
+@pytest.mark.parametrize("version", [1, 2, 3])
+def test_models_of_every_version_have_p_values(content, version):
+    model = cpkit.load(path := FORMATS / f"{content}-{version}.nc")
+    stored, p_values = store.read(path, content)[0], model.outliers["p_value"]
+    assert ((p_values > 0) & (p_values <= 1)).all()
+    assert ("p_value" in stored) == (version == 3)
+    assert_allclose(model.outliers["residual_distance"], stored["residual_distance"])
+
+
+@pytest.mark.parametrize("content", ["parafac", "tucker"])
+def test_cellwise_models_of_version_3(content):
+    model = cpkit.load(FORMATS / f"{content}-3.nc")
+    x = read_block(FORMATS / "tensors-1.nc", "tensors")[0][1]["x"].values.copy()
+    x[3, 1, 2] += 50
+    assert model.outlying_cells.values[3, 1, 2]
+    assert (model.project(x)["outlying_cells"] == model.outlying_cells).all()

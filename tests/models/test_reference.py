@@ -40,7 +40,7 @@ def test_classical_fits_of_rrcov3way(name):
     model = fit_case(case, solver="als", tol=1e-13, max_iter=50_000)
     assert model.sse == pytest.approx(case["sse"], rel=1e-7)
     assert model.fit_percent == pytest.approx(case["fit_percent"], rel=1e-7)
-    for member, values in model.outliers.drop_vars("kind").items():
+    for member, values in model.outliers.drop_vars(["kind", "p_value", "stands_out"]).items():
         assert_allclose(values, case[member], rtol=2e-3)
 
 

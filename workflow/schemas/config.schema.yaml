@@ -336,3 +336,4 @@ $defs:
           coverage: {type: number, minimum: 0.5, maximum: 1}
           pca_rank: {$ref: "#/$defs/count"}
           quantile: {type: number, exclusiveMinimum: 0.5, exclusiveMaximum: 1}
+          cells: {type: boolean}

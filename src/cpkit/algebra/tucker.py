@@ -31,6 +31,11 @@ def folding(rows: Array, mode: int, shape: Sequence[int]) -> Array:
     return slabs.transpose(*range(1, mode + 1), 0, *range(mode + 1, len(shape)))
 
 
+def with_mode_first(mode: int, order: int) -> list[int]:
+    """Return the modes with this one first."""
+    return sorted(range(order), key=lambda other: other != mode)
+
+
 def replaced(matrices: Matrices, mode: int, matrix: Array | None) -> tuple[Array | None, ...]:
     """Return the matrices with another one in ``mode``."""
     return (*matrices[:mode], matrix, *matrices[mode + 1 :])
@@ -79,6 +84,13 @@ class Tucker(NamedTuple):
         matrix = self.matrices[mode]
         return unfolding(self.core, mode) if matrix is None else matrix
 
+    def design(self, mode: int) -> Array:
+        """Return what the cells of a slab of ``mode`` are regressed on, to give its `scores`."""
+        core = self.core
+        if self.matrices[mode] is None:
+            core = folding(np.eye(core.size // core.shape[mode]), mode, core.shape)
+        return unfolding(expand(core, replaced(self.matrices, mode, None)), mode).T
+
     def with_scores(self, mode: int, scores: Array) -> "Tucker":
         """Return the tensor of other samples, which have these `scores`."""
         if self.matrices[mode] is None:
@@ -102,13 +114,10 @@ class Tucker(NamedTuple):
         return Tucker(self.core, replaced(self.matrices, mode, scores))
 
     def _regress_weighted(self, x: Weighted, mode: int) -> "Tucker":
-        others, core = replaced(self.matrices, mode, None), self.core
         whole_modes = [m for m, matrix in enumerate(self.matrices) if matrix is None]
         if mode in whole_modes and len(whole_modes) > 1:
             return self._regress_jointly(x, whole_modes)
-        if self.matrices[mode] is None:
-            core = folding(np.eye(core.size // core.shape[mode]), mode, core.shape)
-        design = unfolding(expand(core, others), mode)
+        design = self.design(mode).T
         # Orthonormal rows keep the normal equations as well conditioned as the gaps allow.
         lengths = np.linalg.norm(design, axis=1).clip(np.finfo(float).tiny)
         left, values, axes = np.linalg.svd(design / lengths[:, None], full_matrices=False)

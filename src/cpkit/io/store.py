@@ -19,12 +19,12 @@ from cpkit.version import __version__
 # The newest format of each kind of file, or for a further model that of "parafac".
 # Unless a new one only adds, it needs a migration in `read`.
 FORMAT_VERSIONS = {
-    "parafac": 2,
-    "tucker": 2,
-    "parafac2": 2,
-    "sca": 2,
-    "indscal": 2,
-    "mcr": 2,
+    "parafac": 3,
+    "tucker": 3,
+    "parafac2": 3,
+    "sca": 3,
+    "indscal": 3,
+    "mcr": 3,
     "tensors": 1,
     "cores": 1,
     "fits": 1,
@@ -33,6 +33,10 @@ FORMAT_VERSIONS = {
     "decision": 1,
     "resamples": 1,
 }
+
+
+def _newest(content: str) -> int:
+    return FORMAT_VERSIONS.get(content, FORMAT_VERSIONS["parafac"])
 
 
 def to_json(value: object) -> str:
@@ -48,21 +52,12 @@ def to_json(value: object) -> str:
     return json.dumps(plain(value), default=str)
 
 
-def write(
-    dataset: xr.Dataset,
-    path: PathLike,
-    content: str,
-    settings: Mapping[str, Any],
-    version: int | None = None,
-) -> None:
-    """Store a dataset, stamped with its kind of ``content``, its software and its format version.
-
-    That is the newest, unless an earlier ``version`` holds it all.
-    """
+def write(dataset: xr.Dataset, path: PathLike, content: str, settings: Mapping[str, Any]) -> None:
+    """Store a dataset, stamped with its kind of ``content``, software and format version."""
     # A stale encoding would cut labels short.
     stamped = dataset.drop_encoding().assign_attrs(
         cpkit_content=content,
-        format_version=version or FORMAT_VERSIONS[content],
+        format_version=_newest(content),
         cpkit_version=__version__,
         software=to_json(software()),
         settings=to_json(settings),
@@ -85,7 +80,7 @@ def read(path: PathLike, *contents: str) -> tuple[xr.Dataset, dict[str, Any]]:
         raise InputError(f"{source} was not saved by cpkit. Open it with xarray instead.")
     if found not in contents:
         raise InputError(f"{source} holds {found!r}, not {' or '.join(map(repr, contents))}.")
-    if version > (newest := FORMAT_VERSIONS.get(found, FORMAT_VERSIONS["parafac"])):
+    if version > (newest := _newest(found)):
         raise InputError(
             f"{source} has format version {version}, and this cpkit reads up to {newest}. "
             "Upgrade cpkit."

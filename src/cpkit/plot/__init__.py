@@ -7,7 +7,7 @@ from cpkit.lazy import exports
 if TYPE_CHECKING:
     from cpkit.plot.components import loadings, per_component
     from cpkit.plot.landscapes import landscape
-    from cpkit.plot.outliers import outlier_map, outlier_maps, scree
+    from cpkit.plot.outliers import cell_map, outlier_map, outlier_maps, scree
     from cpkit.plot.planes import group_space, joint_biplot, paired_components, trajectories
     from cpkit.plot.regression import predictions
 

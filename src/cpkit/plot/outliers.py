@@ -1,15 +1,20 @@
-"""Outlier maps, and the scree plot that helps to set up a robust fit."""
+"""Outlier maps, cell maps, and the scree plot that helps to set up a robust fit."""
+
+from typing import Any
 
 import numpy as np
+import xarray as xr
 from matplotlib.axes import Axes
+from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from cpkit.errors import InputError, whole_number
+from cpkit.models.results.diagnosed import significance_of
 from cpkit.models.results.fitted import Fitted
 from cpkit.models.results.model import Model
 from cpkit.plot.names import keep_clear, name_points
-from cpkit.plot.style import COLOURS, MARKERS, Panels, one_panel, panels
+from cpkit.plot.style import COLOURS, MARKERS, Panels, axis_title, literal, one_panel, panels, short
 
 _KIND_COLOURS = {
     "regular": "0.55",
@@ -17,10 +22,13 @@ _KIND_COLOURS = {
     "residual": COLOURS[2],
     "bad_leverage": COLOURS[1],
 }
+_MOST_TICKS = 20
 
 
 def outlier_map(model: Fitted, ax: Axes | None = None, *, n_labels: int = 10) -> Axes:
     """Plot each sample's residual distance against its score distance, with both cutoffs.
+
+    The samples that stand out are ringed.
 
     Parameters
     ----------
@@ -29,8 +37,8 @@ def outlier_map(model: Fitted, ax: Axes | None = None, *, n_labels: int = 10) ->
     ax : Axes, optional
         Where to draw; by default a new figure.
     n_labels : int
-        The most flagged samples to name, from the farthest. A name that would cover another, or
-        a point, is left out.
+        The most samples to name: those that stand out, and then in grey the others past a cutoff.
+        A name that would cover another, or a point, is left out.
 
     Returns
     -------
@@ -64,13 +72,28 @@ def outlier_map(model: Fitted, ax: Axes | None = None, *, n_labels: int = 10) ->
     limits = 1.12 * np.maximum(points.max(axis=0), cutoffs)
     ax.set(xlim=(0, limits[0]), ylim=(0, limits[1]))
     ax.set(xlabel="Score distance", ylabel="Residual distance")
+
+    # The fits that a study stores have only the published diagnostics.
+    p_values, standing = np.ones(len(kinds)), np.zeros(len(kinds), bool)
+    if outliers.data_vars.keys() & {"p_value", "p_value_"}:
+        p_values, standing = significance_of(outliers)
+    if standing.any():
+        ring: dict[str, Any] = {
+            "markersize": 11,
+            "markerfacecolor": "none",
+            "markeredgecolor": "0.1",
+        }
+        ax.plot(*points[standing].T, "o", label="stands out", clip_on=False, **ring)
     ax.legend(fontsize="small")
 
     names = outliers[model.sample_dim].values
-    farthest = np.argsort(-(points / cutoffs).max(axis=1), kind="stable")
-    flagged = farthest[kinds[farthest] != "regular"][:n_labels]
+    order = np.lexsort((-(points / cutoffs).max(axis=1), np.where(standing, p_values, 1.0)))
+    flagged = order[(standing | (kinds != "regular"))[order]][:n_labels]
     keep_clear(ax, points)
+    earlier = len(ax.texts)
     name_points(ax, points[flagged], list(names[flagged]), insist=True)
+    for text in ax.texts[earlier + int(standing.sum()) :]:
+        text.set_color("0.4")
     return ax
 
 
@@ -104,6 +127,58 @@ def outlier_maps(
     for panel in axes:
         panel.set(xlim=limits[0], ylim=limits[1])
     return figure
+
+
+def cell_map(model: Model, ax: Panels = None) -> Figure:
+    """Show the outlying cells of a cellwise fit: in which samples, and at which places.
+
+    The first panel has a row for each sample, shaded by the share of outlying cells along the next
+    mode. A sample that is bad throughout is a dark row, and one that stands out has a red name. The
+    second shows in what share of the samples each place is outlying, where scatter forms a ridge.
+
+    Parameters
+    ----------
+    model : Model
+        A fit with ``Robust(cells=True)``. Past three modes, the second panel averages the rest.
+    ax : sequence of two Axes, optional
+        Where to draw; by default a new figure.
+
+    Returns
+    -------
+    Figure
+
+    References
+    ----------
+    Rousseeuw and Van den Bossche (2018); Hubert and Hirari (2024).
+    """
+    if (cells := model.outlying_cells) is None:
+        raise InputError("Only a cellwise fit marks cells. Use robust=cpkit.Robust(cells=True).")
+    figure, (by_sample, by_place) = panels(ax, 2, (5.0, 4.2))
+    cells = cells.transpose(model.sample_dim, ...)
+    cells = cells.sortby([dim for dim in cells.dims[1:] if cells[dim].dtype.kind in "fiu"])
+    shading: dict[str, Any] = {"cmap": "Greys", "vmin": 0, "vmax": 100, "aspect": "auto"}
+    shading["interpolation"] = "nearest"
+    by_sample.imshow(100 * cells.mean(cells.dims[2:]).values, **shading)
+    _label_entries(by_sample.xaxis, cells[cells.dims[1]])
+    standing = significance_of(model.outliers)[1]
+    named = np.flatnonzero(standing | (len(cells) <= _MOST_TICKS))[:_MOST_TICKS]
+    by_sample.set_yticks(named, map(short, cells[model.sample_dim].values[named]), size="small")
+    for text, stands_out in zip(by_sample.get_yticklabels(), standing[named], strict=True):
+        text.set_color(COLOURS[1] if stands_out else "0.1")
+    by_sample.set(ylabel=literal(model.sample_dim))
+
+    places = 100 * cells.mean([model.sample_dim, *cells.dims[3:]])
+    image = by_place.imshow(places.values, origin="lower", **shading)
+    for axis, dim in zip((by_place.yaxis, by_place.xaxis), places.dims, strict=True):
+        _label_entries(axis, places[dim])
+    figure.colorbar(image, ax=by_place, label="Outlying (%)")
+    return figure
+
+
+def _label_entries(axis: Axis, labels: xr.DataArray) -> None:
+    shown = np.unique(np.linspace(0, len(labels) - 1, 6).round().astype(int))
+    axis.set_ticks(shown, list(map(short, labels.values[shown])))
+    axis.set_label_text(axis_title(labels))
 
 
 def scree(model: Model, ax: Axes | None = None) -> Axes:

@@ -16,7 +16,7 @@ from cpkit.constraints.feasible import restore_fixed
 from cpkit.errors import ConvergenceWarning, FitWarning
 from cpkit.models.cp.options import read_options
 from cpkit.models.cp.result import CPModel
-from cpkit.models.cp.robust import RobustCP
+from cpkit.models.cp.robust import CellwiseCP, RobustCP, Solution
 from cpkit.models.cp.solvers.out_of_core import fit_out_of_core
 from cpkit.models.cp.solvers.scores import score_samples
 from cpkit.models.cp.solvers.steps import CPOptions
@@ -30,6 +30,7 @@ from cpkit.models.fitting.outcome import (
     gap_warnings,
     warn,
 )
+from cpkit.models.fitting.patterns import cell_warnings, with_shared_component
 from cpkit.models.fitting.search import SearchRequest, Start
 from cpkit.models.inputs.cell_values import CellValues
 from cpkit.models.inputs.compressed import Compressed, Ranks
@@ -38,6 +39,8 @@ from cpkit.models.inputs.labels import Mode
 from cpkit.models.inputs.options import Integrated, Robust
 from cpkit.models.inputs.preprocessing import Steps
 from cpkit.models.registry import SOLVERS
+from cpkit.robust.cells import SampleRows
+from cpkit.robust.concentration import Trial
 from cpkit.robust.robpca import sample_rows
 from cpkit.search.runs import Run, best_run
 from cpkit.search.workers import fit_threads
@@ -94,7 +97,7 @@ def parafac(
         "smooth", "periodic", "monotone", "unimodal", a code of multiway, `Smooth`, `Unimodal`,
         `Pattern` or `Fixed`. They hold in the original space, whatever the compression.
     robust : bool or Robust
-        Whether, and how, to resist outlying samples.
+        Whether, and how, to resist outlying samples or cells.
     preprocess : sequence of Center, Scale, Ilr or Clr, optional
         Steps to fit and apply in order. The model keeps them, and applies them to new samples.
     weights, uncertainties : DataArray or array_like, optional
@@ -121,6 +124,8 @@ def parafac(
     DegeneracyWarning
         If two components cancel each other, one is zero, gaps leave a loading open, or a
         component runs away inside them.
+    OutlierWarning
+        If a few cells in most samples hold the residuals, and the fit is not a cellwise one.
 
     References
     ----------
@@ -173,16 +178,36 @@ def samples_first(options: CPOptions, order: list[int]) -> CPOptions:
 
 def _robust(data: FitData[Dense], options: CPOptions) -> tuple[list[Run], CPModel]:
     """Fit with the samples first. Each subset is compressed anew: outliers bend shared bases."""
-    order = data.samples_first
-    x = data.x.transposed(order)
-    data, search = data.concentrated(sample_rows(x), options.rank)
-    fitter = RobustCP(x, samples_first(options, order), search)
-    trial = fitter.solve()
+    order, mode, given = data.samples_first, data.sample_mode, data.x
+    x, inner = data.x.transposed(order), samples_first(options, order)
+    if data.robust is not None and data.robust.cells:
+        data, fitter, trial = _cellwise(data, x, inner)
+    else:
+        data, search = data.concentrated(sample_rows(x), options.rank)
+        trial = (fitter := RobustCP(x, inner, search)).solve()
     runs, factors = trial.model
-    tied = trial.subset if options.on(data.sample_mode).ties_entries else None
-    record = SearchRecord(runs, best_run(runs), fitter.n_iter)
-    factors = standard_form(factors[np.argsort(order)], data.sample_mode, options.constraints)[0]
-    return runs, cp_model(data, options, factors, record, tied)
+    tied = trial.subset if options.on(mode).ties_entries else None
+    factors = standard_form(factors[np.argsort(order)], mode, options.constraints)[0]
+    model = cp_model(
+        data, options, factors, SearchRecord(runs, best_run(runs), fitter.n_iter), tied
+    )
+    return runs, with_shared_component(model, given) if options.solver == "auto" else model
+
+
+def _cellwise(
+    data: FitData[Dense], x: Dense, options: CPOptions
+) -> tuple[FitData[Dense], RobustCP, Trial[Solution]]:
+    rows = SampleRows.of(x)
+    found = data.search_cells(rows, CellwiseCP(options), options.rank, options.n_starts)
+    data, search = data.concentrated(sample_rows(found.cleaned), options.rank)
+    fitter = RobustCP(found.cleaned, options, search)
+    runs, factors = fitter.finish(found.inliers, found.state[0]).model
+    data = data.screened(rows, found, khatri_rao(unpack(factors, x.shape)[1:]))
+    return (
+        data,
+        fitter,
+        replace(fitter, x=data.x.transposed(data.samples_first)).scored(found.inliers, runs),
+    )
 
 
 def cp_model(
@@ -254,3 +279,4 @@ def _warnings(
         lambda mode: khatri_rao(matrices[:mode] + matrices[mode + 1 :]),
     )
     yield from gap_warnings(model, data.x)
+    yield from cell_warnings(model, data.x)

@@ -32,7 +32,11 @@ def read_options(
     search = read_search(data, asked, solvers, rank + EXTRA_CORE_RANK)
     solver, init = search["solver"], asked.init
     found = read_constraints(constraints, labels, ranks, data.parts_mode)
-    restricted = isinstance(data.x, Weighted) or any(constraint.code for constraint in found)
+    restricted = (
+        isinstance(data.x, Weighted)
+        or data.is_cellwise
+        or any(constraint.code for constraint in found)
+    )
     if restricted and not SOLVERS[solver].least_squares:
         raise InputError(
             f"{solver.upper()} has no least-squares step to take constraints, weights or "

@@ -13,6 +13,7 @@ from cpkit.array_types import Array, Integers
 from cpkit.constraints.constraint import BINDS_SIGN
 from cpkit.constraints.table import words_of
 from cpkit.errors import InputError, unknown
+from cpkit.models.arrays import khatri_rao
 from cpkit.models.cp.solvers.consistency import core_consistency, least_squares_core, superdiagonal
 from cpkit.models.cp.solvers.scores import score_samples
 from cpkit.models.inputs.cell_values import CellValues
@@ -49,6 +50,9 @@ class CPModel(Model):
 
     def _tensor(self) -> Array:
         return cp_to_tensor(self._matrices)
+
+    def _design(self) -> Array:
+        return khatri_rao([m for mode, m in enumerate(self._matrices) if mode != self._sample_mode])
 
     def _score(self, x: Any) -> tuple[Array, Array]:
         mode = self._sample_mode
@@ -168,7 +172,7 @@ class CPModel(Model):
         """
         if divisor not in ("rank", "core"):
             raise unknown("divisor", divisor, ("rank", "core"))
-        cells = self._own_cells(x, weights=weights, uncertainties=uncertainties)
+        cells = self._kept_cells(x, weights=weights, uncertainties=uncertainties)
         ideal = superdiagonal(self._scores.shape[1], len(self._matrices))
         standard = self._standardized(np.ones(1), "norm", self._sample_mode)
         core = standard._best_core(cells.values, self._weights_for(cells), ideal)

@@ -5,12 +5,16 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from cpkit.algebra.components import unit_components
-from cpkit.algebra.dense import Dense, pack, unpack
+from cpkit.algebra.dense import Dense, khatri_rao, pack, unpack
+from cpkit.algebra.weighted import Weighted
 from cpkit.array_types import Array, Mask
+from cpkit.constraints.constraint import Constraint
 from cpkit.constraints.feasible import restore_fixed
+from cpkit.constraints.table import NONNEG
 from cpkit.models.cp.solvers.auto import fit_auto
 from cpkit.models.cp.solvers.polish import refine
 from cpkit.models.cp.solvers.scores import score_samples
+from cpkit.models.cp.solvers.starts import constrain, make_target, random_factors
 from cpkit.models.cp.solvers.steps import CPOptions
 from cpkit.models.registry import SOLVERS
 from cpkit.robust.concentration import Concentration, Fit, Trial, comparable_distances
@@ -18,6 +22,7 @@ from cpkit.search.runs import Run, best_run
 
 # The starts on a subset, and the best one's packed factors with scores for all samples.
 Solution = tuple[list[Run], Array]
+State = tuple[Array, tuple[int, ...]]
 
 
 @dataclass
@@ -44,6 +49,16 @@ class RobustCP:
         if not self.options.on(0).ties_entries:
             return trial
         return search.settle(lambda *step: self._tie(fit(*step)), self._tie(trial))
+
+    def finish(self, subset: Mask, factors: Array) -> Trial[Solution]:
+        """Carry a fit of these samples to its optimum."""
+        options = replace(self.options.on_subset(subset), init=factors, n_starts=1)
+        return self.scored(subset, SOLVERS[options.solver].fit(self.x.take(subset), options))
+
+    def scored(self, subset: Mask, runs: list[Run]) -> Trial[Solution]:
+        """Return the best of these fits of a subset, with scores for all samples."""
+        trial = self._score(subset, runs)
+        return self._tie(trial) if self.options.on(0).ties_entries else trial
 
     def _fit_published(self, subset: Mask, _: Trial[Solution] | None) -> Trial[Solution]:
         # As published, every step starts afresh.
@@ -98,3 +113,42 @@ class RobustCP:
     def _trial(self, runs: list[Run], factors: Array, subset: Mask) -> Trial[Solution]:
         squares, counts = self.x.residual_squares(factors, 0), self.x.slab_counts(0)
         return Trial((runs, factors), subset, comparable_distances(squares, counts))
+
+
+@dataclass(frozen=True)
+class CellwiseCP:
+    """The weighted sweeps of `cpkit.robust.cellwise`. A state is packed factors and their shape."""
+
+    options: CPOptions
+
+    def _options(self, subset: Mask) -> CPOptions:
+        # Other constraints on the scores wait for the last fit, when the samples are settled.
+        first = self.options.on(0)
+        first = Constraint(first.code & NONNEG) if first.ties_entries else first.take(subset)
+        return replace(self.options, constraints=(first, *self.options.constraints[1:]))
+
+    def start(self, x: Weighted, subset: Mask, number: int) -> State:
+        options = self._options(subset)
+        if number == 0 and not isinstance(options.init, str):
+            return self.carry((options.init, x.shape), x, subset)
+        factors = random_factors(
+            replace(options, n_starts=number + 1), x.shape, -1.0 * (number % 2)
+        )[-1]
+        return self._feasible(factors, x, subset)
+
+    def _feasible(self, factors: Array, x: Weighted, subset: Mask) -> State:
+        run, options = Run(factors, 0), self._options(subset)
+        constrain(run, x, options, None, make_target(x, options))
+        return run.factors, x.shape
+
+    def improve(self, state: State, x: Weighted, subset: Mask, sweeps: int) -> State:
+        run = Run(state[0].copy(), sweeps)
+        make_target(x, self._options(subset)).descend(run, 0.0, 1e-5, sweeps)
+        return run.factors, x.shape
+
+    def carry(self, state: State, x: Weighted, subset: Mask) -> State:
+        return self._feasible(score_samples(x, state[0], 0, self.options.score_signs(0)), x, subset)
+
+    def parts(self, state: State) -> tuple[Array, Array]:
+        scores, *loadings = unpack(*state)
+        return scores, khatri_rao(loadings)

@@ -9,6 +9,7 @@ import numpy as np
 
 from cpkit.algebra.dense import Dense
 from cpkit.algebra.slices import Slices
+from cpkit.algebra.tucker import with_mode_first
 from cpkit.array_types import Array, Mask
 from cpkit.errors import InputError
 from cpkit.models.inputs.cell_values import piece_by_piece
@@ -23,9 +24,12 @@ from cpkit.models.inputs.preprocessing import (
     parts_mode,
     read_steps,
 )
+from cpkit.models.results.cell_findings import CellFindings, cell_findings
 from cpkit.models.results.diagnosed import ResultFields
 from cpkit.models.results.model import check_names
 from cpkit.models.results.trace import Trace
+from cpkit.robust.cells import SampleRows
+from cpkit.robust.cellwise import Cellwise, CellwiseFit, State, Sweeps
 from cpkit.robust.concentration import Concentration, comparable_distances
 from cpkit.robust.cutoffs import Limits, residual_cutoff, rounding_floor, score_limits
 from cpkit.robust.robpca import Robpca
@@ -116,6 +120,7 @@ class FitData(Generic[Data]):
     # Of a robust fit: the samples in its subsets, and what its first ROBPCA found.
     h: int | None = None
     pca_eigenvalues: Array | None = None
+    cells: CellFindings | None = None
 
     @property
     def labels(self) -> Labels:
@@ -152,7 +157,7 @@ class FitData(Generic[Data]):
     @property
     def samples_first(self) -> list[int]:
         """The order of the modes in a robust fit."""
-        return sorted(range(len(self.labels.dims)), key=lambda mode: mode != self.sample_mode)
+        return with_mode_first(self.sample_mode, len(self.labels.dims))
 
     def concentrated(self, rows: Array, rank: int) -> tuple[Self, Concentration[Any]]:
         """Return the data with the robust settings filled in, and the search for the inliers.
@@ -168,6 +173,27 @@ class FitData(Generic[Data]):
         filled = replace(self, robust=robust, h=h, pca_eigenvalues=robpca.eigenvalues(pca_rank))
         return filled, Concentration(robpca, pca_rank, robust.quantile)
 
+    @property
+    def is_cellwise(self) -> bool:
+        return self.robust is not None and self.robust.cells
+
+    def search_cells(
+        self, rows: SampleRows, model: Sweeps[State], rank: int, n_starts: int
+    ) -> CellwiseFit[State]:
+        """Find the outlying cells and samples, once it is clear that there are enough samples."""
+        assert self.robust is not None
+        subset_size(self.robust, len(rows.values), rank, self.labels.dims[self.sample_mode])
+        return Cellwise(rows, model, self.robust.coverage, n_starts).fit()
+
+    def screened(
+        self: "FitData[Dense]", rows: SampleRows, found: CellwiseFit[Any], design: Array
+    ) -> "FitData[Dense]":
+        """Return the data without the cells that are outlying under the final loadings."""
+        screening = found.rule.screen(rows, design)
+        x = rows.without(screening.left_out).transposed(np.argsort(self.samples_first).tolist())
+        cells = cell_findings(found.rule, screening, found.inliers, x.shape, self.sample_mode)
+        return replace(self, x=x, cells=cells)
+
     def judge(self, squares: Array, must_count: Mask | None = None) -> ResidualCutoff:
         """Find the residual cutoff, which is raised if need be to let ``must_count`` in."""
         distances = comparable_distances(squares, self.slab_counts, self.most_cells)
@@ -175,7 +201,9 @@ class FitData(Generic[Data]):
         if must_count is not None:
             cutoff = max(cutoff, float(distances[must_count].max()) * (1 + 1e-12))
         counted = distances <= (np.inf if self.robust is None else cutoff)
-        return ResidualCutoff(squares, distances, cutoff, counted)
+        return ResidualCutoff(
+            squares, distances, cutoff, self.cells.inliers if self.cells else counted
+        )
 
     def result_fields(
         self,
@@ -219,6 +247,7 @@ class FitData(Generic[Data]):
             "_residual_distances": judged.distances,
             "_limits": Limits(ellipsoid, judged.cutoff, score_cutoff),
             "_pca_eigenvalues": self.pca_eigenvalues,
+            "_cells": self.cells,
             "_trace": Trace.of(runs, run, sse if is_exact else None),
             "_settings": settings | shared,
         }

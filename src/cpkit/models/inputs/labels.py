@@ -24,6 +24,10 @@ _LARGEST, _SMALLEST = 1e100, 1e-100
 MOST_CELLS = 2**31
 
 
+# Arrays by name, each with its dimensions.
+Variables = dict[str, tuple[tuple[Hashable, ...], Any]]
+
+
 def _copies(
     coords: Mapping[Hashable, xr.Variable], indexes: Mapping[Hashable, Any]
 ) -> dict[Hashable, xr.Variable]:

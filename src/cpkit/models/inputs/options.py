@@ -4,7 +4,7 @@ from dataclasses import KW_ONLY, dataclass
 
 import numpy as np
 
-from cpkit.errors import InputError, number_in, unknown, whole_number
+from cpkit.errors import InputError, flag, number_in, unknown, whole_number
 from cpkit.models.inputs.labels import Labels
 
 
@@ -58,18 +58,23 @@ class Robust:
         Components in the initial ROBPCA. The default is the rank of the sample mode.
     quantile : float
         The quantile of both cutoffs.
+    cells : bool
+        Whether to resist outlying cells too, such as scatter or spikes, in CP and Tucker. The model
+        is then fitted to the other cells of the samples that do not stand out by their residuals.
 
     References
     ----------
-    Engelen and Hubert (2011); Todorov et al. (2023).
+    Engelen and Hubert (2011); Todorov et al. (2023); Hubert and Hirari (2024) for cells.
     """
 
     mode: int | str = _FIRST
     coverage: float = 0.75
     pca_rank: int | None = None
     quantile: float = 0.975
+    cells: bool = False
 
     def __post_init__(self) -> None:
+        flag("cells", self.cells)
         number_in("coverage", self.coverage, 0.5, 1)
         number_in("quantile", self.quantile, 0.5, 1, "()")
         if self.pca_rank is not None:

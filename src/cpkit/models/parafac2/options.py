@@ -55,6 +55,10 @@ def read_slice_data(given: object, least_rows: int, asked: DataRequest) -> Slice
     values, labels, layout = read_slices(given, mode, "slices")
     asked = asked.with_cells(padded_like, given)._replace(sample_mode=layout.sample_mode)
     cells, robust = read_cells(values, labels, asked)
+    if robust and robust.cells:
+        raise InputError(
+            "Robust(cells=True) is for CP and Tucker. In slices, make the bad cells missing."
+        )
     _check_steps(cells, layout)
     x, present = stack(cells, cells.weights, layout, least_rows, "slices")
     return SliceData(FitData(x, cells.preprocessing, cells.weights, robust), layout, present)

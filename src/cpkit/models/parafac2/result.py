@@ -22,12 +22,12 @@ from cpkit.models.cp.solvers.consistency import least_squares_core
 from cpkit.models.inputs.alignment import align_samples
 from cpkit.models.inputs.cell_values import beside_samples
 from cpkit.models.inputs.cells import prepare_cells
-from cpkit.models.inputs.intake import is_collection
 from cpkit.models.inputs.labels import Labels
 from cpkit.models.inputs.matching import match_mode
 from cpkit.models.parafac2.covariates import read_covariates
+from cpkit.models.parafac2.new_slices import is_one_slice, padded_slices
 from cpkit.models.parafac2.profiles import profile_spans, subspace_items
-from cpkit.models.parafac2.ragged import Layout, padded_like, read_slices, stack, tensor_layout
+from cpkit.models.parafac2.ragged import Layout, padded_like, stack, tensor_layout
 from cpkit.models.parafac2.solvers.descent import SliceFit
 from cpkit.models.parafac2.solvers.scores import score_slices
 from cpkit.models.results import storage
@@ -175,39 +175,12 @@ class SliceModel(CPModel):
         slices = len(self._present) if mode == self._row_mode and by == "norm" else 1
         return super()._resized(mode, sizes * math.sqrt(slices), by, absorb)
 
-    def _is_one_slice(self, given: Any) -> bool:
-        return not is_collection(given) and np.ndim(given) == len(self._labels.dims) - 1
-
-    def _padded(self, new: Any, what: str) -> tuple[Any, Labels, Layout | None]:
-        """Return a tensor, and its labels: with rows of its own, unless a step shares them."""
-        model, mode, row_mode = self._labels, self._sample_mode, self._row_mode
-        new, layout = [new] if self._is_one_slice(new) else new, None
-        if is_collection(new):
-            values, own, layout = read_slices(new, None, what)
-            if values.ndim != len(model.dims):
-                raise InputError(
-                    f"{what} has slices of {values.ndim - 1} modes, not {len(model.dims) - 1}."
-                )
-            others = [dim for dim in model.dims if dim != model.dims[mode]]
-            new = own.attach(values)
-            if set(own.dims[:-1]) != set(others):
-                new = new.rename(dict(zip(own.dims, [*others, model.dims[mode]], strict=True)))
-        shared_rows = what == "x" or any(
-            step.spans(row_mode) and not step.spans(mode)
-            for step in self._preprocessing._operations
-        )
-        if not shared_rows:
-            dim = model.dims[row_mode]
-            if isinstance(new, xr.DataArray) and dim in new.dims:
-                rows = Labels.of(new).along(new.dims.index(dim))
-            else:
-                rows = Labels((dim,), np.shape(new)[row_mode : row_mode + 1] or (0,))
-            model = model.replaced(row_mode, rows)
-        return new, model, layout
-
     def _read(self, new: Any, what: str) -> tuple[Array, Labels, Layout]:
         """Return slices in the model's layout."""
-        mode, (tensor, model, layout) = self._sample_mode, self._padded(new, what)
+        mode, (tensor, model, layout) = (
+            self._sample_mode,
+            padded_slices(self, self._row_mode, new, what),
+        )
         values, labels = align_samples(tensor, model, mode, what)
         if layout is None:
             return values, labels, tensor_layout(labels, mode)
@@ -235,9 +208,9 @@ class SliceModel(CPModel):
     def _align_beside(self, given: Any, name: str, new: Any, what: str) -> Array | None:
         if given is None:
             return None
-        if self._is_one_slice(new):
+        if is_one_slice(self, new):
             given, new = [given] if np.shape(given) == np.shape(new) else given, [new]
-        tensor, model, _ = self._padded(new, what)
+        tensor, model, _ = padded_slices(self, self._row_mode, new, what)
         return beside_samples(padded_like(given, new, name), tensor, model, self._sample_mode, name)
 
     def _take_new(self, new: object, **weighting: object) -> tuple[Any, Labels]:
@@ -290,6 +263,16 @@ class SliceModel(CPModel):
             self._distances(scores, lengths), self._distances(-scores, lengths)
         )
         return nearer
+
+    def _points(self, scores: Array, x: Any = None) -> Array:
+        lengths = x.lengths if isinstance(x, Slices) else np.resize(self._lengths, len(scores))
+        per_row = self._profile_lengths(lengths) / np.sqrt(lengths)
+        return scores * self._usual_signs(scores, lengths) * per_row[:, None]
+
+    @property
+    def _sample_parameters(self) -> float:
+        rank = int(self._scores.shape[1])
+        return rank * (float(self._lengths.mean()) - (rank - 1) / 2 * (self._kind != "p"))
 
     def _best_core(self, values: Array, weights: Array | None, ideal: Array) -> Array:
         if self.can_rotate:

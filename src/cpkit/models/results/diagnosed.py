@@ -2,22 +2,23 @@
 
 import copy
 from abc import abstractmethod
-from collections.abc import Hashable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, ClassVar, TypedDict
 
 import numpy as np
 import xarray as xr
 
+from cpkit.algebra.tucker import unfolding
 from cpkit.array_types import Array, Mask
-from cpkit.models.inputs.labels import Labels
+from cpkit.models.inputs.labels import Labels, Variables
 from cpkit.models.inputs.preprocessing import Preprocessing, ilr_basis_of
+from cpkit.models.results.cell_findings import CellFindings
 from cpkit.models.results.components import Components, label_columns
 from cpkit.models.results.trace import StoredTrace, Trace, as_dataset
 from cpkit.robust.cutoffs import Limits
-
-# Arrays by name, each with its dimensions.
-Variables = dict[str, tuple[tuple[Hashable, ...], Any]]
+from cpkit.robust.significance import Samples, Significance, stand_out
 
 
 class ResultFields(TypedDict):
@@ -41,6 +42,7 @@ class ResultFields(TypedDict):
     _limits: Limits
     _pca_eigenvalues: Array | None
     _trace: Trace | StoredTrace
+    _cells: CellFindings | None
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -63,6 +65,9 @@ class Diagnosed(Components):
     _limits: Limits
     _pca_eigenvalues: Array | None
     _trace: Trace | StoredTrace
+    _cells: CellFindings | None = None
+    # The rejected samples that share one further component, if any do.
+    _sharing: Mask | None = None
 
     # What its files say that they hold.
     _CONTENT: ClassVar[str]
@@ -94,9 +99,20 @@ class Diagnosed(Components):
 
     @property
     def outliers(self) -> xr.Dataset:
-        """Each sample's residual distance, score distance and kind, and both cutoffs."""
+        """Each sample's ``p_value`` and whether it ``stands_out``, and the published diagnostics.
+
+        Those are the residual distance, the score distance, both cutoffs and the ``kind``. A
+        cellwise fit adds the ``outlying_share`` of the sample's cells.
+        """
         samples = self._labels.along(self._sample_mode)
         return samples.dataset(self._judge_fitted(samples))
+
+    @property
+    def outlying_cells(self) -> xr.DataArray | None:
+        """Which cells a fit with ``Robust(cells=True)`` found outlying; None for any other fit."""
+        if self._cells is None:
+            return None
+        return self._labels.without_units().attach(self._cells.outlying.copy()).rename("outlying")
 
     @property
     def r_squared(self) -> float:
@@ -141,6 +157,8 @@ class Diagnosed(Components):
 
     @property
     def _counted(self) -> Mask:
+        if self._cells is not None:
+            return self._cells.inliers
         cutoff = self._limits.residual_cutoff if self._settings["robust"] else np.inf
         return self._residual_distances <= cutoff
 
@@ -148,16 +166,70 @@ class Diagnosed(Components):
         """Return the distances of the scores of ``x``, or of the fitted samples."""
         return self._limits.ellipsoid.distances(scores)
 
-    def _judge_fitted(self, samples: Labels) -> Variables:
-        score_distances = self._score_distances(self._scores)
-        return self._judge(score_distances, self._residual_distances.copy(), samples)
+    def _points(self, scores: Array, x: Any = None) -> Array:
+        """Return the scores as the ellipsoid takes them."""
+        return scores
 
-    def _judge(self, score_distances: Array, distances: Array, samples: Labels) -> Variables:
-        limits = self._limits
-        return {
-            "residual_distance": (samples.dims, distances),
-            "score_distance": (samples.dims, score_distances),
-            "kind": (samples.dims, limits.kinds(distances, score_distances)),
+    def _score_gram(self) -> Array:
+        """Return the matrix that turns a sample's `_points` into the squared size of its fit."""
+        return self._design_gram(self._sample_mode)
+
+    @property
+    def _sample_parameters(self) -> float:
+        """How many parameters one sample has to itself."""
+        return float(self._scores.shape[1])
+
+    def _samples(self, scores: Array, distances: Array, x: Any = None) -> Samples:
+        points = self._points(scores, x)
+        sizes = np.vecdot(points @ self._score_gram(), points).clip(0)
+        return Samples(points @ self._limits.ellipsoid.whitening, sizes, distances**2)
+
+    @cached_property
+    def _significance(self) -> Significance:
+        own, counted = self._sample_parameters, self._counted
+        shared = max(0.0, self.edf - own * int(counted.sum())) / self._scores.shape[1]
+        fitted = self._samples(self._scores, self._residual_distances)
+        return Significance(fitted, counted, max(1.0, self._most_cells - own), shared)
+
+    def _judge_fitted(self, samples: Labels) -> Variables:
+        distances, p_values = self._residual_distances.copy(), self._significance.p_values.copy()
+        variables = self._judge(
+            self._score_distances(self._scores), distances, p_values, samples, self._cells
+        )
+        if self._sharing is not None:
+            variables["shares_component"] = (samples.dims, self._sharing.copy())
+        return variables
+
+    def _judge(
+        self,
+        score_distances: Array,
+        distances: Array,
+        p_values: Array,
+        samples: Labels,
+        cells: CellFindings | None,
+    ) -> Variables:
+        limits, dims = self._limits, samples.dims
+        own: dict[str, Any] = {
+            "p_value": p_values,
+            "stands_out": stand_out(p_values, len(self._scores)),
+        }
+        if cells is not None:
+            own["outlying_share"] = unfolding(cells.outlying, self._sample_mode).mean(axis=1)  # type: ignore[arg-type]
+        # A label of the user's own keeps its name.
+        taken = {*dims, *samples.coords}
+        return {name + "_" * (name in taken): (dims, values) for name, values in own.items()} | {
+            "residual_distance": (dims, distances),
+            "score_distance": (dims, score_distances),
+            "kind": (dims, limits.kinds(distances, score_distances)),
             "residual_cutoff": ((), limits.residual_cutoff),
             "score_cutoff": ((), limits.score_cutoff),
         }
+
+
+def significance_of(outliers: xr.Dataset) -> tuple[Array, Mask]:
+    """Return the p-values and who stands out, also where a user's label has one of those names."""
+    p_values, flags = (
+        outliers[name if name in outliers.data_vars else f"{name}_"]
+        for name in ("p_value", "stands_out")
+    )
+    return p_values.values, flags.values

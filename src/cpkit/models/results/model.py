@@ -9,6 +9,7 @@ from typing import Any, Self
 import numpy as np
 import xarray as xr
 
+from cpkit.algebra.tucker import with_mode_first
 from cpkit.algebra.weighted import Weighted
 from cpkit.array_types import Array, Integers
 from cpkit.errors import DegeneracyWarning, FitWarning, InputError
@@ -19,12 +20,15 @@ from cpkit.models.inputs.cells import Cells, prepare_cells, refuse_empty_slabs
 from cpkit.models.inputs.labels import Labels, checked
 from cpkit.models.inputs.matching import match_mode
 from cpkit.models.results import storage, summary
+from cpkit.models.results.cell_findings import cell_findings
 from cpkit.models.results.diagnosed import Diagnosed
 from cpkit.models.results.runaway import Runaway, runaway_warnings, slab_peaks
 from cpkit.models.results.storage import SAMPLE_VARIABLES
+from cpkit.robust.cells import SampleRows
 from cpkit.robust.concentration import comparable_distances
 from cpkit.robust.cutoffs import false_alarm_rate
 from cpkit.robust.mcd import Ellipsoid
+from cpkit.robust.significance import stand_out
 
 # Past this share of regular new samples that would be flagged, `project` warns.
 _MOST_ALARMS = 1 / 3
@@ -60,6 +64,10 @@ class Model(Diagnosed):
     @abstractmethod
     def _tensor(self) -> Array:
         """Return the fitted values."""
+
+    @abstractmethod
+    def _design(self) -> Array:
+        """Return what a sample's cells are regressed on, with a column for each score."""
 
     @abstractmethod
     def _score(self, x: Any) -> tuple[Array, Array]:
@@ -133,6 +141,13 @@ class Model(Diagnosed):
         steps = self._preprocessing._operations
         return prepare_cells(ordered, self._labels, steps, mode, **beside)
 
+    def _kept_cells(self, x: object, **weighting: object) -> Cells:
+        """Do the same, and make the cells missing that a cellwise fit left out."""
+        cells = self._own_cells(x, **weighting)
+        if self._cells is None:
+            return cells
+        return cells._replace(values=np.where(self._cells.left_out, np.nan, cells.values))
+
     def _weights_for(self, cells: Cells) -> Array | None:
         if cells.weights is None and self._weights is None and self._settings["weighted"]:
             raise InputError(
@@ -170,19 +185,34 @@ class Model(Diagnosed):
         Returns
         -------
         Dataset
-            Like `outliers`, with the samples' ``scores``.
+            Like `outliers`, with the samples' ``scores``, and after a cellwise fit their
+            ``outlying_cells``.
         """
         mode = self._sample_mode
         x, labels = self._take_new(new, weights=weights, uncertainties=uncertainties)
         check_names(labels, mode)
+        found = None
+        if self._cells is not None:
+            rows = SampleRows.of(x.transposed(first := with_mode_first(mode, len(x.shape))))
+            found = self._cells.rule.screen(rows, self._design())
+            x = rows.without(found.left_out).transposed(np.argsort(first).tolist())
         scores, squares = self._score(x)
         counts, samples = x.slab_counts(mode), labels.along(mode)
         distances = comparable_distances(squares, counts, self._most_cells)
-        variables = self._judge(self._score_distances(scores, x), distances, samples)
+        judged, cells = self._samples(scores, distances, x), None
+        p_values = self._significance.of_new(judged)
+        if self._cells is not None and found is not None:
+            regular = ~stand_out(p_values, len(self._scores))
+            cells = cell_findings(self._cells.rule, found, regular, x.shape, mode)
+        variables = self._judge(
+            self._score_distances(scores, x), distances, p_values, samples, cells
+        )
         flagged = bool((variables["kind"][1] != "regular").any())
         for category, message in self._warnings_about(x, labels, scores, flagged):
             warnings.warn(message, category, stacklevel=2)
         variables["scores"] = ((*samples.dims, "component"), scores)
+        if cells is not None:
+            variables["outlying_cells"], samples = (labels.dims, cells.outlying), labels
         return samples.times(Labels.numbered("component", scores.shape[1])).dataset(variables)
 
     def _warnings_about(
@@ -202,8 +232,8 @@ class Model(Diagnosed):
             yield (
                 DegeneracyWarning,
                 f"A model of {count} samples cannot know how much regular ones vary, so it calls "
-                "many regular new samples outliers. The scores hold, but fit more samples before "
-                "you trust their kinds.",
+                "many regular new samples outliers. The scores and p_value hold, but fit more "
+                "samples before you trust their kinds.",
             )
 
     def _with_scores_mixed(self, mixing: Array, **changes: Any) -> Self:
@@ -225,7 +255,7 @@ class Model(Diagnosed):
 
     def _refit_data(self, x: object, **weighting: object) -> tuple[Any, Array | None]:
         """Return the fitted data as a refit takes them, preprocessed, and their weights."""
-        cells = self._own_cells(x, **weighting)
+        cells = self._kept_cells(x, **weighting)
         return self._fitted_labels.attach(cells.values), cells.weights
 
     def _refit_options(self, warm_rows: Integers | None) -> dict[str, Any]:

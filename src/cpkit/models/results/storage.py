@@ -10,10 +10,11 @@ import xarray as xr
 
 from cpkit.io import store
 from cpkit.io.atomic import PathLike
-from cpkit.models.inputs.labels import Labels
+from cpkit.models.inputs.labels import Labels, Variables
 from cpkit.models.inputs.preprocessing import Preprocessing
 from cpkit.models.results import label_storage
-from cpkit.models.results.diagnosed import Diagnosed, ResultFields, Variables
+from cpkit.models.results.cell_findings import CellFindings
+from cpkit.models.results.diagnosed import Diagnosed, ResultFields
 from cpkit.models.results.trace import StoredTrace, Table
 from cpkit.preprocess.operations import Operation
 from cpkit.robust.cutoffs import Limits
@@ -33,9 +34,10 @@ _SCALARS = (
     *("converged", "n_iter", "total_iter"),
 )
 _OWN_NAMES = {"component", "core", "counted_total", "most_cells", "cell_weights", "loss"}
+_OWN_NAMES |= {"p_value", "stands_out", "outlying_share", "outlying_cells", "shares_component"}
 _OWN_PREFIXES = (
     *("factor_", "starts_", "history_", "score_", "preprocess_", "pca_"),
-    *("rows_", "response_"),
+    *("rows_", "response_", "cells_"),
 )
 
 
@@ -109,6 +111,8 @@ def write(model: Diagnosed, path: PathLike) -> None:
         variables["cell_weights"] = (along, weights.squeeze())
     if model._pca_eigenvalues is not None:
         variables["pca_eigenvalues"] = (("pca_component",), model._pca_eigenvalues)
+    if model._cells is not None:
+        variables |= model._cells.variables(dims, model._sample_mode)
     for prefix, table in (("starts_", model._trace.starts), ("history_", model._trace.history)):
         for name, (table_dims, values) in table.items():
             variables[prefix + name] = (tuple(prefix + dim for dim in table_dims), values)
@@ -118,10 +122,7 @@ def write(model: Diagnosed, path: PathLike) -> None:
         for dim, size in dataset.sizes.items()
         if str(dim).split("_")[-1] == "component"
     }
-    # A file that needs nothing of version 2 stays readable by every release.
-    described = (text for name, text in dataset.attrs.items() if name.endswith("labels"))
-    version = 2 if any("exact" in json.loads(text) for text in described) else 1
-    store.write(dataset.assign_coords(numbered), path, model._CONTENT, model._settings, version)
+    store.write(dataset.assign_coords(numbered), path, model._CONTENT, model._settings)
 
 
 def read(dataset: xr.Dataset, settings: dict[str, Any]) -> tuple[ResultFields, list[str]]:
@@ -155,4 +156,10 @@ def read(dataset: xr.Dataset, settings: dict[str, Any]) -> tuple[ResultFields, l
         "_trace": StoredTrace(table("starts_"), table("history_")),
         "_settings": settings,
     }
+    # Before version 3 a file had no p-values, which follow from the rest, and none of these.
+    if dataset.attrs["format_version"] >= 3:
+        fields["_cells"] = CellFindings.read(dataset) if "outlying_cells" in dataset else None
+        fields["_sharing"] = (
+            dataset["shares_component"].values if "shares_component" in dataset else None
+        )
     return cast(ResultFields, fields), dims

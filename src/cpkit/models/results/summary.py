@@ -1,12 +1,14 @@
 """A model in a few lines, for a terminal or a notebook."""
 
 import html
+from typing import Any
 
 import numpy as np
 
-from cpkit.models.results.diagnosed import Diagnosed
+from cpkit.models.results.diagnosed import Diagnosed, significance_of
 
 Facts = list[tuple[str, str]]
+_MOST_NAMED = 15
 
 
 def heading(model: Diagnosed) -> str:
@@ -15,10 +17,18 @@ def heading(model: Diagnosed) -> str:
     return f"{'Robust ' if model._settings['robust'] else ''}{model._title} ({', '.join(sizes)})"
 
 
+def named(labels: Any) -> str:
+    """List some samples, and count the rest."""
+    more = f" and {len(labels) - _MOST_NAMED} more" * (len(labels) > _MOST_NAMED)
+    return ", ".join(map(str, labels[:_MOST_NAMED])) + more
+
+
 def facts(model: Diagnosed) -> Facts:
     """Return the lines of the summary."""
     settings = model._settings
-    kinds, counts = np.unique(model.outliers["kind"].values, return_counts=True)
+    outliers = model.outliers
+    kinds, counts = np.unique(outliers["kind"].values, return_counts=True)
+    standing = outliers[model.sample_dim].values[significance_of(outliers)[1]]
     fit = f"{model.fit_percent:.4f}%, sse {model.sse:.7g}"
     if settings["robust"]:
         fit += f" ({model.inlier_fit_percent:.4f}% among the samples within the cutoff)"
@@ -35,8 +45,14 @@ def facts(model: Diagnosed) -> Facts:
         "measures": f"R² {model.r_squared:.6f}, edf {model.edf}, GCV {model.gcv:.6g}",
         "solver": f"{settings['solver']}, best of {settings['n_starts']}: {ended} in "
         f"{model.n_iter} iterations",
+        "stand out": named(standing) or "none",
         "samples": ", ".join(f"{n} {kind}" for kind, n in zip(kinds, counts, strict=True)),
     }
+    if model._sharing is not None:
+        sharing = named(outliers[model.sample_dim].values[model._sharing])
+        lines["finding"] = f"the rejected samples {sharing} share one further component"
+    if model._cells is not None:
+        lines["cells"] = f"{100 * model._cells.outlying.mean():.2g}% outlying"
     return model._facts([(name, text) for name, text in lines.items() if text])
 
 

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 
 import numpy as np
 import xarray as xr
@@ -15,6 +16,7 @@ from cpkit.errors import DegeneracyWarning, FitWarning
 from cpkit.models.fitting.data import DataRequest, FitData, SearchRecord, read_tensor
 from cpkit.models.fitting.determinacy import open_core_warnings, open_loading_warnings
 from cpkit.models.fitting.outcome import best_model, describe_search, gap_warnings, warn
+from cpkit.models.fitting.patterns import cell_warnings, with_shared_component
 from cpkit.models.fitting.search import SearchRequest, Start
 from cpkit.models.inputs.cell_values import CellValues
 from cpkit.models.inputs.compressed import Compressed, Ranks
@@ -24,8 +26,9 @@ from cpkit.models.inputs.options import Robust
 from cpkit.models.inputs.preprocessing import Steps
 from cpkit.models.tucker.options import read_options, samples_first
 from cpkit.models.tucker.result import TuckerModel
-from cpkit.models.tucker.robust import RobustTucker
+from cpkit.models.tucker.robust import CellwiseTucker, RobustTucker
 from cpkit.models.tucker.solvers.search import Bases, TuckerOptions, fit_tucker
+from cpkit.robust.cells import SampleRows
 from cpkit.robust.robpca import sample_rows
 from cpkit.search.runs import Run, best_run
 from cpkit.search.workers import fit_threads
@@ -88,6 +91,8 @@ def tucker(
     DegeneracyWarning
         If a mode has more components than the data or the other ranks can use, or if the model
         runs away inside the gaps.
+    OutlierWarning
+        As for `parafac`.
 
     References
     ----------
@@ -103,6 +108,7 @@ def tucker(
     found = [
         *tucker_warnings(model._tucker, data, options.fixed, model.sse),
         *gap_warnings(model, data.x),
+        *cell_warnings(model, data.x),
     ]
     warn(best_run(runs), options, found)
     return model
@@ -173,13 +179,23 @@ def _robust(data: FitData[Dense], options: TuckerOptions) -> tuple[list[Run], Tu
     fitter = RobustTucker(data.x.transposed(order), samples_first(options, order))
     (rank, *ranks), (n_samples, *lengths) = fitter.options.ranks, fitter.x.shape
     cells = math.prod(size or length for size, length in zip(ranks, lengths, strict=True))
-    data, search = data.concentrated(sample_rows(fitter.x), rank or _most_axes(cells, n_samples))
-    runs, model = fitter.solve(search).model
-    model, record = (
-        model.transposed(np.argsort(order).tolist()),
-        SearchRecord(runs, best_run(runs), fitter.n_iter),
-    )
-    return runs, tucker_model(data, options, model, record)
+    rank, given = rank or _most_axes(cells, n_samples), data.x
+    if data.is_cellwise:
+        rows = SampleRows.of(fitter.x)
+        found = data.search_cells(rows, CellwiseTucker(fitter.options), rank, options.n_starts)
+        fitter = replace(fitter, x=found.cleaned)
+        runs, model = fitter.finish(found.inliers, found.state).model
+        data = data.concentrated(sample_rows(fitter.x), rank)[0].screened(
+            rows, found, model.design(0)
+        )
+        if fitter.options.fixed[0] is None:
+            model = model.regress(data.x.transposed(order), 0)
+    else:
+        data, search = data.concentrated(sample_rows(fitter.x), rank)
+        runs, model = fitter.solve(search).model
+    record = SearchRecord(runs, best_run(runs), fitter.n_iter)
+    result = tucker_model(data, options, model.transposed(np.argsort(order).tolist()), record)
+    return runs, with_shared_component(result, given) if options.solver == "auto" else result
 
 
 def _standard_form(model: Tucker, data: FitData[Dense], fixed: Bases, counted: Mask) -> Tucker:

@@ -95,6 +95,18 @@ class TuckerModel(Model):
     def _tensor(self) -> Array:
         return expand(self._core, self._matrices)
 
+    def _design(self) -> Array:
+        return self._tucker.design(self._sample_mode)
+
+    def _score_gram(self) -> Array:
+        if self._matrices[self._sample_mode] is not None:
+            return self._design_gram(self._sample_mode)
+        others = (self._matrix(m) for m in range(len(self._matrices)) if m != self._sample_mode)
+        gram: Array = np.ones((1, 1))
+        for matrix in others:
+            gram = np.kron(gram, matrix.T @ matrix).astype(float)
+        return gram
+
     def _score(self, x: Dense) -> tuple[Array, Array]:
         fitted = self._tucker.regress(x, self._sample_mode)
         squares = fitted.residual_squares(x, self._sample_mode)

@@ -1,0 +1,82 @@
+"""What the residuals of a CP or Tucker model say of its data."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from cpkit.algebra.chunked import Chunked
+from cpkit.algebra.dense import Dense
+from cpkit.algebra.tucker import with_mode_first
+from cpkit.algebra.weighted import Weighted
+from cpkit.array_types import Integers
+from cpkit.errors import FitWarning, OutlierWarning
+from cpkit.models.fitting.outcome import Result
+from cpkit.models.results.model import Model
+from cpkit.robust.cells import SampleRows
+from cpkit.robust.patterns import bad_cells, is_lopsided, share_a_component
+
+# A quick look takes this many samples and places, and a closer one more samples.
+_FEW_SAMPLES, _PLACES, _MORE_SAMPLES = 6, 500, 16
+# In percent. What is left of such a fit is too little to have bent it.
+_TOO_GOOD = 99.8
+# Every such warning holds these words, by which a rank scan knows it.
+BAD_CELLS = "as scatter or spikes would leave"
+
+
+def _slabs(x: Dense, mode: int, chosen: Integers) -> SampleRows:
+    order = with_mode_first(mode, len(x.shape))
+    if isinstance(x, Weighted):
+        weights = x.weights.take(chosen, mode, mode="clip")
+        return SampleRows.of(Weighted(x.array.take(chosen, mode), weights).transposed(order))
+    return SampleRows.of(Dense(x.array.take(chosen, mode).transpose(order)))
+
+
+def _has_small_design(model: Model, x: Dense) -> bool:
+    return not isinstance(x, Chunked) and model._scores.shape[1] <= max(40, len(model._scores))
+
+
+def with_shared_component(model: Result, x: Dense) -> Result:
+    """Return a robust fit that knows which of its rejected samples share one further component."""
+    squares, counted = model._residual_distances**2, model._counted
+    noise = float(np.median(squares[counted]))
+    rejected = np.flatnonzero(~counted & (squares > 1.5 * noise))
+    if len(rejected) < 2 or not _has_small_design(model, x):
+        return model
+    rows, design = _slabs(x, model._sample_mode, rejected), model._design()
+    residuals = (rows.values - model._scores[rejected] @ design.T) * np.sqrt(rows.weights)
+    sharing = np.zeros(len(squares), bool)
+    sharing[rejected] = share_a_component(residuals, design, rows.shape, noise)
+    return replace(model, _sharing=sharing) if sharing.any() else model
+
+
+def _spread(count: int, most: int) -> Integers:
+    """Return up to ``most`` positions, whose golden step follows no period of the data."""
+    return (
+        np.arange(count)
+        if count <= most
+        else (np.arange(most) * 0.6180339887 % 1 * count).astype(int)
+    )
+
+
+def cell_warnings(model: Model, x: Dense) -> Iterator[FitWarning]:
+    """Say if a few cells in most samples hold the residuals."""
+    if model._cells or model.inlier_fit_percent > _TOO_GOOD or not _has_small_design(model, x):
+        return
+    mode, counted, design = model._sample_mode, np.flatnonzero(model._counted), model._design()
+    samples, places = counted[_spread(len(counted), _FEW_SAMPLES)], _spread(len(design), _PLACES)
+    cells: list[Any] = list(np.unravel_index(places, x.shape[:mode] + x.shape[mode + 1 :]))
+    cells.insert(mode, samples[:, None])
+    weights = np.broadcast_to(x.weights, x.shape)[tuple(cells)] if isinstance(x, Weighted) else 1.0
+    residuals = x.array[tuple(cells)] - weights * (model._scores[samples] @ design[places].T)
+    if not is_lopsided(residuals / np.sqrt(np.maximum(weights, 1e-300))):
+        return
+    samples = counted[_spread(len(counted), _MORE_SAMPLES)]
+    if shares := bad_cells(_slabs(x, mode, samples), model._scores[samples], design):
+        yield (
+            OutlierWarning,
+            f"In most samples, about {100 * shares[0]:.2g}% of the cells hold {shares[1]:.0%} of "
+            f"the residuals, {BAD_CELLS} them. Such cells can bend the loadings. Fit with "
+            "robust=cpkit.Robust(cells=True), or mask scatter with preprocess=cpkit.MaskScatter().",
+        )

@@ -1,0 +1,95 @@
+"""Patterns in residuals that call for another model. A sample is a row."""
+
+import functools
+
+import numpy as np
+
+from cpkit.algebra.dense import column_lengths, thin_qr
+from cpkit.algebra.tucker import unfolding
+from cpkit.array_types import Array, Mask
+from cpkit.robust.cells import (
+    MEDIAN_OF_NORMAL,
+    CellRule,
+    SampleRows,
+    noise_at,
+    ridges,
+    row_quantiles,
+)
+
+# The share of a sample's misfit that the further component must explain.
+_EXPLAINED = 0.7
+# In standard deviations of the noise.
+_FAR = 4.0
+
+
+def _nearest_outer_product(cells: Array, vectors: list[Array]) -> Array:
+    """Improve one vector for each mode in place, and return their outer product."""
+    for mode in range(cells.ndim):
+        others = functools.reduce(np.multiply.outer, vectors[:mode] + vectors[mode + 1 :]).ravel()
+        vectors[mode] = unfolding(cells, mode) @ others / (others @ others or 1.0)
+    product: Array = functools.reduce(np.multiply.outer, vectors)
+    return product
+
+
+def further_component(residuals: Array, design: Array, shape: tuple[int, ...]) -> Array:
+    """Return the unit pattern that one more component would leave in all these residuals.
+
+    A component is an outer product, less the part that the model's own ``design`` can fit.
+    """
+    units = residuals / column_lengths(residuals.T)[:, None]
+    common, seen = np.linalg.eigh(units @ units.T)[1][:, -1] @ units, np.asarray(units.any(axis=0))
+    axes, cells = thin_qr(design * seen[:, None])[0], common.reshape(shape)
+    peak = np.unravel_index(np.abs(cells).argmax(), shape)
+    vectors = [cells[(*peak[:m], slice(None), *peak[m + 1 :])] for m in range(len(shape))]
+    product = np.zeros(len(common))
+    for _ in range(12):
+        cells = np.where(seen, common + axes @ (product @ axes), product).reshape(shape)
+        product = _nearest_outer_product(cells, vectors).ravel()
+    left: Array = product * seen - axes @ (product @ axes)
+    return left / (float(np.linalg.norm(left)) or 1.0)
+
+
+def share_a_component(
+    residuals: Array, design: Array, shape: tuple[int, ...], noise: float
+) -> Mask:
+    """Mark the rows whose misfit beyond the usual ``noise`` is one and the same component."""
+    excess = np.vecdot(residuals, residuals) - noise
+    sharing: Mask = (
+        residuals @ further_component(residuals, design, shape)
+    ) ** 2 > _EXPLAINED * excess
+    return sharing if sharing.sum() > 1 else np.zeros_like(sharing)
+
+
+def is_lopsided(residuals: Array) -> bool:
+    """Tell quickly whether a tenth of the cells hold far more than normal noise's 44%."""
+    squares = np.sort(residuals[residuals != 0] ** 2)
+    return bool(len(squares) > 100 and squares[-len(squares) // 10 :].sum() > 0.67 * squares.sum())
+
+
+def bad_cells(rows: SampleRows, scores: Array, design: Array) -> tuple[float, float] | None:
+    """Return the share of the cells that are far off, and of the residuals that they hold.
+
+    That is None unless they hold most of those in most samples, and are no mere component.
+    """
+    fitted = scores @ design.T
+    errors, used = rows.errors(fitted), rows.observed
+    relative = errors / noise_at(CellRule.learn(rows, fitted).curve, fitted)
+    far = relative > _FAR * (row_quantiles(relative, used, 0.5) / MEDIAN_OF_NORMAL).clip(1.0)
+    squares = np.vecdot(errors, errors).clip(1e-300)
+
+    def share_in(cells: Mask) -> float:
+        return float(np.median((errors**2).sum(axis=1, where=cells) / squares))
+
+    if share_in(far) < 0.5:
+        # A fit that scatter has bent is off everywhere, but the ridges still show in the data.
+        marks, is_smooth = ridges(rows)
+        far = marks & used
+        if not is_smooth or share_in(far) < max(0.5, 2 * far.sum() / used.sum()):
+            return None
+    residuals = errors * np.sign(rows.values - fitted)
+    if (
+        np.median((residuals @ further_component(residuals, design, rows.shape)) ** 2 / squares)
+        > 0.4
+    ):
+        return None
+    return float(far.sum() / used.sum()), share_in(far)
