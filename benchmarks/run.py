@@ -71,9 +71,22 @@ def gaps(_: argparse.Namespace) -> Iterator[str | pd.DataFrame]:
 
 
 def validation(_: argparse.Namespace) -> Iterator[str | pd.DataFrame]:
-    from validation import coverages, ranks, time_to_a_report
+    from validation import coverages, planted_ranks, time_to_a_report
 
-    yield from (measure() for measure in (time_to_a_report, ranks, coverages))
+    yield from (measure() for measure in (time_to_a_report, planted_ranks, coverages))
+
+
+def ranks(options: argparse.Namespace) -> Iterator[str | pd.DataFrame]:
+    from ranks import real_data, simulated_scans
+
+    yield simulated_scans()
+    yield real_data(options.more_data)
+
+
+def outliers(_: argparse.Namespace) -> Iterator[str | pd.DataFrame]:
+    from outliers import bad_cells, false_alarms, found_outliers
+
+    yield from (measure() for measure in (false_alarms, found_outliers, bad_cells))
 
 
 def compiler(_: argparse.Namespace) -> Iterator[str | pd.DataFrame]:
@@ -82,7 +95,10 @@ def compiler(_: argparse.Namespace) -> Iterator[str | pd.DataFrame]:
     yield gains()
 
 
-PARTS = {f.__name__: f for f in (speed, cores, scale, recovery, gaps, validation, compiler)}
+PARTS = {
+    f.__name__: f
+    for f in (speed, cores, scale, recovery, gaps, validation, ranks, outliers, compiler)
+}
 
 
 def main() -> None:
@@ -95,6 +111,7 @@ def main() -> None:
         "--longest", type=float, default=1.5, help="seconds past which a peer runs fewer starts"
     )
     parser.add_argument("--replicates", type=int, default=2, help="of each condition of recovery")
+    parser.add_argument("--more-data", type=Path, help="a folder with the files of ranks.py")
     parser.add_argument("--output", type=Path, default=Path("results/benchmarks"))
     options = parser.parse_args()
     options.output.mkdir(parents=True, exist_ok=True)

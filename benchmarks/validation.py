@@ -62,7 +62,7 @@ def _table(measure: Any, *levels: Any) -> pd.DataFrame:
         return pd.DataFrame(pool.map(measure, enumerate(itertools.product(*levels))))
 
 
-def ranks() -> pd.DataFrame:
+def planted_ranks() -> pd.DataFrame:
     table = _table(scan, (False, True), (2, 3, 4, 5), (0.3, 0.5), NOISES)
     counts = {"n": ("right", "size"), "right": ("right", "sum"), "weak": ("weak", "sum")}
     return table.groupby(["robust", "rank"]).agg(**counts).reset_index()

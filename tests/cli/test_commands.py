@@ -282,3 +282,16 @@ def test_an_entry_without_any_value_is_left_out_with_a_warning(run, tmp_path):
     )
     assert "excitation: 5" in run("fit", "x.csv", "--rank", "2", "-o", "out")
     assert "No value is given for excitation 255" in Page(tmp_path / "out/report.html").text
+
+
+def test_unmasked_scatter_gets_advice_that_works(tmp_path, capsys):
+    fit = ["fit", str(SCANS), "--rank", "3", "--nonneg", "-o"]
+    assert main([*fit, str(tmp_path / "plain")]) == 0
+    assert "--robust-cells, or mask scatter with --mask-scatter" in capsys.readouterr().err
+    assert main([*fit, str(tmp_path / "cells"), "--robust-cells"]) == 0
+    said, warned = capsys.readouterr()
+    assert re.search(r"many more bad cells than is usual: river_11 \(\d+%\)\.", said)
+    assert "scatter" not in warned.lower()
+    table = pd.read_csv(tmp_path / "cells/outliers.csv")
+    assert table.set_index("sample")["outlying_share"].idxmax() == "river_11"
+    assert "The outlying cells of each sample" in Page(tmp_path / "cells/report.html").text

@@ -30,9 +30,9 @@ def test_the_true_rank_is_suggested_at_the_papers_worst_noise(rank, robust):
 
 def test_amino_has_three_components_on_the_evidence_of_five_samples():
     choice = validate.scan_ranks(dataset("amino"), 5)
-    assert (choice.rank, choice.weak) == (3, True)
+    assert (choice.rank, choice.plausible, choice.weak) == (3, (3,), False)
     assert choice.table["core_consistency"].sel(rank=3) > 99
-    assert "no split halves" in repr(choice)
+    assert "could not be tried on halves" in repr(choice)
 
 
 def test_the_held_out_error_is_that_of_the_noise():

@@ -11,14 +11,16 @@ from cpkit.analysis.description import describe
 from cpkit.analysis.spec import Spec
 from cpkit.analysis.steps import Decision
 from cpkit.models.results import summary
+from cpkit.models.results.diagnosed import significance_of
+from cpkit.validate.choice import WEAK
 
 _KINDS = {
     "bad_leverage": "Extreme and badly fitted (bad leverage)",
     "residual": "Badly fitted (residual outliers)",
     "good_leverage": "Extreme but well fitted (good leverage)",
+    "regular": "Unusual for their size, though within the published cutoffs",
 }
-_MOST_NAMED = 15
-_INFLUENTIAL = 10
+_INFLUENTIAL = _MANY_MORE = 10
 
 
 class Findings(NamedTuple):
@@ -30,34 +32,55 @@ class Findings(NamedTuple):
     warnings: list[str]
 
 
-def _named(labels: Any) -> str:
-    more = f" and {len(labels) - _MOST_NAMED} more" * (len(labels) > _MOST_NAMED)
-    return ", ".join(map(str, labels[:_MOST_NAMED])) + more
+def _standing_out(model: Any) -> list[str]:
+    outliers = model.outliers
+    kinds, labels = outliers["kind"].values, outliers[model.sample_dim].values
+    p_values, standing = significance_of(outliers)
+    order, count = np.argsort(p_values, kind="stable"), int(standing.sum())
+    lines = [
+        f"{count or 'None'} of the {len(kinds)} samples {'stands' if count < 2 else 'stand'} out."
+    ]
+    for kind, words in _KINDS.items():
+        if len(rows := order[(standing & (kinds == kind))[order]]):
+            named = [f"{labels[row]} (p = {max(p_values[row], 1e-99):.0e})" for row in rows]
+            lines.append(f"{words}: {summary.named(named)}.")
+    if len(others := order[(~standing & (kinds != "regular"))[order]]):
+        lines.append(
+            f"Past the published cutoffs, but no further than chance allows among {len(kinds)} "
+            f"samples: {summary.named(labels[others])}."
+        )
+    if "shares_component" in outliers.data_vars:
+        lines.append(
+            "These samples were set aside, but share one further component, which may be a finding "
+            f"and no fault: {summary.named(labels[outliers['shares_component'].values])}."
+        )
+    return lines
+
+
+def _of_cells(model: Any) -> list[str]:
+    cells = model.outlying_cells
+    shares = cells.mean([dim for dim in cells.dims if dim != model.sample_dim])
+    lines = [
+        "The fit is cellwise robust: it sets bad cells aside, and samples that fit badly even "
+        f"without those. In the usual sample, {100 * float(shares.median()):.2g}% of the cells are "
+        "outlying."
+    ]
+    labels, kept, usual = shares[model.sample_dim].values, model.inliers.values, shares.median()
+    if not kept.all():
+        lines.append(f"Bad throughout, and left out: {summary.named(labels[~kept])}.")
+    # Less than a hundredth of the cells is too little to speak of.
+    spread = max(_MANY_MORE * float(abs(shares - usual).median()), 0.01)
+    if len(rows := np.flatnonzero(kept & (shares > usual + spread).values)):
+        named = [f"{labels[row]} ({float(shares[row]):.0%})" for row in rows]
+        lines.append(f"Fitted, but with many more bad cells than is usual: {summary.named(named)}.")
+    return lines
 
 
 def _outliers(model: Any, jackknife: xr.Dataset | None) -> list[str]:
-    outliers = model.outliers
-    kinds, labels = outliers["kind"].values, outliers[model.sample_dim].values
-    reach = np.maximum(
-        *(
-            outliers[f"{n}_distance"].values / outliers[f"{n}_cutoff"].item()
-            for n in ("residual", "score")
-        )
-    )
-    order, flagged = np.argsort(-reach, kind="stable"), int((kinds != "regular").sum())
-    lines = [
-        f"{flagged or 'None'} of the {len(kinds)} samples "
-        f"{'stands' if flagged < 2 else 'stand'} out."
-    ]
-    for kind, words in _KINDS.items():
-        if len(rows := order[kinds[order] == kind]):
-            named = [f"{labels[row]} ({reach[row]:.1f})" for row in rows]
-            lines.append(f"{words}: {_named(named)}.")
-    if flagged:
-        lines.append(
-            "In brackets is the distance over its cutoff. Chance puts a few samples just past 1."
-        )
-    if model.settings["robust"]:
+    lines, labels = _standing_out(model), model.inliers[model.sample_dim].values
+    if model.outlying_cells is not None:
+        lines += _of_cells(model)
+    elif model.settings["robust"]:
         lines.append("The fit is robust: it sets badly fitted samples aside.")
     else:
         lines.append(
@@ -68,7 +91,7 @@ def _outliers(model: Any, jackknife: xr.Dataset | None) -> list[str]:
         if len(rows := np.flatnonzero(influence > _INFLUENTIAL * np.nanmedian(influence))):
             lines.append(
                 f"Leaving out one of these moves the loadings {_INFLUENTIAL} times as much "
-                f"as is usual, or more: {_named(labels[rows])}."
+                f"as is usual, or more: {summary.named(labels[rows])}."
             )
     return lines
 
@@ -78,6 +101,7 @@ def _advice(spec: Spec, model: Any) -> list[str]:
     if (
         {"emission", "excitation"} <= set(model.factors)
         and not masked
+        and model.outlying_cells is None
         and not hasattr(model, "core")
     ):
         return [
@@ -92,9 +116,7 @@ def findings_of(
 ) -> Findings:
     """Collect the findings."""
     reading, model = prepared.reading, decision.model
-    reasons = [
-        reason for reason in decision.reasons if not reason.startswith("The evidence is weak")
-    ]
+    reasons = [reason for reason in decision.reasons if not reason.startswith(WEAK)]
     weaknesses = [reason for reason in decision.reasons if reason not in reasons]
     warnings = [*reading.doubts, *weaknesses, *decision.doubts, *_advice(spec, model)]
     if (done := resampled.get("bootstrap")) is not None and (

@@ -19,23 +19,27 @@ from cpkit.analysis.steps import LEVEL, Decision
 from cpkit.io.provenance import software
 from cpkit.models.indscal.result import IndscalModel
 from cpkit.models.results import summary
+from cpkit.models.results.diagnosed import significance_of
 from cpkit.plot import validation
 from cpkit.plot.components import loadings
 from cpkit.plot.landscapes import landscape
-from cpkit.plot.outliers import outlier_map
+from cpkit.plot.outliers import cell_map, outlier_map
 from cpkit.plot.planes import group_space
 from cpkit.plot.regression import predictions
 from cpkit.plot.saving import rendered
 from cpkit.plot.style import PRINT
 from cpkit.report.pages import render
 
-_PANEL = (4.6, 3.4)
+_PANEL, _MOST_NAMED = (4.6, 3.4), 10
 _COLUMNS = {
     "rank": "Rank",
     "fit_percent": "Fit (%)",
     "held_out_error": "Held-out error (%)",
     "core_consistency": "Core consistency (%)",
     "split_half": "Split-half congruence",
+    "splits_agreeing": "Share of splits agreeing",
+    "n_splits": "Splits",
+    "fewest_samples": "Samples behind the rarest component",
     "starts_agreeing": "Share of starts agreeing",
     "triple_cosine": "Least triple cosine",
     "parameters": "Parameters",
@@ -101,12 +105,16 @@ def _of_components(
 
 def _of_samples(model: Any, prepared: Prepared, jackknife: xr.Dataset | None) -> Iterator[Picture]:
     figure, (ax,) = _panels()
-    outlier_map(model, ax)
+    outlier_map(model, ax, n_labels=min(_MOST_NAMED, int(significance_of(model.outliers)[1].sum())))
     yield _picture(
         figure,
-        "Samples above the level line are badly fitted, and those right of the upright one "
-        "are extreme.",
+        "Samples that stand out are ringed. The lines are the published cutoffs: above the level "
+        "one a sample is badly fitted, and right of the upright one it is extreme.",
     )
+    if model.outlying_cells is not None:
+        figure, axes = _panels(2)
+        cell_map(model, axes)
+        yield _picture(figure, "The outlying cells of each sample, and where in a sample they lie.")
     if jackknife is not None:
         figure, (ax,) = _panels()
         validation.influence(jackknife["influence"], model.outliers["residual_distance"], ax)

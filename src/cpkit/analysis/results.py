@@ -52,16 +52,19 @@ def long_loadings(tables: dict[str, pd.DataFrame], slice_dim: Hashable) -> pd.Da
 def outlier_table(outliers: xr.Dataset, influence: xr.DataArray | None = None) -> pd.DataFrame:
     """Return a row for each sample, with its scores if the dataset has them."""
     kinds = outliers["kind"]
-    names = ("kind", "residual_distance", "residual_cutoff", "score_distance", "score_cutoff")
+    published = ["kind", "residual_distance", "residual_cutoff", "score_distance", "score_cutoff"]
+    own = [str(n) for n, v in outliers.data_vars.items() if v.dims == kinds.dims]
     columns = _label_columns(kinds, kinds.dims[0])
-    columns += [(name, np.broadcast_to(outliers[name].values, kinds.shape)) for name in names]
+    columns += [(name, np.broadcast_to(outliers[name].values, kinds.shape)) for name in published]
     if influence is not None:
         columns.append(("influence", influence.values))
     if "scores" in outliers:
         columns += [
             (f"score_{n}", column) for n, column in enumerate(outliers["scores"].values.T, 1)
         ]
-    return _frame(columns)
+    return _frame(
+        columns + [(name, outliers[name].values) for name in own if name not in published]
+    )
 
 
 def interval_table(intervals: xr.Dataset) -> pd.DataFrame:

@@ -84,11 +84,11 @@ def decide(spec: Spec, task: FitCall, gathered: Sequence[Evidence]) -> Decision:
             "A scan of mcr needs the structure parafac or parafac2. Give Tucker's ranks."
         )
     else:
-        choice = choose(gathered)
+        choice = choose(task, gathered)
         doubts = next(evidence.doubts for evidence in gathered if evidence.rank == choice.rank)
-    return Decision(
-        choice.rank, choice.model, list(choice.reasons), doubts, choice.weak, choice.table
-    )
+    reasons = [*choice.reasons, *["The evidence for this rank is firm."] * (not choice.weak)]
+    doubts = [*choice.troubles, *doubts]
+    return Decision(choice.rank, choice.model, reasons, doubts, choice.weak, choice.table)
 
 
 def resample(subject: Refitter, method: str, part: int, parts: int, count: int) -> Draws:

@@ -171,6 +171,7 @@ def _add_fitting(parser: argparse.ArgumentParser) -> None:
         help=", ".join(WORDS),
     )
     add("--robust", action="store_true", help="set outlying samples aside")
+    add("--robust-cells", action="store_true", help="set bad cells aside too, such as spikes")
     add(
         "--coverage",
         type=float,

@@ -22,6 +22,13 @@ _OF_FITTING = (
     *("rotation", "structure", "alpha"),
 )
 _REPEATED = ("sheet", "missing")
+_CURES = {
+    r"robust=cpkit\.Robust\(cells=True\)": "--robust-cells",
+    r"robust=True": "--robust",
+    r"preprocess=cpkit\.MaskScatter\(\)": "--mask-scatter",
+    r"preprocess=cpkit\.Center\('([\w.-]+)'\)": r"--center \1",
+    r"constraints=\{'([\w.-]+)': 'orthogonal'\}": r"--constraint \1=orthogonal",
+}
 _QUOTED = "|".join(rf"{mark}(?:[^{mark}\\]|\\.)*{mark}" for mark in "'\"")
 _OPTION = re.compile(
     rf"(?<![\w'\"/\\.-])({'|'.join(_OF_READING + _OF_FITTING)})="
@@ -51,6 +58,8 @@ def in_flags(message: str) -> str:
             f"--{name}{'=' if text.startswith('-') else ' '}{shlex.quote(text)}" for text in texts
         )
 
+    for call, flags in _CURES.items():
+        message = re.sub(call, flags, message)
     return re.sub(r" and (?=--(modes|values) )", " ", _OPTION.sub(flag, message))
 
 
@@ -105,7 +114,8 @@ def _constraints(flags: Namespace) -> Any:
 
 def _options(flags: Namespace) -> dict[str, Any]:
     options = _given(flags, _OF_FITTING)
-    if robust := _given(flags, ("coverage", "pca_rank", "quantile")) or flags.robust:
+    cells = {"cells": True} if flags.robust_cells else {}
+    if robust := _given(flags, ("coverage", "pca_rank", "quantile")) | cells or flags.robust:
         options["robust"] = robust
     if constraints := _constraints(flags):
         options["constraints"] = constraints

@@ -7,7 +7,8 @@ from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
 from cpkit.plot.names import keep_clear, name_points
 from cpkit.plot.style import COLOURS
-from cpkit.validate.choice import CONSISTENT_CORE, STABLE_HALVES
+from cpkit.validate.evidence import STABLE_HALVES
+from cpkit.validate.weighing import CONSISTENT_CORE
 
 _THRESHOLDS = {"core_consistency": CONSISTENT_CORE, "split_half": STABLE_HALVES}
 _MOST_NAMED = 5

@@ -15,14 +15,20 @@ from cpkit.models.cp.solvers.auto import EXTRA_CORE_RANK
 from cpkit.models.inputs.compressed import compress_for_search
 from cpkit.models.refitting import Refitter
 from cpkit.models.registry import SOLVERS
-from cpkit.validate.resampling import compare_halves, groups_of
+from cpkit.validate.resampling import congruences_of_halves, groups_of
 
 logger = logging.getLogger(__name__)
 
-MEASURES = ("fit_percent", "core_consistency", "starts_agreeing", "triple_cosine", "split_half")
+MEASURES = (
+    *("fit_percent", "core_consistency", "starts_agreeing", "triple_cosine"),
+    *("split_half", "splits_agreeing", "n_splits", "fewest_samples"),
+)
+STABLE_HALVES = 0.95
+# Splitting ends once the splits that agree lead or trail the others by this many.
+_MOST_SPLITS, _CLEAR_LEAD = 40, 6
 _SAME_OPTIMUM = 1e-4
 _FOLDS, _FEWEST_FOLDS, _ENOUGH_HELD_OUT = 10, 3, 5000
-# A fold only has to show whether a component predicts, so it need not be polished.
+# A fold or a half only has to show whether a component is there, so it need not be polished.
 _QUICK: dict[str, Any] = {"n_starts": 3, "tol": 1e-6, "max_iter": 300}
 
 
@@ -73,6 +79,28 @@ def _held_out(refitter: Refitter) -> tuple[Array, Array]:
     return (weights * (values - predicted) ** 2)[folds < used], (weights * values**2)[folds < used]
 
 
+def _of_halves(refitter: Refitter, split: Any) -> dict[str, float]:
+    """Split until it is clear whether most splits give the same components (Wald 1945)."""
+    least: list[float] = []
+    for table in congruences_of_halves(refitter, split, _MOST_SPLITS, **_QUICK):
+        least.append(float(np.nanmin(table)))
+        agreeing = sum(congruence >= STABLE_HALVES for congruence in least)
+        if abs(2 * agreeing - len(least)) >= _CLEAR_LEAD:
+            break
+    return {
+        "split_half": float(np.median(least)),
+        "splits_agreeing": agreeing / len(least),
+        "n_splits": len(least),
+    }
+
+
+def _fewest_samples(refitter: Refitter) -> float:
+    """Count the samples that carry the least widespread component, as ``(Σa²)² / Σa⁴``."""
+    squares = refitter.model.factors[refitter.dim].values[refitter.rows] ** 2
+    shares = squares[:, squares.any(axis=0)] / squares.sum(axis=0)[squares.any(axis=0)]
+    return float(1 / (shares**2).sum(axis=0).max(initial=1 / len(squares)))
+
+
 def _unless_refused(measure: Callable[[], Any], name: str, evidence: Evidence) -> Any:
     try:
         return measure()
@@ -111,14 +139,14 @@ def gather(
     if call.family.has_core_consistency:
         weighting = {key: call.options.get(key) for key in ("weights", "uncertainties")}
         evidence.measures["core_consistency"] = model.core_consistency(call.x, **weighting)
+        evidence.measures["fewest_samples"] = _fewest_samples(refitter)
     # Fewer samples than components in a half cannot be expected to tell them apart.
     widest = max((matrix.shape[1] for matrix in refitter.loadings.values()), default=math.inf)
     if split is not None and len(refitter.rows) >= 2 * max(widest, 2):
         if not (isinstance(split, str) and split in ("random", "alternating")):
             groups_of(refitter, split)  # A mistyped group is the user's to mend, and no mere doubt.
-        halves = _unless_refused(lambda: compare_halves(refitter, split), "Split halves", evidence)
-        if halves is not None:
-            evidence.measures["split_half"] = float(halves.min(["mode", "component"]).median())
+        halves = _unless_refused(lambda: _of_halves(refitter, split), "Split halves", evidence)
+        evidence.measures |= halves or {}
     takes_gaps = call.family.takes_gaps and SOLVERS[model.settings["solver"]].least_squares
     if (
         cross_validate

@@ -13,7 +13,8 @@ from cpkit.errors import InputError
 from cpkit.models.calling import FitCall
 from cpkit.models.inputs.compressed import Ranks, tucker_ranks
 from cpkit.models.inputs.intake import strip_tensor
-from cpkit.validate.choice import RankChoice
+from cpkit.validate.choice import WEAK, RankChoice
+from cpkit.validate.weighing import MOST_PLAUSIBLE
 
 # The best elbow should be this much sharper than the next, and than a straight line.
 _CLEAR_LEAD, _CLEAR_ELBOW = 1.5, 3.0
@@ -120,9 +121,13 @@ def tucker_hull(x: Any, max_ranks: Ranks = 6, **options: Any) -> RankChoice:
     def named(place: int) -> str:
         return "×".join(map(str, ranks[hull[place]]))
 
-    chosen = tuple(
-        rank if limit else None for rank, limit in zip(ranks[hull[best]], most, strict=True)
-    )
+    def as_asked(place: int) -> tuple[int | None, ...]:
+        return tuple(
+            r if limit else None for r, limit in zip(ranks[hull[place]], most, strict=True)
+        )
+
+    chosen = as_asked(best)
+    close = [best, *(p for p in order[1:MOST_PLAUSIBLE] if _CLEAR_LEAD * elbows[p] > elbows[best])]
     model = call.fit(chosen)
     reasons = [f"Ranks {named(best)} explain {model.inlier_fit_percent:.2f}% of the data."]
     if elbows[best] > 0:
@@ -138,17 +143,16 @@ def tucker_hull(x: Any, max_ranks: Ranks = 6, **options: Any) -> RankChoice:
     )
     doubts = {
         "the hull has no clear elbow": not elbows[best] >= _CLEAR_ELBOW,
-        f"ranks {named(order[min(1, len(order) - 1)])} have nearly as sharp an elbow": len(order)
-        > 1
-        and _CLEAR_LEAD * elbows[order[1]] > elbows[best],
+        f"ranks {named(close[:2][-1])} have nearly as sharp an elbow": len(close) > 1,
         "a mode is at its highest rank, and a higher one might do better": at_limit,
     }
-    weaknesses = [f"The evidence is weak: {text}." for text, holds in doubts.items() if holds]
+    weaknesses = [f"{WEAK}: {text}." for text, holds in doubts.items() if holds]
     columns = {"parameters": sizes[hull], "fit_percent": fits[hull], "elbow": elbows}
     table = xr.Dataset(
         {name: ("rank", values) for name, values in columns.items()},
         {"rank": [named(p) for p in range(len(hull))]},
     )
+    plausible = tuple(map(as_asked, sorted(close)))
     return RankChoice(
-        chosen, model, (*reasons, *weaknesses), bool(weaknesses), table, {chosen: model}
+        chosen, model, (*reasons, *weaknesses), bool(weaknesses), table, {chosen: model}, plausible
     )

@@ -75,28 +75,34 @@ def _halves(refitter: Refitter, split: Any, n_splits: int) -> Iterator[Any]:
             yield first
 
 
-def compare_halves(refitter: Refitter, split: Any = "random", n_splits: int = 3) -> xr.DataArray:
-    """Do the work of `split_half`."""
+def congruences_of_halves(
+    refitter: Refitter, split: Any, n_splits: int, **changes: Any
+) -> Iterator[Array]:
+    """Yield a table by mode and component for each split. ``changes`` are options of the refits."""
     widths = {matrix.shape[1] for matrix in refitter.loadings.values()}
     if not widths:
         raise InputError(
             "No mode but the samples has components, so halves have nothing to compare."
         )
-    tables = []
-    for first in _halves(refitter, split, whole_number("n_splits", n_splits, 1)):
+    for first in _halves(refitter, split, n_splits):
         if (fewest := min(first.sum(), (~first).sum())) < 2:
             raise InputError(f"A half would have {fewest} samples, and needs at least two.")
-        one, other = (refitter.refit(refitter.rows[half]) for half in (first, ~first))
+        one, other = (refitter.refit(refitter.rows[half], **changes) for half in (first, ~first))
         ours = refitter.aligned(one)
         theirs = refitter.aligned(other, ours)
         table = np.full((len(ours), max(widths)), np.nan)
         for row, dim in zip(table, ours, strict=True):
             row[: ours[dim].shape[1]] = np.vecdot(ours[dim].T, theirs[dim].T)
-        tables.append(table)
+        yield table
+
+
+def compare_halves(refitter: Refitter, split: Any = "random", n_splits: int = 3) -> xr.DataArray:
+    """Do the work of `split_half`."""
+    tables = list(congruences_of_halves(refitter, split, whole_number("n_splits", n_splits, 1)))
     coords = {
         "split": np.arange(1, len(tables) + 1),
         "mode": [str(dim) for dim in refitter.loadings],
-        "component": np.arange(1, max(widths) + 1),
+        "component": np.arange(1, tables[0].shape[1] + 1),
     }
     return xr.DataArray(np.array(tables), coords, list(coords), "congruence")
 

@@ -20,11 +20,12 @@ def scan_ranks(
     progress: bool = False,
     **options: Any,
 ) -> RankChoice:
-    """Fit each rank, measure it in six ways, and suggest one.
+    """Fit each rank, weigh the evidence, and suggest one, with those that stay plausible.
 
-    The suggestion is the highest rank that predicts held-out cells better than every lower one, by
-    two standard errors; is not degenerate; and either is found again in split halves, or adds 0.1%
-    of the data with a core consistency of 50% or more.
+    A rank must predict held-out cells better than every lower one, and have no components that
+    cancel each other. The suggestion is the highest that also passes two of three tests: split
+    halves agree, it adds 0.1% of the data, and its core is consistent. In scans, components that
+    only imitate an inner-filter effect are not counted.
 
     Parameters
     ----------
@@ -44,9 +45,8 @@ def scan_ranks(
     Returns
     -------
     RankChoice
-        With ``rank``, ``model``, ``reasons``, ``weak``, ``models`` and ``table``, which has by rank
-        ``fit_percent``, ``core_consistency``, ``starts_agreeing``, ``triple_cosine``,
-        ``split_half`` and ``held_out_error``.
+        With ``rank``, ``plausible``, ``weak``, ``reasons``, ``troubles``, ``model``, ``models``,
+        and the ``table`` of measures by rank.
 
     References
     ----------
@@ -60,4 +60,6 @@ def scan_ranks(
     call = FitCall(model, x, options)
     fitter = with_shared_core(call, levels[-1])
     bar = tqdm(levels, "Ranks", disable=not flag("progress", progress), leave=False)
-    return choose([gather(call, rank, split, cross_validate=True, fitter=fitter) for rank in bar])
+    return choose(
+        call, [gather(call, rank, split, cross_validate=True, fitter=fitter) for rank in bar]
+    )

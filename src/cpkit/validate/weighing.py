@@ -1,0 +1,160 @@
+"""Weighing each rank's evidence against that of its neighbours.
+
+No measure can be trusted alone on real data. Held-out cells keep improving, since real noise is
+correlated; halves agree on artefacts too; and core consistency falls when true components are
+alike. So a rank must predict better, have no components that cancel, and pass two more tests.
+
+References
+----------
+Bro and Kiers (2003) for the limits of core consistency; Harshman and Lundy (1984).
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from cpkit.array_types import Array
+from cpkit.search.runs import DEGENERATE_COSINE
+from cpkit.validate.evidence import Evidence
+
+CONSISTENT_CORE, CONVINCING_CORE = 50.0, 90.0
+# In percent of the data. Real data always hold a faint further component, such as scatter.
+LEAST_GAIN, _LEAST_UNTESTED_GAIN = 0.1, 2.0
+# How many times the next rank's gain a rank must add, for a bend in the fit and for a sharp one.
+_BEND, _SHARP_BEND = 2.0, 5.0
+# In percent. A component this large is not in doubt, even if few samples cannot confirm it.
+_MAJOR_GAIN = 10.0
+_STANDARD_ERRORS, _NO_NOISE = 2.0, 1e-12
+MOST_PLAUSIBLE = 3
+
+
+@dataclass(frozen=True, eq=False)
+class Standing:
+    """One rank among the others. A measure that could not be made is NaN, and passes no test.
+
+    Attributes
+    ----------
+    gain, next_gain
+        The percent of the data that a component adds up to this rank, and after it.
+    adds_signal
+        Whether it predicts held-out cells better than every lower rank.
+    is_last
+        Whether higher ranks were tried, and all add only noise.
+    """
+
+    evidence: Evidence
+    gain: float
+    next_gain: float
+    adds_signal: bool
+    is_last: bool
+
+    @property
+    def rank(self) -> int:
+        return int(self.evidence.rank)
+
+    @property
+    def core(self) -> float:
+        return self.evidence.measures.get("core_consistency", math.nan)
+
+    @property
+    def splits(self) -> float:
+        """The share of the splits whose halves agree."""
+        return self.evidence.measures.get("splits_agreeing", math.nan)
+
+    @property
+    def halves_agree(self) -> bool:
+        return self.splits >= 0.5
+
+    @property
+    def is_degenerate(self) -> bool:
+        return self.evidence.measures.get("triple_cosine", 0.0) < DEGENERATE_COSINE
+
+    @property
+    def is_large(self) -> bool:
+        """Whether the gain is too much for an artefact, or is all that stands above the noise."""
+        return self.gain >= LEAST_GAIN or (self.is_last and not self.core < 0)
+
+    def ends_signal(self, bend: float) -> bool:
+        """Tell whether the fit rises this many times less after this rank, or only by noise."""
+        return self.is_last or self.gain >= bend * self.next_gain
+
+    @property
+    def is_supported(self) -> bool:
+        if not self.adds_signal or self.is_degenerate:
+            return False
+        if self.rank == 1:
+            return True
+        if self.halves_agree:
+            return self.is_large or self.core >= CONSISTENT_CORE
+        # Without the halves, a middling core consistency needs a bend in the fit as well.
+        middling = not self.core < CONSISTENT_CORE and self.ends_signal(_BEND)
+        return self.is_large and (self.core >= CONVINCING_CORE or middling)
+
+    @property
+    def is_confirmed(self) -> bool:
+        """Whether every test that the data allow speaks for this rank."""
+        if math.isnan(self.splits):
+            return self.core >= CONVINCING_CORE
+        return self.halves_agree and (self.is_last or not self.core < CONSISTENT_CORE)
+
+    @property
+    def is_sharp(self) -> bool:
+        return self.ends_signal(_SHARP_BEND)
+
+
+def _predicts_better(errors: Array, rival: Array, squares: Array) -> bool:
+    gains = (rival - errors)[np.isfinite(rival + errors)]
+    if len(gains) < 2 or gains.mean() <= _NO_NOISE * np.nanmean(squares):
+        return False
+    return bool(gains.mean() > _STANDARD_ERRORS * gains.std() / math.sqrt(len(gains)))
+
+
+def _gain(evidence: Evidence, lower: Evidence | None) -> float:
+    """Return the percent that one more component adds, among the samples that both fits count."""
+    fit = evidence.measures["fit_percent"]
+    if lower is None:
+        return fit / int(evidence.rank)
+    gain, models = fit - lower.measures["fit_percent"], (evidence.model, lower.model)
+    if evidence.model.settings["robust"]:
+        both = evidence.model.inliers.values & lower.model.inliers.values
+        now, before = ((m.outliers["residual_distance"].values[both] ** 2).sum() for m in models)
+        gain = (100 - lower.measures["fit_percent"]) * (1 - now / before) if before else 0.0
+    return max(0.0, gain) / int(evidence.rank - lower.rank)
+
+
+def _adds_signal(evidence: Evidence, lower: Sequence[Evidence], gain: float) -> bool:
+    if not len(evidence.errors):
+        left = 100 - evidence.measures["fit_percent"]
+        return gain >= min(_LEAST_UNTESTED_GAIN, max(LEAST_GAIN, left))
+    rivals = [e.errors for e in lower if len(e.errors)] or [evidence.squares]
+    return all(_predicts_better(evidence.errors, rival, evidence.squares) for rival in rivals)
+
+
+def standings_of(fitted: Sequence[Evidence]) -> list[Standing]:
+    """Compare the ranks, which must ascend."""
+    gains = [*map(_gain, fitted, [None, *fitted]), math.nan]
+    adding = [_adds_signal(e, fitted[:i], gains[i]) for i, e in enumerate(fitted)]
+    last = [i + 1 < len(adding) and not any(adding[i + 1 :]) for i in range(len(adding))]
+    return list(map(Standing, fitted, gains, gains[1:], adding, last))
+
+
+def suggested(standings: Sequence[Standing]) -> Standing:
+    """Return the highest rank that is supported, or else the lowest."""
+    return ([s for s in standings if s.is_supported] or standings[:1])[-1]
+
+
+def rivals_of(chosen: Standing, standings: Sequence[Standing]) -> list[int]:
+    """Return the other ranks that the evidence leaves open, the nearest first."""
+    place, rivals, last = standings.index(chosen), [], chosen
+    for lower, standing in zip(standings[place:], standings[place + 1 :], strict=False):
+        goes_on = lower is last and _BEND * standing.gain > lower.gain
+        hinted = standing.is_large and (standing.core > 0 or standing.splits >= 0.25 or goes_on)
+        if standing.adds_signal and (standing.halves_agree or standing.is_last or hinted):
+            # If a higher rank is real, so are those on the way to it.
+            rivals += [s.rank for s in standings if last.rank < s.rank <= standing.rank]
+            last = standing
+    if place and not chosen.is_confirmed and chosen.gain < _MAJOR_GAIN and not chosen.is_sharp:
+        rivals.append(standings[place - 1].rank)
+    return sorted(rivals, key=lambda rank: abs(rank - chosen.rank - 0.1))
