@@ -7,13 +7,12 @@ from typing import Any, NoReturn, Self
 import numpy as np
 import xarray as xr
 
-from cpkit.algebra.dense import column_lengths, cp_to_tensor, pack, unpack
+from cpkit.algebra.dense import column_lengths, cp_to_tensor, khatri_rao, pack, unpack
 from cpkit.algebra.weighted import weigh
 from cpkit.array_types import Array, Integers
 from cpkit.constraints.constraint import BINDS_SIGN
 from cpkit.constraints.table import words_of
 from cpkit.errors import InputError, unknown
-from cpkit.models.arrays import khatri_rao
 from cpkit.models.cp.solvers.consistency import core_consistency, least_squares_core, superdiagonal
 from cpkit.models.cp.solvers.scores import score_samples
 from cpkit.models.inputs.cell_values import CellValues
