@@ -68,6 +68,43 @@ studies:
       R-INT2: {solver: int2, robust: true}
       R-auto: {solver: auto, robust: true}
 
+  # Beyond the papers: which kind of fit withstands which kind of contamination?
+  contamination:
+    default: false
+    keep_tensors: false
+    replicates: 20
+    simulate: {shape: [50, 20, 20], rank: 3, missing: [0, 0.2]}
+    outliers:
+      kind: [good_leverage, bad_leverage, residual, bad_cells]
+      fraction: [0, 0.1]
+    solvers:
+      classical: {solver: auto}
+      rowwise: {solver: auto, robust: true}
+
+  # A solver from outside cpkit, as a Python function.
+  tensorly_race:
+    default: false
+    replicates: 10
+    simulate: {shape: [30, 20, 20], rank: 3, congruence: [0.3, 0.7]}
+    solvers:
+      TensorLy: {call: "workflow.solvers.with_tensorly:als", options: {tol: 1.0e-8}}
+      als: {}
+      auto: {}
+
+  # And as a command, on a slice of the grid of Todorov et al. It needs R with rrcov3way.
+  rrcov3way_race:
+    default: false
+    keep_tensors: false
+    replicates: 10
+    simulate: {shape: [100, 20, 20], rank: 3, congruence: [0.3, 0.5, 0.7]}
+    outliers: {kind: bad_leverage, fraction: 0.2}
+    extra_components: 1
+    solvers:
+      R-ALS: {solver: als, robust: {pca_rank: 3}}
+      R-INT2: {solver: int2, robust: {pca_rank: 3}}
+      rrcov3way-ALS: {command: [Rscript, workflow/solvers/with_rrcov3way.R, als, 3], robust: true}
+      rrcov3way-INT2: {command: [Rscript, workflow/solvers/with_rrcov3way.R, int2, 3], robust: true}
+
 # The studies behind the target `published`. Here they have few conditions and replicates, and
 # small four-way tensors. laptop.yaml and paper.yaml restore the papers' designs.
 published:

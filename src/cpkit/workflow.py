@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     from cpkit.io.links import linked_alone
     from cpkit.io.lock import hold_folder
     from cpkit.io.readers.listing import files_behind
-    from cpkit.plot.studies import draw_models, draw_overview
+    from cpkit.plot.studies import draw_models, draw_overview, draw_profile
     from cpkit.published.catalogue import SOURCES as SOURCE_NAMES, source as published_source
     from cpkit.published.examples import run as fit_examples
     from cpkit.published.figures import run as published_figure
@@ -25,6 +25,7 @@ if TYPE_CHECKING:
     from cpkit.published.tables import run as published_table
     from cpkit.published.verdict_pages import run as verdicts
     from cpkit.study.config import check_config, refuse_repeated_keys
+    from cpkit.study.foreign.locating import located
     from cpkit.study.grid import CLEAN, FULL, PUBLISHED, expand_studies, replicates_in
     from cpkit.study.stages.aggregate import run as aggregate
     from cpkit.study.stages.blocks import logged
@@ -40,7 +41,7 @@ if TYPE_CHECKING:
 __getattr__, __dir__, __all__ = exports(__name__)
 
 # Raise this when the rules or scripts begin to use something new. Older copies must keep working.
-VERSION = 1
+VERSION = 2
 PACKAGE = Path(__file__).parent
 
 

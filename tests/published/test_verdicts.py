@@ -5,9 +5,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from cpkit.published import intervals
 from cpkit.published.catalogue import SOURCES, source
-from cpkit.published.intervals import Estimate
 from cpkit.published.results import Results
 from cpkit.published.verdicts import (
     DIFFERS,
@@ -18,6 +16,8 @@ from cpkit.published.verdicts import (
     judge,
     verdict,
 )
+from cpkit.study import intervals
+from cpkit.study.intervals import Estimate
 from cpkit.study.stages.scores_file import write_scores
 
 

@@ -8,7 +8,7 @@ from cpkit.constraints.table import CODES, WORDS
 from cpkit.preprocess.measures import LOCATIONS, SPREADS
 from cpkit.study.config import check_config, read_schema, refuse_repeated_keys
 from cpkit.study.grid import expand_studies
-from cpkit.study.simulation import OUTLIER_KINDS
+from cpkit.study.simulation import BAD_CELLS, OUTLIER_KINDS, STUDY_MODELS
 from cpkit.study.stages import dataset, fit
 from cpkit.study.stages.blocks import read_block
 
@@ -89,6 +89,17 @@ def test_solvers_and_studies_are_added_and_switched_off():
             "solvers: {als: {preprocess: [{scale: {}}]}}}}",
             "no `compress`",
         ),
+        ("studies: {robust: {solvers: {a: {call: fit.py}}}}", "Expected module:function"),
+        ("studies: {robust: {solvers: {a: {command: Rscript fit.R}}}}", "a list of the program"),
+        ("studies: {robust: {solvers: {a: {call: 'm:f', command: [a]}}}}", "not both"),
+        ("studies: {robust: {solvers: {a: {call: 'm:f', tol: 0.1}}}}", "under `options`"),
+        ("studies: {robust: {solvers: {a: {call: 'm:f', options: {seed: 1}}}}}", "its seed"),
+        ("studies: {robust: {solvers: {a: {command: [a], options: {}}}}}", "is for `call`"),
+        ("studies: {compression: {solvers: {a: {call: 'm:f'}}}}", "whole tensors"),
+        ("studies: {robust: {solvers: {C: {timeout: 5}}}}", "needs `call` or `command`"),
+        ("studies: {robust: {solvers: {int2: {model: tucker}}}}", "auto and als"),
+        ("studies: {compression: {solvers: {a: {model: parafac2}}}}", "no shared core"),
+        ("studies: {robust: {simulate: {missing: 20}}}", "missing: 20"),
         ("studies: {my study: {}}", "study's name"),
     ],
 )
@@ -131,7 +142,8 @@ def test_a_repeated_key_is_refused(tmp_path):
 def test_the_schema_offers_what_the_library_has():
     parts = read_schema(SCHEMA)["$defs"]
     assert parts["dataset"]["properties"]["name"]["enum"] == cpkit.datasets.names()
-    assert parts["outliers"]["properties"]["kind"]["else"]["enum"] == list(OUTLIER_KINDS)
+    assert parts["outliers"]["properties"]["kind"]["else"]["enum"] == [*OUTLIER_KINDS, BAD_CELLS]
+    assert parts["solver"]["properties"]["model"]["enum"] == list(STUDY_MODELS)
     assert parts["solver_name"]["enum"] == SOLVERS
     assert parts["constraint_word"]["enum"] == [*WORDS, *CODES]
     steps = {name: step["properties"] for name, step in parts["step"]["properties"].items()}

@@ -79,7 +79,7 @@ def test_a_second_run_does_nothing(finished):
     assert "Nothing to be done" in run(finished)
 
 
-LATER = ["aggregate", "default", "draw_overview", "score", "write_tables"]
+LATER = ["aggregate", "default", "draw_overview", "draw_profile", "score", "write_tables"]
 
 
 @pytest.mark.parametrize(
@@ -98,7 +98,7 @@ def test_a_change_of_config_reruns_only_what_it_touches(finished, override, reru
 @pytest.mark.parametrize(
     ("module", "rerun"),
     [
-        ("plot/style.py", ["default", "draw_overview"]),
+        ("plot/style.py", ["default", "draw_overview", "draw_profile"]),
         ("study/measures.py", LATER),
         ("models/cp/solvers/alternating.py", ["compress", "fit", "fit", *LATER]),
     ],

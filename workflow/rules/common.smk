@@ -20,7 +20,7 @@ except ImportError as error:
     raise WorkflowError(f"This workflow needs a later cpkit than is installed: {error}") from None
 
 # What these rules and scripts need of cpkit.workflow.
-WORKFLOW_VERSION = 1
+WORKFLOW_VERSION = 2
 
 
 configfile: WORKFLOW.parent / "config/config.yaml"
@@ -92,6 +92,14 @@ def source_settings(wildcards):
     }
 
 
+def solver_of(wildcards, label):
+    """Look for a user's solver only when its fits are asked for."""
+    try:
+        return library.located(STUDIES[wildcards.study].solvers[label], WORKFLOW.parent)
+    except library.InputError as error:
+        raise WorkflowError(f"studies.{wildcards.study}.solvers.{label}: {error}") from None
+
+
 def fits_of(study, tensors):
     return [FITS.format(**fit) for fit in study.fits(tensors)]
 
@@ -136,7 +144,7 @@ def first_fits(study):
 
 
 def products(study):
-    paths = [in_study("summary.md"), *figure("overview")]
+    paths = [in_study("summary.md"), *figure("overview"), *figure("profile")]
     if study.keeps_tensors and not study.simulated:
         paths += figure("outlier_map")
         if study.name == "dorrit":
@@ -173,5 +181,5 @@ def levels_of(wildcards):
         "outliers": list(study.outliers.values()),
         "cores": list(study.cores.values()),
         "ranks": study.ranks[wildcards.design],
-        "solvers": study.solvers,
+        "solvers": {label: solver_of(wildcards, label) for label in study.solvers},
     }

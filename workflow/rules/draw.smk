@@ -18,6 +18,28 @@ rule draw_overview:
         "../scripts/draw_overview.py"
 
 
+rule draw_profile:
+    name:
+        free_name("draw_profile")
+    input:
+        scores=in_study("scores.nc"),
+    output:
+        report(in_study("figures/profile.png"), category="Performance profiles", labels={"study": "{study}"}),
+        in_study("figures/profile.pdf"),
+    log:
+        log_of(in_study("draw_profile")),
+    conda:
+        "../envs/cpkit.yaml"
+    threads: 1
+    resources:
+        mem_mb=memory_for_scores,
+        runtime=base_time,
+    params:
+        code=library.code("draw_profile"),
+    script:
+        "../scripts/draw_profile.py"
+
+
 rule draw_models:
     input:
         fits=lambda w: first_fits(STUDIES[w.study]),

@@ -13,7 +13,7 @@ rule fit:
         mem_mb=memory_for_block,
         runtime=time_for_block,
     params:
-        options=lambda w: STUDIES[w.study].solvers[w.solver],
+        options=lambda w: solver_of(w, w.solver),
         code=library.code("fit"),
     script:
         "../scripts/fit.py"

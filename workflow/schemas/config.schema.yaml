@@ -185,6 +185,11 @@ $defs:
         if: {type: array}
         then: {minItems: 1, items: &scaling {enum: [fibre, array]}}
         else: *scaling
+      missing: {$ref: "#/$defs/shares"}
+      model:
+        if: {type: array}
+        then: {minItems: 1, items: &model {enum: [parafac, tucker, parafac2]}}
+        else: *model
 
   dataset:
     type: object
@@ -208,7 +213,7 @@ $defs:
     properties:
       kind:
         if: {type: array}
-        then: {minItems: 1, items: &kind {enum: [good_leverage, bad_leverage, residual]}}
+        then: {minItems: 1, items: &kind {enum: [good_leverage, bad_leverage, residual, bad_cells]}}
         else: *kind
       fraction: {$ref: "#/$defs/shares"}
 
@@ -315,6 +320,18 @@ $defs:
     additionalProperties: false
     properties:
       solver: {$ref: "#/$defs/solver_name"}
+      model: *model
+      call:
+        type: string
+        pattern: '^[^\W\d]\w*(\.[^\W\d]\w*)*:[^\W\d][\w.]*$'
+        description: Expected module:function, such as my_solver:fit for fit in my_solver.py.
+      options: {type: object}
+      command:
+        type: array
+        minItems: 1
+        items: {type: [string, number]}
+        description: Expected a list of the program and its arguments, such as [Rscript, fit.R].
+      timeout: {type: number, exclusiveMinimum: 0}
       interim_tol: {type: number, exclusiveMinimum: 0, maximum: 1}
       n_starts: {$ref: "#/$defs/count"}
       init: {enum: [svd, random]}

@@ -1,4 +1,7 @@
-"""Showing one package to another Python environment."""
+"""Kept for the folders that earlier releases of ``cpkit init`` wrote, whose rules call it.
+
+Today's rules need no link: Snakemake hands its own ``sys.path`` to each job.
+"""
 
 import contextlib
 import hashlib
@@ -8,7 +11,7 @@ from cpkit.io.atomic import PathLike
 
 
 def linked_alone(package: Path, under: PathLike) -> Path:
-    """Return a folder that holds only a link to ``package``, for use as ``PYTHONPATH``."""
+    """Return a folder that holds only a link to ``package``."""
     folder = Path(under, "links", hashlib.sha256(bytes(package)).hexdigest()[:12]).resolve()
     folder.mkdir(parents=True, exist_ok=True)
     with contextlib.suppress(FileExistsError):

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 
+import numpy as np
 import pandas as pd
 import seaborn as sns
 from matplotlib.axes import Axes
@@ -12,19 +13,21 @@ from cpkit.io.atomic import PathLike
 from cpkit.plot.components import loadings
 from cpkit.plot.outliers import outlier_map
 from cpkit.plot.saving import save
-from cpkit.plot.style import COLOURS, literal
+from cpkit.plot.style import COLOURS, DASHES, literal
+from cpkit.study.performance import ratios_to_best
 from cpkit.study.stages.blocks import StoredFit, read_block
 from cpkit.study.stages.scores_file import read_scores
 
 _MEASURES = {
     "fault_recovery": "Fault recoveries (%)",
+    "signal_error": "Signal error (share)",
     "angle_1": "Angle of mode 1 (rad)",
     "fit_percent": "Fit (%)",
     "n_iter": "Iterations",
     "cpu_seconds": "CPU time (s)",
     "total_seconds": "With compression (s)",
 }
-_LOGARITHMIC = ("n_iter", "cpu_seconds", "total_seconds")
+_LOGARITHMIC = ("signal_error", "n_iter", "cpu_seconds", "total_seconds")
 
 
 def _scenarios(scores: pd.DataFrame) -> tuple[pd.Series, str]:
@@ -33,11 +36,19 @@ def _scenarios(scores: pd.DataFrame) -> tuple[pd.Series, str]:
     if "outliers" in scores:
         percent = scores["fraction"].map(lambda share: f"{100 * share:g}% " if share else "")
         parts = {"outliers": percent + scores["outliers"].str.replace("_", " ")} | parts
+    if "model" in scores:
+        parts["model"] = scores["model"]
+    if "missing" in scores:
+        parts["gaps"] = scores["missing"].map(lambda share: f"{100 * share:g}% missing")
     varied = {name: part for name, part in parts.items() if part.nunique() > 1}
     if not varied:
         name = "congruence" if "congruence" in scores else "dataset"
         varied = {name: scores[name].astype(str)}
     return pd.DataFrame(varied).agg("\n".join, axis=1), " and ".join(varied)
+
+
+def _palette(count: int) -> list[tuple[float, float, float]]:
+    return list(sns.color_palette(COLOURS if count <= len(COLOURS) else "husl", count))
 
 
 def _draw_measure(rows: pd.DataFrame, measure: str, ax: Axes, **layout: object) -> None:
@@ -67,8 +78,9 @@ def draw_overview(scores: PathLike, title: str, outputs: Sequence[PathLike]) -> 
     if "rank" in table:
         table["panel"] = "R = " + table["rank"].astype(str) + ", " + table["panel"]
     panels, scenarios, solvers = (list(table[c].unique()) for c in ("panel", "scenario", "solver"))
-    palette = sns.color_palette(COLOURS if len(solvers) <= len(COLOURS) else "husl", len(solvers))
-    measures = [measure for measure in _MEASURES if measure in table]
+    palette = _palette(len(solvers))
+    known = table.dropna(axis=1, how="all") if (table["error"] == "").any() else table
+    measures = [measure for measure in _MEASURES if measure in known]
     width = max(3.2, len(scenarios) * max(1.3, 0.3 * len(solvers)))
     figure = Figure((1 + width * len(panels), 1.4 + 1.8 * len(measures)), layout="constrained")
     axes = figure.subplots(len(measures), len(panels), squeeze=False, sharex=True)
@@ -77,7 +89,7 @@ def draw_overview(scores: PathLike, title: str, outputs: Sequence[PathLike]) -> 
         column[0].set_title(panel)
         rows = fitted[fitted["panel"] == panel]
         for ax, measure in zip(column, measures, strict=True):
-            if len(rows):
+            if rows[measure].notna().any():
                 _draw_measure(
                     rows, measure, ax, order=scenarios, hue_order=solvers, palette=palette
                 )
@@ -89,6 +101,38 @@ def draw_overview(scores: PathLike, title: str, outputs: Sequence[PathLike]) -> 
     handles = [Patch(color=colour) for colour in palette]
     figure.legend(handles, names, loc="outside lower center", ncols=min(len(names), 4))
     figure.suptitle(f"{title}: {len(table)} fits, {failed.sum()} failed")
+    save(figure, outputs)
+
+
+def _draw_ratios(ratios: pd.DataFrame, ax: Axes) -> None:
+    finite = ratios.to_numpy()[np.isfinite(ratios.to_numpy())]
+    end = max(finite.max(initial=1) ** 1.1, 1.01)
+    colours = _palette(ratios.shape[1])
+    for number, (solver, own) in enumerate(ratios.items()):
+        steps = np.unique([1, *own[np.isfinite(own)], end])
+        percent = 100 * np.searchsorted(np.sort(own), steps, side="right") / len(own)
+        dashes = DASHES[number % len(DASHES)]
+        ax.step(steps, percent, where="post", label=solver, color=colours[number], ls=dashes)
+    if end > 10:
+        ax.set_xscale("log")
+        ax.xaxis.set_major_formatter("{x:g}")
+    ax.set(xlim=(1, end), ylim=(-2, 102))
+
+
+def draw_profile(scores: PathLike, title: str, outputs: Sequence[PathLike]) -> None:
+    """Draw how often each solver comes within a factor of the best, in time and in error."""
+    table, keys = read_scores(scores)
+    costs = {"CPU time": table["cpu_seconds"] + table["compress_seconds"]}
+    if "signal_error" in table:
+        costs["Signal error"] = table["signal_error"]
+    figure = Figure((2 + 4 * len(costs), 3.8), layout="constrained")
+    axes = figure.subplots(1, len(costs), sharey=True, squeeze=False)[0]
+    for ax, (name, cost) in zip(axes, costs.items(), strict=True):
+        _draw_ratios(ratios_to_best(table, keys, cost), ax)
+        ax.set_xlabel(f"{name}, as a multiple of the best solver's")
+    axes[0].set_ylabel("Problems solved within that (%)")
+    figure.legend(*axes[0].get_legend_handles_labels(), loc="outside right center")
+    figure.suptitle(f"{title}: performance profile")
     save(figure, outputs)
 
 

@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from cpkit.published import intervals
 from cpkit.published.measures import SAME_LOSS, SCENARIO
 from cpkit.published.results import Results, select, side_by_side
+from cpkit.study import intervals
 
 Fits: TypeAlias = pd.DataFrame
 

@@ -7,10 +7,11 @@ import numpy as np
 import pandas as pd
 
 from cpkit.array_types import Array
-from cpkit.published import intervals, vignette
+from cpkit.published import vignette
 from cpkit.published.catalogue import Claim
-from cpkit.published.intervals import Estimate
 from cpkit.published.results import Results
+from cpkit.study import intervals
+from cpkit.study.intervals import Estimate
 
 # Tomasi and Bro's (2006) bound, within which both simulation papers call two losses the same.
 SAME_LOSS = 1e-4
@@ -30,7 +31,7 @@ def _scenarios(ours: Fits, theirs: Fits, column: str) -> list[tuple[Array, Array
 
 OF_FITS: dict[str, Callable[[pd.Series], Estimate]] = {
     "rate": intervals.percent,
-    "mean_percent": lambda shares: intervals.resampled(lambda a: 100 * a.mean(axis=-1), shares),
+    "mean_percent": intervals.mean_percent,
     "value": _spread,
 }
 OF_PAIRS: dict[str, Callable[[Fits, Fits, str], Estimate]] = {

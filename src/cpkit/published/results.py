@@ -15,7 +15,7 @@ logger = logging.getLogger(__name__)
 
 _NAMES_A_TENSOR = (
     *("dataset", "shape", "congruence", "homoscedastic", "heteroscedastic", "noise_scaling"),
-    *("rank", "outliers", "fraction", "replicate"),
+    *("model", "missing", "rank", "outliers", "fraction", "replicate"),
 )
 
 

@@ -7,11 +7,11 @@ from typing import Any
 
 import pandas as pd
 
-from cpkit.published import intervals
 from cpkit.published.catalogue import Claim, Source
-from cpkit.published.intervals import Estimate
 from cpkit.published.measures import OF_FITS, OF_MODELS, OF_PAIRS
 from cpkit.published.results import Results, select, side_by_side
+from cpkit.study import intervals
+from cpkit.study.intervals import Estimate
 
 REPRODUCED, DIFFERS, TOO_FEW = "reproduced", "differs", "too few replicates to say"
 OTHER_DESIGN = "This run lacks the paper's tensor size or some of its conditions."

@@ -24,6 +24,7 @@ _BOOLEANS = {"true": True, "false": False}
 _VERBATIM = re.compile(
     r"/analyses/[^/]+/drop|(/analyses/[^/]+/(data|responses|weights|uncertainties)"
     r"|/published/four_way_table)/(path|delimiter|missing|sheet|values|variable|modes)"
+    r"|(/published)?/studies/[^/]+/solvers/[^/]+/command"
 )
 
 
@@ -56,6 +57,8 @@ def _explain(error: Any) -> str:
         return f"{place}: {unknown('key', stray, schema['properties'])}"
     if error.validator == "enum":
         return f"{place}: {unknown('value', instance, schema['enum'])}"
+    if error.validator == "type" and place.endswith(".command"):
+        return f"{place}: {schema['description']} Got {instance!r}."
     if error.validator in ("pattern", "not", "oneOf", "const"):
         got = "" if isinstance(instance, dict) else f" Got {instance!r}."
         return f"{place}: {schema['description']}{got}"

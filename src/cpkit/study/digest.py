@@ -1,5 +1,9 @@
 """A fingerprint of the code behind a stage, so that the workflow notices when it changes."""
 
+import contextlib
+import functools
+import hashlib
+from importlib import metadata
 from pathlib import Path
 
 from cpkit.moved import new_home
@@ -8,9 +12,25 @@ from cpkit.sources import files_behind, sources_digest
 _PACKAGE = Path(__file__).parents[1]
 
 
+@functools.cache
+def installed(*packages: str) -> str:
+    """List the versions of those of the packages that are installed, without importing any."""
+    found = []
+    for name in packages:
+        with contextlib.suppress(metadata.PackageNotFoundError, ValueError):
+            found.append(f"{name} {metadata.version(name)}")
+    return ", ".join(found)
+
+
+def with_libraries(code: str) -> str:
+    """Hash a digest of code with the versions of the libraries that do its arithmetic."""
+    versions = installed("numpy", "scipy", "numba", "llvmlite")
+    return hashlib.sha256(f"{code} {versions}".encode()).hexdigest()[:10]
+
+
 def digest(module: str) -> str:
-    """Hash a module and all that it uses of cpkit, with the templates if it fills one in."""
+    """Hash a module, all that it uses of cpkit, any templates, and the numerical libraries."""
     paths = [_PACKAGE.joinpath(*new_home(module).split(".")[1:]).with_suffix(".py")]
     if _PACKAGE / "report/pages.py" in files_behind(*paths):
         paths += (_PACKAGE / "report/templates").iterdir()
-    return sources_digest(*map(str, paths))
+    return with_libraries(sources_digest(*map(str, paths)))

@@ -8,6 +8,7 @@ from typing import Any
 
 from cpkit.errors import InputError, unknown
 from cpkit.models.registry import SOLVERS
+from cpkit.study.foreign.locating import is_foreign
 
 CLEAN, FULL = "clean", "full"
 # No declared study can have a slash in its name, so none clashes with these.
@@ -18,6 +19,9 @@ _DESIGN_DEFAULTS = {
     "heteroscedastic": 0.15,
     "noise_scaling": "fibre",
 }
+# These are factors only in a study that names them, so that other studies keep their columns.
+_FURTHER_DEFAULTS = {"model": "parafac", "missing": 0.0}
+_FOREIGN_KEYS = ("call", "command", "options", "timeout", "robust")
 
 Settings = dict[str, Any]
 
@@ -84,6 +88,7 @@ def _designs(simulate: Settings, place: str) -> dict[str, Settings]:
     shapes = simulate["shape"] if isinstance(simulate["shape"][0], list) else [simulate["shape"]]
     factors = {"shape": shapes, "rank": simulate["rank"]}
     factors |= {key: simulate.get(key, default) for key, default in _DESIGN_DEFAULTS.items()}
+    factors |= {key: simulate[key] for key in _FURTHER_DEFAULTS if key in simulate}
     designs = {}
     for design in _cross(factors):
         if design["rank"] > min(design["shape"]):
@@ -91,8 +96,11 @@ def _designs(simulate: Settings, place: str) -> dict[str, Settings]:
                 f"{place}: rank {design['rank']} exceeds a length in {design['shape']}."
             )
         # Seeds follow from these values, so 0 and 0.0 must be the same level.
-        design |= {k: float(design[k]) for k in ("congruence", "homoscedastic", "heteroscedastic")}
+        shares = ("congruence", "homoscedastic", "heteroscedastic", "missing")
+        design |= {key: float(design[key]) for key in shares if key in design}
         name = "{0}_r{rank}_c{congruence}_ho{homoscedastic}_he{heteroscedastic}_{noise_scaling}"
+        for key, default in _FURTHER_DEFAULTS.items():
+            name += f"_{key}_{design[key]}" if design.get(key, default) != default else ""
         designs[name.format("x".join(map(str, design["shape"])), **design)] = design
     return designs
 
@@ -112,12 +120,43 @@ def _cores(entry: Settings | None, orders: set[int], place: str) -> dict[str, Se
     return cores
 
 
+def _check_foreign(entry: Settings, study: Settings, place: str) -> None:
+    if "call" in entry and "command" in entry:
+        raise InputError(f"{place}: give `call` or `command`, not both.")
+    if stray := [key for key in entry if key not in _FOREIGN_KEYS]:
+        cure = "under `options`" if "call" in entry else "in `command`"
+        raise InputError(f"{place}: `{stray[0]}` is for cpkit's solvers. Put your own {cure}.")
+    if "command" in entry and "options" in entry:
+        raise InputError(f"{place}: `options` is for `call`. Put a command's in `command`.")
+    if "seed" in entry.get("options", {}):
+        raise InputError(f"{place}: the study gives each fit its seed. Take it out of `options`.")
+    if study.get("compress"):
+        raise InputError(f"{place}: your own solver gets whole tensors. Set `compress: false`.")
+
+
+def _check_own(options: Settings, study: Settings, place: str) -> None:
+    if stray := [key for key in ("options", "timeout") if key in options]:
+        raise InputError(f"{place}: `{stray[0]}` needs `call` or `command`.")
+    model = options.get("model", "parafac")
+    if model != "parafac" and options["solver"] not in ("auto", "als"):
+        raise InputError(f"{place}: {model} has the solvers auto and als.")
+    if model == "parafac2" and study.get("compress"):
+        raise InputError(f"{place}: parafac2 takes no shared core. Set `compress: false`.")
+
+
 def _solvers(study: Settings, place: str) -> dict[str, Settings]:
     solvers = {}
     for label, entry in study["solvers"].items():
         if entry is False:
             continue
-        solvers[label] = options = {"solver": label} | (entry or {})
+        entry = entry or {}
+        if is_foreign(entry):
+            _check_foreign(entry, study, f"{place}.solvers.{label}")
+            solvers[label] = entry
+            continue
+        default = "auto" if "model" in entry and label not in SOLVERS else label
+        solvers[label] = options = {"solver": default} | entry
+        _check_own(options, study, f"{place}.solvers.{label}")
         if options["solver"] not in SOLVERS:
             problem = unknown("solver", label, SOLVERS)
             raise InputError(f"{place}.solvers: {problem} Or set `solver:` under this label.")
@@ -147,7 +186,8 @@ def _study(name: str, entry: Settings, config: Settings) -> Study:
         ranks = {"data": _levels(entry["components"])}
     outliers = _outliers(entry.get("outliers"))
     for design, level in itertools.product(designs.values(), outliers.values()):
-        if simulated and round(level["fraction"] * design["shape"][0]) >= design["shape"][0]:
+        of_samples = simulated and level.get("kind") != "bad_cells"
+        if of_samples and round(level["fraction"] * design["shape"][0]) >= design["shape"][0]:
             raise InputError(f"{place}: fraction {level['fraction']} leaves no regular sample.")
     orders = {len(design["shape"]) for design in designs.values() if simulated}
     inherited = config | entry

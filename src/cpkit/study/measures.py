@@ -11,8 +11,9 @@ from cpkit.algebra.components import unit_components
 from cpkit.algebra.dense import pack, unpack
 from cpkit.array_types import Array
 from cpkit.errors import InputError
-from cpkit.models.cp.result import CPModel
 from cpkit.models.results.fitted import Fitted
+from cpkit.models.results.model import Model
+from cpkit.study.parts import recorded, signal
 from cpkit.study.simulation import true_factors
 from cpkit.study.timing import effort
 
@@ -46,42 +47,65 @@ def _largest_angle(true: Array, estimated: Array) -> float:
     return float(angles[0]) if len(angles) == true.shape[1] else np.pi / 2
 
 
-def accuracy(model: Fitted, simulation: xr.Dataset) -> dict[str, float]:
-    """Return the measures that need the truth."""
-    true = true_factors(simulation)
-    dims, factors, outliers = simulation["x"].dims, model.factors, model.outliers
-    names = dims if set(factors) == set(dims) else tuple(factors)
-    estimated = [factors[name].values for name in names]
-    if [len(m) for m in estimated] != [len(m) for m in true] or outliers["kind"].dims != names[:1]:
+def _recovery(
+    true: list[Array], estimated: list[Array], simulation: xr.Dataset, fit: xr.Dataset
+) -> dict[str, float]:
+    """Compare what both models determine: no component of Tucker, and no profile of PARAFAC2."""
+    has_profiles = "profiles" in simulation or "profiles" in fit
+    modes = range(2 if has_profiles else 1, len(true))
+    angles = {f"angle_{m}": np.nan for m in range(1, len(true))}
+    angles |= {f"angle_{m}": _largest_angle(true[m], estimated[m]) for m in modes}
+    congruence = loading_mse = fault = np.nan
+    if "core" not in simulation and "core" not in fit:
+        regular = simulation["planted"].values == "regular"
+        compared = (
+            [abs(own[0][regular]) if "profiles" in fit else own[0][regular], *own[modes[0] :]]
+            for own in (true, estimated)
+        )
+        congruence, loading_mse = _compare_components(*compared)
+        fault = float(congruence < RECOVERY_CONGRUENCE)
+    return {
+        "loading_mse": loading_mse,
+        **angles,
+        "factor_congruence": congruence,
+        "fault_recovery": fault,
+    }
+
+
+def accuracy(model: Fitted | xr.Dataset, simulation: xr.Dataset) -> dict[str, float]:
+    """Return the measures that need the truth, of a model or of its record."""
+    true, dims = true_factors(simulation), simulation["x"].dims
+    fit = model if isinstance(model, xr.Dataset) else recorded(model)
+    fitted = tuple(fit[name].dims[0] for name in fit if str(name).startswith("factor_"))
+    names = dims if set(fitted) == set(dims) else fitted
+    estimated = [fit[f"factor_{name}"].values for name in names]
+    if [len(m) for m in estimated] != [len(m) for m in true] or fit["kind"].dims != names[:1]:
         raise InputError("The model was not fitted to this simulation, with its samples first.")
-    planted, kinds = simulation["planted"].values, outliers["kind"].values
+    planted, kinds = simulation["planted"].values, fit["kind"].values
     regular = planted == "regular"
-    congruence, loading_mse = _compare_components(
-        [true[0][regular], *true[1:]], [estimated[0][regular], *estimated[1:]]
-    )
+    pure, errors = signal(simulation, dims)[regular], signal(fit, names)[regular]
+    errors -= pure
 
     def share(hits: Array) -> float:
         return float(hits.mean()) if len(hits) else np.nan
 
     return {
-        "mse": float(np.mean(outliers["residual_distance"].values[regular] ** 2)),
-        "loading_mse": loading_mse,
-        **{f"angle_{m}": _largest_angle(true[m], estimated[m]) for m in range(1, len(true))},
-        "factor_congruence": congruence,
-        "fault_recovery": float(congruence < RECOVERY_CONGRUENCE),
+        "mse": float(np.mean(fit["residual_distance"].values[regular] ** 2)),
+        "signal_error": float(np.linalg.norm(errors) / np.linalg.norm(pure)),
+        **_recovery(true, estimated, simulation, fit),
         "detected": share(kinds[~regular] != "regular"),
         "right_kind": share(kinds[~regular] == planted[~regular]),
         "false_alarms": share(kinds[regular] != "regular"),
     }
 
 
-def score(model: CPModel, simulation: xr.Dataset) -> dict[str, float]:
+def score(model: Model, simulation: xr.Dataset) -> dict[str, float]:
     """Measure a fit of a simulated tensor.
 
     Parameters
     ----------
-    model : CPModel
-        A fit of ``simulation.x``.
+    model : Model
+        A CP, Tucker or PARAFAC2 fit of ``simulation.x``. A measure that does not apply is NaN.
     simulation : Dataset
         From `generate` or `contaminate`.
 
@@ -94,6 +118,9 @@ def score(model: CPModel, simulation: xr.Dataset) -> dict[str, float]:
             Of the best start.
         ``mse``
             The mean squared residual distance of the samples planted as regular.
+        ``signal_error``
+            Over those samples, the norm of the fitted values less the pure signal, relative to
+            that of the signal. Missing and bad cells count too.
         ``factor_congruence``, ``fault_recovery``
             The least, over true components, of the product of absolute congruences over modes;
             and 1 if that is under 0.95. Planted outliers' scores are left out, and components

@@ -1,4 +1,4 @@
-"""Tensors with known CP structure, noise and outliers."""
+"""Tensors with known structure, noise, gaps and outliers."""
 
 import math
 from collections.abc import Sequence
@@ -6,13 +6,17 @@ from collections.abc import Sequence
 import numpy as np
 import xarray as xr
 
-from cpkit.algebra.dense import cp_to_tensor
 from cpkit.array_types import Array
 from cpkit.errors import InputError, number_in, unknown, whole_number
+from cpkit.study.parts import signal
 
 # What each kind of outlier does to a sample: the factor on its pure signal, and the shift.
 OUTLIER_KINDS = {"good_leverage": (10.0, 0.0), "bad_leverage": (10.0, 0.1), "residual": (1.0, 0.1)}
+BAD_CELLS = "bad_cells"
+# What is added to a bad cell, in units of the root mean square of the data.
+_SPIKE = 10.0
 NOISE_SCALINGS = ("fibre", "array")
+STUDY_MODELS = ("parafac", "tucker", "parafac2")
 
 
 def true_factors(simulation: xr.Dataset) -> list[Array]:
@@ -20,6 +24,31 @@ def true_factors(simulation: xr.Dataset) -> list[Array]:
     if not isinstance(simulation, xr.Dataset) or not {"x", "planted"} <= set(simulation):
         raise InputError("Expected the Dataset that cpkit.study.generate returns.")
     return [simulation[f"factor_{dim}"].values for dim in simulation["x"].dims]
+
+
+def _loadings(random: np.random.Generator, length: int, upper: Array) -> Array:
+    orthogonal, triangle = np.linalg.qr(random.random((length, len(upper))))
+    loadings: Array = orthogonal * np.sign(triangle.diagonal()) @ upper
+    return loadings
+
+
+def _truth(
+    random: np.random.Generator, sizes: dict[str, int], upper: Array, model: str
+) -> xr.Dataset:
+    factors = {
+        f"factor_{d}": ((d, "component"), _loadings(random, n, upper)) for d, n in sizes.items()
+    }
+    truth, rank = xr.Dataset(factors), len(upper)
+    if model == "tucker":
+        core = random.standard_normal([rank] * len(sizes))
+        truth["core"] = [f"core_{dim}" for dim in sizes], core * rank**0.5 / np.linalg.norm(core)
+    elif model == "parafac2":
+        profiles = [_loadings(random, sizes["mode_1"], upper) for _ in range(sizes["sample"])]
+        truth["profiles"] = ("sample", "mode_1", "component"), np.array(profiles)
+        truth["factor_mode_1"] = truth["profiles"].mean("sample")
+        # PARAFAC2 cannot tell the sign of a score from that of its profile.
+        truth["factor_sample"] = abs(truth["factor_sample"])
+    return truth
 
 
 def generate(
@@ -30,6 +59,8 @@ def generate(
     homoscedastic: float = 0.2,
     heteroscedastic: float = 0.15,
     noise_scaling: str = "fibre",
+    model: str = "parafac",
+    missing: float = 0.0,
     seed: int = 0,
 ) -> xr.Dataset:
     """Simulate ``X = [[A, B, C, ...]] + E_homoscedastic + E_heteroscedastic``.
@@ -51,13 +82,19 @@ def generate(
     noise_scaling : {"fibre", "array"}
         Whether the norms are matched in every first-mode fibre, as the published study did, or
         over the whole array, as its equation says.
+    model : {"parafac", "tucker", "parafac2"}
+        Tucker joins the loadings by a normal core, with ``rank`` components in every mode.
+        PARAFAC2 gives each sample its own profiles along the second mode, and positive scores.
+    missing : float
+        The share of cells, chosen at random, that are NaN. The others do not depend on it.
     seed : int
         The seed of all random numbers.
 
     Returns
     -------
     Dataset
-        The tensor ``x``, its true ``factor_<dim>``, and each sample's ``planted`` kind.
+        The tensor ``x``, its true ``factor_<dim>``, and each sample's ``planted`` kind. Tucker
+        adds the ``core``, and PARAFAC2 the ``profiles``, whose mean is then ``factor_mode_1``.
 
     References
     ----------
@@ -74,75 +111,93 @@ def generate(
     )
     if noise_scaling not in NOISE_SCALINGS:
         raise unknown("noise_scaling", noise_scaling, NOISE_SCALINGS)
+    if model not in STUDY_MODELS:
+        raise unknown("model", model, STUDY_MODELS)
+    missing = number_in("missing", missing, 0, 1, "[)")
 
     random = np.random.default_rng(whole_number("seed", seed, 0))
     upper = np.linalg.cholesky(congruence + (1 - congruence) * np.eye(rank)).T
-    factors = []
-    for length in lengths:
-        orthogonal, triangle = np.linalg.qr(random.random((length, rank)))
-        factors.append(orthogonal * np.sign(triangle.diagonal()) @ upper)
+    dims = ["sample", *(f"mode_{mode}" for mode in range(1, len(lengths)))]
+    truth = _truth(random, dict(zip(dims, lengths, strict=True)), upper, model)
 
-    pure = cp_to_tensor(factors)
+    pure = signal(truth, dims)
     x, axis = pure.copy(), 0 if noise_scaling == "fibre" else None
-    signal = np.linalg.norm(pure, axis=axis)
+    strength = np.linalg.norm(pure, axis=axis)
     for level, proportional in zip(levels, (False, True), strict=True):
         noise = random.standard_normal(lengths)
         if proportional:
             noise *= pure
         size = np.maximum(np.linalg.norm(noise, axis=axis), np.finfo(float).tiny)
-        noise *= math.sqrt(level / (1 - level)) * signal / size
+        noise *= math.sqrt(level / (1 - level)) * strength / size
         x += noise
+    x.flat[random.choice(x.size, round(missing * x.size), replace=False)] = np.nan
 
-    dims = ["sample", *(f"mode_{mode}" for mode in range(1, len(lengths)))]
-    loadings = {f"factor_{d}": ((d, "component"), f) for d, f in zip(dims, factors, strict=True)}
     planted = ("sample", np.full(lengths[0], "regular"))
-    return xr.Dataset({"x": (dims, x), **loadings, "planted": planted})
+    return xr.Dataset({"x": (dims, x), **truth, "planted": planted})
+
+
+def _with_bad_cells(
+    simulation: xr.Dataset, share: float, random: np.random.Generator
+) -> xr.Dataset:
+    result = simulation.copy(deep=True)
+    x = result["x"].values
+    bad = result["planted_cells"].values if "planted_cells" in result else np.zeros(x.shape, bool)
+    good = np.flatnonzero(~np.isnan(x) & ~bad)
+    chosen = random.choice(good, round(share * len(good)), replace=False)
+    x.flat[chosen] += _SPIKE * np.sqrt(np.mean(x.flat[good] ** 2))
+    bad.flat[chosen] = True
+    return result.assign(planted_cells=(result["x"].dims, bad))
 
 
 def contaminate(simulation: xr.Dataset, kind: str, fraction: float, *, seed: int = 0) -> xr.Dataset:
-    """Turn randomly chosen regular samples into outliers.
+    """Turn randomly chosen regular samples, or single cells, into outliers.
 
     A good leverage point has its pure signal, but not its noise, multiplied by 10. A bad leverage
-    point also has 0.1 added to every cell. A residual outlier only has 0.1 added.
+    point also has 0.1 added to every cell. A residual outlier only has 0.1 added. A bad cell
+    has 10 times the root mean square of the data added, and its sample still counts as regular.
 
     Parameters
     ----------
     simulation : Dataset
         From `generate`. It is not changed.
-    kind : {"good_leverage", "bad_leverage", "residual"}
+    kind : {"good_leverage", "bad_leverage", "residual", "bad_cells"}
         The kind of outlier.
     fraction : float
-        The share of all samples to change, rounded to whole samples.
+        The share of all samples to change, rounded to whole samples; or of the observed cells.
     seed : int
         The seed of the choice.
 
     Returns
     -------
     Dataset
-        Like ``simulation``, with ``x``, the true scores and ``planted`` brought up to date.
+        Like ``simulation``, with ``x``, the true scores and ``planted`` brought up to date. Bad
+        cells are marked in ``planted_cells``.
 
     References
     ----------
     Engelen and Hubert (2011); Todorov et al. (2023), section 3.1.
     """
-    if not isinstance(kind, str) or kind not in OUTLIER_KINDS:
-        raise unknown("outlier kind", kind, OUTLIER_KINDS)
-    scores, *loadings = true_factors(simulation)
+    if not isinstance(kind, str) or kind not in (*OUTLIER_KINDS, BAD_CELLS):
+        raise unknown("outlier kind", kind, [*OUTLIER_KINDS, BAD_CELLS])
+    true_factors(simulation)
+    fraction = number_in("fraction", fraction, 0, 1, "[)")
+    random = np.random.default_rng(whole_number("seed", seed, 0))
+    if kind == BAD_CELLS:
+        return _with_bad_cells(simulation, fraction, random)
     planted = simulation["planted"].values
     regular = np.flatnonzero(planted == "regular")
-    count = round(number_in("fraction", fraction, 0, 1, "[)") * len(planted))
+    count = round(fraction * len(planted))
     if count >= len(regular):
         raise InputError(
             f"{count} more outliers would leave no regular sample. Lower the fraction."
         )
     chosen = np.zeros(len(planted), dtype=bool)
-    random = np.random.default_rng(whole_number("seed", seed, 0))
     chosen[random.choice(regular, count, replace=False)] = True
 
     multiplier, shift = OUTLIER_KINDS[kind]
     result = simulation.copy(deep=True)
     if count:
-        pure = cp_to_tensor([scores[chosen], *loadings])
+        pure = signal(simulation.isel(sample=chosen), simulation["x"].dims)
         result["x"].values[chosen] += (multiplier - 1) * pure + shift
         true_factors(result)[0][chosen] *= multiplier
     return result.assign(planted=(simulation["planted"].dims, np.where(chosen, kind, planted)))

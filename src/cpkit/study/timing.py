@@ -11,6 +11,7 @@ import numpy as np
 from cpkit.jit.compiled import count_loaded
 from cpkit.models.cp.api import parafac
 from cpkit.models.cp.result import CPModel
+from cpkit.models.results.model import Model
 
 Result = TypeVar("Result")
 
@@ -55,9 +56,9 @@ def timed_fit(x: Any, rank: int, **options: Any) -> tuple[CPModel, float]:
     return timed(lambda: parafac(x, rank, **options))
 
 
-def effort(model: CPModel) -> dict[str, float]:
+def effort(model: Model) -> dict[str, float]:
     """Return the measures that need no truth."""
     starts = model.starts
     best = starts.isel(start=int(starts["best"].values.argmax()))
     members = {name: float(getattr(model, name)) for name in _MEMBERS}
-    return members | {name: float(best[name]) for name in _OF_BEST_START}
+    return members | {name: float(best.get(name, np.nan)) for name in _OF_BEST_START}

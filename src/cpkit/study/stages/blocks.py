@@ -17,6 +17,8 @@ Settings = Mapping[str, Any]
 
 def derive_seed(study_seed: int, condition: Settings, replicate: int, stage: str) -> int:
     """Return a seed that no other level, replicate or block size can change."""
+    # Gaps are cut into the same tensors, and naming the default model changes none.
+    condition = {k: v for k, v in condition.items() if k != "missing" and v != "parafac"}
     text = json.dumps([study_seed, condition, replicate, stage], sort_keys=True)
     return int.from_bytes(hashlib.sha256(text.encode()).digest()[:7])
 

@@ -10,22 +10,35 @@ import xarray as xr
 
 from cpkit.io.atomic import PathLike
 from cpkit.io.provenance import software
-from cpkit.models.inputs.compressed import Compressed
+from cpkit.models.calling import FitCall
+from cpkit.study.foreign.judging import foreign_fit
+from cpkit.study.foreign.locating import is_foreign
 from cpkit.study.keywords import keywords_of
+from cpkit.study.parts import recorded
 from cpkit.study.stages.blocks import Settings, derive_seed, read_block, write_block
 from cpkit.study.stages.compress import restored
-from cpkit.study.timing import EFFORT, effort, load_kernels, timed_fit
+from cpkit.study.timing import EFFORT, effort, load_kernels, timed, timed_fit
 
 logger = logging.getLogger(__name__)
 
 
-def _fit(x: xr.DataArray | Compressed, rank: int, options: Settings, seed: int) -> xr.Dataset:
+def _own_fit(x: Any, rank: int, options: Settings, seed: int) -> xr.Dataset:
+    keywords = keywords_of(options) | {"seed": seed}
+    kind = keywords.pop("model", "parafac")
+    if kind == "parafac":
+        model, seconds = timed_fit(x, rank, **keywords)
+    else:
+        call = FitCall(kind, x, keywords | {"sample_mode": 0})
+        model, seconds = timed(lambda: call.fit(rank))
+    return recorded(model).assign(effort(model) | {"cpu_seconds": seconds})
+
+
+def _fit(x: Any, rank: int, options: Settings, seed: int) -> xr.Dataset:
     with warnings.catch_warnings(record=True, action="always") as doubts:
-        model, seconds = timed_fit(x, rank, seed=seed, **keywords_of(options))
+        fit = (foreign_fit if is_foreign(options) else _own_fit)(x, rank, options, seed)
     for doubt in doubts:
         logger.warning("%s", doubt.message)
-    factors = {f"factor_{dim}": loadings for dim, loadings in model.factors.items()}
-    return model.outliers.assign(factors | effort(model) | {"cpu_seconds": seconds, "error": ""})
+    return fit.assign(error="")
 
 
 def _failure(x: xr.DataArray, rank: int, error: Exception) -> xr.Dataset:

@@ -8,7 +8,7 @@ import xarray as xr
 
 from cpkit.io.atomic import PathLike
 from cpkit.study.measures import accuracy
-from cpkit.study.stages.blocks import Settings, StoredFit, read_block
+from cpkit.study.stages.blocks import Settings, read_block
 from cpkit.study.stages.scores_file import write_scores
 from cpkit.study.timing import EFFORT
 
@@ -28,7 +28,7 @@ def row_of(keys: Settings, replicate: int, fit: xr.Dataset, part: xr.Dataset) ->
     if not row["error"]:
         row["flagged"] = float((fit["kind"].values != "regular").sum())
         if "planted" in part:
-            row |= accuracy(StoredFit.of(fit, list(map(str, part["x"].dims))), part)
+            row |= accuracy(fit, part)
     return row
 
 

@@ -20,6 +20,7 @@ import xarray as xr
 from cpkit.errors import InputError
 from cpkit.io.atomic import PathLike
 from cpkit.io.provenance import software
+from cpkit.study.digest import with_libraries
 from cpkit.study.stages import compress, contaminate, dataset, fit, generate, score
 from cpkit.study.stages.blocks import Settings
 from cpkit.study.stages.scores_file import Software, read_with_settings, write_scores
@@ -103,6 +104,8 @@ def _fill(grid: _Grid, replicate: int, rows: dict[str, Row]) -> tuple[list[str],
 
 def run(output: PathLike, finished: PathLike, replicates: Sequence[int], **levels: Any) -> None:
     """Write the scores of a block of replicates, and keep each one's in the folder ``finished``."""
+    # Under conda the job's libraries are not those that Snakemake saw.
+    levels["code"] = with_libraries(levels["code"])
     grid, block, fitted_with = _Grid(**levels), [], []
     keys = list(score.keys_of(grid.origin, fit.described({}, 0, "")))
     Path(finished).mkdir(parents=True, exist_ok=True)

@@ -9,6 +9,7 @@ import yaml
 from cpkit.io.atomic import PathLike, write_bytes
 from cpkit.io.tables import markdown, write_csv
 from cpkit.study.stages.scores_file import read_with_settings
+from cpkit.study.summary import LEGEND, readable
 
 # Shares, which are averaged and shown in percent. Swamps are summed; the rest get medians.
 _RATES = ("converged", "fault_recovery", "detected", "right_kind", "false_alarms")
@@ -58,13 +59,16 @@ def run(
         write_csv(content, path)
 
     fixed = [key for key in keys if table[key].nunique() == 1 and key != "solver"]
+    varied = [key for key in keys if key not in fixed]
     paragraphs = [
         f"# {title}",
         "; ".join(f"{key}: {table[key].iloc[0]}" for key in fixed),
-        f"{len(failed)} of {len(table)} fits failed. Of the rest, rates are means, swamps are "
-        "totals, and the other measures are medians.",
-        markdown(conditions.drop(columns=fixed).dropna(axis=1, how="all")),
+        f"{len(failed)} of {len(table)} fits failed, and are left out of the measures. {LEGEND}",
+        "## The solvers, over all conditions",
+        markdown(readable(table, ["solver"])),
     ]
+    if len(varied) > 1:
+        paragraphs += ["## By condition", markdown(readable(table, varied))]
     if len(failed):
         causes = failed.groupby(["solver", "error"], sort=False).size().rename("fits")
         paragraphs += ["## Failures", markdown(causes.reset_index())]

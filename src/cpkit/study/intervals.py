@@ -55,6 +55,21 @@ def resampled(statistic: Callable[..., Array], *columns: ArrayLike) -> Estimate:
     return Estimate(value, float(low), float(high), n)
 
 
+def mean_percent(shares: ArrayLike) -> Estimate:
+    """Return the mean of shares, in percent."""
+    return resampled(lambda a: 100 * a.mean(axis=-1), shares)
+
+
+def median(values: ArrayLike) -> Estimate:
+    """Return the median, between the order statistics that hold it. That takes six values."""
+    ordered = np.sort(np.asarray(values, dtype=float))
+    value, n = float(np.median(ordered)), len(ordered)
+    outside = int(stats.binom.ppf((1 - LEVEL) / 2, n, 0.5))
+    if not outside:
+        return Estimate(value, n=n)
+    return Estimate(value, float(ordered[outside - 1]), float(ordered[-outside]), n)
+
+
 def ratio_of_medians(first: ArrayLike, second: ArrayLike) -> Estimate:
     """Compare paired measurements by their medians."""
     return resampled(lambda a, b: np.median(a, axis=-1) / np.median(b, axis=-1), first, second)
