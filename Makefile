@@ -2,6 +2,8 @@ PYTHON ?= python3
 CORES ?= all
 BIN := .venv/bin
 READY := .venv/.ready
+PLATFORMS ?= linux-64 linux-aarch64 osx-64 osx-arm64
+CONDA_LOCK := $(BIN)/uv tool run conda-lock@4.0.3
 
 export PATH := $(CURDIR)/$(BIN):$(PATH)
 
@@ -36,9 +38,12 @@ lock: | $(BIN)/uv
 		--generate-hashes --no-header --quiet --output-file requirements.lock $(ARGS)
 	$(PYTHON) tools/pin_environments.py
 
-# Needs conda-forge. conda-lock cannot read `-r`, so it takes the rules' inline pins.
+# Needs conda-forge, and conda, mamba or micromamba. Snakemake reads the pin files.
 conda-lock: | $(BIN)/uv
-	$(BIN)/uv tool run conda-lock lock --file workflow/envs/cpkit.yaml --lockfile conda-lock.yml $(ARGS)
+	$(CONDA_LOCK) lock --file workflow/envs/cpkit.yaml --lockfile conda-lock.yml \
+		$(addprefix --platform ,$(PLATFORMS)) $(ARGS)
+	$(CONDA_LOCK) render --kind explicit --filename-template 'workflow/envs/cpkit.{platform}.pin.txt' \
+		conda-lock.yml
 
 $(BIN)/uv:
 	$(MAKE) install

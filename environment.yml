@@ -4,8 +4,8 @@ channels:
   - conda-forge
   - nodefaults
 dependencies:
-  - python=3.12
-  - pip
+  - python=3.12.15
+  - pip=26.2.1
   - pip:
       - --require-hashes
       - -r requirements.lock

@@ -176,7 +176,8 @@ published:
         auto: {init: random, n_starts: 10, tol: 1.0e-6}
     bro_amino:
       replicates: 1
-      dataset: {name: amino, select: {excitation: [250, 300]}}
+      # The paper names 51 excitations, but its Tables 2 and 3 are those of all 61.
+      dataset: {name: amino}
       components: [2, 3, 4]
       compress: {method: [tucker3, tucker1], ranks: [2, 3, 4, 5, 6, 7]}
       solvers:

@@ -39,6 +39,7 @@ def test_the_examples_in_the_docs_run(page, tmp_path, monkeypatch):
 
 def test_the_config_examples_are_valid():
     overrides = examples(ROOT / "config/README.md", "yaml")
+    overrides += examples(ROOT / "docs/own_solver.md", "yaml")
     assert overrides
     for override in overrides:
         config = yaml.safe_load((ROOT / "config/config.yaml").read_text())
@@ -50,13 +51,17 @@ def test_the_conda_environments_follow_the_lock():
     environments = runpy.run_path(str(ROOT / "tools/pin_environments.py"))["environments"]()
     for path, text in environments.items():
         assert path.read_text(encoding="utf-8") == text, "Run `make lock`."
-    ours, of_rules = (yaml.safe_load(text)["dependencies"] for text in environments.values())
-    assert ours[:-1] == of_rules[:-1] == ["python=3.12", "pip"]
+    *specifications, script = environments.values()
+    ours, of_rules = (yaml.safe_load(text)["dependencies"] for text in specifications)
+    assert ours[:-1] == of_rules
+    assert re.fullmatch(r"python=3\.12\.\d+ pip=[\d.]+", " ".join(of_rules))
     assert ours[-1]["pip"] == ["--require-hashes", "-r requirements.lock"]
     lock = (ROOT / "requirements.lock").read_text(encoding="utf-8").replace("\\\n", "")
-    entries = [line for line in lock.splitlines() if line[:1].isalnum()]
-    assert all("--hash=sha256:" in entry for entry in entries)
-    assert [entry.split("--hash")[0].strip() for entry in entries] == of_rules[-1]["pip"]
+    entries = [line.split() for line in lock.splitlines() if line[:1].isalnum()]
+    assert all(entry[-1].startswith("--hash=sha256:") for entry in entries)
+    _, install, *pins, _ = map(str.split, script.splitlines())
+    assert "--require-hashes" in install
+    assert pins == entries
 
 
 def locked_for(system, machine, python):

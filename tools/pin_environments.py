@@ -1,35 +1,41 @@
 """Write the two conda environments from requirements.lock.
 
-Conda runs its pip section as one command, so the hashed lock cannot stand beside ``-e .``.
-Snakemake copies a rule's environment elsewhere, where relative paths break, so its pins are inline.
+The rules' Python packages are in a post-deploy script, and not in a pip section, for two reasons.
+Snakemake skips the YAML file when it finds a pin file, and it copies that YAML file into the record
+of every job. The script runs from another folder, so its pins and hashes are inline.
 """
 
-import json
 import re
 from pathlib import Path
 
 ROOT = Path(__file__).parents[1]
-HEADER = """\
-# Written by `make lock` from requirements.lock. Do not edit.
-{name}channels:
+NOTICE = "# Written by `make lock` from requirements.lock. Do not edit.\n"
+INTERPRETER = """\
+channels:
   - conda-forge
   - nodefaults
 dependencies:
-  - python=3.12
-  - pip
-  - pip:
+  - python=3.12.15
+  - pip=26.2.1
 """
+PIP_SECTION = """\
+  - pip:
+      - --require-hashes
+      - -r requirements.lock
+"""
+INSTALL = "python -m pip install --quiet --require-hashes --requirement /dev/stdin <<'LOCK'\n"
 
 
 def environments() -> dict[Path, str]:
     """Return the text of each file."""
     lock = (ROOT / "requirements.lock").read_text(encoding="utf-8")
-    pins = re.findall(r"^(\w.*?==.*?) \\$", lock, flags=re.MULTILINE)
-    lines = "".join(f"      - {json.dumps(pin)}\n" for pin in pins)
-    hashed = "      - --require-hashes\n      - -r requirements.lock\n"
+    pins = re.sub(r"(?m)^ *#.*\n", "", lock)
+    pins = re.sub(r" \\\n +", " ", pins)
+    where = "# cpkit.post-deploy.sh installs the Python packages.\n"
     return {
-        ROOT / "environment.yml": HEADER.format(name="name: cpkit\n") + hashed,
-        ROOT / "workflow/envs/cpkit.yaml": HEADER.format(name="") + lines,
+        ROOT / "environment.yml": f"{NOTICE}name: cpkit\n{INTERPRETER}{PIP_SECTION}",
+        ROOT / "workflow/envs/cpkit.yaml": NOTICE + where + INTERPRETER,
+        ROOT / "workflow/envs/cpkit.post-deploy.sh": f"{NOTICE}{INSTALL}{pins}LOCK\n",
     }
 
 

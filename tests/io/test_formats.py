@@ -81,6 +81,18 @@ def test_stage_files_of_version_1_feed_the_next_stage(tmp_path):
         assert_allclose(ours[measure], [*stored[measure]] * 2, rtol=1e-5)
 
 
+def test_stage_files_of_version_2_hold_tucker_models_and_bad_cells(tmp_path):
+    score.run(FORMATS / "tensors-2.nc", [FORMATS / "fits-2.nc"], tmp_path / "scores.nc")
+    truth, fitted = (read_block(FORMATS / f"{c}-2.nc", c)[0][1] for c in ("tensors", "fits"))
+    pure, ours = (
+        np.einsum("pqr,ip,jq,kr->ijk", part["core"], *(part[f"factor_{d}"] for d in truth["x"].dims))
+        for part in (truth, fitted)
+    )
+    error = read_scores(tmp_path / "scores.nc")[0]["signal_error"].item()
+    assert error == pytest.approx(np.linalg.norm(ours - pure) / np.linalg.norm(pure))
+    assert truth["planted_cells"].sum() == 2
+
+
 def test_the_files_of_an_analysis_of_version_1():
     evidence = jobs.read_evidence(FORMATS / "evidence-1.nc", None)
     decision = jobs.read_decision(FORMATS / "decision-1.nc", FORMATS / "parafac-1.nc")

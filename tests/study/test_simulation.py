@@ -69,7 +69,8 @@ def test_bad_settings_are_named(call, message):
 
 
 def as_model(data, matrices):
-    factors = {d: xr.DataArray(m) for d, m in zip(data["x"].dims, matrices, strict=True)}
+    modes = zip(data["x"].dims, matrices, strict=True)
+    factors = {dim: xr.DataArray(matrix, dims=(dim, "component")) for dim, matrix in modes}
     kinds = data["planted"].values.copy()
     kinds[np.flatnonzero(kinds != "regular")[:2]] = ["regular", "residual"]
     kinds[np.flatnonzero(data["planted"] == "regular")[0]] = "residual"
@@ -84,7 +85,7 @@ def test_measures_ignore_order_sign_scale_and_the_outliers_scores():
     a[data["planted"] != "regular"] = 1e3
     measures = accuracy(as_model(data, [a * [-2, 1, 1], b * [-0.5, 1, 4], c * [1, 1, 0.25]]), data)
     expected = {"mse": 9, "factor_congruence": 1, "detected": 3 / 4, "right_kind": 2 / 4}
-    expected |= {"false_alarms": 1 / 16, "fault_recovery": 0, "loading_mse": 0}
+    expected |= {"false_alarms": 1 / 16, "fault_recovery": 0, "loading_mse": 0, "signal_error": 0}
     assert measures == pytest.approx(expected | {"angle_1": 0, "angle_2": 0}, abs=1e-12)
 
 
@@ -113,3 +114,37 @@ def test_too_few_components_is_a_fault():
     assert seconds >= 0
     with pytest.raises(cpkit.InputError, match="not fitted to this simulation"):
         score(model, generate((21, 6, 5), 3))
+
+
+def test_gaps_and_bad_cells_change_only_their_share_of_the_cells():
+    whole, gappy = (generate((20, 10, 5), 2, missing=share, seed=4) for share in (0, 0.2))
+    observed = gappy["x"].notnull()
+    assert observed.sum() == 800
+    xr.testing.assert_equal(gappy["x"], whole["x"].where(observed))
+    data = contaminate(gappy, "bad_cells", 0.1)
+    assert data["planted_cells"].sum() == 80
+    spike = 10 * np.sqrt(np.nanmean(gappy["x"] ** 2))
+    assert_allclose(data["x"], gappy["x"] + spike * data["planted_cells"])
+    assert set(data["planted"].values) == {"regular"}
+
+
+def test_a_simulated_tucker_tensor_has_its_rank_in_every_mode():
+    data = generate((9, 8, 7), 3, model="tucker", homoscedastic=0, heteroscedastic=0)
+    expected = np.einsum("pqr,ip,jq,kr->ijk", data["core"], *true_factors(data))
+    assert_allclose(data["x"], expected, atol=1e-14)
+    assert np.linalg.matrix_rank(data["x"].values.reshape(9, -1)) == 3
+
+
+def test_simulated_parafac2_profiles_differ_and_share_their_cross_product():
+    data = generate((9, 8, 7), 2, model="parafac2", homoscedastic=0, heteroscedastic=0)
+    (a, _, c), b = true_factors(data), data["profiles"].values
+    assert_allclose(data["x"], np.einsum("ir,ijr,kr->ijk", a, b, c), atol=1e-14)
+    assert_allclose(b.transpose(0, 2, 1) @ b, [[[1, 0.5], [0.5, 1]]] * 9)
+    assert b.std(axis=0).min() > 0.01
+
+
+def test_the_signal_error_is_that_of_the_fitted_values():
+    data = generate((20, 6, 5), 2, missing=0.1)
+    model, pure = cpkit.parafac(data["x"], 2), outer_sum(true_factors(data))
+    expected = norm(model.reconstruct().values - pure) / norm(pure)
+    assert score(model, data)["signal_error"] == pytest.approx(expected)

@@ -1,14 +1,17 @@
 from types import SimpleNamespace
 
+import numpy as np
 import pandas as pd
 import pytest
 
 import cpkit
-from cpkit.plot.studies import draw_models, draw_overview
+from cpkit.plot.studies import draw_models, draw_overview, draw_profile
 from cpkit.study import timing
+from cpkit.study.performance import ratios_to_best
 from cpkit.study.stages import compress, dataset, fit, generate, score, tables
 from cpkit.study.stages.blocks import read_block
 from cpkit.study.stages.scores_file import read_scores
+from cpkit.study.summary import readable
 
 
 @pytest.mark.parametrize("victim", [0, 1])
@@ -59,10 +62,11 @@ def test_a_study_in_which_every_fit_fails_still_ends(tmp_path):
     outputs = [tmp_path / name for name in ("rows", "summary", "failures", "page")]
     tables.run(scores, "kinetic", *outputs)
     draw_overview(scores, "kinetic", [tmp_path / "a.png"])
+    draw_profile(scores, "kinetic", [tmp_path / "d.png"])
     draw_models([fits], [tmp_path / "b.png"], [tmp_path / "c.png"])
     assert pd.read_csv(outputs[1])["failed"].tolist() == [1]
     assert "missing cells" in outputs[3].read_text()
-    assert len(list(tmp_path.glob("*.png"))) == 3
+    assert len(list(tmp_path.glob("*.png"))) == 4
 
 
 def test_real_data_are_selected_turned_and_cleared_of_gaps(tmp_path):
@@ -77,3 +81,52 @@ def test_real_data_are_selected_turned_and_cleared_of_gaps(tmp_path):
     assert read_block(path, "tensors")[0][1]["x"].shape == (4, 64, 12, 10)
     with pytest.raises(cpkit.InputError, match="Did you mean 'time'"):
         dataset.run(path, {"name": "kinetic", "select": {"times": [1, 2]}}, [1], 0)
+
+
+@pytest.mark.parametrize("model", ["tucker", "parafac2"])
+def test_only_the_model_that_made_the_data_recovers_them(tmp_path, model):
+    tensors, own, cp, scores = (tmp_path / f"{name}.nc" for name in ("x", "own", "cp", "scores"))
+    design = {"shape": [12, 8, 7], "rank": 3, "homoscedastic": 1e-6, "heteroscedastic": 0}
+    generate.run(tensors, design | {"model": model, "congruence": 0.2}, [1, 2], 0)
+    fit.run(tensors, [], own, "own", 3, {"model": model})
+    fit.run(tensors, [], cp, "cp", 3, {"n_starts": 1, "max_iter": 200})
+    score.run(tensors, [own, cp], scores)
+    table = read_scores(scores)[0].set_index("solver")
+    assert table.loc["own", "signal_error"].max() < 1e-3 < table.loc["cp", "signal_error"].min()
+    assert table.loc["own", "angle_2"].max() < 1e-2
+    # Tucker's components can be rotated, so they are not compared.
+    assert table.loc["own", "fault_recovery"].isna().all() == (model == "tucker")
+
+
+def test_the_summary_has_few_columns_with_intervals():
+    # Newcombe (1998) prints Wilson's interval for 81 of 263.
+    faults = np.arange(264) < 81
+    scores = pd.DataFrame({"fault_recovery": faults, "total_iter": np.arange(264.0)}).assign(
+        solver="a", error=[""] * 263 + ["broke"], cpu_seconds=1.0, compress_seconds=0.5
+    )
+    (row,) = readable(scores, ["solver"]).to_dict("records")
+    iterations = row.pop("Iterations")
+    assert row == {
+        "Solver": "a",
+        "Fits": "264 (1 failed)",
+        "Fault recoveries (%)": "30.8 (25.5 to 36.6)",
+        "CPU time (s)": "1.5",
+    }
+    # The sign test's interval is the median give or take 1.96 * sqrt(263) / 2 places.
+    assert iterations == "131 (115 to 147)"
+
+
+def test_a_profile_counts_failures_and_faults_as_never_solved():
+    scores = pd.DataFrame(
+        [
+            ("a", 1, 2.0, 0, ""),
+            ("b", 1, 6.0, 0, ""),
+            ("a", 2, 1.0, 1, ""),
+            ("b", 2, 5.0, 0, ""),
+            ("a", 3, np.nan, np.nan, "broke"),
+            ("b", 3, 1.0, 1, ""),
+        ],
+        columns=["solver", "replicate", "seconds", "fault_recovery", "error"],
+    )
+    ratios = ratios_to_best(scores, ["solver"], scores["seconds"])
+    assert ratios.to_dict("list") == {"a": [1, np.inf, np.inf], "b": [3, 1, np.inf]}

@@ -1,6 +1,7 @@
 import pandas as pd
 import pytest
 
+from cpkit.study import digest
 from cpkit.study.stages import fit, stream
 from cpkit.study.stages.scores_file import read_scores
 
@@ -59,3 +60,13 @@ def test_a_damaged_file_and_a_failed_fit_are_made_again(run, tmp_path):
     assert after["sse"].tolist() == before["sse"].tolist()
     doomed = {"ranks": [12], "solvers": {"R": {"robust": True}}}
     assert [run(**doomed)[1] for _ in range(2)] == [2, 2]
+
+
+def test_another_numba_makes_every_fit_again(run, tmp_path, monkeypatch):
+    run()
+    (record := tmp_path / "numba-99.dist-info").mkdir()
+    (record / "METADATA").write_text("Name: numba\nVersion: 99\n")
+    monkeypatch.syspath_prepend(tmp_path)
+    # A job is a new process, which has cached nothing.
+    monkeypatch.setattr(digest, "installed", digest.installed.__wrapped__)
+    assert run()[1] == 2

@@ -1,18 +1,17 @@
 import csv
 import importlib.util
-import os
 import re
 import sys
 from dataclasses import replace
 from pathlib import Path
 
-from snakemake.settings.types import DeploymentMethod
-
-WORKFLOW = Path(str(workflow.current_basedir)).parent
+# From a URL, as a module, the workflow's own files come through Snakemake's cache.
+HOME = Path(str(workflow.current_basedir)).parents[1]
+REMOTE = not (HOME / "workflow/rules").is_dir()
 
 # A checkout runs where only its dependencies are installed, as by environment.yml.
 if not importlib.util.find_spec("cpkit"):
-    sys.path.append(str(WORKFLOW.parent / "src"))
+    sys.path.append(str(HOME / "src"))
 
 try:
     from cpkit import workflow as library
@@ -23,22 +22,28 @@ except ImportError as error:
 WORKFLOW_VERSION = 2
 
 
-configfile: WORKFLOW.parent / "config/config.yaml"
+def own_file(path):
+    return workflow.source_path(f"../../{path}") if REMOTE else HOME / path
+
+
+configfile: own_file("config/config.yaml")
 
 
 try:
     library.check_copy(WORKFLOW_VERSION)
     library.refuse_repeated_keys(workflow.configfiles)
-    SETTINGS = library.check_config(config, WORKFLOW / "schemas/config.schema.yaml")
+    SETTINGS = library.check_config(config, own_file("workflow/schemas/config.schema.yaml"))
     STUDIES = library.expand_studies(SETTINGS)
 except library.InputError as error:
     raise WorkflowError(str(error)) from None
 
-if DeploymentMethod.CONDA in workflow.deployment_settings.deployment_method:
-    # A rule's environment holds the dependencies, and must see cpkit without those around it.
-    os.environ.update(PYTHONPATH=str(library.linked_alone(library.PACKAGE, ".snakemake")))
-
 RESULTS = Path(SETTINGS["results"]).expanduser().as_posix()
+PATHS = workflow.modifier.path_modifier
+
+
+def on_disk(path):
+    """Add a module's prefix, as Snakemake does only for the files that a rule declares."""
+    return Path(PATHS.replace_prefix(path))
 
 
 def in_study(path, study="{study}"):
@@ -55,7 +60,7 @@ STREAMED = in_study("blocks/{design}/{block}.nc")
 
 def finished_blocks(study):
     pattern = "scores/*/*/*.nc" if study.keeps_tensors else "blocks/*/*.nc"
-    return frozenset(path.stem for path in Path(RESULTS, study.name).glob(pattern))
+    return frozenset(path.stem for path in on_disk(in_study("", study.name)).glob(pattern))
 
 
 STUDIES = {name: replace(s, finished_blocks=finished_blocks(s)) for name, s in STUDIES.items()}
@@ -95,7 +100,7 @@ def source_settings(wildcards):
 def solver_of(wildcards, label):
     """Look for a user's solver only when its fits are asked for."""
     try:
-        return library.located(STUDIES[wildcards.study].solvers[label], WORKFLOW.parent)
+        return library.located(STUDIES[wildcards.study].solvers[label], HOME)
     except library.InputError as error:
         raise WorkflowError(f"studies.{wildcards.study}.solvers.{label}: {error}") from None
 
@@ -160,7 +165,7 @@ def target_name(study):
 
 def report_failed_fits():
     for name in STUDIES:
-        path = Path(RESULTS, name, "failures.csv")
+        path = on_disk(in_study("failures.csv", name))
         if path.exists():
             with path.open(encoding="utf-8", newline="") as stream:
                 if count := len(list(csv.DictReader(stream))):
@@ -170,9 +175,11 @@ def report_failed_fits():
 def files_of(*entries):
     """List the files behind the arguments of library.read, so that a changed or added one is seen."""
     try:
-        return [str(path) for entry in entries for path in library.files_behind(entry["path"])]
+        paths = [path for entry in entries for path in library.files_behind(entry["path"])]
     except library.InputError as error:
         raise WorkflowError(str(error)) from None
+    # They are read from where the config says, whatever the prefix.
+    return [local(str(path)) for path in paths]
 
 
 def levels_of(wildcards):

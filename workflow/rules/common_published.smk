@@ -41,10 +41,6 @@ def memory_for_published(wildcards, attempt):
     return attempt * library.costs.megabytes_of_scores(*studies)
 
 
-def published_folder(wildcards):
-    return f"{RESULTS}/published"
-
-
 def in_report(path):
     return report(
         path,

@@ -42,7 +42,6 @@ rule published_table:
         mem_mb=memory_for_published,
         runtime=base_time,
     params:
-        folder=published_folder,
         caption=lambda w: f"{item_of(w).title}. {item_of(w).caption}",
         values=lambda w: SOURCES[w.source].digest,
         code=library.code("published_table"),
@@ -67,7 +66,6 @@ rule published_figure:
         mem_mb=memory_for_published,
         runtime=base_time,
     params:
-        folder=published_folder,
         caption=lambda w: f"{item_of(w).title}. {item_of(w).caption}",
         values=lambda w: SOURCES[w.source].printed,
         code=library.code("published_figure"),
@@ -81,7 +79,7 @@ rule source_verdicts:
     input:
         lambda w: needs_of_sources(w.source),
     output:
-        multiext(VERDICTS, ".md", ".csv", ".tex"),
+        multiext(VERDICTS, ".md", ".csv", ".tex", ".png"),
     log:
         log_of(VERDICTS),
     conda:
@@ -91,7 +89,6 @@ rule source_verdicts:
         mem_mb=memory_for_published,
         runtime=base_time,
     params:
-        folder=published_folder,
         sources=lambda w: {w.source: SOURCES[w.source].digest},
         scale=PUBLISHED_SETTINGS.get("scale", "unnamed"),
         seed=SETTINGS["seed"],
@@ -107,7 +104,7 @@ rule verdicts:
         needs_of_sources(*SOURCES),
     output:
         report(f"{ALL_VERDICTS}.html", category="All verdicts", labels={"page": "Verdicts"}),
-        multiext(ALL_VERDICTS, ".md", ".csv", ".tex"),
+        multiext(ALL_VERDICTS, ".md", ".csv", ".tex", ".png"),
     log:
         log_of(ALL_VERDICTS),
     conda:
@@ -117,7 +114,6 @@ rule verdicts:
         mem_mb=memory_for_published,
         runtime=base_time,
     params:
-        folder=published_folder,
         sources={name: source.digest for name, source in SOURCES.items()},
         scale=PUBLISHED_SETTINGS.get("scale", "unnamed"),
         seed=SETTINGS["seed"],

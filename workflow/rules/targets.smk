@@ -9,5 +9,5 @@ def default_products():
         groups += [[REPORT.format(analysis=name)] for name in ANALYSES]
         groups += [products_of_source(source) for source in SOURCES.values()]
         groups += [[f"{ALL_VERDICTS}.html"]] if SOURCES else []
-        return [paths for paths in groups if all(map(os.path.exists, paths))]
+        return [paths for paths in groups if all(on_disk(path).exists() for path in paths)]
     return groups + published_products() if PUBLISHED_SETTINGS.get("default") else groups

@@ -1,5 +1,5 @@
 from cpkit import workflow
 
 with workflow.logged(snakemake.log[0]):
-    params, target = snakemake.params, "{source}_{item}".format(**snakemake.wildcards)
-    workflow.published_figure(params.folder, target, snakemake.output)
+    target = "{source}_{item}".format(**snakemake.wildcards)
+    workflow.published_figure(snakemake.input, target, snakemake.output)

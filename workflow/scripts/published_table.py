@@ -2,4 +2,4 @@ from cpkit import workflow
 
 with workflow.logged(snakemake.log[0]):
     params, target = snakemake.params, "{source}_{item}".format(**snakemake.wildcards)
-    workflow.published_table(params.folder, target, params.caption, snakemake.output)
+    workflow.published_table(snakemake.input, target, params.caption, snakemake.output)

@@ -3,5 +3,5 @@ from cpkit import workflow
 with workflow.logged(snakemake.log[0]):
     params = snakemake.params
     workflow.verdicts(
-        params.folder, list(params.sources), params.scale, params.seed, snakemake.output
+        snakemake.input, list(params.sources), params.scale, params.seed, snakemake.output
     )

@@ -20,5 +20,5 @@ for (mode in 1:3) {
               sep = ",", row.names = FALSE, col.names = FALSE)
 }
 # Without this, the time would include the start of R.
-report <- list(cpu_seconds = time[["user.self"]] + time[["sys.self"]], n_iter = fit$iter)
+report <- list(cpu_seconds = time[["user.self"]] + time[["sys.self"]], total_iter = fit$iter)
 write.dcf(report, in_folder("report.txt"))

@@ -56,16 +56,27 @@ class Claim:
     column: str | None = None
     against: Mapping[str, Any] = field(default_factory=dict)
     why: str = ""
+    also_per_mille: bool = False
+
+    @property
+    def is_timing(self) -> bool:
+        return str(self.column).endswith("_seconds")
 
 
 @dataclass(frozen=True)
 class Source:
-    """A publication. ``designs`` holds the conditions of its simulations, by study."""
+    """A publication. ``designs`` holds the conditions of its simulations, by study.
+
+    ``conclusions`` has the checks of each main conclusion, which do not count among the claims.
+    ``beside`` names the tables to be shown beside the printed ones, each with a legend.
+    """
 
     name: str
     citation: str
     items: dict[str, Item]
     claims: list[Claim]
+    conclusions: dict[str, list[Claim]]
+    beside: dict[str, str]
     examples: dict[str, dict[str, Any]]
     designs: dict[str, dict[str, list[Any]]]
     printed: dict[str, Any]
@@ -97,6 +108,11 @@ def source(name: str) -> Source:
         citation=entry["citation"],
         items={key: Item(name, key, **item) for key, item in entry["items"].items()},
         claims=[claim for group in entry.get("claims", []) for claim in _claims(group)],
+        conclusions={
+            part["says"]: [claim for group in part["checks"] for claim in _claims(group)]
+            for part in entry.get("conclusions", [])
+        },
+        beside=entry.get("beside", {}),
         examples=entry.get("examples", {}),
         designs=entry.get("designs", {}),
         printed=entry.get("printed", {}),

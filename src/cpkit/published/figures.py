@@ -9,7 +9,7 @@ from cpkit.io.atomic import PathLike
 from cpkit.plot.saving import save
 from cpkit.plot.style import PRINT
 from cpkit.published import example_figures as examples
-from cpkit.published.results import Results
+from cpkit.published.results import Inputs, Results
 
 _PRINT_DPI = 300
 
@@ -24,7 +24,7 @@ def drawer(target: str) -> Callable[[Results], Figure]:
     return simulations.FIGURES[target]
 
 
-def run(folder: PathLike, target: str, outputs: Sequence[PathLike]) -> None:
+def run(inputs: Inputs, target: str, outputs: Sequence[PathLike]) -> None:
     """Draw a figure at the width of a printed page."""
     with mpl.rc_context(PRINT):
-        save(drawer(target)(Results(folder)), outputs, _PRINT_DPI)
+        save(drawer(target)(Results(inputs)), outputs, _PRINT_DPI)

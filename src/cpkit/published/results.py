@@ -2,9 +2,10 @@
 
 import functools
 import logging
-from collections.abc import Mapping
+import os
+from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 import pandas as pd
 
@@ -17,17 +18,23 @@ _NAMES_A_TENSOR = (
     *("dataset", "shape", "congruence", "homoscedastic", "heteroscedastic", "noise_scaling"),
     *("model", "missing", "rank", "outliers", "fraction", "replicate"),
 )
+# The files that a job declares, or the folder ``published`` that holds them all.
+Inputs: TypeAlias = PathLike | Sequence[PathLike]
 
 
 class Results:
-    """Reads from the folder ``published`` of the results, and each file only once."""
+    """Reads the scores of studies and the example models, and each study only once."""
 
-    def __init__(self, folder: PathLike) -> None:
-        self.folder = Path(folder)
+    def __init__(self, inputs: Inputs) -> None:
+        if isinstance(inputs, str | os.PathLike):
+            inputs = [*Path(inputs).glob("studies/*/scores.nc"), *Path(inputs).glob("models/*.nc")]
+        paths = list(map(Path, inputs))
+        self._studies = {path.parent.name: path for path in paths if path.name == "scores.nc"}
+        self._models = {path.stem: path for path in paths if path.name != "scores.nc"}
         self.stored = functools.cache(self._read)
 
     def _read(self, study: str) -> tuple[pd.DataFrame, dict[str, Any]]:
-        table, settings = read_with_settings(self.folder / "studies" / study / "scores.nc")
+        table, settings = read_with_settings(self._studies[study])
         failed = table["error"] != ""
         if failed.any():
             logger.warning("%d failed fits of %s are left out.", failed.sum(), study)
@@ -47,7 +54,7 @@ class Results:
         """Return one of the sources' example models."""
         from cpkit.models.loading import load
 
-        return load(self.folder / "models" / f"{name}.nc")
+        return load(self._models[name])
 
 
 def select(scores: pd.DataFrame, levels: Mapping[str, Any]) -> pd.DataFrame:

@@ -6,7 +6,7 @@ import pandas as pd
 
 from cpkit.io.atomic import PathLike
 from cpkit.io.tables import write_table
-from cpkit.published.results import Results
+from cpkit.published.results import Inputs, Results
 
 
 def maker(target: str) -> Callable[[Results], pd.DataFrame]:
@@ -18,8 +18,8 @@ def maker(target: str) -> Callable[[Results], pd.DataFrame]:
     return TABLES[target]
 
 
-def run(folder: PathLike, target: str, caption: str, outputs: Sequence[PathLike]) -> None:
+def run(inputs: Inputs, target: str, caption: str, outputs: Sequence[PathLike]) -> None:
     """Write a table as CSV in full, and as Markdown and LaTeX to as many digits as it needs."""
     of_fits = target.endswith("_fits")
     decimals = 2 if target.startswith("rrcov3way") and not of_fits else None
-    write_table(maker(target)(Results(folder)), caption, outputs, 7 if of_fits else 4, decimals)
+    write_table(maker(target)(Results(inputs)), caption, outputs, 7 if of_fits else 4, decimals)

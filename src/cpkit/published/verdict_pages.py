@@ -1,7 +1,7 @@
 """Stage: the verdicts as CSV, Markdown, LaTeX and HTML, with what made them."""
 
-import math
-from collections.abc import Mapping, Sequence
+import base64
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -11,70 +11,80 @@ import yaml
 from cpkit.io.atomic import PathLike, write_bytes
 from cpkit.io.provenance import software
 from cpkit.io.tables import as_text, escape_markdown, latex, markdown, write_csv
+from cpkit.plot.saving import rendered
+from cpkit.published import conclusions as short, verdict_figure
 from cpkit.published.catalogue import Source, source
-from cpkit.published.results import Results
-from cpkit.published.verdicts import DIFFERS, REPRODUCED, TOO_FEW, judge
+from cpkit.published.results import Inputs, Results
+from cpkit.published.verdicts import TOO_FEW, judge
 from cpkit.report.pages import render
 
 _RULE = (
     "A result is reproduced if our 95% Monte Carlo interval lies within the range that agrees with "
-    "the published value, and differs if it lies wholly outside. Otherwise there are too few "
-    "replicates to say. Times are ratios between solvers, beside the median iterations of both."
+    "the published value, and differs if it lies wholly outside. Otherwise it is undecided. A "
+    "value that differs as a percentage, but agrees as per mille, is a likely misprint."
 )
+_KINDS = {
+    "result": ("Results", "These should come out the same on any computer."),
+    "timing": ("Timings", "These ratios of two times depend on the computer and the language."),
+}
+_EVERY_CLAIM = (
+    "The notes give the reason for each claim that was not reproduced. Beside a ratio of times are "
+    "the median iterations of both solvers."
+)
+_DPI = 110
 
 
-class Section(NamedTuple):
-    """One source's verdicts. The table refers to the notes by number."""
+class Part(NamedTuple):
+    """One section of the page, in any format. Its table refers to the notes by number."""
 
     title: str
-    notes: list[str]
-    table: pd.DataFrame
-
-
-def _span(low: float, high: float, digits: int) -> str:
-    first, last = as_text(low, digits), as_text(high, digits)
-    if math.isinf(low) or math.isinf(high):
-        return f"≤ {last}" if math.isfinite(high) else f"≥ {first}" if math.isfinite(low) else ""
-    return first if first == last else f"{first} to {last}"
+    level: int = 2
+    text: str = ""
+    table: pd.DataFrame | None = None
+    notes: Sequence[str] = ()
+    figure: bool = False
 
 
 def _shown(row: Any, notes: list[str]) -> dict[str, str]:
-    # A narrow range needs more digits to show which side of it a value is on.
-    width, size = row.agrees_to - row.agrees_from, max(abs(row.agrees_from), abs(row.agrees_to))
-    digits = max(3, 2 + int(math.log10(size / width))) if 0 < width < math.inf else 3
+    digits = short.digits_for(row.agrees_from, row.agrees_to)
     return {
         "Item": row.item,
         "Quantity": row.quantity,
         "Case": row.case,
         "Published": row.published,
-        "Agrees": _span(row.agrees_from, row.agrees_to, digits),
+        "Agrees": short.span(row.agrees_from, row.agrees_to, digits),
         "Ours": as_text(float(row.ours), digits),
-        "Interval": "" if row.low == row.high else _span(row.low, row.high, digits),
+        "Interval": "" if row.low == row.high else short.span(row.low, row.high, digits),
         "n": str(row.n),
         "Iterations": row.iterations,
-        "Verdict": "too few" if row.verdict == TOO_FEW else row.verdict,
+        "Verdict": row.verdict.replace(TOO_FEW, short.UNDECIDED),
+        "As per mille": row.as_per_mille.replace(TOO_FEW, short.UNDECIDED),
         "Note": str(notes.index(row.note) + 1) if row.note else "",
     }
 
 
-def _section(title: str, rows: pd.DataFrame) -> Section:
+def _long_table(title: str, rows: pd.DataFrame) -> Part:
     notes = [note for note in rows["note"].unique() if note]
     table = pd.DataFrame(_shown(row, notes) for row in rows.itertuples())
-    return Section(title, notes, table.loc[:, (table != "").any()])
+    return Part(title, 3, table=table.loc[:, (table != "").any()], notes=notes)
 
 
-def _counts(verdicts: pd.DataFrame, sources: Sequence[Source]) -> pd.DataFrame:
-    return pd.DataFrame(
-        {"Source": entry.citation}
-        | {
-            name.capitalize(): int(
-                (verdicts["verdict"][verdicts["source"] == entry.name] == name).sum()
-            )
-            for name in (REPRODUCED, DIFFERS, TOO_FEW)
-        }
-        for entry in sources
-        if entry.claims
-    )
+def _parts(results: Results, sources: Sequence[Source], verdicts: pd.DataFrame) -> Iterator[Part]:
+    judged = [(s, verdicts[verdicts["source"] == s.name]) for s in sources if s.claims]
+    kinds = [(kind, *words) for kind, words in _KINDS.items() if kind in set(verdicts["kind"])]
+    for kind, title, text in kinds:
+        yield Part(title, 2, text, short.counts(verdicts[verdicts["kind"] == kind], sources))
+    yield Part("Published values against ours", figure=True)
+    for entry, rows in judged:
+        yield Part(entry.citation, table=short.conclusions(results, entry))
+        for name, legend in entry.beside.items():
+            title = entry.items[name].title
+            table = short.beside_printed(rows[rows["item"] == title])
+            yield Part(f"{title}, printed and ours", 3, legend, table)
+    yield Part("Every claim", text=_EVERY_CLAIM)
+    for entry, rows in judged:
+        for kind, own in rows.groupby("kind"):
+            yield _long_table(f"{entry.citation}: {_KINDS[str(kind)][0].lower()}", own)
 
 
 def _origin(results: Results, sources: Sequence[Source]) -> dict[str, Any]:
@@ -93,47 +103,52 @@ def _origin(results: Results, sources: Sequence[Source]) -> dict[str, Any]:
     return {"studies": studies, "config": config, "software": versions}
 
 
-def _markdown(
-    lead: list[str], counts: pd.DataFrame, sections: list[Section], origin: Mapping[str, Any]
-) -> str:
-    parts = [
-        "# Verdicts on the published results\n",
-        *(f"{escape_markdown(text)}\n" for text in lead),
-        markdown(counts),
-    ]
-    for title, notes, table in sections:
-        listed = "".join(f"{n}. {escape_markdown(note)}\n" for n, note in enumerate(notes, 1))
-        parts += [f"## {title}\n", listed, markdown(table)]
-    parts += ["## Made with\n", markdown(origin["software"])]
+def _markdown(parts: Sequence[Part], origin: Mapping[str, Any], figure: Path | None) -> str:
+    blocks = ["# Verdicts on the published results\n"]
+    for part in parts:
+        if part.figure and not figure:
+            continue
+        blocks += [
+            part.title and f"{'#' * part.level} {part.title}\n",
+            part.text and f"{escape_markdown(part.text)}\n",
+            "".join(f"{n}. {escape_markdown(note)}\n" for n, note in enumerate(part.notes, 1)),
+            "" if part.table is None else markdown(part.table),
+            f"![{part.title}]({figure.name})\n" if part.figure and figure else "",
+        ]
+    blocks += ["## Made with\n", markdown(origin["software"])]
     if len(origin["studies"]):
-        parts.append(markdown(origin["studies"], 3))
-    return "\n".join(filter(None, parts))
+        blocks.append(markdown(origin["studies"], 3))
+    return "\n".join(filter(None, blocks))
 
 
-def _latex(sections: list[Section]) -> str:
-    parts = []
-    for title, notes, table in sections:
-        listed = " ".join(f"({number}) {note}" for number, note in enumerate(notes, 1))
-        parts.append(latex(table, f"Verdicts: {title}.", notes=listed))
-    return "\n".join(parts)
+def _latex(parts: Sequence[Part]) -> str:
+    tables = []
+    for part in parts:
+        if part.table is not None:
+            listed = " ".join(f"({number}) {note}" for number, note in enumerate(part.notes, 1))
+            tables.append(latex(part.table, f"Verdicts: {part.title}.", notes=listed or part.text))
+    return "\n".join(tables)
 
 
 def run(
-    folder: PathLike, names: Sequence[str], scale: str, seed: int, outputs: Sequence[PathLike]
+    inputs: Inputs, names: Sequence[str], scale: str, seed: int, outputs: Sequence[PathLike]
 ) -> None:
     """Judge the claims of these sources, and write them in the format of each output."""
-    results, sources = Results(folder), [source(name) for name in names]
+    results, sources = Results(inputs), [source(name) for name in names]
     verdicts, origin = judge(results, sources), _origin(results, sources)
-    grouped = verdicts.groupby("source", sort=False)
-    sections = [_section(source(str(name)).citation, rows) for name, rows in grouped]
-    lead, counts = [f"Scale: {scale}. Seed: {seed}.", _RULE], _counts(verdicts, sources)
-    for path in map(Path, outputs):
+    lead = Part("", text=f"Scale: {scale}. Seed: {seed}. {_RULE}")
+    parts, paths = [lead, *_parts(results, sources, verdicts)], list(map(Path, outputs))
+    picture = rendered(verdict_figure.draw(verdicts), "png", _DPI)
+    picture_path = next((path for path in paths if path.suffix == ".png"), None)
+    for path in paths:
         if path.suffix == ".csv":
             write_csv(verdicts, path)
+        elif path.suffix == ".png":
+            write_bytes(path, picture)
         elif path.suffix == ".md":
-            write_bytes(path, _markdown(lead, counts, sections, origin).encode())
+            write_bytes(path, _markdown(parts, origin, picture_path).encode())
         elif path.suffix == ".tex":
-            write_bytes(path, _latex(sections).encode())
+            write_bytes(path, _latex(parts).encode())
         else:
-            page = {"lead": lead, "counts": counts, "sections": sections, "sources": sources}
+            page = {"parts": parts, "sources": sources, "figure": base64.b64encode(picture).decode()}
             write_bytes(path, render("verdicts.html", **page, **origin))

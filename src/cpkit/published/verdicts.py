@@ -15,7 +15,12 @@ from cpkit.study.intervals import Estimate
 
 REPRODUCED, DIFFERS, TOO_FEW = "reproduced", "differs", "too few replicates to say"
 OTHER_DESIGN = "This run lacks the paper's tensor size or some of its conditions."
-UNEXPLAINED = "No cause has been established."
+NO_INTERVAL = "There are too few fits to give an interval."
+NEARLY_IN = "Our value agrees, but its interval reaches past the range that agrees."
+NEARLY_OUT = "Our value does not agree, but its interval reaches into the range that does."
+UNEXPLAINED = "No cause was found."
+MISPRINT, PER_MILLE = "likely misprint", 10
+AS_PER_MILLE = "The printed value agrees with ours if it is read as per mille, and not as percent."
 
 Region = tuple[float, float]
 
@@ -57,13 +62,19 @@ def verdict(estimate: Estimate, region: Region) -> str:
     return TOO_FEW
 
 
+def _printed(claim: Claim) -> float:
+    """Return the published number in the unit of ours, or NaN for a statement."""
+    if claim.rule == "range":
+        return math.nan
+    return (100 if claim.rule == "rare" else 1) * _number(claim.published)
+
+
 def _stated(claim: Claim) -> str:
     if claim.rule == "range":
         low, high = claim.published
         return f"≤ {high}" if low is None else f"≥ {low}" if high is None else f"{low} to {high}"
     if "/" in str(claim.published):
-        scale = 100 if claim.rule == "rare" else 1
-        return f"{scale * _number(claim.published):.3g} ({claim.published})"
+        return f"{_printed(claim):.3g} ({claim.published})"
     return str(claim.published)
 
 
@@ -97,17 +108,31 @@ def _estimate(results: Results, source: Source, claim: Claim) -> tuple[Estimate,
         estimate = OF_PAIRS[claim.measure](fits, others, str(claim.column))
     else:
         estimate = OF_FITS[claim.measure](fits[claim.column])
-    if str(claim.column).endswith("_seconds"):
+    if claim.is_timing:
         counts = (f"{rows['total_iter'].median():.0f}" for rows in (fits, others))
         estimate = estimate._replace(iterations=" / ".join(counts))
     return estimate, as_published
 
 
+def _why_undecided(estimate: Estimate, region: Region) -> str:
+    if not math.isfinite(estimate.high - estimate.low):
+        return NO_INTERVAL
+    return NEARLY_IN if region[0] <= estimate.value <= region[1] else NEARLY_OUT
+
+
 def _row(results: Results, source: Source, claim: Claim) -> dict[str, Any]:
     estimate, as_published = _estimate(results, source, claim)
     region = RULES[claim.rule](claim.published)
-    found = verdict(estimate, region) if as_published else TOO_FEW
-    note = (claim.why or UNEXPLAINED) if found == DIFFERS else "" if as_published else OTHER_DESIGN
+    found, per_mille, note = TOO_FEW, TOO_FEW, OTHER_DESIGN
+    if as_published:
+        found = verdict(estimate, region)
+        per_mille = verdict(estimate, (region[0] / PER_MILLE, region[1] / PER_MILLE))
+        misprinted = claim.also_per_mille and per_mille == REPRODUCED
+        note = {
+            REPRODUCED: "",
+            DIFFERS: AS_PER_MILLE if misprinted else claim.why or UNEXPLAINED,
+            TOO_FEW: _why_undecided(estimate, region),
+        }[found]
     return {
         "source": source.name,
         "item": source.items[claim.item].title,
@@ -123,9 +148,19 @@ def _row(results: Results, source: Source, claim: Claim) -> dict[str, Any]:
         "iterations": estimate.iterations,
         "verdict": found,
         "note": note,
+        "kind": "timing" if claim.is_timing else "result",
+        "as_per_mille": per_mille if claim.also_per_mille else "",
+        "rule": claim.rule,
+        "printed": _printed(claim),
+        "solver": claim.where.get("solver", ""),
     }
+
+
+def judged(results: Results, source: Source, claims: Iterable[Claim]) -> pd.DataFrame:
+    """Return one row for each of these claims of a source."""
+    return pd.DataFrame([_row(results, source, claim) for claim in claims])
 
 
 def judge(results: Results, sources: Iterable[Source]) -> pd.DataFrame:
     """Return one row for each claim of these sources."""
-    return pd.DataFrame([_row(results, s, claim) for s in sources for claim in s.claims])
+    return pd.concat([judged(results, s, s.claims) for s in sources if s.claims], ignore_index=True)

@@ -1,8 +1,7 @@
 citation: Bro and Andersson (1998)
 
 examples:
-  bro_amino: &amino
-    {data: amino, select: {excitation: [250, 300]}, rank: 2, options: {solver: als, tol: 1.0e-6}}
+  bro_amino: &amino {data: amino, rank: 2, options: {solver: als, tol: 1.0e-6}}
   bro_amino_tucker1_2: {<<: *amino, core: {method: tucker1, ranks: 2}}
   bro_amino_tucker1_3: {<<: *amino, core: {method: tucker1, ranks: 3}}
   bro_amino_tucker3_2: {<<: *amino, core: {method: tucker3, ranks: 2}}
@@ -45,6 +44,7 @@ claims:
     column: fit_percent
     against: {compression: none}
     rule: digits
+    also_per_mille: true
     by: [compression]
     rows:
       - [tucker3 2, "-0.6e-3"]
@@ -60,15 +60,16 @@ claims:
       - [tucker1 6, "1.9e-3"]
       - [tucker1 7, "0.4e-3"]
     why: >-
-      The paper's column is ten times the difference in percent, as Table 4 shows. Ten times ours is
-      of the printed size, but so small a difference also turns on exactly which excitations were
-      kept.
+      Read as per mille, the printed values are about 1.15 times ours. The two-component model
+      explains 87%, and dividing our differences by that share gives the printed values, so the
+      paper's seem to be relative to the raw fit. In the other tables that share is nearly 1.
   - &total
     <<: *difference
     quantity: Time with compression / raw
     measure: ratio
     column: total_seconds
     rule: time
+    also_per_mille: false
     rows:
       - [tucker3 2, 97/324]
       - [tucker3 3, 16/324]
@@ -101,6 +102,7 @@ claims:
     item: table_2
     study: bro_amino
     where: {components: 3}
+    why: ""
     rows:
       - [tucker3 3, "2.0e-5"]
       - [tucker3 4, "7.7e-5"]
@@ -141,6 +143,7 @@ claims:
     item: table_3
     study: bro_amino
     where: {components: 4}
+    why: ""
     rows:
       - [tucker3 4, "14.0e-3"]
       - [tucker3 5, "4e-3"]
@@ -192,8 +195,8 @@ claims:
       - [tucker1 6, "0.4e-3"]
       - [tucker1 7, "0.2e-3"]
     why: >-
-      The paper's column is ten times the difference in percent, as if it were per mille. Ten times
-      ours agrees with every printed cell.
+      Read as per mille, the printed value is near ours. The paper left out three samples without
+      naming them, and leaving out three at random moves this value by up to 6%.
   - <<: *total
     item: table_4
     study: bro_sugar
@@ -238,7 +241,8 @@ claims:
       - [bro_amino_tucker3_2, [null, 0.01]]
       - [bro_amino_tucker1_3, [null, 0.01]]
       - [bro_amino_tucker3_3, [null, 0.01]]
-  - <<: *loadings
+  - &sugar_loadings
+    <<: *loadings
     item: figure_2
     against: {model: bro_sugar}
     rows:
@@ -246,3 +250,33 @@ claims:
       - [bro_sugar_tucker3_3, [null, 0.01]]
       - [bro_sugar_tucker1_4, [null, 0.01]]
       - [bro_sugar_tucker3_4, [null, 0.01]]
+
+conclusions:
+  # The largest difference that the paper prints for Tucker3 is 0.014.
+  - says: A Tucker3 core with only as many components as the model loses next to nothing of the fit.
+    checks:
+      - &small
+        <<: *difference
+        rule: range
+        also_per_mille: false
+        where: {}
+        by: [components, compression]
+        rows: [[2, tucker3 2, &little [null, 0.02]], [3, tucker3 3, *little], [4, tucker3 4, *little]]
+      - {<<: *small, study: bro_sugar, rows: [[3, tucker3 3, *little]]}
+  - says: So small a Tucker1 core changes the loadings. A Tucker3 core, or one more component, does not.
+    checks: [*loadings, *sugar_loadings]
+  - says: Fitting through a Tucker3 core is faster than fitting the raw data, the compression included.
+    checks:
+      - &faster
+        <<: *total
+        rule: range
+        where: {}
+        by: [components, compression]
+        rows: [[2, tucker3 2, &less [null, 1]], [2, tucker3 3, *less], [3, tucker3 3, *less]]
+      - &larger
+        <<: *faster
+        by: [components]
+        across: {compression: [tucker3 4, tucker3 5, tucker3 6, tucker3 7]}
+        rows: [[2, *less, *less, *less, *less], [3, *less, *less, *less, *less], [4, *less, *less, *less, *less]]
+      - {<<: *faster, study: bro_sugar, rows: [[3, tucker3 3, *less]]}
+      - {<<: *larger, study: bro_sugar, rows: [[3, *less, *less, *less, *less]]}

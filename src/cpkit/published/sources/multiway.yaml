@@ -29,7 +29,8 @@ items:
 
 # The manual prints no results. These come from running its example in multiway 1.0-7.
 claims:
-  - item: table_fits
+  - &losses
+    item: table_fits
     quantity: Loss, against a run of multiway
     measure: member
     column: sse
@@ -39,3 +40,7 @@ claims:
     why: >-
       Two components cancel each other, so the loss keeps falling as they grow, and multiway stopped
       at its limit of iterations.
+
+conclusions:
+  - says: The example's free and structured fits end at the losses that multiway finds.
+    checks: [*losses]

@@ -123,20 +123,23 @@ claims:
     by: [model]
     rows:
       - [elind_cp, 2.522052]
-      - [elind_cp_robust, 1.373117]
-      - [elind_raw_robust, 243.5351]
       - [girls_tucker, 1.833182]
       - [girls_cp, 1.808497]
-      - [girls_tucker_robust, 1.497163]
-      - [girls_cp_robust, 1.377797]
       - [kojima_3, 6782.944]
       - [arno, 180.9783]
       - [amino_nonneg, 1455821]
       - [amino_free, 1445118]
-    why: &subsets >-
+  - &robust_loss
+    <<: *loss
+    rows:
+      - [elind_cp_robust, 1.373117]
+      - [elind_raw_robust, 243.5351]
+      - [girls_tucker_robust, 1.497163]
+      - [girls_cp_robust, 1.377797]
+    why: >-
       The robust fits of these 30 girls have several local optima. Our ROBPCA picks another first
       subset than that of rrcov3way, and the fit that follows leaves more girls out of the loss.
-  - <<: *loss
+  - <<: *robust_loss
     quantity: Fit (%)
     column: fit_percent
     rule: digits
@@ -159,12 +162,12 @@ claims:
   - &gap
     {item: table_1, column: table_1, quantity: Largest gap to a printed cell, measure: table_gap,
      rule: range, published: [null, 0.01]}
-  - {<<: *gap, item: table_2, column: table_2}
-  - {<<: *gap, item: table_3, column: table_3}
-  - {<<: *gap, item: table_4, column: table_4}
-  - {<<: *gap, item: table_5, column: table_5}
-  - {<<: *gap, item: table_principal_coordinates, column: table_principal_coordinates}
-  - {<<: *gap, item: table_congruences, column: table_congruences}
+  - &table_2 {<<: *gap, item: table_2, column: table_2}
+  - &table_3 {<<: *gap, item: table_3, column: table_3}
+  - &table_4 {<<: *gap, item: table_4, column: table_4}
+  - &table_5 {<<: *gap, item: table_5, column: table_5}
+  - &table_principal_coordinates {<<: *gap, item: table_principal_coordinates, column: table_principal_coordinates}
+  - &table_congruences {<<: *gap, item: table_congruences, column: table_congruences}
   - &flags
     item: figure_1
     quantity: Bad leverage points among TU and PO
@@ -176,11 +179,22 @@ claims:
     why: >-
       The vignette's words do not describe its printed fit: at that loss rrcov3way 0.6-1 too puts
       only PO and TU beyond the residual cutoff, and does not call TU a leverage point.
-  - <<: *flags
+  - &residual_flags
+    <<: *flags
     quantity: Residual outliers among GR, NZ, DA and CH
     column: residual
     where: {model: elind_cp_robust, samples: [GR, NZ, DA, CH]}
     published: 4
+
+conclusions:
+  - says: The classical CP and Tucker fits, also of compositions, end at the printed losses.
+    checks: [*loss]
+  - says: Their loadings, cores and coordinates are as printed.
+    checks: [*gap, *table_2, *table_3, *table_4, *table_5, *table_principal_coordinates, *table_congruences]
+  - says: The robust fits end at the printed losses.
+    checks: [*robust_loss]
+  - says: Among the countries, TU and PO are bad leverage points, and four others are residual outliers.
+    checks: [*flags, *residual_flags]
 
 printed:
   table_1:

@@ -52,7 +52,8 @@ claims:
       No pair differs at F = R. A surplus component has many optima in the noise, and as in the
       paper QINT-2 mostly ends at a slightly lower one. How often that gap passes 1e-4 turns on the
       scale of the loss.
-  - <<: *pair
+  - &loadings
+    <<: *pair
     quantity: Loading MSE, QINT-2 / QALS
     measure: ratio
     column: loading_mse
@@ -60,7 +61,8 @@ claims:
     by: [extra]
     rows: [[0, [0.9, 1.1]], [1, [0.9, 1.1]]]
     why: ""
-  - item: table_agreement
+  - &faults
+    item: table_agreement
     quantity: "Fault recoveries (%), {solver}"
     measure: rate
     column: fault_recovery
@@ -80,7 +82,8 @@ claims:
     why: >-
       The mean time is ruled by congruence 0.9, where QINT-2 saves two thirds of the iterations. The
       gain in the median time lies within the paper's interval.
-  - <<: *gain
+  - &faster
+    <<: *gain
     quantity: Gain of QINT-2 in mean time (%), as the t test asks
     rows: [[0, [0, null]], [1, [0, null]]]
     why: ""
@@ -91,9 +94,22 @@ claims:
     measure: largest_ratio
     rows: [[0, [null, 1]]]
     why: ""
-  - {<<: *scenarios, item: figure_2, rows: [[1, [null, 1]]]}
-  - <<: *scenarios
+  - &surplus_scenarios {<<: *scenarios, item: figure_2, rows: [[1, [null, 1]]]}
+  - &variances
+    <<: *scenarios
     item: table_variance_tests
     quantity: Variance of time, QINT-2 / QALS, in the scenario where it is largest
     measure: largest_variance_ratio
     rows: [[1, [null, 1]]]
+
+conclusions:
+  - says: QINT-2 reaches the same least-squares solution as QALS.
+    checks: [*pair, *loadings]
+  - says: From ten random starts, neither solver misses a true component.
+    checks: [*faults]
+  - says: QINT-2 is faster than QALS on average.
+    checks: [*faster]
+  - says: It is faster at every level of noise and congruence.
+    checks: [*scenarios, *surplus_scenarios]
+  - says: With one component too many, its time varies less than that of QALS.
+    checks: [*variances]

@@ -157,7 +157,8 @@ claims:
       A sweep takes so little time here that a short fit is mostly its fixed cost: the start and the
       diagnostics, and for a robust fit ROBPCA and the MCD. Those weigh otherwise in the paper's R
       code.
-  - <<: *times
+  - &dorrit_times
+    <<: *times
     item: table_9
     study: todorov_dorrit
     where: {}
@@ -192,7 +193,8 @@ claims:
     why: >-
       Both fits stop at the tolerance of 1e-8, a little short of the optimum. At 1e-10 the gap is
       0.0002.
-  - item: figure_1
+  - &dorrit_flags
+    item: figure_1
     quantity: Bad leverage points among samples 2, 3 and 5
     measure: flagged
     column: bad_leverage
@@ -251,7 +253,8 @@ claims:
     rows: [[1, [80, null]]]
   - {<<: *lower, where: *good, rows: [[1, 79]]}
 
-  - item: figure_2
+  - &early
+    item: figure_2
     quantity: Time, interim tolerance 1e-2 / 1e-8
     measure: ratio
     column: cpu_seconds
@@ -328,3 +331,40 @@ claims:
     why: >-
       The paper's own package does not bear this out: on ten such tensors, the classical fit of
       rrcov3way 0.6-1 put as many of these points past the score cutoff as ours did.
+
+beside:
+  table_6: R-INT2-k switches from ATLD to ALS at a tolerance of 10 to the power of -k.
+  table_7: With bad leverage points. C is classical ALS, R the true rank, and F the fitted one.
+  table_8: With good leverage points. Times are relative to that of R-ALS.
+  table_9: The Dorrit data. Times are relative to that of R-ALS.
+
+# The bounds are the paper's own words, or lie just beyond the values that it prints.
+conclusions:
+  - says: Bad leverage points ruin the classical fit, and both robust fits withstand them.
+    checks:
+      - &ruined
+        <<: *table_7
+        rule: range
+        across: {solver: [C]}
+        rows: [[3, 3, 0.2, [90, null]], [5, 5, 0.2, [90, null]]]
+      - <<: *ruined
+        across: {solver: [R-ALS, R-INT2]}
+        rows: [[3, 3, 0.2, &seldom [null, 10], *seldom], [5, 5, 0.2, *seldom, *seldom]]
+  - says: R-INT2 is as accurate as R-ALS.
+    checks: [*same, *angle]
+  - says: With good leverage points and one component too many, R-ALS mostly fails and R-INT2 does not.
+    checks:
+      - <<: *ruined
+        where: {outliers: good_leverage}
+        across: {solver: [R-ALS, R-INT2]}
+        rows: [[3, 4, 0.2, [50, null], [null, 1]]]
+  - says: In that case R-INT2 is also many times faster than R-ALS.
+    checks: [{<<: *times, rule: range, across: {solver: [R-INT2]}, rows: [[4, 0.2, [null, 0.2]]]}]
+  - says: With bad leverage points R-INT2 is faster than R-ALS.
+    checks: [*faster]
+  - says: R-INT2 is faster if it switches to ALS early, at a tolerance of 0.01.
+    checks: [*early]
+  - says: On the Dorrit data both robust fits explain as much, and samples 2, 3 and 5 are bad leverage points.
+    checks: [*dorrit, *dorrit_flags]
+  - says: On the Dorrit data R-INT2 saves about 40% of the time.
+    checks: [*dorrit_times]

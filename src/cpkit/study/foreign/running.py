@@ -97,6 +97,9 @@ class _Worker:
         command = [sys.executable, "-B", "-c", program]
         self.process = subprocess.Popen(command, stdin=pipe, stdout=pipe, stderr=self.output)
         atexit.register(self.close)
+        # Wait for its sign of life, so that the start of Python counts against no fit's limit.
+        assert self.process.stdout
+        self.process.stdout.read(1)
 
     def close(self) -> None:
         atexit.unregister(self.close)

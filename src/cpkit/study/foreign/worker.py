@@ -9,9 +9,10 @@ from pkgutil import resolve_name
 from typing import Any
 
 import numpy as np
+import xarray as xr
 
 
-def _answer(call: str, x: Any, rank: int, keywords: dict[str, Any]) -> tuple[Any, float]:
+def _answer(call: str, x: xr.DataArray, rank: int, keywords: dict[str, Any]) -> tuple[Any, float]:
     function = resolve_name(call)
     start = time.process_time()
     result = function(x, rank, **keywords)
@@ -33,6 +34,8 @@ def serve(folder: str) -> None:
     os.dup2(2, 1)
     if folder:
         sys.path.insert(0, folder)
+    answers.write(b"!")
+    answers.flush()
     while requests.peek(1):
         answer: object
         try:
