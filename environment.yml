@@ -4,7 +4,7 @@ channels:
   - conda-forge
   - nodefaults
 dependencies:
-  - python=3.12.15
+  - python=3.12.13
   - pip=26.2.1
   - pip:
       - --require-hashes

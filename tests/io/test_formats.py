@@ -85,7 +85,9 @@ def test_stage_files_of_version_2_hold_tucker_models_and_bad_cells(tmp_path):
     score.run(FORMATS / "tensors-2.nc", [FORMATS / "fits-2.nc"], tmp_path / "scores.nc")
     truth, fitted = (read_block(FORMATS / f"{c}-2.nc", c)[0][1] for c in ("tensors", "fits"))
     pure, ours = (
-        np.einsum("pqr,ip,jq,kr->ijk", part["core"], *(part[f"factor_{d}"] for d in truth["x"].dims))
+        np.einsum(
+            "pqr,ip,jq,kr->ijk", part["core"], *(part[f"factor_{d}"] for d in truth["x"].dims)
+        )
         for part in (truth, fitted)
     )
     error = read_scores(tmp_path / "scores.nc")[0]["signal_error"].item()

@@ -117,7 +117,7 @@ def test_sugar_has_a_tenth_of_the_printed_differences(folder, tmp_path):
 
 
 def test_the_verdicts_on_real_data(folder, tmp_path):
-    paths = [tmp_path / f"verdicts.{suffix}" for suffix in ("csv", "html", "md", "tex")]
+    paths = [tmp_path / f"verdicts.{suffix}" for suffix in ("csv", "html", "md", "tex", "png")]
     verdicts.run(folder, SOURCES, "<b>small", 1, paths)
     table = pd.read_csv(paths[0], keep_default_na=False)
     assert len(table) == sum(len(source(name).claims) for name in SOURCES)
@@ -132,3 +132,22 @@ def test_the_verdicts_on_real_data(folder, tmp_path):
     ]
     assert places == sorted(places)
     assert "&lt;b&gt;small" in page
+    text = paths[2].read_text()
+    titles = (
+        "## Results",
+        "## Timings",
+        "](verdicts.png)",
+        "| Held |",
+        "### Table 9",
+        "## Every claim",
+    )
+    places = list(map(text.index, titles))
+    assert places == sorted(places)
+    amino = table[table["as_per_mille"] != ""].groupby("item")
+    assert set(amino.get_group("Table 2")["as_per_mille"]) == {REPRODUCED}
+    # The cause that the notes give for Table 1: its differences are relative to the raw fit.
+    first, share = amino.get_group("Table 1"), Results(folder).model("bro_amino").fit_percent / 100
+    printed = first["printed"].astype(float).to_numpy()
+    assert 10 * first["ours"].astype(float).to_numpy() / share == pytest.approx(
+        printed, rel=0.005, abs=5e-5
+    )

@@ -1,3 +1,4 @@
+import itertools
 import math
 from dataclasses import replace
 
@@ -6,9 +7,11 @@ import pandas as pd
 import pytest
 
 from cpkit.published.catalogue import SOURCES, source
+from cpkit.published.conclusions import beside_printed, conclusions, counts, held
 from cpkit.published.results import Results
 from cpkit.published.verdicts import (
     DIFFERS,
+    NEARLY_OUT,
     OTHER_DESIGN,
     REPRODUCED,
     RULES,
@@ -80,7 +83,8 @@ def test_a_few_timings_give_no_interval():
 
 def test_every_claim_names_an_item_and_a_rule():
     for entry in map(source, SOURCES):
-        for claim in entry.claims:
+        assert bool(entry.conclusions) == bool(entry.claims)
+        for claim in itertools.chain(entry.claims, *entry.conclusions.values()):
             low, high = RULES[claim.rule](claim.published)
             assert low <= high
             assert claim.item in entry.items
@@ -112,3 +116,67 @@ def test_fits_are_paired_by_tensor_and_further_levels_stay_out(tmp_path):
 def test_a_part_of_the_papers_grid_settles_nothing(tmp_path):
     row = judged(tmp_path, [0.2, 0.5])
     assert (row["verdict"], row["note"]) == (TOO_FEW, OTHER_DESIGN)
+
+
+def stored(tmp_path, study, table):
+    (folder := tmp_path / "studies" / study).mkdir(parents=True)
+    table = table.assign(error="", swamps=0, compress_seconds=0.0, cpu_seconds=1.0, total_iter=1)
+    write_scores(table, ["solver"], folder / "scores.nc")
+    return Results([folder / "scores.nc"])
+
+
+def test_only_a_value_that_agrees_as_per_mille_is_a_likely_misprint(tmp_path):
+    # Table 4 prints 5.4e-3, 5.4e-3 and 0.5e-3 for these cores.
+    losses = {"none": 0, "tucker3 3": 5.4e-3, "tucker3 4": 5.4e-4, "tucker3 5": 1e-4}
+    table = pd.DataFrame({"compression": list(losses), "components": 3, "replicate": 1})
+    results = stored(
+        tmp_path,
+        "bro_sugar",
+        table.assign(solver="ALS", fit_percent=[99 - v for v in losses.values()]),
+    )
+    claims = [c for c in source("bro").claims if c.item == "table_4" and c.also_per_mille]
+    assert not any(claim.is_timing for claim in claims)
+    entry = replace(source("bro"), claims=claims[:3])
+    rows = judge(results, [entry])
+    assert rows["verdict"].tolist() == [REPRODUCED, DIFFERS, DIFFERS]
+    assert counts(rows, [entry]).drop(columns="Source").to_dict("records") == [
+        {"Reproduced": 1, "Likely misprint": 1, "Differs": 1, "Undecided": 0}
+    ]
+
+
+def test_a_conclusion_and_a_printed_table_follow_the_scores(tmp_path):
+    levels = source("todorov").designs["todorov_main"] | {"rank": [3], "replicate": range(10)}
+    levels |= {"solver": ["C", "R-ALS", "R-INT2"]}
+    table = pd.MultiIndex.from_product(levels.values(), names=levels).to_frame(index=False)
+    table = table.assign(components=4, outliers="good_leverage", fraction=0.2)
+    # R-ALS fails on 70% of the tensors as printed, but so does R-INT2.
+    table["fault_recovery"] = 1.0 * (table["replicate"] < 7)
+    results, whole = stored(tmp_path, "todorov_main", table), source("todorov")
+    ((words, checks),) = ((w, c) for w, c in whole.conclusions.items() if "mostly fails" in w)
+    (row,) = conclusions(results, replace(whole, conclusions={words: checks})).to_dict("records")
+    assert row["Held"] == "in part"
+    assert "R-INT2: 70, expected ≤ 1 (1 refuted)" in row["What we found"]
+    rows = judge(results, [replace(whole, claims=[c for c in whole.claims if c.item == "table_8"])])
+    rows = rows[(rows["n"] > 0) & (rows["kind"] == "result")]
+    (shown,) = beside_printed(rows).to_dict("records")
+    assert [shown[f"{solver}, printed"] for solver in levels["solver"]] == [
+        "75.04",
+        "70.31",
+        "0.16",
+    ]
+    assert shown["R-ALS, ours"] == "70 (65.6 to 74.1)"
+    assert rows["note"].tolist()[1:] == ["", "No cause was found."]
+    assert rows["note"].iloc[0] == NEARLY_OUT
+
+
+@pytest.mark.parametrize(
+    ("verdicts", "expected"),
+    [
+        ([REPRODUCED, REPRODUCED], "yes"),
+        ([REPRODUCED, TOO_FEW], "undecided"),
+        ([DIFFERS, TOO_FEW], "not in full"),
+        ([DIFFERS, DIFFERS], "no"),
+    ],
+)
+def test_whether_a_conclusion_held(verdicts, expected):
+    assert held(verdicts) == expected

@@ -56,7 +56,14 @@ def test_a_published_table_is_made_with_a_users_solver(url, tmp_path):
         (tmp_path / "small.yaml").write_text(yaml.safe_dump(config))
         options = ["--cores", "1", "--configfile", "small.yaml"]
         done = subprocess.run(
-            [sys.executable, "-m", "snakemake", "cpkit_simonacci_table_agreement", *arguments, *options],
+            [
+                sys.executable,
+                "-m",
+                "snakemake",
+                "cpkit_simonacci_table_agreement",
+                *arguments,
+                *options,
+            ],
             cwd=tmp_path,
             env=os.environ | {"no_proxy": "127.0.0.1", "XDG_CACHE_HOME": str(tmp_path / "cache")},
             capture_output=True,

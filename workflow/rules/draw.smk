@@ -24,7 +24,11 @@ rule draw_profile:
     input:
         scores=in_study("scores.nc"),
     output:
-        report(in_study("figures/profile.png"), category="Performance profiles", labels={"study": "{study}"}),
+        report(
+            in_study("figures/profile.png"),
+            category="Performance profiles",
+            labels={"study": "{study}"},
+        ),
         in_study("figures/profile.pdf"),
     log:
         log_of(in_study("draw_profile")),

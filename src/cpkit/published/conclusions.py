@@ -1,5 +1,6 @@
 """The short tables that open the verdicts: the counts, the conclusions, and the printed tables."""
 
+import itertools
 import math
 from collections.abc import Sequence
 
@@ -11,7 +12,9 @@ from cpkit.published.results import Results
 from cpkit.published.verdicts import DIFFERS, MISPRINT, REPRODUCED, TOO_FEW, judged
 
 UNDECIDED = "undecided"
+_OF_A_CHECK = {REPRODUCED: "confirmed", DIFFERS: "refuted", TOO_FEW: UNDECIDED}
 _MOST_SOLVERS_ACROSS = 3
+_ALONE = ("Printed", "Ours")
 
 
 def span(low: float, high: float, digits: int = 3) -> str:
@@ -60,13 +63,15 @@ def held(verdicts: Sequence[str]) -> str:
 def _evidence(checks: pd.DataFrame) -> str:
     parts = []
     for quantity, rows in checks.groupby("quantity", sort=False):
-        ranges = rows[["agrees_from", "agrees_to"]].drop_duplicates()
-        passed = f"{(rows['verdict'] == REPRODUCED).sum()} of {len(rows)} confirmed"
-        if len(ranges) == 1 and rows["ours"].notna().any():
-            digits = digits_for(*ranges.iloc[0])
-            ours = span(rows["ours"].min(), rows["ours"].max(), digits)
-            passed = f"{ours} (expected {span(*ranges.iloc[0], digits)}; {passed})"  # type: ignore[call-arg]
-        parts.append(f"{quantity}: {passed}.")
+        tally = rows["verdict"].map(_OF_A_CHECK).value_counts()
+        found = ", ".join(f"{count} {word}" for word, count in tally.items())
+        (low, high), *others = rows[["agrees_from", "agrees_to"]].drop_duplicates().to_numpy()
+        # Many values that each have another range say nothing when pooled.
+        if len(others) < 2 and rows["ours"].notna().any():
+            digits = digits_for(low, high)
+            expected = "" if others else f", expected {span(low, high, digits)}"
+            found = f"{span(rows['ours'].min(), rows['ours'].max(), digits)}{expected} ({found})"
+        parts.append(f"{quantity}: {found}.")
     return " ".join(parts)
 
 
@@ -79,17 +84,23 @@ def conclusions(results: Results, source: Source) -> pd.DataFrame:
     )
 
 
+def _columns(solver: str) -> tuple[str, str]:
+    return f"{solver}, printed", f"{solver}, ours"
+
+
 def beside_printed(verdicts: pd.DataFrame) -> pd.DataFrame:
     """Lay out the verdicts on one table of solvers, with our value beside each printed one."""
     rows: dict[tuple[str, str], dict[str, str]] = {}
     cells = verdicts[verdicts["solver"] != ""]
-    across = cells["solver"].nunique() <= _MOST_SOLVERS_ACROSS
+    solvers = sorted(set(cells["solver"]))
+    across = len(solvers) <= _MOST_SOLVERS_ACROSS
     for cell in cells.itertuples():
-        measure = cell.quantity.replace(f", {cell.solver}", "", int(across))
+        measure = cell.quantity.replace(f", {cell.solver}", "") if across else cell.quantity
         row = rows.setdefault((measure, cell.case), {"Measure": measure, "Case": cell.case})
         digits = digits_for(cell.agrees_from, cell.agrees_to)
         ours, interval = as_text(float(cell.ours), digits), span(cell.low, cell.high, digits)
-        printed, own = (f"{cell.solver}, printed", f"{cell.solver}, ours")
-        row[printed if across else "Printed"] = cell.published
-        row[own if across else "Ours"] = ours if interval in ("", ours) else f"{ours} ({interval})"
-    return pd.DataFrame(rows.values()).fillna("")
+        printed, own = _columns(cell.solver) if across else _ALONE
+        row[printed] = cell.published
+        row[own] = ours if interval in ("", ours) else f"{ours} ({interval})"
+    columns = itertools.chain(*map(_columns, solvers)) if across else _ALONE
+    return pd.DataFrame(rows.values(), columns=["Measure", "Case", *columns]).fillna("")

@@ -150,5 +150,9 @@ def run(
         elif path.suffix == ".tex":
             write_bytes(path, _latex(parts).encode())
         else:
-            page = {"parts": parts, "sources": sources, "figure": base64.b64encode(picture).decode()}
+            page = {
+                "parts": parts,
+                "sources": sources,
+                "figure": base64.b64encode(picture).decode(),
+            }
             write_bytes(path, render("verdicts.html", **page, **origin))

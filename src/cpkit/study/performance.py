@@ -1,4 +1,4 @@
-"""Performance profiles (Dolan and Moré, 2002): how often a solver is within a factor of the best."""
+"""Performance profiles (Dolan and Moré, 2002): how often a solver comes near the best."""
 
 import numpy as np
 import pandas as pd

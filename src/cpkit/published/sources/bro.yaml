@@ -143,7 +143,9 @@ claims:
     item: table_3
     study: bro_amino
     where: {components: 4}
-    why: ""
+    why: >-
+      Read as per mille, ours rounds to the printed 14, and the rest of that column is printed in
+      whole units too. Only the printed decimal does not agree.
     rows:
       - [tucker3 4, "14.0e-3"]
       - [tucker3 5, "4e-3"]

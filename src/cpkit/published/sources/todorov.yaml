@@ -166,8 +166,10 @@ claims:
     across: {solver: [R-INT2]}
     rows: [[4, 4.08/5.97], [5, 5.25/8.8]]
     why: >-
-      The paper's saving lies in the concentration steps. At four components rrcov3way 0.6-1 takes
-      1,381 iterations with ALS and 920 with INT-2, where our steps take about as many with either.
+      The saving arises in the concentration steps, and turns on their first subset. In rrcov3way
+      0.6-1, INT-2 takes 0.67 and 0.58 of the iterations of ALS at four and five components, but 0.96
+      and 0.42 when ROBPCA is given three components. In cpkit, one to eight such components give
+      from 0.67 to 2.1. The last fit is the same every time.
   - &dorrit
     item: table_9
     quantity: "Fit (%), {solver}"
@@ -208,8 +210,8 @@ claims:
     across: {solver: [R-ALS]}
     rows: [[3, 4, 0, 10], [3, 4, 0.1, 10], [3, 4, 0.2, 10]]
     why: >-
-      The paper says only that the rate nears 10%, for all shares of outliers together. Ours rises
-      as it describes, but less where there are more outliers.
+      No cause was found. The paper says only that the rate nears 10%, for all shares of outliers
+      together. Ours rises as it describes, but less where there are more outliers.
   - <<: *table_7
     item: table_residual_outliers
     quantity: "Fault recoveries (%), {solver}, as with bad leverage"
@@ -230,9 +232,10 @@ claims:
     by: [extra]
     rows: [[0, 1], [1, 27]]
     why: >-
-      The solvers part where the surplus component ends at another optimum of the noise. On the same
-      85 tensors that happened 19 times in rrcov3way 0.6-1 and 4 times in cpkit, so it turns on
-      details of the robust steps that the paper does not print.
+      The paper prints that ATLD updates A, B and then C, as cpkit does, but rrcov3way 0.6-1 updates
+      B, C and then A, which leads a surplus component to other optima. On the same 90 tensors the
+      two losses differed 28 times in rrcov3way, 16 times in cpkit, and 28 times in cpkit with that
+      other order.
   - &lower
     <<: *agreement
     quantity: Loss of R-INT2 is lower (%)
@@ -242,6 +245,7 @@ claims:
   - <<: *agreement
     quantity: Loss of R-INT2 differs from R-ALS (%), 100×100×20
     study: todorov_large
+    why: ""
     rows: [[0, 0.04], [1, 18]]
   - <<: *lower
     quantity: Loss of R-INT2 is lower (%), 100×100×20
@@ -250,6 +254,7 @@ claims:
   - <<: *agreement
     where: &good {solver: R-INT2, outliers: good_leverage, fraction: 0.2, rank: 3}
     rule: range
+    why: ""
     rows: [[1, [80, null]]]
   - {<<: *lower, where: *good, rows: [[1, 79]]}
 
