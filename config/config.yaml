@@ -156,7 +156,8 @@ published:
         R-auto: {solver: auto, robust: true}
     simonacci:
       replicates: 4
-      simulate: {shape: [14, 14, 14, 14], rank: 3, congruence: [0.2, 0.5, 0.9]}
+      # The paper states its noise as a share of the whole tensor.
+      simulate: {shape: [14, 14, 14, 14], rank: 3, congruence: [0.2, 0.5, 0.9], noise_scaling: array}
       extra_components: [0, 1]
       solvers:
         QALS: {solver: als, init: random, n_starts: 10, tol: 1.0e-6}
@@ -164,7 +165,7 @@ published:
         auto: {init: random, n_starts: 10, tol: 1.0e-6}
     four_way_solvers:
       replicates: 3
-      simulate: {shape: [14, 14, 14, 14], rank: 3, congruence: [0.2, 0.9]}
+      simulate: {shape: [14, 14, 14, 14], rank: 3, congruence: [0.2, 0.9], noise_scaling: array}
       extra_components: [0, 1]
       compress: {ranks: 5}
       solvers:

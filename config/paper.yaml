@@ -35,9 +35,10 @@ published:
         shape: [50, 50, 50, 50]
         homoscedastic: *homoscedastic
         heteroscedastic: *heteroscedastic
+    # No paper has this study, so it keeps fewer replicates.
     four_way_solvers:
-      replicates: 50
-      block_size: 2
+      replicates: 3
+      block_size: 3
       simulate:
         shape: [50, 50, 50, 50]
         congruence: [0.2, 0.5, 0.9]

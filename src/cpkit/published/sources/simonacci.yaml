@@ -7,7 +7,7 @@ designs:
     congruence: [0.2, 0.5, 0.9]
     homoscedastic: [0.15, 0.2, 0.25]
     heteroscedastic: [0.1, 0.15, 0.2]
-    noise_scaling: [fibre]
+    noise_scaling: [array]
 
 examples:
   four_way_table: {data: kinetic, rank: 1, options: {solver: int2, tol: 1.0e-6}}
@@ -49,9 +49,9 @@ claims:
     rule: rare
     published: 4/2700
     why: >-
-      No pair differs at F = R. A surplus component has many optima in the noise, and as in the
-      paper QINT-2 mostly ends at a slightly lower one. How often that gap passes 1e-4 turns on the
-      scale of the loss.
+      No cause was found. In a run of 27 tensors no pair differed at F = R, and at F = R + 1 QINT-2
+      had the lower loss in all 18 pairs that did, as in the paper's four. Scaling the noise by fibre
+      gave 17 such pairs, and dividing the losses by the total sum of squares still left three.
   - &loadings
     <<: *pair
     quantity: Loading MSE, QINT-2 / QALS
@@ -80,8 +80,8 @@ claims:
     by: [extra]
     rows: [[0, [17, 32]], [1, [19, 29]]]
     why: >-
-      The mean time is ruled by congruence 0.9, where QINT-2 saves two thirds of the iterations. The
-      gain in the median time lies within the paper's interval.
+      No cause was found. Most of our gain comes from congruence 0.9, where in a run of 27 tensors
+      QINT-2 saved four fifths of the iterations at F = R, and half at F = R + 1.
   - &faster
     <<: *gain
     quantity: Gain of QINT-2 in mean time (%), as the t test asks
