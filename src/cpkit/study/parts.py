@@ -25,12 +25,9 @@ def recorded(model: Fitted) -> xr.Dataset:
     parts: dict[str, Any] = {}
     for dim, factor in model.factors.items():
         if dim == rows:
-            profiles = xr.concat(
-                list(model.profiles.values()),  # type: ignore[attr-defined]
-                model.sample_dim,
-                join="exact",
-            )
-            parts["profiles"], factor = profiles, profiles.mean(model.sample_dim)
+            each: list[xr.DataArray] = list(model.profiles.values())  # type: ignore[attr-defined]
+            profiles = xr.concat(each, model.sample_dim, join="exact")
+            parts["profiles"], factor = profiles, profiles.mean([model.sample_dim])
         parts[f"factor_{dim}"] = factor
     if (core := getattr(model, "core", None)) is not None:
         parts = {

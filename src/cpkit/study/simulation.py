@@ -116,7 +116,7 @@ def generate(
     missing = number_in("missing", missing, 0, 1, "[)")
 
     random = np.random.default_rng(whole_number("seed", seed, 0))
-    upper = np.linalg.cholesky(congruence + (1 - congruence) * np.eye(rank)).T
+    upper = np.linalg.cholesky(congruence + (1 - congruence) * np.eye(rank)).T.astype(float)
     dims = ["sample", *(f"mode_{mode}" for mode in range(1, len(lengths)))]
     truth = _truth(random, dict(zip(dims, lengths, strict=True)), upper, model)
 

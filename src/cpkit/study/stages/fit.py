@@ -23,7 +23,7 @@ logger = logging.getLogger(__name__)
 
 
 def _own_fit(x: Any, rank: int, options: Settings, seed: int) -> xr.Dataset:
-    keywords = keywords_of(options) | {"seed": seed}
+    keywords: dict[str, Any] = keywords_of(options) | {"seed": seed}
     kind = keywords.pop("model", "parafac")
     if kind == "parafac":
         model, seconds = timed_fit(x, rank, **keywords)
