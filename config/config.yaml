@@ -80,6 +80,7 @@ studies:
     solvers:
       classical: {solver: auto}
       rowwise: {solver: auto, robust: true}
+      cellwise: {solver: auto, robust: {cells: true}}
 
   # A solver from outside cpkit, as a Python function.
   tensorly_race:

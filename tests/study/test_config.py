@@ -96,6 +96,7 @@ def test_solvers_and_studies_are_added_and_switched_off():
         ("studies: {robust: {solvers: {a: {call: 'm:f', options: {seed: 1}}}}}", "its seed"),
         ("studies: {robust: {solvers: {a: {command: [a], options: {}}}}}", "is for `call`"),
         ("studies: {compression: {solvers: {a: {call: 'm:f'}}}}", "whole tensors"),
+        ("studies: {robust: {solvers: {a: {call: 'm:f', robust: {cells: true}}}}}", "by samples"),
         ("studies: {robust: {solvers: {C: {timeout: 5}}}}", "needs `call` or `command`"),
         ("studies: {robust: {solvers: {int2: {model: tucker}}}}", "auto and als"),
         ("studies: {compression: {solvers: {a: {model: parafac2}}}}", "no shared core"),

@@ -98,6 +98,17 @@ def test_only_the_model_that_made_the_data_recovers_them(tmp_path, model):
     assert table.loc["own", "fault_recovery"].isna().all() == (model == "tucker")
 
 
+def test_only_the_cellwise_fit_withstands_bad_cells():
+    clean = cpkit.study.generate([20, 8, 7], 2, homoscedastic=0.01, heteroscedastic=0)
+    data, origin = cpkit.study.contaminate(clean, "bad_cells", 0.05), {"seed": 0, "condition": {}}
+    rowwise, cellwise = (
+        score.row_of({}, 1, fit.attempt(data["x"], None, {}, 2, {"robust": r}, origin, 1), data)
+        for r in (True, {"cells": True})
+    )
+    # The noise is a tenth of the signal, and a sound fit leaves most of it out.
+    assert cellwise["signal_error"] < 0.1 < rowwise["signal_error"]
+
+
 def test_the_summary_has_few_columns_with_intervals():
     # Newcombe (1998) prints Wilson's interval for 81 of 263.
     faults = np.arange(264) < 81

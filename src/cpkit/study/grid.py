@@ -130,6 +130,8 @@ def _check_foreign(entry: Settings, study: Settings, place: str) -> None:
         raise InputError(f"{place}: `options` is for `call`. Put a command's in `command`.")
     if "seed" in entry.get("options", {}):
         raise InputError(f"{place}: the study gives each fit its seed. Take it out of `options`.")
+    if isinstance(robust := entry.get("robust"), dict) and robust.get("cells"):
+        raise InputError(f"{place}: `cells` is for cpkit's solvers. Yours is judged by samples.")
     if study.get("compress"):
         raise InputError(f"{place}: your own solver gets whole tensors. Set `compress: false`.")
 
