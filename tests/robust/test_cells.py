@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 import xarray as xr
 from outliers import CELLS, DAMAGE, congruences
+from problems import planted
 from scipy.linalg import subspace_angles
 from support import (
     assert_same_model,
@@ -134,3 +135,10 @@ def test_models_and_solvers_without_a_cellwise_fit_say_so():
         cpkit.parafac2(planted_slices((8,), 0.05)[0], 2, robust=CELLS)
     with pytest.raises(cpkit.InputError, match="no least-squares step"):
         cpkit.parafac(SCANS, 2, robust=CELLS, solver="atld")
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_a_few_samples_with_one_offset_capture_no_component(seed):
+    data = planted(seed, (50, 20, 20), 3, 0.5, kind="residual", share=0.1)
+    model = cpkit.parafac(data["x"], 3, robust=CELLS)
+    assert not model.inliers.values[data["planted"].values == "residual"].any()

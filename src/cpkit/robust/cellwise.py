@@ -26,6 +26,7 @@ from cpkit.robust.cells import (
     ridges,
     row_quantiles,
 )
+from cpkit.robust.cutoffs import residual_cutoff
 from cpkit.robust.robpca import smallest
 from cpkit.robust.significance import Samples, Significance
 from cpkit.search.halting import stop_if_halted
@@ -42,6 +43,8 @@ _TRACE = 1e-6
 # After three starts, the search ends once the best two are this close.
 _AGREEMENT = 0.01
 _MOST_ROUNDS, _SETTLED = 6, 4e-3
+# Samples past this quantile of the residuals may raise the loss of the others by this share.
+_QUANTILE, _HARM = 0.975, 0.02
 
 
 class Sweeps(Protocol[State]):
@@ -87,15 +90,20 @@ class Cellwise(Generic[State]):
     def fit(self) -> CellwiseFit[State]:
         """Return the fit, which is close to the least-squares one of the cells that it keeps."""
         state, rule = self._search()
-        earlier = self.rows.observed
+        earlier, barred = self.rows.observed, np.zeros(len(self.rows.values), bool)
         for _ in range(_MOST_ROUNDS):
             stop_if_halted()
             design = self.model.parts(state)[1]
             found = rule.screen(self.rows, design)
-            inliers = self._inliers(found, design)
-            regular = self.rows.take(inliers)
-            x = regular.without(found.left_out[inliers], for_loadings=True)
-            state = self.model.improve(self.model.carry(state, x, inliers), x, inliers, 60)
+            squares = _mean_squares(self.rows, found.fitted, found.left_out)
+            inliers = self._inliers(found, design, squares) & ~barred
+            moved, after = self._refit(state, found, inliers)
+            # A few large samples that are alike vouch for each other, and can capture a component.
+            usual = squares <= residual_cutoff(squares**0.5, self._h, _QUANTILE, 0.0) ** 2
+            if after[usual[inliers]].sum() > (1 + _HARM) * squares[usual & inliers].sum():
+                barred, inliers = barred | (inliers & ~usual), inliers & usual
+                moved = self._refit(state, found, inliers)[0]
+            state, regular = moved, self.rows.take(inliers)
             scores, design = self.model.parts(state)
             rule, kept = (
                 CellRule.learn(regular, scores @ design.T),
@@ -108,13 +116,24 @@ class Cellwise(Generic[State]):
             state, inliers, self.rows.without(found.left_out, for_loadings=True), rule
         )
 
-    def _inliers(self, found: Screening, design: Array) -> Mask:
-        kept = self.rows.observed & ~found.left_out
-        counts = kept.sum(axis=1).clip(1)
-        squares = (self.rows.errors(found.fitted) ** 2).sum(axis=1, where=kept) / counts
+    @property
+    def _h(self) -> int:
+        n = len(self.rows.values)
+        return max(round(self.coverage * n), n // 2 + 1)
+
+    def _refit(self, state: State, found: Screening, inliers: Mask) -> tuple[State, Array]:
+        """Return the fit of these samples' regular cells, and each sample's mean square in it."""
+        rows, left_out = self.rows.take(inliers), found.left_out[inliers]
+        x = rows.without(left_out, for_loadings=True)
+        state = self.model.improve(self.model.carry(state, x, inliers), x, inliers, 60)
+        scores, design = self.model.parts(state)
+        return state, _mean_squares(rows, scores @ design.T, left_out)
+
+    def _inliers(self, found: Screening, design: Array, squares: Array) -> Mask:
+        counts = (self.rows.observed & ~found.left_out).sum(axis=1).clip(1)
         points = np.linalg.svd(found.fitted @ design, full_matrices=False).U
         samples = Samples(points, np.vecdot(found.fitted, found.fitted), squares * counts.max())
-        return Significance(samples, np.ones(len(kept), bool), float(counts.max()), 0.0).inliers
+        return Significance(samples, np.ones(len(counts), bool), float(counts.max()), 0.0).inliers
 
     def _search(self) -> tuple[State, CellRule]:
         n = len(self.rows.values)
@@ -177,6 +196,12 @@ class Cellwise(Generic[State]):
     def _errors(self, rows: SampleRows, state: State) -> Array:
         scores, design = self.model.parts(state)
         return rows.errors(scores @ design.T)
+
+
+def _mean_squares(rows: SampleRows, fitted: Array, left_out: Mask) -> Array:
+    kept = rows.observed & ~left_out
+    squares: Array = (rows.errors(fitted) ** 2).sum(axis=1, where=kept) / kept.sum(axis=1).clip(1)
+    return squares
 
 
 def _usual_width(rows: SampleRows, errors: Array) -> float:
