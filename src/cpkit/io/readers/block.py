@@ -22,7 +22,7 @@ from cpkit.io.readers.request import NoNumbersError, Request, setting
 
 # Instruments put a line of units or remarks between the header and the numbers.
 _MOST_ROWS_UNDER_THE_HEADER = 3
-_TOTALS = ("total", "totals", "sum", "grand total")
+TOTALS = ("total", "totals", "sum", "grand total")
 
 
 class Block(NamedTuple):
@@ -252,7 +252,7 @@ def _without_extras(body: Grid, header: Texts, request: Request) -> Grid:
     """Drop repeats of the header, as joined files have, and a last row of totals."""
     for row in header:
         body = body.rows((body.cells != row).any(axis=1))
-    if folded(body.cells[-1, 0]) in _TOTALS and body.cells[-1, 0] not in body.cells[:-1, 0]:
+    if folded(body.cells[-1, 0]) in TOTALS and body.cells[-1, 0] not in body.cells[:-1, 0]:
         request.doubt(f"{body.place(-1)} was taken for totals, and left out.")
         return body.rows(slice(-1))
     return body

@@ -8,9 +8,9 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from cpkit.array_types import Array, Integers
+from cpkit.array_types import Array, Integers, Mask
 from cpkit.errors import InputError, unknown
-from cpkit.io.readers.grid import EMPTY, NUMBER, Grid
+from cpkit.io.readers.grid import EMPTY, NUMBER, Grid, Texts
 from cpkit.io.readers.labels import are_wavelengths, are_years, folded, is_axis, mode_name
 
 _VALUE = re.compile(r"values?|val|intensity|fluorescence|signal|obs value")
@@ -41,13 +41,23 @@ def combined(codes: Sequence[Integers]) -> Integers:
     return result
 
 
+def count_combinations(codes: Sequence[Integers]) -> int:
+    """Count them, by a table of all combinations where that is no larger than a few columns."""
+    sizes = [int(column.max()) + 1 for column in codes]
+    if math.prod(sizes) > 8 * len(codes[0]):
+        return int(combined(codes).max()) + 1
+    seen = np.zeros(sizes, bool)
+    seen[tuple(codes)] = True
+    return int(np.count_nonzero(seen))
+
+
 class Columns:
     """The columns of a table's body. Each is given by its position."""
 
-    def __init__(self, body: Grid, names: Sequence[str]) -> None:
+    def __init__(self, body: Grid, names: Sequence[str], text: Mask | None = None) -> None:
         self.body, self.names, self.n = body, names, len(body.cells)
         self.all = range(len(names))
-        self.text = body.textual()
+        self.text = body.textual() if text is None else text
         self._numbers: dict[int, Array] = {}
         self._counts: dict[frozenset[int], int] = {}
         self._codes: dict[int, Integers] = {}
@@ -61,6 +71,11 @@ class Columns:
             self._codes[column] = pd.factorize(self.body.cells[:, column])[0]
         return self._codes[column]
 
+    def spellings(self, column: int) -> Texts:
+        """Return the text of each of a column's `codes`."""
+        spellings: Texts = pd.unique(self.body.cells[:, column])
+        return spellings
+
     def uses(self, *columns: int) -> Integers:
         """Count the rows of each combination of these columns' labels."""
         if len(columns) == 1:
@@ -70,7 +85,7 @@ class Columns:
     def count(self, *columns: int) -> int:
         """Count the distinct combinations of these columns' labels."""
         if (key := frozenset(columns)) not in self._counts:
-            self._counts[key] = len(self.uses(*columns))
+            self._counts[key] = count_combinations([self.codes(c) for c in columns])
         return self._counts[key]
 
     def cells(self, columns: Sequence[int]) -> int:
@@ -117,7 +132,8 @@ class Columns:
         return bool((self.body.kinds[:, column] != EMPTY).mean() >= _NEARLY_COMPLETE)
 
     def is_whole(self, column: int) -> bool:
-        return not self.text[column] and bool((self.numbers(column) % 1 == 0).all())
+        own = np.empty(0) if self.text[column] else self.numbers(column)
+        return not self.text[column] and bool((own == np.trunc(own)).all())
 
     def is_complete(self, column: int) -> bool:
         if self.text[column]:

@@ -15,6 +15,7 @@ from cpkit.errors import InputError
 from cpkit.io.atomic import PathLike
 from cpkit.io.readers import formats, frames, matlab, packed
 from cpkit.io.readers.kinds import kinds_of_files, shape_of
+from cpkit.io.readers.large import large_table
 from cpkit.io.readers.listing import data_files, files_behind, name_subfolders, subfolders
 from cpkit.io.readers.r_files import r_objects
 from cpkit.io.readers.request import Data, Request
@@ -80,6 +81,8 @@ def _dispatch(path: Path, request: Request, one_of_many: bool) -> Data:
         return from_variables(r_objects(content, path, request), str(path), request)
     formats.refuse_known(path, content)
     formats.refuse_binary(path, content)
+    if (large := large_table(content, str(path), request, one_of_many)) is not None:
+        return large
     return read_grid(text_grid(content, str(path), request), request, one_of_many=one_of_many)
 
 

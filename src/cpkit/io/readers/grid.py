@@ -30,7 +30,7 @@ _GROUPED = {
     for mark, other in (".,", ",.")
 }
 _CELLS_FOR_THE_DECIMAL_MARK = 20_000
-_BYTES_A_CELL = 8
+BYTES_A_CELL = 8
 
 
 def number(text: str, decimal: str) -> float:
@@ -58,6 +58,7 @@ class Grid:
     decimal: str
     is_sheet: bool
     guessed_encoding: str | None = None
+    delimiter: str | None = None
 
     def rows(self, chosen: Any) -> "Grid":
         names = ("cells", "kinds", "numbers", "lines", "widths")
@@ -128,7 +129,7 @@ def make_grid(
         if cells and first <= line <= last:
             lines.append(line), kept.append(cells), widths.append(len(row))  # type: ignore[func-returns-value]
             widest = max(widest, len(cells))
-            if len(kept) * widest > min(request.max_cells, request.max_bytes // _BYTES_A_CELL):
+            if len(kept) * widest > min(request.max_cells, request.max_bytes // BYTES_A_CELL):
                 raise InputError(
                     f"{name} spreads over at least {len(kept):,} × {widest:,} cells, past "
                     "the limit. "

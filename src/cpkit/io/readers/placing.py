@@ -2,7 +2,6 @@
 
 import math
 import re
-from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -12,7 +11,7 @@ import xarray as xr
 from cpkit.array_types import Array, Integers
 from cpkit.errors import InputError
 from cpkit.io.readers.block import Block
-from cpkit.io.readers.columns import combined
+from cpkit.io.readers.columns import Columns, combined
 from cpkit.io.readers.dates import orders_in_time
 from cpkit.io.readers.grid import EMPTY, Grid, Texts
 from cpkit.io.readers.labels import Axis, folded, levels, mode_name, typed, wavelengths_in
@@ -54,8 +53,9 @@ def unmerged(body: Grid, request: Request) -> Grid:
     return body
 
 
-def row_modes(body: Grid, names: Sequence[str], modes: list[int], request: Request) -> list[Placed]:
+def row_modes(table: Columns, modes: list[int], request: Request) -> list[Placed]:
     """Return the modes that the columns of labels stand for."""
+    body, names = table.body, table.names
     if len(blank := np.argwhere(body.kinds[:, modes] == EMPTY)):
         row, column = blank[0][0], modes[blank[0][1]]
         raise InputError(
@@ -67,13 +67,16 @@ def row_modes(body: Grid, names: Sequence[str], modes: list[int], request: Reque
         (given or name or "row", units)
         for given, (name, units) in zip(request.modes or [""] * len(modes), titles, strict=True)
     ]
-    cells = [body.cells[:, column] for column in modes]
-    exact = [_placed(*title, own, body.decimal) for title, own in zip(titles, cells, strict=True)]
+    exact = []
+    for title, column in zip(titles, modes, strict=True):
+        axis, places = _placed(*title, table.spellings(column), body.decimal)
+        exact.append((axis, places[table.codes(column)]))
     for index, title in enumerate(titles):
         labels = exact[index][0].labels
         if labels.dtype.kind != "U" or len(set(map(folded, labels))) == len(labels):
             continue
-        axis, codes = _placed(*title, cells[index], body.decimal, fold=True)
+        cells = table.spellings(modes[index])[table.codes(modes[index])]
+        axis, codes = _placed(*title, cells, body.decimal, fold=True)
         # CO and Co are two labels if they meet in a cell. Otherwise they are one, typed twice.
         before = [own for _, own in exact]
         after = [*before[:index], codes, *before[index + 1 :]]

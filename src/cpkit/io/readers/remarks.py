@@ -40,7 +40,7 @@ def stray_labels(rows: list[Placed], mode: int) -> Iterator[tuple[int, int | Non
     """Yield the labels that are used once or spelt twice, each with its near twin if any."""
     axis, codes = rows[mode]
     uses = np.bincount(codes)
-    if len(rows) < 2 or np.median(uses[codes]) < _USUAL_USES:
+    if len(rows) < 2 or (uses.min() < _USUAL_USES and np.median(uses[codes]) < _USUAL_USES):
         return
     once, usual = np.flatnonzero(uses == 1).tolist(), np.flatnonzero(uses > 1).tolist()
     if axis.labels.dtype.kind != "U" and len(rows) == 2 and len(usual) > 1:

@@ -7,7 +7,7 @@ import pandas as pd
 
 from cpkit.array_types import Array, Integers
 from cpkit.errors import InputError
-from cpkit.io.readers.columns import combined
+from cpkit.io.readers.columns import combined, count_combinations
 from cpkit.io.readers.grid import Grid
 from cpkit.io.readers.labels import Axis, are_wavelengths, runs_of_axis
 from cpkit.io.readers.placing import Placed
@@ -45,9 +45,10 @@ def without_duplicates(
     body: Grid, rows: list[Placed], numbers: Array, request: Request, cure: Callable[[], str]
 ) -> tuple[list[Placed], Array]:
     """Join or number the rows of one cell. ``cure`` names a column that tells them apart."""
-    cell = combined([codes for _, codes in rows])
-    if not len(again := np.flatnonzero(pd.Series(cell).duplicated())):
+    if count_combinations([codes for _, codes in rows]) == len(numbers):
         return rows, numbers
+    cell = combined([codes for _, codes in rows])
+    again = np.flatnonzero(pd.Series(cell).duplicated())
     if request.duplicates is None:
         row = again[0]
         labels = ", ".join(

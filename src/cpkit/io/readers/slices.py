@@ -42,6 +42,8 @@ def _ragged_mode(rows: list[Placed], request: Request) -> tuple[int, bool] | Non
     """Return the mode whose labels each slice of the first has for itself, and if that is sure."""
     if request.ragged is False or len(rows) < 2:
         return None
+    if not request.ragged and math.prod(len(axis.labels) for axis, _ in rows) == len(rows[0][1]):
+        return None
     rows = _without_misspelt(rows)
     (slices, owners), sizes = rows[0], [len(axis.labels) for axis, _ in rows]
     pairs = [

@@ -11,7 +11,7 @@ import pandas as pd
 from cpkit.array_types import Array
 from cpkit.errors import InputError, unknown
 from cpkit.io.readers import placing, remarks
-from cpkit.io.readers.block import find_block
+from cpkit.io.readers.block import Block, find_block
 from cpkit.io.readers.columns import Columns
 from cpkit.io.readers.grid import TEXT, Grid
 from cpkit.io.readers.labels import are_wavelengths, mode_name, typed
@@ -45,11 +45,11 @@ def _numbers(body: Grid, names: Sequence[str], values: list[int], request: Reque
     )
 
 
-def _attribute(body: Grid, column: int, placed: Placed) -> tuple[str, Any]:
+def _attribute(table: Columns, column: int, placed: Placed) -> tuple[str, Any]:
     axis, codes = placed
-    return axis.name, typed(
-        body.cells[np.unique(codes, return_index=True)[1], column], body.decimal
-    )[0]
+    own = np.empty(len(axis.labels), np.int64)
+    own[codes[::-1]] = table.codes(column)[::-1]
+    return axis.name, typed(table.spellings(column)[own], table.body.decimal)[0]
 
 
 def _picked(names: Sequence[str], request: Request, place: str) -> list[str]:
@@ -96,17 +96,22 @@ def read_grid(grid: Grid, request: Request, *, one_of_many: bool = False) -> Dat
     """Read a table or a matrix. Alone in a file, its compound headers stand for two modes."""
     block = with_split_key(find_block(without_flags(grid, request), request), request)
     body, header, _ = block = block._replace(body=placing.unmerged(block.body, request))
-    count = body.cells.shape[1]
-    names = list(header[-1]) if len(header) else [f"column_{c + 1}" for c in range(count)]
+    numbered = [f"column_{c + 1}" for c in range(body.cells.shape[1])]
+    table = Columns(body, list(header[-1]) if len(header) else numbered)
+    return read_columns(block, table, request, one_of_many)
+
+
+def read_columns(block: Block, table: Columns, request: Request, one_of_many: bool) -> Data:
+    """Read a block whose header and body have been told apart."""
+    (body, header, _), names, count = block, table.names, len(table.names)
     own = request.trial(modes=_picked(names, request, body.name))
     own.notes, own.doubts = request.notes, request.doubts
-    table = Columns(body, names)
     levelled = [c for c in range(1, count) if len(set(header[:, c])) > 1 and header[-1, c]]
     roles = find_roles(table, own, levelled)
     numbers = _numbers(body, names, roles.values, request)
-    labelled = placing.row_modes(body, names, roles.modes, own)
+    labelled = placing.row_modes(table, roles.modes, own)
     attributes = {
-        mode_name(names[column])[0]: _attribute(body, column, labelled[roles.modes.index(mode)])
+        mode_name(names[column])[0]: _attribute(table, column, labelled[roles.modes.index(mode)])
         for column, mode in roles.attributes.items()
     }
     rows = with_counted_rows(labelled, numbers, request)

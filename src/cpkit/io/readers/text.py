@@ -152,7 +152,7 @@ def text_grid(content: bytes, name: str, request: Request) -> Grid:
     declared = re.match(r'"?sep=(.)"?\s*\n', text)
     delimiter = request.delimiter or (declared[1] if declared else _delimiter(text))
     grid = make_grid(_split(text, delimiter, name, strict=True), name, request, delimiter)
-    grid.guessed_encoding = encoding if guessed else None
+    grid.guessed_encoding, grid.delimiter = encoding if guessed else None, delimiter
     marks = _DELIMITERS.get(delimiter, repr(delimiter))
     request.note(
         f"Text in {encoding}, with {marks} between cells and {grid.decimal!r} in decimals."
