@@ -7,7 +7,7 @@ CONDA_LOCK := $(BIN)/uv tool run conda-lock@4.0.3
 
 export PATH := $(CURDIR)/$(BIN):$(PATH)
 
-.PHONY: run test lint format bench lock conda-lock install
+.PHONY: run test lint format bench wheel lock conda-lock install
 
 run: $(READY)
 	$(BIN)/snakemake --cores $(CORES) $(ARGS)
@@ -31,6 +31,10 @@ format: $(READY)
 bench: $(READY)
 	$(BIN)/pip install --quiet --no-build-isolation --editable '.[bench]'
 	$(BIN)/python benchmarks/run.py $(ARGS)
+
+# A wheel in dist/ that carries the kernels, compiled for this kind of processor.
+wheel: $(READY)
+	CPKIT_WITH_KERNELS=1 $(BIN)/pip wheel --quiet --no-deps --no-build-isolation --wheel-dir dist .
 
 # Keeps the versions that are locked. ARGS=--upgrade takes the newest.
 lock: | $(BIN)/uv

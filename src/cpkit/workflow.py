@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from cpkit.analysis.jobs import assess, decide, resample
     from cpkit.analysis.last_job import run as write_report
     from cpkit.analysis.spec import ALWAYS, Spec, file_settings
+    from cpkit.compiling import compile_plain_fits
     from cpkit.errors import InputError
     from cpkit.io.links import linked_alone
     from cpkit.io.lock import hold_folder

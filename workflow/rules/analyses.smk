@@ -3,6 +3,7 @@ rule assess_rank:
         free_name("assess_rank")
     input:
         data_of,
+        ancient(COMPILED),
     output:
         evidence=EVIDENCE,
         model=CANDIDATE,

@@ -56,6 +56,8 @@ CORES = in_study("cores/{design}/{outliers}/{core}/{block}.nc")
 FITS = in_study("fits/{design}/{outliers}/{core}/rank{rank}/{solver}/{block}.nc")
 SCORES = in_study("scores/{design}/{outliers}/{block}.nc")
 STREAMED = in_study("blocks/{design}/{block}.nc")
+# Jobs that fit wait for this, and take it as ancient, so that it never makes them run again.
+COMPILED = f"{RESULTS}/logs/compiled"
 
 
 def finished_blocks(study):
@@ -133,6 +135,10 @@ def memory_for_scores(wildcards, attempt):
 
 def base_memory(wildcards, attempt):
     return attempt * library.costs.BASE_MEGABYTES
+
+
+def memory_for_compiling(wildcards, threads, attempt):
+    return threads * base_memory(wildcards, attempt)
 
 
 def base_time(wildcards, attempt):

@@ -2,6 +2,7 @@ rule fit:
     input:
         tensors=TENSORS,
         cores=lambda w: [] if w.core == library.FULL else [CORES.format(**w)],
+        compiled=ancient(COMPILED),
     output:
         FITS,
     log:

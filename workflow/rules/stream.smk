@@ -1,6 +1,8 @@
 rule stream:
     name:
         free_name("stream")
+    input:
+        ancient(COMPILED),
     output:
         STREAMED,
     log:

@@ -29,6 +29,7 @@ _EXAMPLES = {
     "project": """\
   cpkit project rivers new_scans/
   cpkit project rivers/model.nc new.csv -o scores.xlsx""",
+    "compile": "  cpkit compile",
     "init": "  cpkit init my_workflow && cd my_workflow && snakemake --cores 2",
 }
 
@@ -258,6 +259,8 @@ def build_parser() -> argparse.ArgumentParser:
             help="of the new cells, if those of the fit differed by sample",
         )
     _add_reading(project)
+    compiler = command("compile", "compile all of cpkit now, for an image or a shared install")
+    compiler.add_argument("--cache", action="store_true", help="leave the package as it is")
     init = command("init", "copy the workflow and the examples into a folder")
     init.add_argument("folder", metavar="DIR")
     init.add_argument("--overwrite", action="store_true", help="replace files that differ")

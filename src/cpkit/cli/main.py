@@ -1,5 +1,6 @@
 """The entry point of the command ``cpkit``."""
 
+import gc
 import shlex
 import sys
 from collections.abc import Sequence
@@ -30,6 +31,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
     for stream in (sys.stdout, sys.stderr):
         # A console in a legacy code page cannot show every label.
         getattr(stream, "reconfigure", lambda **_: None)(errors="backslashreplace")
+    if arguments is None:
+        # Nearly all that a command makes is in use until it ends, so collecting is wasted time.
+        gc.set_threshold(200_000, 50, 100)
     try:
         _run(sys.argv[1:] if arguments is None else arguments)
     except BrokenPipeError:

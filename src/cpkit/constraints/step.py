@@ -153,7 +153,7 @@ def _bound(grams: Array) -> Array:
     return bound
 
 
-@kernel
+@inner_kernel
 def weighted_step(
     code: int,
     grams: Array,

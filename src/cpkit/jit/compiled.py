@@ -32,7 +32,24 @@ def _without(*wrappers: str) -> dict[str, bool]:
 _FOR_PYTHON, _FOR_KERNELS = _without("cfunc"), _without("cfunc", "cpython")
 
 
-def _compiler(function: Callable[..., Any], **options: object) -> Callable[..., Any]:
+def _inner_options(vectorize: bool) -> dict[str, Any]:
+    return _FOR_KERNELS | pipeline(link_only=True, small=not vectorize)
+
+
+_Dispatcher: Any = internal("numba.core.registry:CPUDispatcher", "_numba_type_") or object
+
+
+class _Kernel(_Dispatcher):
+    """Other kernels call its ``inner`` twin, which needs no machine code of its own."""
+
+    inner: Any
+
+    @property
+    def _numba_type_(self) -> Any:
+        return self.inner._numba_type_
+
+
+def _compiler(function: Callable[..., Any], **options: object) -> functools.partial[Any]:
     # Numba names a cache file after its function, so an edit leads to another file.
     function.__qualname__ += f"_{sources_digest(function.__code__.co_filename, __file__)}"
     return functools.partial(
@@ -51,8 +68,11 @@ def kernel(function: Any = None, /, *, vectorize: bool = True) -> Any:
     """
     if function is None:
         return functools.partial(kernel, vectorize=vectorize)
-    options = _FOR_PYTHON | pipeline(small=not vectorize)
-    _KERNELS.append(compiled := cached(_compiler(function, nogil=True, **options)))
+    make = _compiler(function, nogil=True, **_FOR_PYTHON, **pipeline(small=not vectorize))
+    _KERNELS.append(compiled := cached(make))
+    if type(compiled) is _Dispatcher:
+        compiled.__class__ = _Kernel
+        compiled.inner = make.func(function, **make.keywords | _inner_options(vectorize))
     return compiled
 
 
@@ -74,4 +94,4 @@ def inner_kernel(function: Any = None, /, *, vectorize: bool = True) -> Any:
     """Compile a function that only other kernels may call, which saves compile time."""
     if function is None:
         return functools.partial(inner_kernel, vectorize=vectorize)
-    return _compiler(function, **_FOR_KERNELS, **pipeline(link_only=True, small=not vectorize))()
+    return _compiler(function, **_inner_options(vectorize))()

@@ -1,0 +1,70 @@
+"""Compiling on the other cores what a fit will need next, and saying that this is going on.
+
+Numba compiles one kernel at a time, so the other cores get processes of their own. They fill the
+cache, where this process finds their kernels when it comes to them.
+"""
+
+import atexit
+import contextlib
+import functools
+import os
+import subprocess
+import sys
+from collections.abc import Sequence
+from pathlib import Path
+
+from cpkit.jit.caching import before_compiling
+from cpkit.search.workers import available_cores
+
+NOTICE = "cpkit is compiling its code for this computer. That takes up to a minute, and only once."
+_PROGRAM = "from cpkit.compiling import help_with; help_with({!r})"
+
+# The exercises of `cpkit.compiling` that a fit has asked for, and whether each has been begun.
+_expected: dict[str, bool] = {}
+_helpers: list[subprocess.Popen[bytes]] = []
+
+
+def expect(*exercises: str) -> None:
+    """Name kernels that will be needed. Nothing happens unless some kernel has to be compiled."""
+    for name in exercises:
+        _expected.setdefault(name, False)
+
+
+@functools.cache
+def announce() -> None:
+    """Say once that there will be a wait."""
+    print(NOTICE, file=sys.stderr, flush=True)  # noqa: T201
+
+
+def start_helpers(exercises: Sequence[str], count: int) -> list[subprocess.Popen[bytes]]:
+    """Deal the exercises to this many processes, which end with this one."""
+    paths = [str(Path(__file__).parents[2]), *filter(None, [os.environ.get("PYTHONPATH")])]
+    environment = os.environ | {"PYTHONPATH": os.pathsep.join(paths), "OMP_NUM_THREADS": "1"}
+    quiet = subprocess.DEVNULL
+    for first in range(min(count, len(exercises))):
+        command = [sys.executable, "-P", "-c", _PROGRAM.format(list(exercises[first::count]))]
+        # Without a helper, this process compiles the kernels itself.
+        with contextlib.suppress(OSError, TypeError):
+            _helpers.append(
+                subprocess.Popen(command, stdin=quiet, stdout=quiet, stderr=quiet, env=environment)
+            )
+    return _helpers
+
+
+@atexit.register
+def _end_helpers() -> None:
+    for helper in _helpers:
+        helper.kill()
+        helper.wait()
+
+
+def _on_compiling() -> None:
+    if "ipykernel" in sys.modules or (sys.stderr is not None and sys.stderr.isatty()):
+        announce()
+    waiting = [name for name, begun in _expected.items() if not begun]
+    if (idle := available_cores() - 1 - sum(helper.poll() is None for helper in _helpers)) > 0:
+        _expected.update(dict.fromkeys(waiting, True))
+        start_helpers(waiting, idle)
+
+
+before_compiling.append(_on_compiling)

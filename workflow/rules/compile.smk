@@ -1,0 +1,15 @@
+rule compile_kernels:
+    name:
+        free_name("compile_kernels")
+    output:
+        touch(COMPILED),
+    log:
+        f"{RESULTS}/logs/compile.log",
+    conda:
+        "../envs/cpkit.yaml"
+    threads: 3
+    resources:
+        mem_mb=memory_for_compiling,
+        runtime=base_time,
+    script:
+        "../scripts/compile_kernels.py"
