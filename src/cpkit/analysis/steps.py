@@ -40,12 +40,16 @@ def fitter_of(spec: Spec, task: FitCall) -> FitCall:
     return with_shared_core(task, max(ranks)) if len(ranks) > 1 else task
 
 
-def assess(spec: Spec, task: FitCall, fitter: FitCall, name: str) -> Evidence:
+def assess(
+    spec: Spec, task: FitCall, fitter: FitCall, name: str, lower: Sequence[Evidence] = ()
+) -> Evidence:
     """Fit and measure one of the candidates."""
     rank, split = spec.candidates[name], spec.split or None
     if isinstance(rank, int) and spec.is_tucker and isinstance(task.x, xr.DataArray):
         rank = [min(rank, length) for length in task.x.shape]
-    return gather(task, rank, split, cross_validate=len(spec.candidates) > 1, fitter=fitter)
+    return gather(
+        task, rank, split, cross_validate=len(spec.candidates) > 1, fitter=fitter, lower=lower
+    )
 
 
 def _as_given(evidence: Evidence) -> Decision:

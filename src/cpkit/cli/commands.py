@@ -72,9 +72,10 @@ def fit(flags: Namespace) -> None:
     prepared = prepare(spec)
     task, names = prepared.task, [] if spec.by_hull else list(spec.candidates)
     fitter = steps.fitter_of(spec, task)
-    decision = steps.decide(
-        spec, task, [steps.assess(spec, task, fitter, name) for name in bar(names, "Ranks")]
-    )
+    gathered: list[Any] = []
+    for name in bar(names, "Ranks"):
+        gathered.append(steps.assess(spec, task, fitter, name, gathered))
+    decision = steps.decide(spec, task, gathered)
     resampled = {}
     for method in steps.methods_of(spec):
         subject = Refitter(task, decision.model, decision.rank)
@@ -116,3 +117,19 @@ def project(flags: Namespace) -> None:
     else:
         write_workbook([("samples", table)], output)
     _warn([*doubts, *dict.fromkeys(str(doubt.message) for doubt in raised)])
+
+
+def compile(flags: Namespace) -> None:
+    """Compile every kernel, and keep them where all users of this install find them."""
+    from cpkit.compiling import compile_kernels
+    from cpkit.jit.caching import SHIPPED, ship
+
+    print("Compiling. That takes a few minutes, unless it has been done before.", flush=True)
+    compile_kernels()
+    if flags.cache:
+        print("The kernels are in the cache.")
+        return
+    try:
+        print(f"{ship()} kernels are in {SHIPPED}.")
+    except OSError as error:
+        print(f"The kernels are only in your own cache, since the package is closed: {error}")

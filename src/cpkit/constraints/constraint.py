@@ -135,6 +135,8 @@ class Constraint:
         zero = (np.abs(ordered) <= small) & bool(code & NONNEG)
         if self.free is not None:
             zero |= ~(self.free if self.order is None else self.free[self.order])
+        if code == NONNEG:
+            return int(loadings.size - zero.sum())
         flat = (np.abs(np.diff(ordered, axis=0)) <= small) & bool(code & (MONOTONE | UNIMODAL))
         count = 0
         for r in range(rank):

@@ -8,6 +8,7 @@ import xarray as xr
 
 from cpkit.array_types import Array, Integers
 from cpkit.models.calling import FitCall
+from cpkit.models.fitting.outcome import UNHEARD
 from cpkit.models.results.comparison import best_order
 from cpkit.models.results.model import Model
 
@@ -82,7 +83,11 @@ class Refitter:
             options["constraints"] = {position(m): c for m, c in options["constraints"].items()}
         options |= self.model._refit_options(rows if warm else None)
         call = FitCall(self.call.kind, self._take(self.data, rows, cells), options | changes)
-        return call.fit_noting(self.rank)[0]
+        token = UNHEARD.set(True)
+        try:
+            return call.fit_noting(self.rank)[0]
+        finally:
+            UNHEARD.reset(token)
 
     def aligned(self, other: Any, reference: Loadings | None = None) -> Loadings:
         """Return a refit's unit loadings in the model's order and signs, or its rotation."""

@@ -20,6 +20,15 @@ def with_loss(x: Dense, compression: Compression) -> Compression:
 
 def compress_quickly(x: Dense, ranks: Ranks) -> Compression:
     """Compress well enough to search on. The core is complete, and ignores the weights."""
+    if isinstance(x, Weighted) and x.is_mask and (alike := compress_alike_modes(x, ranks)):
+        # Gaps that all samples share are as well filled in a few mixtures of the samples.
+        others = [
+            rank if basis is None else None for rank, basis in zip(ranks, alike.bases, strict=True)
+        ]
+        inner = compress_quickly(alike.core, others)
+        pairs = zip(alike.bases, inner.bases, strict=True)
+        bases = tuple(second if first is None else first for first, second in pairs)
+        return Compression(inner.core, bases, lost=alike.left_out(x) + inner.left_out(alike.core))
     compression = sequential(x.filled, ranks, rough=True)
     if not isinstance(x, Weighted):
         return compression

@@ -41,6 +41,12 @@ class Compression:
         """Return the loss of the core as a model of ``x``."""
         return max(0.0, x.total - self.core.total) if self.lost is None else self.lost
 
+    def leading(self, rank: int) -> "Compression":
+        """Keep at most this many directions of each basis."""
+        kept = tuple(slice(None if basis is None else rank) for basis in self.bases)
+        bases = tuple(None if basis is None else basis[:, :rank] for basis in self.bases)
+        return Compression(Dense(self.core.array[kept]), bases)
+
     def expand(self, factors: Array) -> Array:
         """Carry packed factors of the core to the original space."""
         pairs = zip(self.bases, unpack(factors, self.core.shape), strict=True)

@@ -12,7 +12,7 @@ import xarray as xr
 from cpkit.errors import InputError
 from cpkit.models.calling import FitCall
 from cpkit.models.results.runaway import OUT_OF_PROPORTION
-from cpkit.validate.evidence import MEASURES, Evidence
+from cpkit.validate.evidence import MEASURES, Evidence, is_large
 from cpkit.validate.inner_filter import find_inner_filter
 from cpkit.validate.troubles import troubles_of
 from cpkit.validate.weighing import (
@@ -107,7 +107,10 @@ def _objection(standing: Standing) -> str:
     if not standing.adds_signal:
         rival = "a lower rank" if standing.rank > 1 else "zeros"
         tested = len(standing.evidence.errors)
-        return f"predicts held-out cells no better than {rival}" if tested else gain
+        spared = ", so it was not split" * (
+            math.isnan(standing.splits) and is_large(standing.evidence)
+        )
+        return f"predicts held-out cells no better than {rival}{spared}" if tested else gain
     if standing.is_degenerate:
         return "has components that cancel each other"
     faults = {

@@ -2,19 +2,20 @@
 
 import logging
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
-from cpkit.array_types import Array
+from cpkit.array_types import Array, Integers
 from cpkit.errors import InputError
 from cpkit.models.calling import FitCall
 from cpkit.models.cp.solvers.auto import EXTRA_CORE_RANK
 from cpkit.models.inputs.compressed import compress_for_search
 from cpkit.models.refitting import Refitter
 from cpkit.models.registry import SOLVERS
+from cpkit.search.ahead import expect
 from cpkit.validate.resampling import congruences_of_halves, groups_of
 
 logger = logging.getLogger(__name__)
@@ -24,9 +25,11 @@ MEASURES = (
     *("split_half", "splits_agreeing", "n_splits", "fewest_samples"),
 )
 STABLE_HALVES = 0.95
+# In tensors of this many cells, whose slabs have this many in every row, a fold takes whole places.
+_LARGE, _WIDE = 100_000, 20
 # Splitting ends once the splits that agree lead or trail the others by this many.
 _MOST_SPLITS, _CLEAR_LEAD = 40, 6
-_SAME_OPTIMUM = 1e-4
+_SAME_OPTIMUM, _STANDARD_ERRORS, _NO_NOISE = 1e-4, 2.0, 1e-12
 _FOLDS, _FEWEST_FOLDS, _ENOUGH_HELD_OUT = 10, 3, 5000
 # A fold or a half only has to show whether a component is there, so it need not be polished.
 _QUICK: dict[str, Any] = {"n_starts": 3, "tol": 1e-6, "max_iter": 300}
@@ -59,13 +62,22 @@ def with_shared_core(call: FitCall, highest: int) -> FitCall:
     return replace(call, x=compress_for_search(call.x, highest + EXTRA_CORE_RANK))
 
 
+def _folds(refitter: Refitter, samples: list[Array]) -> Integers:
+    """Deal the cells to folds. Gaps that all samples share make a large fit ten times as quick."""
+    random = np.random.default_rng([refitter.call.options.get("seed", 0), 3])
+    cells, shape = sum(sample.size for sample in samples), samples[0].shape
+    is_wide = refitter.call.kind == "parafac" and math.prod(shape) >= _WIDE * max(shape)
+    if is_wide and cells >= _LARGE:
+        return np.tile(random.permutation(math.prod(shape)) % _FOLDS, len(samples))
+    return random.permutation(cells) % _FOLDS
+
+
 def _held_out(refitter: Refitter) -> tuple[Array, Array]:
     """Return the squared errors of predicting held-out cells, and those cells' own squares."""
     samples = refitter.by_sample(refitter.data)
     ends = np.cumsum([sample.size for sample in samples])
     values = np.concatenate([sample.ravel() for sample in samples])
-    random = np.random.default_rng([refitter.call.options.get("seed", 0), 3])
-    folds = random.permutation(len(values)) % _FOLDS
+    folds = _folds(refitter, samples)
     used = min(_FOLDS, max(_FEWEST_FOLDS, math.ceil(_ENOUGH_HELD_OUT * _FOLDS / len(values))))
     predicted = np.full(len(values), np.nan)
     for fold in range(used):
@@ -121,10 +133,39 @@ def _of_starts(model: Any) -> dict[str, float]:
     return measures
 
 
+def _is_better(errors: Array, rival: Array, squares: Array) -> bool:
+    gains = (rival - errors)[np.isfinite(rival + errors)]
+    if len(gains) < 2 or gains.mean() <= _NO_NOISE * np.nanmean(squares):
+        return False
+    return bool(gains.mean() > _STANDARD_ERRORS * gains.std() / math.sqrt(len(gains)))
+
+
+def predicts_better(evidence: Evidence, lower: Sequence[Evidence]) -> bool:
+    """Tell whether a rank predicts better than all lower ones, or zeros, by two standard errors."""
+    rivals = [e.errors for e in lower if len(e.errors)] or [evidence.squares]
+    return all(_is_better(evidence.errors, rival, evidence.squares) for rival in rivals)
+
+
+def is_large(evidence: Evidence) -> bool:
+    """Tell whether the data have so many cells that a rank which is ruled out is not split."""
+    return _FOLDS * len(evidence.errors) >= _FEWEST_FOLDS * _LARGE
+
+
 def gather(
-    call: FitCall, rank: Any, split: Any, *, cross_validate: bool, fitter: FitCall | None = None
+    call: FitCall,
+    rank: Any,
+    split: Any,
+    *,
+    cross_validate: bool,
+    fitter: FitCall | None = None,
+    lower: Sequence[Evidence] = (),
 ) -> Evidence:
-    """Fit one rank, by ``fitter`` if given, and measure all that the model allows."""
+    """Fit one rank, by ``fitter`` if given, and measure all that the model allows.
+
+    Large data are not split at a rank that the evidence of ``lower`` ones rules out.
+    """
+    if cross_validate and call.kind == "parafac" and call.options.get("n_jobs") != 1:
+        expect(*["robust"] * bool(call.options.get("robust")), "gaps")
     try:
         model, doubts = (fitter or call).fit_noting(rank)
     except InputError as error:
@@ -140,13 +181,8 @@ def gather(
         weighting = {key: call.options.get(key) for key in ("weights", "uncertainties")}
         evidence.measures["core_consistency"] = model.core_consistency(call.x, **weighting)
         evidence.measures["fewest_samples"] = _fewest_samples(refitter)
-    # Fewer samples than components in a half cannot be expected to tell them apart.
-    widest = max((matrix.shape[1] for matrix in refitter.loadings.values()), default=math.inf)
-    if split is not None and len(refitter.rows) >= 2 * max(widest, 2):
-        if not (isinstance(split, str) and split in ("random", "alternating")):
-            groups_of(refitter, split)  # A mistyped group is the user's to mend, and no mere doubt.
-        halves = _unless_refused(lambda: _of_halves(refitter, split), "Split halves", evidence)
-        evidence.measures |= halves or {}
+    if split is not None and not (isinstance(split, str) and split in ("random", "alternating")):
+        groups_of(refitter, split)  # A mistyped group is the user's to mend, and no mere doubt.
     takes_gaps = call.family.takes_gaps and SOLVERS[model.settings["solver"]].least_squares
     if (
         cross_validate
@@ -154,4 +190,11 @@ def gather(
         and (held := _unless_refused(lambda: _held_out(refitter), "Cross-validation", evidence))
     ):
         evidence.errors, evidence.squares = held
+        if is_large(evidence) and not predicts_better(evidence, lower):
+            return evidence
+    # Fewer samples than components in a half cannot be expected to tell them apart.
+    widest = max((matrix.shape[1] for matrix in refitter.loadings.values()), default=math.inf)
+    if split is not None and len(refitter.rows) >= 2 * max(widest, 2):
+        halves = _unless_refused(lambda: _of_halves(refitter, split), "Split halves", evidence)
+        evidence.measures |= halves or {}
     return evidence

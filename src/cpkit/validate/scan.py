@@ -8,7 +8,7 @@ from tqdm.auto import tqdm
 from cpkit.errors import InputError, flag, whole_number
 from cpkit.models.calling import FitCall
 from cpkit.validate.choice import RankChoice, choose
-from cpkit.validate.evidence import gather, with_shared_core
+from cpkit.validate.evidence import Evidence, gather, with_shared_core
 
 
 def scan_ranks(
@@ -60,6 +60,9 @@ def scan_ranks(
     call = FitCall(model, x, options)
     fitter = with_shared_core(call, levels[-1])
     bar = tqdm(levels, "Ranks", disable=not flag("progress", progress), leave=False)
-    return choose(
-        call, [gather(call, rank, split, cross_validate=True, fitter=fitter) for rank in bar]
-    )
+    gathered: list[Evidence] = []
+    for rank in bar:
+        gathered.append(
+            gather(call, rank, split, cross_validate=True, fitter=fitter, lower=gathered)
+        )
+    return choose(call, gathered)

@@ -13,11 +13,8 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-import numpy as np
-
-from cpkit.array_types import Array
 from cpkit.search.runs import DEGENERATE_COSINE
-from cpkit.validate.evidence import Evidence
+from cpkit.validate.evidence import Evidence, predicts_better
 
 CONSISTENT_CORE, CONVINCING_CORE = 50.0, 90.0
 # In percent of the data. Real data always hold a faint further component, such as scatter.
@@ -26,7 +23,6 @@ LEAST_GAIN, _LEAST_UNTESTED_GAIN = 0.1, 2.0
 _BEND, _SHARP_BEND = 2.0, 5.0
 # In percent. A component this large is not in doubt, even if few samples cannot confirm it.
 _MAJOR_GAIN = 10.0
-_STANDARD_ERRORS, _NO_NOISE = 2.0, 1e-12
 MOST_PLAUSIBLE = 3
 
 
@@ -104,13 +100,6 @@ class Standing:
         return self.ends_signal(_SHARP_BEND)
 
 
-def _predicts_better(errors: Array, rival: Array, squares: Array) -> bool:
-    gains = (rival - errors)[np.isfinite(rival + errors)]
-    if len(gains) < 2 or gains.mean() <= _NO_NOISE * np.nanmean(squares):
-        return False
-    return bool(gains.mean() > _STANDARD_ERRORS * gains.std() / math.sqrt(len(gains)))
-
-
 def _gain(evidence: Evidence, lower: Evidence | None) -> float:
     """Return the percent that one more component adds, among the samples that both fits count."""
     fit = evidence.measures["fit_percent"]
@@ -128,8 +117,7 @@ def _adds_signal(evidence: Evidence, lower: Sequence[Evidence], gain: float) -> 
     if not len(evidence.errors):
         left = 100 - evidence.measures["fit_percent"]
         return gain >= min(_LEAST_UNTESTED_GAIN, max(LEAST_GAIN, left))
-    rivals = [e.errors for e in lower if len(e.errors)] or [evidence.squares]
-    return all(_predicts_better(evidence.errors, rival, evidence.squares) for rival in rivals)
+    return predicts_better(evidence, lower)
 
 
 def standings_of(fitted: Sequence[Evidence]) -> list[Standing]:

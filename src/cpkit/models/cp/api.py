@@ -42,6 +42,7 @@ from cpkit.models.registry import SOLVERS
 from cpkit.robust.cells import SampleRows
 from cpkit.robust.concentration import Trial
 from cpkit.robust.robpca import sample_rows
+from cpkit.search.ahead import expect
 from cpkit.search.runs import Run, best_run
 from cpkit.search.workers import fit_threads
 
@@ -140,6 +141,9 @@ def parafac(
     search = SearchRequest(
         solver, n_starts, init, seed, tol, max_iter, n_jobs, progress, keep_all, compress
     )
+    if n_jobs != 1:
+        gaps = weights is not None or uncertainties is not None
+        expect("gaps" if gaps else "gauss_newton" if constraints is None else "constraints")
     with fit_threads(n_jobs):
         data = (read_chunks(x, sample_mode) if in_passes else None) or read_tensor(x, on_data)
         options = read_options(data, rank, search, constraints)

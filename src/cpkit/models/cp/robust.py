@@ -24,6 +24,8 @@ from cpkit.search.runs import Run, best_run
 Solution = tuple[list[Run], Array]
 State = tuple[Array, tuple[int, ...]]
 
+_FIRST_STARTS, _FIRST_TOL = 3, 1e-5
+
 
 @dataclass
 class RobustCP:
@@ -68,6 +70,10 @@ class RobustCP:
     def _fit_auto(self, subset: Mask, earlier: Trial[Solution] | None) -> Trial[Solution]:
         options = self._options_for(subset)
         warm = None if earlier is None else self._restrict(earlier.model[1], subset)
+        if earlier is None:
+            # The first fit only has to tell the samples apart. The last one searches afresh.
+            starts, tol = min(options.n_starts, _FIRST_STARTS), max(options.tol, _FIRST_TOL)
+            options = replace(options, n_starts=starts, tol=tol, is_rough=True)
         return self._score(subset, fit_auto(self.x.take(subset), options, warm=warm))
 
     def _refine(self, subset: Mask, earlier: Trial[Solution] | None) -> Trial[Solution]:

@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Callable, Iterable, Iterator
+from contextvars import ContextVar
 from dataclasses import replace
 from typing import Any, TypeVar
 
@@ -13,6 +14,9 @@ from cpkit.models.results.runaway import OUT_OF_PROPORTION, runaway_warnings, us
 from cpkit.search.runs import DEGENERATE_COSINE, Run, SearchOptions, best_run
 
 Result = TypeVar("Result", bound=Model)
+
+# Set during a refit whose warnings nobody reads, since looking for their causes takes time.
+UNHEARD = ContextVar("unheard", default=False)
 
 
 def best_model(runs: list[Run], search: SearchOptions, build: Callable[[Run], Result]) -> Result:
@@ -61,6 +65,8 @@ def warn(
     best: Run, search: SearchOptions, found: Iterable[FitWarning], stacklevel: int = 3
 ) -> None:
     """Tell the caller of the fitting function why its result deserves doubt."""
+    if UNHEARD.get():
+        return
     found = list(found)
     if not best.converged:
         runs_away = any(OUT_OF_PROPORTION in message for _, message in found)

@@ -8,6 +8,9 @@
    gained, or what the core left out, rivals the weakest component, or if a polished start
    is degenerate.
 
+Components that fit only noise would always lead to step 3, so `cpkit.models.cp.solvers.surplus`
+takes them instead.
+
 Under constraints or weights, ALS with momentum takes the place of Gauss-Newton. With weights or
 many gaps, the starts end on a core that keeps them, or on the full tensor. If most cells are
 missing, no core can be trusted, and `cpkit.models.cp.solvers.mostly_missing` finds the starts.
@@ -36,7 +39,8 @@ from cpkit.models.cp.solvers.polish import (
 )
 from cpkit.models.cp.solvers.starts import constrain, make_starts, make_target, unconstrained
 from cpkit.models.cp.solvers.steps import CPOptions, Target
-from cpkit.search.compress_missing import compress_alike_modes, compress_quickly
+from cpkit.models.cp.solvers.surplus import Surplus, count_evident, has_faint_component
+from cpkit.search.compress_missing import compress_alike_modes, compress_quickly, with_loss
 from cpkit.search.compression import Compression
 from cpkit.search.mostly_missing import is_mostly_missing
 from cpkit.search.runs import Run, best_run, merge_runs
@@ -44,6 +48,7 @@ from cpkit.search.runs import Run, best_run, merge_runs
 logger = logging.getLogger(__name__)
 
 EXTRA_CORE_RANK = 2
+_FAR_PAST = 3
 _SEARCH_TOL = 1e-5
 _ATLD_SWEEPS = 12
 _COLD_DAMPING = 1e-2
@@ -85,34 +90,59 @@ def _compress(x: Dense, options: CPOptions) -> Compression | None:
     return compress_quickly(x, [rank] * len(x.shape))
 
 
+def _is_constrained(options: CPOptions) -> bool:
+    return any(constraint.code for constraint in options.constraints)
+
+
 def _only_given_start(options: CPOptions) -> bool:
     return options.n_starts == 1 and not isinstance(options.init, str)
 
 
 def _fit(x: Dense, options: CPOptions, compression: Compression | None) -> list[Run]:
+    if is_mostly_missing(x) and isinstance(x, Weighted) and not _only_given_start(options):
+        polish_contenders(x, options, None, runs := GapSearch(x, options).starts())
+        return runs
     # The core on which the starts end, if any. The other one then only leads them in.
     last, onward = compression, None
-    if isinstance(x, Weighted):
-        if is_mostly_missing(x) and not _only_given_start(options):
-            polish_contenders(x, options, None, runs := GapSearch(x, options).starts())
-            return runs
-        if compression is None or not x.is_mask or x.missing_share > _FEW_GAPS:
-            last = compression and compress_alike_modes(x, compression.core.shape)
-            onward = make_target(x, options, last)
-        elif not any(constraint.code for constraint in options.constraints):
-            return _fit_imputed(x, options, compression)
+    if isinstance(x, Weighted) and not (compression and x.is_mask and x.missing_share <= _FEW_GAPS):
+        last = compression and compress_alike_modes(x, compression.core.shape)
+        onward = make_target(x, options, last)
+
+    evident = count_evident(x, options, last or compression)
+    surplus = Surplus(x, options, lambda fewer: _fit_fewer(x, fewer, compression))
+    # Far past the rank, or with gaps, even the search on a core is too dear to be a mere test.
+    if evident + (1 if isinstance(x, Weighted) else _FAR_PAST) <= options.rank:
+        if found := surplus.search(evident):
+            return found
+        evident = options.rank
+    if isinstance(x, Weighted) and compression and not onward and not _is_constrained(options):
+        return _fit_imputed(x, options, compression)
     runs = _search(x, options, compression, onward)
+    if evident < options.rank and has_faint_component(x, runs):
+        found = surplus.search(evident)
+        # The core may do better, with a weak component that is much like the others.
+        if found and best_run(found).loss < min(run.loss for run in runs):
+            return found
     gain = polish_contenders(x, options, last, runs)
     best = best_run(runs)
-    if compression is None or best.loss <= _NO_NOISE * x.total:
+    if compression is None or options.is_rough or best.loss <= _NO_NOISE * x.total:
         return runs
     if last is not None and not core_sufficed(x, last, runs, gain):
+        if rival := surplus.reconsider(best):
+            return merge_runs(runs, [rival])
         logger.info("The core lost signal, so the search is repeated on the full tensor.")
         return merge_runs(runs, _fit(x, options, None))
     if not isinstance(options.init, str):
         # Compression must not leave a given start worse off than it would be alone.
         return merge_runs(runs, _fit(x, replace(options, n_starts=1), None))
     return runs
+
+
+def _fit_fewer(x: Dense, options: CPOptions, compression: Compression | None) -> list[Run]:
+    """Fit a lower rank, on the leading part of the core."""
+    if compression is not None:
+        compression = with_loss(x, compression.leading(options.rank + EXTRA_CORE_RANK))
+    return _fit(x, options, compression)
 
 
 def _fit_imputed(x: Weighted, options: CPOptions, compression: Compression) -> list[Run]:
@@ -138,7 +168,7 @@ def _search(
     overwritten = 0 if order == 3 else order - 1
     runs = make_starts(x, options, compression, overwritten=overwritten, signed=True)
     target = make_target(x, options, compression)
-    if onward is None and any(constraint.code for constraint in options.constraints):
+    if onward is None and _is_constrained(options):
         onward = target
     # The filled tensor gets no name here, so that it can be freed below.
     _lead_in(

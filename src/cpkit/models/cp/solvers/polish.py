@@ -14,7 +14,7 @@ from cpkit.search.runs import DEGENERATE_COSINE, RIVAL_MARGIN, Run, best_run
 # The most Gauss-Newton steps at a time for a start that is not known to be the best.
 TRIAL_STEPS = 100
 WARM_DAMPING = 1e-5
-_SAME_LOSS, _ROUGH_LOSS = 1e-6, 1e-3
+_SAME_LOSS, _CLOSE_LOSS, _ROUGH_LOSS = 1e-6, 2e-5, 1e-3
 _IMPUTATIONS = 12
 # Components more congruent than this are the same component.
 _SAME_COMPONENT = 0.999
@@ -28,7 +28,7 @@ def refine(x: Dense, options: CPOptions, factors: Array, *, roughly: bool = Fals
     run, target = Run(factors, options.max_iter, finished=True), make_target(x, options)
     if options.constraints:
         constrain(run, x, options, None, target)
-    target.descend(run, WARM_DAMPING, _ROUGH_LOSS if roughly else _SAME_LOSS, TRIAL_STEPS)
+    target.descend(run, WARM_DAMPING, _ROUGH_LOSS if roughly else _CLOSE_LOSS, TRIAL_STEPS)
     return run
 
 

@@ -35,6 +35,8 @@ class CPOptions(SearchOptions):
     init: str | Array
     interim_tol: float = 0.0
     constraints: tuple[Constraint, ...] = ()
+    # Whether the search on the core will do, even if that may have hidden a faint component.
+    is_rough: bool = False
 
     def on(self, mode: int) -> Constraint:
         """Return a mode's constraint."""

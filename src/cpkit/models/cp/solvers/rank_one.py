@@ -1,0 +1,76 @@
+"""The strongest single components of a tensor, from many starts at once.
+
+All starts share each pass over the data, which is one wide product in single precision.
+
+References
+----------
+De Lathauwer, De Moor and Vandewalle (2000) for the power method; Psarras et al. (2022) for starts
+side by side.
+"""
+
+import functools
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from cpkit.array_types import Array
+from cpkit.search.halting import stop_if_halted
+
+# After each round of this many passes there and back, the weaker half of the starts is dropped.
+_SWEEPS = 6
+_INNER_SWEEPS, _SETTLED = 2, 1e-3
+
+Vectors = list[Any]
+
+
+def _outer(vectors: Vectors) -> Any:
+    """Return a row for each start, with the outer product of its vectors."""
+    return functools.reduce(lambda a, b: (a[:, :, None] * b[:, None]).reshape(len(a), -1), vectors)
+
+
+def _unit(rows: Any, nonneg: bool) -> tuple[Any, Any]:
+    rows = np.maximum(rows, 0) if nonneg else rows
+    sizes = np.sqrt(np.vecdot(rows, rows))
+    return rows / np.maximum(sizes, 1e-30)[:, None], sizes
+
+
+def _update(partial: Any, vectors: Vectors, modes: range, nonneg: Sequence[bool]) -> Any:
+    """Improve the vectors of these modes, given the tensor's product with all others."""
+    for mode in list(modes) * (_INNER_SWEEPS if len(modes) > 1 else 1):
+        rows = partial
+        if mode > modes[0]:
+            before = _outer(vectors[modes[0] : mode])
+            rows = (before[:, None] @ rows.reshape(*before.shape, -1))[:, 0]
+        if mode < modes[-1]:
+            after = _outer(vectors[mode + 1 : modes.stop])
+            rows = (rows.reshape(len(rows), -1, after.shape[1]) @ after[:, :, None])[:, :, 0]
+        vectors[mode], sizes = _unit(rows, nonneg[mode])
+    return sizes
+
+
+def strongest_components(
+    cells: Array, starts: Sequence[Array], nonneg: Sequence[bool], fewest: int
+) -> tuple[list[Array], Array]:
+    """Return at least the ``fewest`` best components, strongest first, and their sizes.
+
+    ``starts`` and the unit vectors that come back have a matrix for each mode, with a row a start.
+    """
+    shape, scale = cells.shape, float(np.abs(cells).max()) or 1.0
+    cut = min(range(1, len(shape)), key=lambda m: math.prod(shape[:m]) + math.prod(shape[m:]))
+    matrix = np.divide(cells, scale, out=np.empty(shape, np.float32), casting="same_kind")
+    matrix = matrix.reshape(math.prod(shape[:cut]), -1)
+    vectors = [_unit(rows.astype(np.float32), False)[0] for rows in starts]
+    leader = 0.0
+    while True:
+        for _ in range(_SWEEPS):
+            stop_if_halted()
+            _update(_outer(vectors[cut:]) @ matrix.T, vectors, range(cut), nonneg)
+            sizes = _update(_outer(vectors[:cut]) @ matrix, vectors, range(cut, len(shape)), nonneg)
+        best = np.argsort(-sizes, kind="stable")[: max(fewest, len(sizes) // 2)]
+        is_last = len(sizes) <= fewest or sizes[best[:fewest]].sum() < (1 + _SETTLED) * leader
+        vectors, sizes = [rows[best] for rows in vectors], sizes[best]
+        if is_last:
+            return [rows.astype(float) for rows in vectors], scale * sizes.astype(float)
+        leader = sizes[:fewest].sum()

@@ -1,0 +1,203 @@
+"""Fits with more components than the data hold.
+
+A component that fits only noise has countless optima, all nearly alike, and no core can hold it.
+Running every start on the full tensor would buy next to nothing. So the components that stand above
+the noise are fitted as usual, and the rest start from the strongest patterns in their residuals.
+
+Nothing is dropped for being small: a weak real component is among those patterns, and if it proves
+stronger than noise could be, the fit goes back to the full search.
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from cpkit.algebra.components import unit_components, weakest_component
+from cpkit.algebra.dense import Dense, cp_to_tensor, gram_without, pack, unpack
+from cpkit.algebra.subspace import rough_basis
+from cpkit.algebra.weighted import Weighted
+from cpkit.array_types import Array
+from cpkit.constraints.table import NONNEG
+from cpkit.models.cp.solvers.polish import TRIAL_STEPS, WARM_DAMPING
+from cpkit.models.cp.solvers.rank_one import strongest_components
+from cpkit.models.cp.solvers.starts import make_target
+from cpkit.models.cp.solvers.steps import CPOptions
+from cpkit.search.compression import Compression
+from cpkit.search.runs import DEGENERATE_COSINE, Run, best_run
+
+# Uneven noise has components up to this many times as strong as those of even noise.
+UNEVEN = 2.5
+# The same for the strongest components of two draws of one noise.
+_BY_CHANCE = 2.0
+# Under the first size the full search is as quick. Under the second, noise components are so large
+# a share of the loss that only a single one is sure to be found.
+_FEWEST_CELLS, _MANY_CELLS = 20_000, 100_000
+# With less noise than this share of the data, rounding error could pass for it.
+_LEAST_NOISE = 1e-10
+_PATTERNS, _DISTINCT = 32, 0.3
+# One exchange of components is tried for each such share of the loss that the surplus takes.
+_STAKE, _MOST_TRIES = 2.5e-3, 3
+_ROUGH_TOL, _TRIAL_TOL, _DAMPING = 1e-5, 1e-6, 1e-3
+
+
+def noise_share(shape: tuple[int, ...]) -> float:
+    """Return about the share of even noise that its strongest component takes."""
+    return sum(map(math.sqrt, shape)) ** 2 / math.prod(shape)
+
+
+def is_plain(x: Dense, options: CPOptions) -> bool:
+    """Tell whether the shortcut suits this kind of fit."""
+    searches = isinstance(options.init, str) and options.n_starts > 1
+    searches = searches and not (options.keep_all or options.is_rough)
+    other_constraints = any(constraint.code & ~NONNEG for constraint in options.constraints)
+    return searches and x.flat.size >= _FEWEST_CELLS and not other_constraints
+
+
+def count_evident(x: Dense, options: CPOptions, compression: Compression | None) -> int:
+    """Count the components that show in some unfolding. The rank means that no shortcut is open."""
+    if compression is None or x.flat.size < _MANY_CELLS or not is_plain(x, options):
+        return options.rank
+    noise, count = compression.left_out(x), 1
+    if noise < _LEAST_NOISE * x.total:
+        return options.rank
+    if compression.lost is not None and isinstance(x, Weighted):
+        # Such a core stands for the gaps too, and ignores the weights.
+        noise /= float(x.weights.mean())
+    for mode, (length, basis) in enumerate(zip(x.shape, compression.bases, strict=True)):
+        if basis is not None:
+            # The edge of the spectrum of a matrix of noise (Marchenko and Pastur 1967).
+            edge = noise * (length**-0.5 + (x.flat.size / length) ** -0.5) ** 2
+            count = max(count, int((compression.core.slab_squares(mode) > UNEVEN * edge).sum()))
+    return min(count, options.rank)
+
+
+def has_faint_component(x: Dense, runs: list[Run]) -> bool:
+    """Tell whether the best of these starts has a component that noise could explain."""
+    best = min(runs, key=lambda run: run.loss)
+    return weakest_component(best.factors) < UNEVEN * noise_share(x.shape) * best.loss
+
+
+def _strongest(factors: Array, rank: int) -> Array:
+    """Drop one by one the components that the others can best make up for."""
+    while (count := factors.shape[1]) > rank:
+        units, sizes = unit_components(factors)
+        grams = np.array([gram_without(units, mode) for mode in range(len(units))])
+        spreads = np.linalg.inv(grams + 1e-10 * np.eye(count)).diagonal(axis1=1, axis2=2)
+        factors = np.delete(factors, (sizes**2 / spreads.max(axis=0)).argmin(), axis=1)
+    return np.ascontiguousarray(factors)
+
+
+@dataclass
+class Surplus:
+    """``fit`` is the usual search, at any rank."""
+
+    x: Dense
+    options: CPOptions
+    fit: Callable[[CPOptions], list[Run]]
+
+    @cached_property
+    def _random(self) -> np.random.Generator:
+        return np.random.default_rng([self.options.seed, 1])
+
+    def search(self, evident: int) -> list[Run] | None:
+        """Return the starts, or None unless the last components fit only noise."""
+        for rank in range(evident, min(evident + _MOST_TRIES, self.options.rank)):
+            base = best_run(runs := self.fit(replace(self.options, rank=rank)))
+            ceiling, wanted = (
+                UNEVEN * noise_share(self.x.shape) * base.loss,
+                self.options.rank - rank,
+            )
+            patterns, gain = self._patterns(base, wanted)
+            if gain <= ceiling:
+                best = self._extended(base, patterns)
+                # Together with the others, a component can find what it could not alone.
+                if base.loss - best.loss > wanted * ceiling:
+                    return None
+                return [best, *(self._padded(run) for run in runs[1:])]
+        return None
+
+    def reconsider(self, best: Run) -> Run | None:
+        """Try other patterns in place of a fit's components that are no stronger than its noise.
+
+        This knows uneven noise by its residuals: random signs leave them as uneven as they were,
+        but without any pattern (Hong, Sheng and Dobriban 2020).
+        """
+        if not is_plain(self.x, self.options) or best.triple_cosine < DEGENERATE_COSINE:
+            return None
+        residuals = self._residuals(best)
+        np.negative(residuals, out=residuals, where=self._random.random(self.x.shape) < 0.5)
+        starts, free = self._starts(residuals, _PATTERNS // 4), [False] * len(self.x.shape)
+        ceiling = _BY_CHANCE * strongest_components(residuals, starts, free, 4)[1][0] ** 2
+        base = best
+        while (rank := base.factors.shape[1]) > 1 and weakest_component(base.factors) <= ceiling:
+            base = self._descended(best, _strongest(base.factors, rank - 1), _ROUGH_TOL)
+        if base is best or (rank + 1 < self.options.rank and self.x.flat.size < _MANY_CELLS):
+            return None
+        patterns, gain = self._patterns(base, self.options.rank - rank)
+        return self._extended(base, patterns) if gain <= ceiling else None
+
+    def _residuals(self, run: Run) -> Array:
+        return self.x.residuals(cp_to_tensor(unpack(run.factors, self.x.shape)))
+
+    def _starts(self, residuals: Array, count: int) -> list[Array]:
+        """Return random vectors. Some are the largest fibres, where uneven noise is strongest."""
+        shape = residuals.shape
+        starts = [self._random.standard_normal((count, n)) for n in shape]
+        longest, squares = int(np.argmax(shape)), residuals**2
+        largest = np.argsort(-(sums := squares.sum(longest, keepdims=True)).ravel())[: count // 2]
+        rows = np.arange(1, len(largest) + 1)
+        for mode, places in enumerate(np.unravel_index(largest, sums.shape)):
+            if mode != longest:
+                starts[mode][rows] *= 0.01
+                starts[mode][rows, places] = 1.0
+        fibres = np.moveaxis(residuals, longest, -1)
+        starts[longest][rows] = fibres[np.unravel_index(largest, fibres.shape[:-1])]
+        return starts
+
+    def _patterns(self, base: Run, wanted: int) -> tuple[Array, float]:
+        """Return the strongest distinct components of the residuals, and what the first gains."""
+        x, residuals = self.x, self._residuals(base)
+        starts = self._starts(residuals, _PATTERNS + 2 * wanted)
+        for mode, rows in enumerate(starts):
+            # A weak real component shows in the unfoldings, where random starts may pass it by.
+            leading = rough_basis(Dense(residuals), mode, 1)[:, 0]
+            rows[0] = leading * np.copysign(1, leading.sum())
+        nonneg = [bool(self.options.on(mode).code) for mode in range(len(x.shape))]
+        vectors, sizes = strongest_components(residuals, starts, nonneg, 2 * wanted)
+        alike = np.abs(np.prod([rows @ rows.T for rows in vectors], axis=0)) > _DISTINCT
+        repeats = np.tril(alike, -1).any(axis=1)
+        chosen = np.argsort(repeats, kind="stable")[:wanted]
+        sizes = sizes[chosen] * np.where(repeats[chosen], 0.1, 1.0)
+        patterns = pack([rows[chosen].T for rows in vectors])
+        patterns[0] *= sizes[:, None]
+        return patterns, float(sizes[0] ** 2)
+
+    def _extended(self, base: Run, patterns: Array) -> Run:
+        """Add the patterns. Where much is at stake, try further ones in place of the weakest."""
+        options, wanted = self.options, patterns.shape[1]
+        best = self._descended(base, np.concatenate([base.factors, patterns], axis=1), _TRIAL_TOL)
+        for _ in range(min(int((base.loss / best.loss - 1) / _STAKE), wanted - 1, _MOST_TRIES)):
+            further = self._patterns(best, (wanted + 2) // 2)[0]
+            wider = self._descended(
+                best, np.concatenate([best.factors, further], axis=1), _ROUGH_TOL
+            )
+            rival = self._descended(base, _strongest(wider.factors, options.rank), _TRIAL_TOL)
+            best = min(best, rival, key=lambda run: run.loss)
+        make_target(self.x, options).descend(best, WARM_DAMPING, options.tol, options.max_iter)
+        best.finished = True
+        return best
+
+    def _descended(self, base: Run, factors: Array, tol: float) -> Run:
+        options = replace(self.options, rank=factors.shape[1])
+        run = replace(base, factors=factors, stages=list(base.stages), finished=False)
+        make_target(self.x, options).descend(run, _DAMPING, max(options.tol, tol), TRIAL_STEPS)
+        return run
+
+    def _padded(self, run: Run) -> Run:
+        """Return a start that went no further than the lower rank."""
+        padding = (0, 0), (0, self.options.rank - run.factors.shape[1]), (0, 0)
+        factors = np.pad(run.factors, padding)
+        return replace(run, factors=factors, finished=False, converged=False, same_as=None)

@@ -1,0 +1,73 @@
+"""Fits past the true rank, against the same fits with every start run on the full tensor."""
+
+import numpy as np
+import pytest
+from support import least_congruence, low_rank, outer_sum, quiet_fit, random_factors
+
+from cpkit import study
+from cpkit.models.cp.solvers import surplus
+from cpkit.models.cp.solvers.rank_one import strongest_components
+
+SHAPE = (60, 50, 40)
+
+
+def both_ways(monkeypatch, x, rank, **options):
+    quick = quiet_fit(x, rank, **options)
+    monkeypatch.setattr(surplus, "_FEWEST_CELLS", np.inf)
+    return quick, quiet_fit(x, rank, **options)
+
+
+def full_iterations(model):
+    stages = model.starts["stage_iter"].sum("start").to_series()
+    return stages[[not name.startswith("core") for name in stages.index]].sum()
+
+
+@pytest.mark.parametrize("shape", [(9, 8, 7), (3, 12, 4, 5)])
+@pytest.mark.parametrize("nonneg", [False, True])
+def test_the_strongest_component_is_the_best_fit_of_rank_one(shape, nonneg):
+    random = np.random.default_rng(0)
+    x, starts = 1e40 * random.normal(size=shape), [random.normal(size=(64, n)) for n in shape]
+    vectors, sizes = strongest_components(x, starts, [nonneg] * len(shape), 2)
+    best = quiet_fit(x, 1, n_starts=60, compress=False, constraints="nonneg" if nonneg else None)
+    found = sizes[0] * outer_sum([rows[:1].T for rows in vectors])
+    assert ((x - found) ** 2).sum() == pytest.approx(best.sse, rel=1e-4)
+
+
+@pytest.mark.parametrize("extra", [1, 3])
+@pytest.mark.parametrize("kind", ["free", "nonneg", "shared gaps"])
+def test_noise_is_fitted_as_well_in_far_fewer_passes(kind, extra, monkeypatch):
+    factors = [np.abs(m) for m in random_factors(SHAPE, 3)]
+    x = outer_sum(factors) + 0.5 * np.random.default_rng(1).normal(size=SHAPE)
+    if kind == "shared gaps":
+        x[:, np.random.default_rng(2).random(SHAPE[1:]) < 0.15] = np.nan
+    options = {"constraints": None if kind == "free" else "nonneg"}
+    quick, full = both_ways(monkeypatch, x, 3 + extra, **options)
+    assert quick.converged
+    assert quick.sse < full.sse * (1 + 3e-4)
+    assert 3 * full_iterations(quick) < full_iterations(full)
+    assert quick.starts.sizes["start"] == 10
+    assert np.nansum(quick.residuals(x) ** 2) == pytest.approx(quick.sse)
+
+
+@pytest.mark.parametrize("strength", [1.2, 2, 4])
+def test_a_weak_real_component_is_not_taken_for_noise(strength, monkeypatch):
+    # The strength is a multiple of what the noise's own strongest component takes.
+    factors = [m / np.linalg.norm(m, axis=0) for m in random_factors(SHAPE, 3)]
+    factors[0] *= [300, 200, strength**0.5 * np.sqrt(SHAPE).sum()]
+    x = outer_sum(factors) + np.random.default_rng(1).normal(size=SHAPE)
+    quick, full = both_ways(monkeypatch, x, 3)
+    assert least_congruence(factors, full) > 0.7
+    assert quick.sse < full.sse * (1 + 1e-6)
+
+
+def test_uneven_noise_is_known_by_its_residuals(monkeypatch, caplog):
+    caplog.set_level("INFO", "cpkit")
+    x = study.generate((100, 20, 20), 3, homoscedastic=0.2, heteroscedastic=0.15)["x"]
+    quick, full = both_ways(monkeypatch, x, 4)
+    assert quick.sse < full.sse * (1 + 3e-4)
+    assert caplog.text.count("the search is repeated") == 1
+
+
+def test_up_to_the_true_rank_nothing_changes(monkeypatch):
+    quick, full = both_ways(monkeypatch, low_rank(SHAPE, 4, 1.0), 4)
+    assert (quick.sse, quick.total_iter) == (full.sse, full.total_iter)
