@@ -16,7 +16,9 @@ from cpkit.constraints.table import CONSTRAINTS
 from cpkit.models.registry import MODELS
 
 
-@pytest.mark.parametrize("name", ["", ".datasets", ".plot", ".study", ".validate", ".workflow"])
+@pytest.mark.parametrize(
+    "name", ["", ".datasets", ".fluorescence", ".plot", ".study", ".validate", ".workflow"]
+)
 def test_every_public_name_is_listed_once_and_can_be_completed(name):
     module = importlib.import_module(f"cpkit{name}")
     assert dir(module) == module.__all__ == sorted(set(module.__all__))

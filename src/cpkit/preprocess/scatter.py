@@ -1,15 +1,40 @@
 """Where scattered light falls in a scan of fluorescence."""
 
+from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass
+from typing import Any
 
 import numpy as np
 
-from cpkit.array_types import Array
-from cpkit.errors import number_in, unknown
+from cpkit.array_types import Array, Mask
+from cpkit.errors import InputError, number_in, unknown
 
 # The O-H stretch of liquid water, in 1/nm.
 _RAMAN_SHIFT = 3400e-7
 _BELOW = {"keep": 1.0, "zero": 0.0, "missing": np.nan}
+BANDS = ("rayleigh", "raman", "rayleigh2", "raman2")
+_TITLES = ("Rayleigh", "Raman", "second Rayleigh", "second Raman")
+
+Width = float | Sequence[float]
+
+
+def raman_line(excitation: Any) -> Any:
+    """Return the emission at which water's Raman band peaks."""
+    return 1 / (1 / excitation - _RAMAN_SHIFT)
+
+
+def band_lines(excitation: Array) -> dict[str, Array]:
+    """Return the emission at the middle of each band."""
+    raman = raman_line(excitation)
+    return dict(zip(BANDS, (excitation, raman, 2 * excitation, 2 * raman), strict=True))
+
+
+def _sides(name: str, width: Any) -> tuple[float, float]:
+    pair = width if isinstance(width, list | tuple | np.ndarray) else (width, width)
+    if len(pair) != 2:
+        raise InputError(f"{name} is one width, or those below and above the line, not {width!r}.")
+    below, above = (number_in(name, side, 0, np.inf, "[)") for side in pair)
+    return below, above
 
 
 @dataclass(frozen=True)
@@ -21,10 +46,13 @@ class MaskScatter:
 
     Parameters
     ----------
-    rayleigh, raman : float
-        How many nanometres of emission are masked on each side of the line. 0 masks none.
+    rayleigh, raman : float or (float, float)
+        How many nanometres of emission are masked on each side of the line, or below and above it.
+        0 masks none. `cpkit.fluorescence.scatter_widths` estimates them.
     second_order : bool
-        Whether to mask the second orders too, as widely.
+        Whether to mask the second orders too.
+    rayleigh2, raman2 : float or (float, float), optional
+        The widths of the second orders; by default those of the first.
     below : {"keep", "zero", "missing"}
         What becomes of emission below the Rayleigh band, where there is no fluorescence.
     emission, excitation : int or str
@@ -35,26 +63,57 @@ class MaskScatter:
     Andersen and Bro (2003); Murphy, Stedmon, Graeber and Bro (2013).
     """
 
-    rayleigh: float = 15.0
-    raman: float = 10.0
+    rayleigh: Width = 15.0
+    raman: Width = 10.0
     _: KW_ONLY
     second_order: bool = True
     below: str = "keep"
     emission: int | str = "emission"
     excitation: int | str = "excitation"
+    rayleigh2: Width | None = None
+    raman2: Width | None = None
 
     def __post_init__(self) -> None:
-        number_in("rayleigh", self.rayleigh, 0, np.inf, "[)")
-        number_in("raman", self.raman, 0, np.inf, "[)")
+        if not self.second_order and (self.rayleigh2, self.raman2) != (None, None):
+            raise InputError("rayleigh2 and raman2 need second_order=True.")
+        band_widths(self)
         if self.below not in tuple(_BELOW):
             raise unknown("choice for below", self.below, _BELOW)
 
 
+def band_widths(step: MaskScatter) -> dict[str, tuple[float, float]]:
+    """Return how far each band is masked below and above its line."""
+    widths = {band: _sides(band, getattr(step, band)) for band in BANDS[:2]}
+    for first, band in zip(BANDS[:2], BANDS[2:], strict=True):
+        given = getattr(step, band) if step.second_order else 0
+        widths[band] = widths[first] if given is None else _sides(band, given)
+    return widths
+
+
+def describe(step: MaskScatter) -> str:
+    """List the widths. Second orders are named only if they have their own."""
+    texts = [
+        f"{title} " + (f"±{below:g} nm" if below == above else f"−{below:g} to +{above:g} nm")
+        for title, (band, (below, above)) in zip(_TITLES, band_widths(step).items(), strict=True)
+        if getattr(step, band) is not None
+    ]
+    return ", ".join(texts)
+
+
+def within(widths: dict[str, tuple[float, float]], emission: Array, excitation: Array) -> Mask:
+    """Mark the cells in these bands."""
+    inside = np.zeros(np.broadcast_shapes(emission.shape, excitation.shape), dtype=bool)
+    lines = band_lines(excitation)
+    for band, (below, above) in widths.items():
+        if below or above:
+            offsets = emission - lines[band]
+            inside |= (offsets >= -below) & (offsets <= above)
+    return inside
+
+
 def multipliers(step: MaskScatter, emission: Array, excitation: Array) -> Array:
     """Return 1 for a cell that stays, NaN for a masked one, and 0 for one that is zeroed."""
-    result = np.where(emission < excitation - step.rayleigh, _BELOW[step.below], 1.0)
-    lines = ((excitation, step.rayleigh), (1 / (1 / excitation - _RAMAN_SHIFT), step.raman))
-    for line, width in lines:
-        for order in (1, 2)[: 1 + bool(step.second_order)] if width else ():
-            result[np.abs(emission - order * line) <= width] = np.nan
+    widths = band_widths(step)
+    result = np.where(emission < excitation - widths["rayleigh"][0], _BELOW[step.below], 1.0)
+    result[within(widths, emission, excitation)] = np.nan
     return result

@@ -49,6 +49,11 @@ def _peaks(model: Any, dim: str) -> xr.DataArray:
     return peaks.drop_vars([name for name in peaks.coords if name != "component"])
 
 
+def peak_loadings(model: Any) -> xr.DataArray:
+    """Return each component's highest emission loading times its highest excitation loading."""
+    return _peaks(model, "emission") * _peaks(model, "excitation")
+
+
 def fmax(model: CPModel, scores: xr.DataArray | None = None) -> xr.DataArray:
     """Return each component's fluorescence at its peak, in each sample and in the data's units.
 
@@ -76,10 +81,11 @@ def fmax(model: CPModel, scores: xr.DataArray | None = None) -> xr.DataArray:
     scales = [step for step in model.preprocessing.statistics if step.name == "scale"]
     if scores is not None and scales_samples(model):
         raise InputError(
-            "The samples were scaled one by one, so new scores are not in the data's units."
+            "The samples were scaled one by one, so new scores are not in the data's units. Use "
+            "cpkit.fluorescence.intensities(model, new)."
         )
     given = model.factors[model.sample_dim] if scores is None else scores
-    result = given * _peaks(model, "emission") * _peaks(model, "excitation")
+    result = given * peak_loadings(model)
     for step in scales:
         result = result.copy(data=result.values * step.values.reshape(-1, 1))
     return result.rename("fmax")

@@ -91,7 +91,7 @@ def _with_scales(node: Any, vectors: dict[str, Any], what: str) -> xr.DataArray:
 def hdf_5(path: Path, request: Request) -> xr.DataArray:
     """Read NetCDF-4 with its coordinates, fill values and scaling, or else plain HDF5."""
     with path.open("rb") as stream, h5py.File(stream, "r") as file:
-        if file.attrs.get("cpkit_content") not in (None, "tensors"):
+        if file.attrs.get("cpkit_content") not in (None, "tensors", "corrected"):
             raise InputError(
                 f"{path} holds a result of cpkit, not data. Open a model with cpkit.load."
             )

@@ -14,6 +14,8 @@ from cpkit.io.atomic import PathLike
 _DATA_SUFFIXES = {".csv", ".tsv", ".txt", ".dat", ".asc", ".prn", ".tab", ".xlsx", ".xlsm", ".xls"}
 _DATA_SUFFIXES |= {".npy", ".npz", ".mat", ".nc", ".h5", ".hdf5", ".rda", ".rds", ".gz"}
 _MOST_NAMED = 6
+# A folder that holds one of these was written by cpkit.
+_RESULTS = ("model.nc", "corrected.nc", "calibration.nc")
 _PROSE = re.compile(r"(read[ _]?me|notes?|licen[cs]e)\b.*", re.IGNORECASE)
 
 
@@ -47,6 +49,20 @@ def subfolders(folder: Path) -> dict[Path, list[Path]]:
         if inner.is_dir() and inner.name != "__MACOSX" and not os.path.exists(inner / "model.nc")  # noqa: PTH110
     }
     return {inner: files for inner, files in found.items() if files}
+
+
+def project_files(folder: Path) -> tuple[list[Path], list[Path]]:
+    """List the files of data in a folder and all below it, and then the other files."""
+    entries = _visible(folder.iterdir())
+    data = [path for path in entries if path.is_file() and _is_data(path)]
+    others = [path for path in entries if path.is_file() and not _is_data(path)]
+    for inner in entries:
+        is_ours = any(os.path.exists(inner / name) for name in _RESULTS)  # noqa: PTH110
+        is_loop = inner.is_symlink() and folder.resolve().is_relative_to(inner.resolve())
+        if inner.is_dir() and inner.name != "__MACOSX" and not is_ours and not is_loop:
+            more, rest = project_files(inner)
+            data, others = data + more, others + rest
+    return data, others
 
 
 def name_subfolders(folder: Path, inner: dict[Path, list[Path]], *, together: bool) -> str:

@@ -63,6 +63,14 @@ class Preprocessing:
         z = operations.run(values, self._for_new_samples(), labels.place)[0]
         return _labels_after(self._operations, labels).attach(z.copy())
 
+    def divisors(self, new: xr.DataArray | ArrayLike | None = None) -> list[Array]:
+        """Return what each `Scale` divides new samples by, or by default the fitted ones."""
+        fitted = self._operations
+        if new is not None:
+            values, labels = align_samples(new, self._labels, self._sample_mode)
+            fitted = operations.run(values, self._for_new_samples(), labels.place)[1]
+        return [np.squeeze(np.array(op.statistic)) for op in fitted if op.kind == "scale"]
+
     def invert(self, z: xr.DataArray | ArrayLike) -> xr.DataArray:
         """Return preprocessed values, or a fit of them, in the data's own units.
 
@@ -198,7 +206,7 @@ def _mask(step: MaskScatter, labels: Labels) -> Operation:
             )
         others = [other for other in range(len(labels.dims)) if other != mode]
         axes.append(np.expand_dims(index.to_numpy(dtype=float), others))
-    widths = f"Rayleigh ±{step.rayleigh:g} nm, Raman ±{step.raman:g} nm"
+    widths = scatter.describe(step)
     return Operation("mask", None, widths, statistic=scatter.multipliers(step, *axes), modes=modes)
 
 

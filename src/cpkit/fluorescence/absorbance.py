@@ -1,0 +1,136 @@
+"""Absorbance per centimetre, and the indices of coloured organic matter that follow from it."""
+
+import warnings
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from cpkit.array_types import Array
+from cpkit.errors import InputError, number_in
+from cpkit.fluorescence.grids import along, covered, wavelengths
+from cpkit.fluorescence.paired import Project, Sample
+from cpkit.fluorescence.peaks import gaps_in
+
+_SLOPES = {"s275_295": (275, 295), "s350_400": (350, 400), "s300_700": (300, 700)}
+
+
+def read_range(given: Any) -> tuple[float, float] | None:
+    """Check the range of a baseline."""
+    if given is None:
+        return None
+    if np.ndim(given) != 1 or len(given) != 2:
+        raise InputError(
+            f"absorbance_baseline is a range in nm, such as (680, 700), not {given!r}."
+        )
+    low, high = sorted(number_in("absorbance_baseline", end, 0, np.inf, "()") for end in given)
+    return low, high
+
+
+def per_centimetre(
+    sample: Sample, path_length: object, baseline: tuple[float, float] | None
+) -> tuple[Array, Array]:
+    """Return the wavelengths, and the absorbance of 1 cm of the sample as it was measured."""
+    assert sample.absorbance is not None
+    length, spectrum = sample.path_length, sample.absorbance.data
+    if np.isnan(length):
+        if path_length is None:
+            raise InputError(
+                f"The length of the cell in which {sample.absorbance.place} was measured is not "
+                "known, and is never guessed. Give it in cm with path_length=."
+            )
+        length = number_in("path_length", path_length, 0, np.inf, "()")
+    axis, values = wavelengths(spectrum, "wavelength"), spectrum.values
+    if np.median(values) > 10:
+        raise InputError(
+            f"{sample.absorbance.place} has values around {np.median(values):.0f}, which cannot be "
+            "absorbance. If it is transmittance, export it as absorbance."
+        )
+    if baseline is not None:
+        if not (clear := (axis >= baseline[0]) & (axis <= baseline[1])).any():
+            raise InputError(
+                f"{sample.absorbance.place} reaches from {axis[0]:g} to {axis[-1]:g} nm, and has "
+                f"no baseline at {baseline[0]:g} to {baseline[1]:g} nm. Give another range."
+            )
+        values = values - values[clear].mean()
+    return axis, values / length
+
+
+def _slope(axis: Array, values: Array, ends: tuple[int, int]) -> float:
+    """Fit ``a exp(-S λ)`` itself: its logarithm would give noise near zero all the weight."""
+    from scipy.optimize import minimize_scalar
+
+    inside = (axis >= ends[0]) & (axis <= ends[1])
+    if not covered(axis, np.array(ends)).all() or inside.sum() < 3 or values[inside].sum() <= 0:
+        return np.nan
+    offsets, values = axis[inside] - ends[0], values[inside]
+
+    def misfit(slope: float) -> float:
+        curve = np.exp(-slope * offsets)
+        return float(np.linalg.norm(values - curve * (curve @ values) / (curve @ curve)))
+
+    tried = np.linspace(-0.05, 0.2, 51)
+    best = int(np.argmin([misfit(slope) for slope in tried]))
+    if best in (0, len(tried) - 1):
+        return np.nan
+    bounds = tried[best - 1], tried[best + 1]
+    return float(minimize_scalar(misfit, bounds=bounds, options={"xatol": 1e-10}).x)
+
+
+def _ratio(above: float, below: float) -> float:
+    return above / below if below > 0 else np.nan
+
+
+def absorbance_indices(
+    project: Project,
+    *,
+    path_length: float | None = None,
+    absorbance_baseline: tuple[float, float] | None = None,
+) -> xr.Dataset:
+    """Return each sample's absorption coefficients, their ratios and the spectral slopes.
+
+    The coefficient is ``a = ln(10) A / L`` in 1/m, times the dilution. A slope is the ``S`` of
+    ``a ∝ exp(-S λ)`` in 1/nm, by nonlinear least squares.
+
+    Parameters
+    ----------
+    project : Project
+        From `read_project`.
+    path_length, absorbance_baseline
+        As for `correct`.
+
+    Returns
+    -------
+    Dataset
+        By sample: ``a254``, ``a300``, ``e2_e3`` (250 over 365 nm), ``e4_e6`` (465 over 665 nm), the
+        slopes ``s275_295``, ``s350_400`` and ``s300_700``, and the ``slope_ratio`` of the first
+        two. What a spectrum does not allow is NaN, with a warning.
+
+    References
+    ----------
+    Helms et al. (2008); Twardowski et al. (2004).
+    """
+    if not isinstance(project, Project) or not project.absorbance:
+        raise InputError("This needs a project from read_project that has absorbance spectra.")
+    baseline, rows = read_range(absorbance_baseline), {}
+    for label, sample in project._samples.items():
+        axis, values = np.array([0.0, 1.0]), np.zeros(2)
+        if sample.absorbance is not None:
+            axis, values = per_centimetre(sample, path_length, baseline)
+        values = 100 * np.log(10) * sample.dilution * values
+        points = np.array([254.0, 300, 250, 365, 465, 665])
+        a254, a300, a250, a365, a465, a665 = along(values, axis, points)
+        row = {"a254": a254, "a300": a300, "e2_e3": _ratio(a250, a365), "e4_e6": _ratio(a465, a665)}
+        row |= {name: _slope(axis, values, ends) for name, ends in _SLOPES.items()}
+        rows[label] = row | {"slope_ratio": _ratio(row["s275_295"], row["s350_400"])}
+    units = {"a254": "1/m", "a300": "1/m"} | dict.fromkeys(_SLOPES, "1/nm")
+    result = xr.Dataset(
+        {
+            name: ("sample", [own[name] for own in rows.values()], {"units": units.get(name, "1")})
+            for name in rows[label]
+        },
+        {"sample": list(rows)},
+    )
+    if message := gaps_in(result, "the spectrum does not reach there, or is not above zero"):
+        warnings.warn(message, stacklevel=2)
+    return result

@@ -1,0 +1,162 @@
+"""Reading every file of a project, and telling by its content what it is."""
+
+import os
+import re
+from collections.abc import Collection, Iterator, Mapping
+from dataclasses import dataclass, field
+from pathlib import Path, PurePosixPath
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from cpkit.errors import InputError
+from cpkit.fluorescence import names
+from cpkit.fluorescence.grids import AXES, as_scans
+from cpkit.fluorescence.spectra import read_spectra, rows_of_wavelengths
+from cpkit.io.readers.fluorescence import could_be_scans
+from cpkit.io.readers.grid import Grid
+from cpkit.io.readers.labels import mode_name
+from cpkit.io.readers.listing import project_files
+from cpkit.io.readers.request import Request, few
+from cpkit.io.reading import read_with_notes
+from cpkit.io.records import cells_of, heading
+
+_SHEET_COLUMNS = {"dilution", "dilution factor", "blank", "absorbance", "path length", "role"}
+_SHEET_COLUMNS |= {"corrected", "raman area"}
+_SHEET_NAMES = {"samples", "sample sheet", "samplesheet"}
+_TEXT_OPTIONS = ("encoding", "delimiter", "decimal", "missing")
+_SUBTRACTED = re.compile(rb"(?i)sample ?- ?blank")
+_NORMALIZED = re.compile(rb"(?i)normali[sz]ed by +(?!1([.,]0*)?\s)\d")
+
+
+@dataclass(frozen=True, eq=False)
+class Item:
+    """A scan or a spectrum. ``place`` is its file within the project, and its column if need be."""
+
+    place: str
+    folder: PurePosixPath
+    stem: str
+    data: xr.DataArray
+    # The corrections that the file says were made.
+    done: frozenset[str] = frozenset()
+
+    @property
+    def setting(self) -> tuple[names.Words, ...]:
+        return names.setting_of(self.folder)
+
+
+@dataclass
+class Inventory:
+    """All that a folder holds."""
+
+    scans: list[Item] = field(default_factory=list)
+    spectra: list[Item] = field(default_factory=list)
+    sheets: list[Path] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+    doubts: list[str] = field(default_factory=list)
+
+
+def _declared(path: Path) -> frozenset[str]:
+    """Return the corrections that Aqualog notes in a file's header or in its name."""
+    with path.open("rb") as stream:
+        header = b"\n".join(stream.read(20_000).replace(b"\0", b"").splitlines()[:3])
+    processed = names.split_ending(path.stem)[1] == "processed"
+    subtracted = processed or bool(_SUBTRACTED.search(header))
+    said = {
+        "blank": subtracted,
+        "raman": subtracted and bool(_NORMALIZED.search(header)),
+        "inner_filter": processed and "ife" in names.words(path.stem),
+    }
+    return frozenset(step for step, is_done in said.items() if is_done)
+
+
+def _scans(
+    path: Path, own: PurePosixPath, reading: Mapping[str, Any], found: Inventory
+) -> Iterator[Item]:
+    data, _, doubts = read_with_notes(path, **{"ragged": False, **reading})
+    if not isinstance(data, xr.DataArray) or data.dims[-2:] != AXES or data.ndim > 3:
+        return
+    if could_be_scans(data):
+        found.doubts.extend(doubts)
+        data, done = as_scans(data).reset_coords(drop=True), _declared(path)
+        if data.ndim == 2:
+            yield Item(str(own), own.parent, own.stem, data, done)
+        for label, scan in (
+            zip(data[data.dims[0]].values, data, strict=True) if data.ndim > 2 else ()
+        ):
+            place = f"{own}: {label}"
+            yield Item(place, own.with_suffix(""), str(label), scan.reset_coords(drop=True), done)
+
+
+def spectra_in(grid: Grid, own: PurePosixPath) -> list[Item]:
+    """Return the spectra of a file's cells."""
+    return [
+        Item(f"{own}: {name}" if name else str(own), own.parent, name or own.stem, spectrum)
+        for name, spectrum in read_spectra(grid).items()
+    ]
+
+
+def _is_sheet(grid: Grid, own: PurePosixPath) -> bool:
+    headings = {mode_name(heading(cell))[0] for cell in grid.cells[:5].ravel()}
+    return heading(own.stem) in _SHEET_NAMES or bool(headings & _SHEET_COLUMNS)
+
+
+def _only_falls(table: xr.DataArray) -> bool:
+    """Tell whether nearly all columns are highest in their first third, as absorbance is."""
+    places = np.nan_to_num(table.values).argmax(axis=0)
+    return bool(np.nanmax(table) < 10 and (places < len(table) / 3).mean() > 0.9)
+
+
+def _take(path: Path, own: PurePosixPath, reading: Mapping[str, Any], found: Inventory) -> None:
+    """Add one file. One that begins as a scan or a spectrum must be read whole."""
+    fault = None
+    try:
+        scans = list(_scans(path, own, reading, found))
+    except InputError as error:
+        scans, fault = [], error
+    # A table of absorbance looks like a scan if its samples are called 301, 302 and so on.
+    if scans and not (names.says_absorbance(own) and _only_falls(scans[0].data)):
+        found.scans.extend(scans)
+        return
+    try:
+        grid = cells_of(path, Request(**{k: reading[k] for k in _TEXT_OPTIONS if k in reading}))
+    except InputError as error:
+        found.doubts.append(f"{own} was left out. {fault or error}")
+        return
+    # Samples that are called 301, 302 and so on are no wavelengths.
+    lists_samples = heading(grid.cells[0, 0]) in ("sample", "name", "id") and _is_sheet(grid, own)
+    if (body := rows_of_wavelengths(grid)) is None or lists_samples:
+        if _is_sheet(grid, own):
+            found.sheets.append(path)
+        else:
+            found.doubts.append(f"{own} was left out: it is no scan, spectrum or sample sheet.")
+        return
+    if fault and body.cells.shape[1] > 3 and not _could_be_absorbance(own, body):
+        raise fault
+    if not (spectra := spectra_in(grid, own)):
+        raise fault or InputError(
+            f"{path} has wavelengths down its first column, and no header that names its other "
+            "columns. If it is a scan, give their wavelengths with excitation=."
+        )
+    found.spectra.extend(spectra)
+
+
+def _could_be_absorbance(own: PurePosixPath, body: Grid) -> bool:
+    is_named = names.says_absorbance(own) or names.absorbance_name(own.stem) != own.stem
+    return is_named or bool(np.isnan(body.numbers[0]).any())
+
+
+def take_stock(folder: Path, reading: Mapping[str, Any], apart: Collection[Path]) -> Inventory:
+    """Read all files of data in and below a folder, but those set ``apart``."""
+    found, (files, others) = Inventory(), project_files(folder)
+    for path in files:
+        own = PurePosixPath(path.relative_to(folder).as_posix())
+        if path.stem.endswith("PCT"):
+            # Aqualog's transmittance says the same as its absorbance.
+            others.append(path)
+        elif not any(os.path.samefile(path, other) for other in apart):  # noqa: PTH121
+            _take(path, own, reading, found)
+    if others:
+        found.notes.append(f"These files were left out: {few(path.name for path in others)}.")
+    return found

@@ -1,0 +1,104 @@
+"""Small tables with a row for each sample: a sample sheet, or the standards' concentrations."""
+
+import zipfile
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from cpkit.errors import InputError
+from cpkit.io.atomic import PathLike
+from cpkit.io.readers.grid import NUMBER, TEXT, Grid
+from cpkit.io.readers.labels import folded
+from cpkit.io.readers.request import NoNumbersError, Request
+from cpkit.io.readers.text import text_grid
+from cpkit.io.readers.workbook import sheet_grids
+
+_NAMING = ("sample", "samples", "sample name", "sample id", "name", "standard", "id", "file")
+
+
+def cells_of(path: Path, request: Request) -> Grid:
+    """Return the cells of a text file, or of a workbook's first sheet."""
+    if not path.is_file():
+        raise InputError(f"There is no file at {path}.")
+    if not zipfile.is_zipfile(path):
+        return text_grid(path.read_bytes(), str(path), request)
+    try:
+        return next(iter(sheet_grids(path, request).values()))
+    except StopIteration:
+        raise NoNumbersError(f"{path} is empty.") from None
+    except (KeyError, OSError, zipfile.BadZipFile) as error:
+        raise InputError(f"{path} is damaged, or is not an Excel workbook.") from error
+
+
+def heading(text: object) -> str:
+    """Return a column's name without its case, and with spaces between its words."""
+    return folded(str(text).replace("_", " ").replace("-", " "))
+
+
+def _column(grid: Grid, column: int) -> Any:
+    """Return numbers if all given cells are numbers, and else the text as it was typed."""
+    kinds = grid.kinds[:, column]
+    if (kinds == TEXT).any():
+        return np.where(np.isin(kinds, (TEXT, NUMBER)), grid.cells[:, column], np.array(None))
+    return grid.numbers[:, column]
+
+
+def by_sample(table: pd.DataFrame, what: str) -> pd.DataFrame:
+    """Index a table by its column of names, if it has one."""
+    names = {heading(name): name for name in table.columns}
+    if (naming := next((names[word] for word in _NAMING if word in names), None)) is not None:
+        table = table.set_index(naming)
+    if table.index.has_duplicates:
+        raise InputError(f"{what} lists {table.index[table.index.duplicated()][0]!r} twice.")
+    return table.rename_axis("sample")
+
+
+def read_records(path: PathLike, as_text: tuple[str, ...] = ()) -> pd.DataFrame:
+    """Read a table under a header. A column such as ``sample``, or the first, names the rows.
+
+    The names stay text, as do the columns with the headings ``as_text``.
+    """
+    grid = cells_of(source := Path(path).expanduser(), Request())
+    # Titles and remarks fill one cell of their row.
+    remark = np.array([cell.startswith("#") for cell in grid.cells[:, 0]])
+    grid = grid.rows(~remark)
+    filled = grid.cells != ""
+    wide = np.flatnonzero(filled.sum(axis=1) > 1)
+    if len(wide):
+        # R and pandas leave the corner of the header empty.
+        first = wide[0] - int(wide[0] > 0 and not filled[wide[0] - 1, 0])
+        grid = grid.rows(slice(first, None)).only_columns(filled[first:].any(axis=0))
+    if not len(wide) or len(grid.cells) < 2 or not (grid.kinds[0, 1:] == TEXT).any():
+        raise InputError(f"{source} needs a header, and below it a row for each sample.")
+    header, body = list(grid.cells[0]), grid.rows(slice(1, None))
+    if body.widths.min() == grid.widths[0] + 1 and not header[-1]:
+        header = ["", *header[:-1]]
+    headings = [heading(name) for name in header]
+    naming = next((headings.index(word) for word in _NAMING if word in headings), 0)
+    if len(unnamed := np.flatnonzero(body.cells[:, naming] == "")):
+        raise InputError(f"{body.place(unnamed[0])} names no sample.")
+    columns = {"sample": body.cells[:, naming]}
+    for column, name in enumerate(header):
+        # What stands before the names without a heading is the numbers of the rows.
+        if column == naming or (column < naming and not name):
+            continue
+        if not name or headings.count(headings[column]) > 1:
+            raise InputError(f"{grid.place(0, column)}: every column needs a heading of its own.")
+        texts = np.where(body.cells[:, column] == "", None, body.cells[:, column])  # type: ignore[call-overload]
+        columns[name] = texts if headings[column] in as_text else _column(body, column)
+    return by_sample(pd.DataFrame(columns), str(source))
+
+
+def numbers_in(table: pd.DataFrame, name: Any, what: str) -> pd.Series:
+    """Return a column as numbers, or name the cell that is none."""
+    numbers = pd.to_numeric(table[name], errors="coerce").astype(float)
+    if (bad := ~np.isfinite(numbers) & table[name].notna()).any():
+        # Beside one word, numbers with decimal commas are text too, and are not at fault.
+        words = bad & ~table[name].astype(str).str.fullmatch(r"[-+]?[\d,.]+")
+        sample = (words if words.any() else bad).idxmax()
+        raise InputError(
+            f"{what} gives {table[name][sample]!r} as the {name} of {sample}. Write a plain number."
+        )
+    return numbers

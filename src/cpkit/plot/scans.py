@@ -1,0 +1,113 @@
+"""Scans of fluorescence, and a model's components, as maps."""
+
+import io
+from collections.abc import Sequence
+from typing import Any
+
+import matplotlib as mpl
+import numpy as np
+import xarray as xr
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.image import imsave
+
+from cpkit.array_types import Array
+from cpkit.errors import InputError
+from cpkit.models.cp.result import CPModel
+from cpkit.plot.style import COLOURS, Panels, panels
+from cpkit.validate.fluorescence import obstacle
+
+_TITLES = {"xlabel": "Excitation (nm)", "ylabel": "Emission (nm)"}
+# A lesser maximum is named if it stands out by this share of the highest.
+_PROMINENCE = 0.1
+_PIXELS, _GUTTER = 96, 3
+
+
+def peaks_of(spectrum: xr.DataArray) -> list[Any]:
+    """Return the wavelengths of a spectrum's maxima, the highest first."""
+    from scipy.signal import find_peaks
+
+    spectrum = spectrum.sortby(spectrum.dims[0])
+    heights = spectrum.values * np.sign(spectrum.values[np.abs(spectrum.values).argmax()])
+    padded = np.pad(heights, 1, constant_values=min(0, heights.min()))
+    places = find_peaks(padded, prominence=_PROMINENCE * heights.max())[0] - 1
+    return list(spectrum[spectrum.dims[0]].values[places[np.argsort(-heights[places])]])
+
+
+def fingerprints(model: CPModel, ax: Panels = None) -> Figure:
+    """Draw each component as a contour map over excitation and emission, and name its peaks.
+
+    Parameters
+    ----------
+    model : CPModel
+        With the modes ``emission`` and ``excitation``.
+    ax : Axes or sequence of Axes, optional
+        Where to draw, one for each component; by default a new figure.
+
+    Returns
+    -------
+    Figure
+    """
+    if problem := obstacle(model):
+        raise InputError(problem)
+    figure, axes = panels(ax, model.factors["emission"].shape[1], (3.6, 3.4))
+    for number, panel in enumerate(axes, 1):
+        draw_component(model, number, panel)
+    return figure
+
+
+def draw_component(model: CPModel, number: int, ax: Axes) -> None:
+    """Draw one component, with a peak of 1."""
+    emission, excitation = (
+        model.factors[dim].isel(component=number - 1).sortby(dim)
+        for dim in ("emission", "excitation")
+    )
+    sheet = np.outer(emission, excitation)
+    sheet /= sheet.flat[np.abs(sheet).argmax()] or 1.0
+    axes = excitation["excitation"].values, emission["emission"].values
+    ax.contourf(*axes, sheet.clip(0), levels=np.linspace(0, 1, 11), cmap="viridis")
+    title = f"Component {number}"
+    if sheet.any():
+        across, along = peaks_of(excitation)[:3], peaks_of(emission)[:1]
+        ax.plot(across, along * len(across), "+", color="#D55E00", markersize=9, clip_on=False)
+        title += f": ex {', '.join(f'{w:.0f}' for w in across)} / em {along[0]:.0f} nm"
+    ax.set(**_TITLES)
+    ax.set_title(title, fontsize="medium")
+
+
+def draw_halves(whole: xr.DataArray, halves: Sequence[Array], ax: Axes) -> None:
+    """Draw two halves' spectra over each other, in each component's colour."""
+    axis = whole[whole.dims[0]].values
+    order = np.argsort(axis)
+    for half, dash in zip(halves, ("-", "--"), strict=True):
+        for r, spectrum in enumerate(half.T):
+            label = str(r + 1) if dash == "-" else None
+            ax.plot(
+                axis[order], spectrum[order], dash, color=COLOURS[r % len(COLOURS)], label=label
+            )
+    ax.set(xlabel=f"{str(whole.dims[0]).capitalize()} (nm)", ylabel="Loading")
+    ax.legend(title="Component", fontsize="small", title_fontsize="small", frameon=False)
+
+
+def _evenly(sheet: xr.DataArray) -> Array:
+    """Return pixels at even steps of wavelength, with the emission rising upward."""
+    for dim in ("emission", "excitation"):
+        sheet = sheet.sortby(dim)
+        steps = np.linspace(sheet[dim].values[0], sheet[dim].values[-1], _PIXELS)
+        sheet = sheet.isel({dim: np.abs(steps[:, None] - sheet[dim].values).argmin(axis=1)})
+    return sheet.transpose("emission", "excitation").values[::-1]
+
+
+def strip(sheets: Sequence[tuple[xr.DataArray, float, bool]]) -> bytes:
+    """Return small maps side by side as a PNG, each with its limit and whether it has signs.
+
+    A figure with axes for each of some hundred samples would take minutes.
+    """
+    parts = []
+    for sheet, limit, is_signed in sheets:
+        colours = mpl.colormaps["PuOr_r" if is_signed else "viridis"].with_extremes(bad="0.75")
+        shares = _evenly(sheet) / (limit or 1.0)
+        parts += [colours((shares + 1) / 2 if is_signed else shares, bytes=True)]
+        parts += [np.full((_PIXELS, _GUTTER, 4), 255, np.uint8)]
+    imsave(content := io.BytesIO(), np.hstack(parts[:-1]), format="png")
+    return content.getvalue()
