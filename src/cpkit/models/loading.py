@@ -1,17 +1,19 @@
 """Reading a stored model of any kind."""
 
 from pkgutil import resolve_name
+from typing import Any
 
 from cpkit.errors import InputError
 from cpkit.io import store
 from cpkit.io.atomic import PathLike
+from cpkit.models.calibration.result import Calibration
 from cpkit.models.registry import MODELS
 from cpkit.models.results import storage
 from cpkit.models.results.model import Model
 
 
-def load(path: PathLike) -> Model:
-    """Read a model that ``model.save`` wrote.
+def load(path: PathLike) -> Any:
+    """Read a model or a calibration that its ``save`` wrote.
 
     Parameters
     ----------
@@ -20,12 +22,14 @@ def load(path: PathLike) -> Model:
 
     Returns
     -------
-    Model
+    Model or Calibration
         Of the kind that was saved, with its labels, diagnostics, fitted steps and settings.
     """
-    dataset, settings = store.read(path, *MODELS)
-    family: type[Model] = resolve_name(MODELS[dataset.attrs["cpkit_content"]].result)
+    dataset, settings = store.read(path, *MODELS, "calibration")
     try:
+        if (content := dataset.attrs["cpkit_content"]) == "calibration":
+            return Calibration._stored(dataset, settings)
+        family: type[Model] = resolve_name(MODELS[content].result)
         kind, (fields, dims) = family._class_for(settings), storage.read(dataset, settings)
         return kind(**fields, **kind._own_fields(dataset, dims, settings))
     except KeyError as error:

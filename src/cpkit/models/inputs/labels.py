@@ -113,6 +113,10 @@ class Labels:
         modes = (other if m == mode else self.along(m) for m in range(len(self.dims)))
         return functools.reduce(Labels.times, modes)
 
+    def reordered(self, modes: Sequence[int]) -> "Labels":
+        """Return the labels of these modes, in this order."""
+        return functools.reduce(Labels.times, map(self.along, modes))
+
     def without_units(self) -> "Labels":
         """Return the labels for values that preprocessing has changed."""
         return replace(self, attrs={k: v for k, v in self.attrs.items() if k != "units"})

@@ -1,0 +1,1 @@
+"""Second-order calibration: concentrations in samples that hold what no standard has."""
