@@ -8,10 +8,12 @@ from cpkit.moved import forward
 from cpkit.version import __version__
 
 if TYPE_CHECKING:
-    from cpkit import datasets, plot, study, validate
+    from cpkit import datasets, fluorescence, plot, study, validate
     from cpkit.errors import ConvergenceWarning, DegeneracyWarning, InputError, OutlierWarning
     from cpkit.io.reading import read
     from cpkit.models.arrays import fnnls, fold, khatri_rao, unfold
+    from cpkit.models.calibration.api import calibrate
+    from cpkit.models.calibration.result import Calibration
     from cpkit.models.conversion import from_tensorly
     from cpkit.models.cp.api import parafac
     from cpkit.models.cp.result import CPModel
@@ -27,6 +29,7 @@ if TYPE_CHECKING:
     from cpkit.models.parafac2.sca_api import sca
     from cpkit.models.parafac2.sca_result import ScaModel
     from cpkit.models.regression.api import mcr
+    from cpkit.models.regression.npls import NplsModel, npls
     from cpkit.models.regression.result import Regression
     from cpkit.models.results.comparison import congruence
     from cpkit.models.results.model import Model

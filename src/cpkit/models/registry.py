@@ -59,6 +59,11 @@ MODELS = {
         "cpkit.models.regression.result:Regression",
         takes_responses=True,
     ),
+    "npls": Family(
+        "cpkit.models.regression.npls:npls",
+        "cpkit.models.regression.npls:NplsModel",
+        takes_responses=True,
+    ),
 }
 
 SOLVERS = {

@@ -3,8 +3,10 @@
 from typing import Any
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from cpkit.array_types import Array
 from cpkit.errors import InputError
 from cpkit.models.inputs.labels import Labels
 from cpkit.models.inputs.matching import match_mode
@@ -17,13 +19,26 @@ from cpkit.plot.style import COLOURS, Panels, literal, panels, short
 _NAMED = 3
 
 
+def draw_predictions(panel: Axes, points: Array, samples: Any, name: object, units: str) -> None:
+    """Draw pairs of an observed and a predicted value, and name the worst."""
+    errors = points[:, 1] - points[:, 0]
+    panel.axline((points.mean(), points.mean()), slope=1, color="0.6", linewidth=0.8)
+    panel.scatter(points[:, 0], points[:, 1], s=14, color=COLOURS[0], zorder=3)
+    worst = np.argsort(-np.abs(errors), kind="stable")[:_NAMED]
+    keep_clear(panel, points)
+    name_points(panel, points[worst], list(samples[worst]), insist=True)
+    panel.set_title(f"{short(name)}: RMSE {np.sqrt(np.mean(errors**2)):.3g}", fontsize="medium")
+    panel.set(xlabel=f"Observed{units}", ylabel=f"Predicted{units}")
+    panel.set_aspect("equal", adjustable="datalim")
+
+
 def predictions(model: Model, y: Any, new: Any = None, ax: Panels = None) -> Figure:
     """Plot each response's predictions against its observed values, and name the worst.
 
     Parameters
     ----------
     model : Regression
-        From `cpkit.mcr`.
+        From `cpkit.npls` or `cpkit.mcr`.
     y
         The observed responses.
     new : optional
@@ -36,7 +51,7 @@ def predictions(model: Model, y: Any, new: Any = None, ax: Panels = None) -> Fig
     Figure
     """
     if not isinstance(model, Regression):
-        raise InputError("Only a model from cpkit.mcr predicts.")
+        raise InputError("Only a model from cpkit.mcr or cpkit.npls predicts.")
     predicted, responses = model.predict(new), Labels.of(model.response_loadings).along(0)
     given = read_responses(as_responses(y), Labels.of(predicted).along(0), 0, None)
     observed = match_mode(given.values, 1, given.labels.index(1), responses, 0, "y")
@@ -47,16 +62,6 @@ def predictions(model: Model, y: Any, new: Any = None, ax: Panels = None) -> Fig
         points = np.column_stack(
             [observed[:, column], predicted.values.reshape(observed.shape)[:, column]]
         )
-        errors = points[:, 1] - points[:, 0]
-        panel.axline((points.mean(), points.mean()), slope=1, color="0.6", linewidth=0.8)
-        panel.scatter(points[:, 0], points[:, 1], s=14, color=COLOURS[0], zorder=3)
-        worst = np.argsort(-np.abs(errors), kind="stable")[:_NAMED]
-        keep_clear(panel, points)
-        name_points(
-            panel, points[worst], list(predicted[predicted.dims[0]].values[worst]), insist=True
-        )
         name = predicted.name or "Response" if predicted.ndim == 1 else names[column]
-        panel.set_title(f"{short(name)}: RMSE {np.sqrt(np.mean(errors**2)):.3g}", fontsize="medium")
-        panel.set(xlabel=f"Observed{units}", ylabel=f"Predicted{units}")
-        panel.set_aspect("equal", adjustable="datalim")
+        draw_predictions(panel, points, predicted[predicted.dims[0]].values, name, units)
     return figure

@@ -8,6 +8,7 @@ if TYPE_CHECKING:
     from cpkit.validate.choice import RankChoice
     from cpkit.validate.fluorescence import export_openfluor, fmax
     from cpkit.validate.hull import tucker_hull
+    from cpkit.validate.prediction import cross_validate
     from cpkit.validate.resampling import bootstrap, jackknife, split_half
     from cpkit.validate.scan import scan_ranks
 

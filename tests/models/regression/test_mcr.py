@@ -99,7 +99,6 @@ def test_constraints_and_fixed_factors_hold():
         (lambda x, y: (x, y[1:]), {}, "y lacks 1 of the labels"),
         (lambda x, y: (x.values[:9], y.values[:9]), {}, "not clear which mode"),
         (lambda x, y: (x, x[..., 0]), {}, "only the samples"),
-        (lambda x, y: (x.where(x < 3), y), {}, "fill the gaps"),
         (lambda x, y: (x, y.where(y < 1)), {}, "y has .* missing"),
         (lambda x, y: (x, 0 * y), {}, "y is all zeros"),
         (lambda x, y: (x, y), {"alpha": 2}, "alpha must be"),

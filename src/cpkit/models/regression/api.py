@@ -1,6 +1,7 @@
 """`cpkit.mcr`, from its arguments to its result."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -12,7 +13,7 @@ from cpkit.models.fitting.outcome import best_model, component_warnings, warn
 from cpkit.models.fitting.search import SearchRequest, Start
 from cpkit.models.inputs.constraints import Constraints, by_mode, read_items
 from cpkit.models.inputs.intake import strip_tensor
-from cpkit.models.inputs.labels import Mode, refuse_unusable
+from cpkit.models.inputs.labels import Mode
 from cpkit.models.inputs.preprocessing import Steps
 from cpkit.models.regression.data import Coupled
 from cpkit.models.regression.responses import (
@@ -21,7 +22,7 @@ from cpkit.models.regression.responses import (
     read_sample_weights,
     shared_mode,
 )
-from cpkit.models.regression.result import COMPLETE, STRUCTURES, Regression
+from cpkit.models.regression.result import STRUCTURES, Regression
 from cpkit.models.regression.structures import Request, fit_cp, fit_parafac2, fit_tucker
 from cpkit.search.runs import Run, best_run
 
@@ -56,7 +57,8 @@ def mcr(
     Parameters
     ----------
     x : DataArray or array_like
-        The predictors: a complete tensor of order three or more.
+        The predictors: a tensor of order three or more. NaN cells are missing from ``sse_x``. For
+        the scores, a cell that all samples lack is left out, and any other is estimated.
     y : DataArray, Dataset, DataFrame or array_like
         The responses: a value or a row for each sample, matched by label.
     rank : int, or for Tucker also one for each mode
@@ -84,6 +86,11 @@ def mcr(
         With ``predict``, ``coefficients``, ``response_loadings`` and ``loss`` beside the members of
         its structure.
 
+    Warns
+    -----
+    DegeneracyWarning
+        If the model merely interpolates its responses, as it can with more cells than samples.
+
     References
     ----------
     Smilde and Kiers (1999), Multiway covariates regression models.
@@ -92,8 +99,7 @@ def mcr(
         raise unknown("structure", structure, STRUCTURES)
     if cross_product is not None and structure != "parafac2":
         raise InputError("cross_product is for structure='parafac2'.")
-    values, labels = strip_tensor(x)
-    refuse_unusable(values, labels, "x", complete=COMPLETE)
+    labels = strip_tensor(x)[1]
     mode = shared_mode(labels, y := as_responses(y), sample_mode)
     coupled = Coupled(
         read_tensor(x, DataRequest(mode, preprocess=preprocess)),
@@ -101,6 +107,7 @@ def mcr(
         read_sample_weights(weights, labels, mode),
         number_in("alpha", alpha, 0, 1),
     )
+    coupled = _completed(coupled) if structure == "parafac2" else coupled
     search = SearchRequest(solver, n_starts, init, seed, tol, max_iter, n_jobs, progress, keep_all)
     on_x, on_responses = _split_constraints(constraints, coupled, structure)
     fit = {"parafac": fit_cp, "parafac2": fit_parafac2, "tucker": fit_tucker}[structure]
@@ -112,8 +119,21 @@ def mcr(
 
     model = best_model(runs, options, build)
     in_use = np.count_nonzero(model._scores.any(axis=0))
-    warn(best_run(runs), options, component_warnings(1.0, int(in_use), model._scores.shape[1]))
+    doubts = component_warnings(1.0, int(in_use), model._scores.shape[1])
+    warn(best_run(runs), options, [*doubts, *coupled.interpolation_warnings(model)])
     return model
+
+
+def _completed(coupled: Coupled) -> Coupled:
+    """Fill the gaps once and for all, since each slice's own profiles would follow any values."""
+    if not np.isnan(coupled.cells).any():
+        return coupled
+    if np.isnan(coupled.completion.mean).any():
+        raise InputError(
+            "With PARAFAC2 structure, each cell must be observed in some sample. Drop the others."
+        )
+    x = coupled.x.transposed(np.argsort(coupled.data.samples_first).tolist())
+    return replace(coupled, data=replace(coupled.data, x=x))
 
 
 def _split_constraints(

@@ -1,5 +1,6 @@
 """The predictors and responses of a regression, and what follows from its scores."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -10,14 +11,18 @@ from cpkit.algebra.dense import Dense
 from cpkit.array_types import Array
 from cpkit.constraints.constraint import Constraint
 from cpkit.constraints.table import FIXED, words_of
-from cpkit.errors import InputError
+from cpkit.errors import DegeneracyWarning, FitWarning, InputError
 from cpkit.models.cp.solvers.steps import CPOptions
 from cpkit.models.fitting.data import FitData, generalized_cross_validation
 from cpkit.models.inputs.constraints import read_mode
-from cpkit.models.regression.responses import Responses
+from cpkit.models.regression.gaps import Completion
+from cpkit.models.regression.responses import INTERPOLATES, Responses
 from cpkit.models.regression.result import Regression
 from cpkit.models.regression.solvers import Problem
 from cpkit.models.results.model import Model
+
+# The squared error of prediction must exceed both this multiple of the fit's, and this share of y.
+_OVERFIT, _NEGLIGIBLE = 25, 0.01
 
 
 @dataclass(frozen=True)
@@ -31,8 +36,20 @@ class Coupled:
 
     @cached_property
     def x(self) -> Dense:
-        """The predictors with the samples first."""
-        return self.data.x.transposed(self.data.samples_first)
+        """The predictors with the samples first, and their gaps filled."""
+        cells = self.cells
+        return Dense(self.completion.filled(cells.reshape(len(cells), -1)).reshape(cells.shape))
+
+    @cached_property
+    def cells(self) -> Array:
+        """The predictors with the samples first, and NaN in their gaps."""
+        return self.data.x.values().transpose(self.data.samples_first)
+
+    @cached_property
+    def completion(self) -> Completion:
+        return Completion.of(
+            self.cells[self.weights > 0].reshape(np.count_nonzero(self.weights), -1)
+        )
 
     @cached_property
     def roots(self) -> Array:
@@ -56,7 +73,29 @@ class Coupled:
     def problem(self, on_responses: Constraint) -> Problem:
         x = Dense((self.x.array.T * self.roots[:, 0]).T)
         shares = (self.alpha / self.totals[0], (1 - self.alpha) / self.totals[1])
-        return Problem(x, self.responses.values * self.roots, shares, self.svd[0], on_responses)
+        y, gaps = self.responses.values * self.roots, np.isnan(self.cells)
+        return Problem(x, y, shares, self.svd[0], on_responses, gaps if gaps.any() else None)
+
+    def interpolation_warnings(self, model: Regression) -> Iterator[FitWarning]:
+        """Say so if the fit of the responses is far better than their prediction would be.
+
+        With more cells than samples, any scores are linear in ``x``. The coefficients then
+        interpolate them, and the error of leaving out one sample has a closed form.
+        """
+        (left, values, _), used = self.svd, self.weights > 0
+        if len(values) < used.sum() - 1:
+            return
+        y, fitted = (m * self.roots for m in (self.responses.values, model._scores))
+        fitted, inverse = fitted @ model._response_loadings.T, (left / values**2) @ left.T
+        moves = (inverse @ fitted)[used] / np.diag(inverse)[used, None].clip(1e-300)
+        left_out = float((((y - fitted)[used] + moves) ** 2).sum())
+        if left_out > max(_OVERFIT * model.response_sse, _NEGLIGIBLE * self.totals[1]):
+            yield (
+                DegeneracyWarning,
+                f"{INTERPOLATES}: it fits {model.response_fit_percent:.2f}% of them, and would "
+                f"predict about {max(0, 100 * (1 - left_out / self.totals[1])):.0f}% for a sample "
+                "left out. Judge it, and choose alpha, by cpkit.validate.cross_validate.",
+            )
 
     def weighted(self, options: CPOptions) -> Any:
         """Return the options for samples that are multiplied by the roots of their weights."""
@@ -87,14 +126,15 @@ class Coupled:
     ) -> Regression:
         """Add the responses to the predictors' model, and weight its measures of fit."""
         (y, steps, single), (of_x, of_y), scores = self.responses, self.totals, model._scores
-        sse = float(self.weights @ model._residual_distances**2)
+        counts = self.data.slab_counts
+        sse = float(self.weights @ (model._residual_distances**2 * counts / self.data.most_cells))
         response_sse = float(self.weights @ ((y - scores @ loadings.T) ** 2).sum(axis=1))
         loss = self.alpha * sse / of_x + (1 - self.alpha) * response_sse / of_y
         constraint = self.on_responses(asked, scores.shape[1])
         edf = model.edf + constraint.count_parameters(loadings)
         if "fixed" not in model._words(self.data.sample_mode):
             edf -= scores.shape[1] * (len(scores) - len(self.svd[1]))
-        cells = np.count_nonzero(self.weights) * (self.x.flat.size // len(y) + y.shape[1])
+        cells = float((counts + y.shape[1])[self.weights > 0].sum())
         settings = (
             model._settings
             | settings
@@ -123,6 +163,7 @@ class Coupled:
             _score_coefficients=self.coefficients(scores * self.roots),
             _response_loadings=loadings,
             _response_steps=steps,
+            _completion=self.completion,
         )
 
     def on_responses(self, asked: object, rank: int) -> Constraint:

@@ -21,6 +21,8 @@ from cpkit.models.inputs.labels import Labels, checked, refuse_unusable
 from cpkit.models.inputs.matching import match_mode, offered_labels
 from cpkit.models.inputs.preprocessing import Preprocessing, read_steps
 
+INTERPOLATES = "The model merely interpolates its responses"
+
 
 class Responses(NamedTuple):
     """The preprocessed responses, with a row for each sample of the predictors."""

@@ -9,7 +9,7 @@ import numpy as np
 import xarray as xr
 
 from cpkit.algebra.dense import Dense
-from cpkit.algebra.tucker import unfolding
+from cpkit.algebra.tucker import folding, unfolding
 from cpkit.array_types import Array
 from cpkit.constraints.constraint import Constraint
 from cpkit.constraints.table import FIXED
@@ -20,13 +20,14 @@ from cpkit.models.inputs.labels import Labels, refuse_unusable
 from cpkit.models.inputs.preprocessing import Preprocessing
 from cpkit.models.parafac2.ragged import tensor_layout
 from cpkit.models.parafac2.result import SliceModel
+from cpkit.models.regression.gaps import Completion
 from cpkit.models.regression.solvers import as_slices
 from cpkit.models.results import storage
 from cpkit.models.results.components import label_columns
 from cpkit.models.results.model import Model
 from cpkit.models.tucker.result import TuckerModel
 
-COMPLETE = "The scores are a linear function of all cells, so fill the gaps first."
+_COMPLETE = "This model was saved by a release that took no gaps. Fit it again, or fill them."
 _SCALARS = ("loss", "response_sse", "response_fit_percent")
 
 
@@ -52,6 +53,8 @@ class Regression(Model):
     _score_coefficients: Array
     _response_loadings: Array
     _response_steps: Preprocessing
+    # None in a file or a pickle from before regressions took gaps.
+    _completion: Completion | None = None
 
     _CONTENT = "mcr"
 
@@ -99,7 +102,7 @@ class Regression(Model):
         scores, labels = self._scores, self._labels
         if new is not None:
             x, labels = self._take_new(new)
-            scores = unfolding(x.array, self._sample_mode) @ self._score_coefficients
+            scores = self._rows(x) @ self._score_coefficients
         fitted = labels.along(self._sample_mode).times(self._responses)
         restored = self._response_steps.invert(scores @ self._response_loadings.T)
         return self._like_y(
@@ -108,8 +111,14 @@ class Regression(Model):
 
     def _align(self, new: object, what: str) -> tuple[Array, Labels]:
         values, labels = align_samples(new, self._labels, self._sample_mode, what)
-        refuse_unusable(values, labels, what, complete=COMPLETE)
+        if self._completion is None:
+            refuse_unusable(values, labels, what, complete=_COMPLETE)
         return values, labels
+
+    def _rows(self, x: Dense) -> Array:
+        """Return each sample's cells, with its gaps filled."""
+        rows = unfolding(x.values(), self._sample_mode)
+        return rows if self._completion is None else self._completion.filled(rows)
 
     def _take_new(self, new: object, **weighting: object) -> tuple[Any, Labels]:
         if any(given is not None for given in weighting.values()):
@@ -119,7 +128,7 @@ class Regression(Model):
         return Model._take_new(self, new)
 
     def _score(self, x: Any) -> tuple[Array, Array]:
-        scores = unfolding(x.array, self._sample_mode) @ self._score_coefficients
+        scores = self._rows(x) @ self._score_coefficients
         return scores, self._misfit(x, scores)
 
     def _with_scores_mixed(self, mixing: Array, **changes: Any) -> Self:
@@ -133,7 +142,9 @@ class Regression(Model):
         return [("regression loss", loss), ("fit of responses", responses), *super()._facts(lines)]
 
     def _refit_data(self, x: object, **weighting: object) -> NoReturn:
-        raise InputError("mcr is judged by its predictions: use predict on samples kept aside.")
+        raise InputError(
+            f"{self._CONTENT} is judged by its predictions: use cpkit.validate.cross_validate."
+        )
 
     @classmethod
     def _class_for(cls, settings: dict[str, Any]) -> type[Model]:
@@ -152,6 +163,11 @@ class Regression(Model):
             (own_dims[1], "score_component"),
             self._response_loadings,
         )
+        if (completion := self._completion) is not None:
+            shape = self.score_coefficients.shape[:-1]
+            variables["score_cell_mean"] = (tuple(cells), completion.mean.reshape(shape))
+            axes = completion.axes.reshape(*shape, completion.axes.shape[1])
+            variables["score_cell_axes"] = ((*cells, "score_cell_axis"), axes)
         return storage.joined(super()._own_variables(dims), own.assign(variables))  # type: ignore[safe-super]
 
     @classmethod
@@ -160,7 +176,15 @@ class Regression(Model):
     ) -> dict[str, Any]:
         _, labels = storage.read_labels(dataset, "response_")
         coefficients, described = dataset["score_coefficients"].values, settings["preprocess_y"]
+        completion = None
+        if "score_cell_mean" in dataset:
+            mean, axes = (
+                dataset["score_cell_mean"].values.ravel(),
+                dataset["score_cell_axes"].values,
+            )
+            completion = Completion(mean, axes.reshape(len(mean), axes.shape[-1]))
         return super()._own_fields(dataset, dims, settings) | {
+            "_completion": completion,
             **{name: dataset[name].item() for name in _SCALARS},
             "_score_coefficients": coefficients.reshape(-1, coefficients.shape[-1]),
             "_response_loadings": dataset["factor_response_loadings"].values,
@@ -186,7 +210,7 @@ class SliceRegression(Regression, SliceModel):
         mode, order = self._sample_mode, self._layout.order(len(x.shape))
         labels = self._labels.replaced(mode, Labels((self._labels.dims[mode],), (len(scores),)))
         present = np.ones((len(scores), x.shape[order[1]]), bool)
-        slices = as_slices(x.transposed(order))
+        slices = as_slices(Dense(folding(self._rows(x), mode, x.shape)).transposed(order))
         slices = self._confined(slices, tensor_layout(labels, mode), present, labels)
         fit = self._fit_slices(slices, Constraint(FIXED, scores), np.ones(scores.shape[1]))
         return fit.residual_squares(slices)

@@ -15,11 +15,11 @@ from typing import NamedTuple
 import numpy as np
 
 from cpkit.algebra.contraction import mttkrp
-from cpkit.algebra.dense import Dense, gram_without, pack, unpack
+from cpkit.algebra.dense import Dense, cp_to_tensor, gram_without, pack, unpack
 from cpkit.algebra.slices import Slices
 from cpkit.algebra.subspace import leading_basis, multiply_modes
-from cpkit.algebra.tucker import Tucker, replaced, unfolding
-from cpkit.array_types import Array
+from cpkit.algebra.tucker import Tucker, expand, replaced, unfolding
+from cpkit.array_types import Array, Mask
 from cpkit.constraints.constraint import Constraint, pack_settings
 from cpkit.constraints.feasible import approach, improve
 from cpkit.models.cp.solvers import starts
@@ -33,6 +33,7 @@ from cpkit.search.runs import Run, SearchOptions, best_run, merge_runs, search_a
 
 _ROUNDING, _WORTH_A_CHANGE = 4e-15, 1e-5
 _SHAKES, _SHAKE = 2, 0.7
+_SWEEPS_BEFORE_IMPUTING = 3
 
 
 class Problem(NamedTuple):
@@ -43,6 +44,16 @@ class Problem(NamedTuple):
     shares: tuple[float, float]
     span: Array
     on_responses: Constraint
+    gaps: Mask | None = None
+
+    def imputed(self, model: Array) -> tuple[Dense, float]:
+        """Return ``x`` with a model's values in its gaps, and the loss of a model of zeros.
+
+        A step that lowers the loss on that tensor lowers it on the observed cells too.
+        """
+        assert self.gaps is not None
+        filled = Dense(np.where(self.gaps, model, self.x.array))
+        return filled, 1 + self.shares[0] * float((model[self.gaps] ** 2).sum())
 
     def both(self, rows: Array) -> Array:
         """Set rows of ``x`` beside what the scores can fit of ``y``, each with its weight."""
@@ -90,8 +101,11 @@ class _Multilinear:
 
     def step(self, state: Array, _: Point) -> Point:
         (x, y, (of_x, of_y)), projector = self.problem[:3], self.projector
+        total = 1.0
         if projector is not None:
             x = projector.tensor(projector.rotations(state[:-1]))
+        elif self.problem.gaps is not None:
+            x, total = self.problem.imputed(cp_to_tensor(unpack(state[:-1], x.shape)))
         state = state.copy()
         factors, scores, loadings = state[:-1], state[0, :, : len(y)], state[-1, :, : y.shape[1]]
 
@@ -107,7 +121,7 @@ class _Multilinear:
         gram = of_x * x.grams(factors, 0)[0] + of_y * loadings @ loadings.T
         products = of_x * mttkrp(x.flat, x.lengths, 0, factors) + of_y * loadings @ y.T
         update(0, gram, self.problem.confined(products))
-        loss = 1 - 2 * np.vdot(scores, products) + np.vdot(gram, scores @ scores.T)
+        loss = total - 2 * np.vdot(scores, products) + np.vdot(gram, scores @ scores.T)
         return Point(state, max(0.0, float(loss)))
 
     def with_better_signs(self, point: Point) -> Point | None:
@@ -116,7 +130,7 @@ class _Multilinear:
         Each pattern of signs gives a slice other profiles, and so other products. The gain from
         exchanging one slice's products is known exactly, so the best exchanges are made in turn.
         """
-        (_, y, (of_x, of_y), span, _), projector = self.problem, self.projector
+        (_, y, (of_x, of_y), span), projector = self.problem[:4], self.projector
         if projector is None or self.constraints[0].matrix is not None:
             return None
         state = point.state.copy()
@@ -184,6 +198,14 @@ def fit_multilinear(
             )
     for run in runs:
         run.factors = model.start(run.factors)
+    if problem.gaps is not None:
+        # A start's own values are far off, and would stay in the gaps for long.
+        total = problem.shares[0] * x.total + problem.shares[1] * np.vdot(problem.y, problem.y)
+        shares = (problem.shares[0] / total, problem.shares[1] / total)
+        whole = replace(model, problem=problem._replace(gaps=None, shares=shares))
+        for run in runs:
+            for _ in range(_SWEEPS_BEFORE_IMPUTING):
+                run.factors = whole.step(run.factors, Point(run.factors)).state
     _run(runs, options, model.step, cost, model.with_better_signs)
     restless = projector is not None and options.solver == "auto" and options.on(0).matrix is None
     for _ in range(_SHAKES * (options.n_starts - 1) if restless else 0):
@@ -207,13 +229,15 @@ def fit_orthogonal(problem: Problem, options: TuckerOptions) -> list[Run]:
         return orthonormal(leading_basis(Dense(matrix), 0, rank), rank)
 
     def step(state: Array, last: Point) -> Point:
-        bases = last.extra.matrices
+        bases, cells, total = last.extra.matrices, x, 1.0
+        if problem.gaps is not None:
+            cells, total = problem.imputed(expand(*last.extra))
         for mode in sorted(free, key=lambda mode: mode == 0):
-            rest = unfolding(multiply_modes(x, replaced(bases, mode, None)).array, mode)
+            rest = unfolding(multiply_modes(cells, replaced(bases, mode, None)).array, mode)
             rest = problem.both(rest) if mode == 0 else rest
             bases = replaced(bases, mode, leading(rest, options.ranks[mode]))
-        core = multiply_modes(x, bases)
-        loss = 1 - of_x * core.total - of_y * ((bases[0].T @ y) ** 2).sum()
+        core = multiply_modes(cells, bases)
+        loss = total - of_x * core.total - of_y * ((bases[0].T @ y) ** 2).sum()
         return Point(state, max(0.0, float(loss)), Tucker(core.array, bases))
 
     random, runs = np.random.default_rng(options.seed), []
@@ -226,6 +250,6 @@ def fit_orthogonal(problem: Problem, options: TuckerOptions) -> list[Run]:
             draws = random.standard_normal((x.shape[mode], options.ranks[mode] or 0))
             bases[mode] = leading(draws if given is None else given, options.ranks[mode])
         # Orthonormal bases take no momentum, so the state is empty.
-        start = Point(np.empty(0), extra=Tucker(x.array, tuple(bases)))
+        start = Point(np.empty(0), extra=Tucker(multiply_modes(x, bases).array, tuple(bases)))
         runs.append(Run(start.state, options.max_iter, point=start))
     return _run(runs, options, step, x.flat.size)

@@ -96,7 +96,7 @@ def fit_parafac2(coupled: Coupled, asked: Request) -> Fitted:
     sliced, options = slice_options.read_options(
         sliced, rank, asked.search, asked.on_x, asked.cross_product
     )
-    if options.nonneg_profiles:
+    if options.nonneg_profiles or options.peaks:
         raise InputError("Non-negative profiles need non-negative scores, which x does not ensure.")
     options = replace(options, constraints=(sliced.asked[0], *options.constraints[1:]))
     on_responses, x = coupled.on_responses(asked.on_responses, rank), sliced.data.x

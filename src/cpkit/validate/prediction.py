@@ -1,0 +1,235 @@
+"""Cross-validating a regression: how well it predicts samples that it has not seen."""
+
+import warnings
+from collections.abc import Iterator, Sequence
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from cpkit.array_types import Array, Integers
+from cpkit.errors import DegeneracyWarning, InputError, number_in, unknown, whole_number
+from cpkit.models.calling import FitCall
+from cpkit.models.inputs.intake import as_labelled, strip_tensor
+from cpkit.models.inputs.labels import Labels
+from cpkit.models.inputs.matching import match_mode, offered_labels
+from cpkit.models.registry import MODELS
+from cpkit.models.regression.responses import (
+    INTERPOLATES,
+    as_responses,
+    read_responses,
+    read_sample_weights,
+    shared_mode,
+)
+
+REGRESSIONS = [name for name, family in MODELS.items() if family.takes_responses]
+ALPHAS = (0.5, 0.9, 0.99, 0.999, 1.0)
+# The choice is the best of several, and its folds share samples, so its test must be strict.
+_SURE = 0.99
+# Fewer groups would say next to nothing of the spread, so the samples are counted then.
+_FEWEST_UNITS = 4
+
+
+def _codes(given: Any, samples: Labels, what: str) -> Integers:
+    """Number each sample's label, which a coordinate of ``x`` or a vector gives."""
+    if isinstance(given, str):
+        if given not in samples.coords:
+            raise unknown(f"label of the samples for {what}", given, samples.coords)
+        values = samples.coords[given].values
+    else:
+        given = as_labelled(given, samples.dims)
+        if (values := np.asarray(given)).ndim != 1:
+            raise InputError(f"{what} needs a label for each sample, not {given!r}.")
+        own = Labels.of(given) if isinstance(given, xr.DataArray) else Labels.unnamed(values.shape)
+        values = match_mode(values, 0, offered_labels(own, 0, samples.dims[0]), samples, 0, what)
+    codes: Integers = pd.factorize(values)[0]
+    if (codes < 0).any():
+        raise InputError(
+            f"{what} has no label for {samples.name_entries(0, np.flatnonzero(codes < 0))}."
+        )
+    return codes
+
+
+def _split(folds: Any, groups: Any, samples: Labels) -> tuple[Integers, Integers]:
+    """Return each sample's fold, and the units that count as independent."""
+    if isinstance(folds, Integral):
+        units = np.arange(samples.shape[0]) if groups is None else _codes(groups, samples, "groups")
+        fold = units % whole_number("folds", folds, 2)
+    elif groups is not None:
+        raise InputError("Give groups with a number of folds, or labels as folds, and not both.")
+    else:
+        fold = units = _codes(folds, samples, "folds")
+    if not fold.any():
+        raise InputError("All samples are in one fold, so none can be left out.")
+    return fold, units
+
+
+def _predictions(
+    call: FitCall, new: xr.DataArray, ranks: Sequence[int], alphas: Sequence[float | None]
+) -> Iterator[xr.DataArray]:
+    if call.kind == "npls":
+        model = call.fit(max(ranks))
+        yield from (model.predict(new, rank=rank) for rank in ranks)
+        return
+    for rank in ranks:
+        for alpha in alphas:
+            own = dict(call.options) | ({} if alpha is None else {"alpha": alpha})
+            yield FitCall(call.kind, call.x, own).fit(rank).predict(new)
+
+
+def _in_errors(differences: Array, units: Integers) -> float:
+    """Return the samples' summed differences in standard errors."""
+    sums = np.bincount(units, differences) if units.max() >= _FEWEST_UNITS else differences
+    return float(sums.mean() / max(sums.std(ddof=1) / np.sqrt(len(sums)), 1e-300))
+
+
+def _choose(losses: Array, of_mean: Array, units: Integers) -> tuple[int, int, bool]:
+    """Take the lowest rank within a standard error of the best. ``losses`` ends in the samples."""
+    from scipy.special import stdtrit
+
+    totals = losses.sum(axis=-1)
+    best = losses[np.unravel_index(totals.argmin(), totals.shape)]
+    for rank, alpha in enumerate(totals.argmin(axis=1)):
+        excess = losses[rank, alpha] - best
+        if _in_errors(excess, units) <= 1 or excess.sum() <= 1e-12 * of_mean.sum():
+            break
+    gain = of_mean - losses[rank, alpha]
+    # Halving the squared error is no chance, however unevenly the samples share in it.
+    is_plain = gain.sum() > 0.5 * of_mean.sum() and (gain > 0).mean() > 0.7
+    count = units.max() + 1 if units.max() >= _FEWEST_UNITS else len(units)
+    return rank, int(alpha), bool(_in_errors(gain, units) > stdtrit(count - 1, _SURE) or is_plain)
+
+
+def _read_ranks(ranks: Any, model: str) -> tuple[list[Any], list[Any]]:
+    """Return the ranks from the simplest on, and their labels."""
+    if not isinstance(ranks, Sequence | np.ndarray) or isinstance(ranks, str):
+        ranks = range(1, 1 + whole_number("ranks", ranks, 1))
+    if not len(ranks):
+        raise InputError("ranks is empty.")
+    if model == "mcr" and all(isinstance(rank, list | tuple) for rank in ranks):
+        return list(ranks), ["x".join(str(r or "all") for r in rank) for rank in ranks]
+    tried = sorted({whole_number("ranks", rank, 1) for rank in ranks})
+    return tried, tried
+
+
+def _read_alphas(alpha: Any, model: str) -> list[float | None]:
+    if alpha is None:
+        return [None]
+    if model != "mcr":
+        raise InputError("alpha is for the model mcr.")
+    listed = ALPHAS if isinstance(alpha, str) and alpha == "auto" else np.ravel(alpha).tolist()
+    return [*sorted({number_in("alpha", value, 0, 1) for value in listed})] or [None]
+
+
+def cross_validate(
+    x: Any,
+    y: Any,
+    ranks: int | Sequence[Any],
+    *,
+    model: str = "npls",
+    folds: Any = 10,
+    groups: Any = None,
+    alpha: float | Sequence[float] | str | None = None,
+    **options: Any,
+) -> xr.Dataset:
+    """Predict each sample by a regression that was fitted without it, and choose the rank.
+
+    All preprocessing is learnt anew in each fold. The choice is the lowest rank whose error is
+    within one standard error of the least. Several responses count by their own variances.
+
+    Parameters
+    ----------
+    x, y
+        As for `cpkit.npls`.
+    ranks : int or sequence of int
+        The highest rank, or the ranks to try. For Tucker structure each may be a tuple.
+    model : {"npls", "mcr"}
+    folds : int, str or vector
+        A number of folds, which take the samples in turn; with as many as there are samples, one is
+        left out at a time. Or each sample's fold, as labels or as the name of a coordinate.
+    groups : str or vector, optional
+        Labels of samples that stay in one fold, as replicates must.
+    alpha : float, sequence of float or "auto", optional
+        For `cpkit.mcr`. Several are compared, and "auto" means 0.5, 0.9, 0.99, 0.999 and 1.
+    **options
+        Of the model, such as ``preprocess``.
+
+    Returns
+    -------
+    Dataset
+        ``rmse`` in the units of ``y``, and ``q2``, the share of the mean's squared error that is
+        avoided: by rank, and by alpha and response if there are several. ``baseline_rmse`` is the
+        error of the other folds' mean. By sample there are ``observed``, ``predicted`` and
+        ``fold``. The choice is ``best_rank`` and for ``mcr`` ``best_alpha``, and ``has_skill`` says
+        whether it clearly beats the mean.
+
+    Warns
+    -----
+    DegeneracyWarning
+        If it does not.
+
+    References
+    ----------
+    Wold (1978); Hastie, Tibshirani and Friedman (2009) for the rule of one standard error.
+    """
+    if model not in REGRESSIONS:
+        raise unknown("regression", model, REGRESSIONS)
+    tried, names = _read_ranks(ranks, model)
+    (values, labels), alphas = strip_tensor(x), _read_alphas(alpha, model)
+    mode = shared_mode(labels, y := as_responses(y), options.get("sample_mode"))
+    responses, samples, dim = (
+        read_responses(y, labels, mode, None),
+        labels.along(mode),
+        labels.dims[mode],
+    )
+    data, observed = labels.attach(values), responses.labels.attach(responses.values)
+    fold, units = _split(folds, groups, samples)
+    if (fewest := len(fold) - np.bincount(fold).max()) <= (tried[-1] if tried is names else 1):
+        raise InputError(
+            f"A fold leaves {fewest} samples, too few for rank {tried[-1]}. Use more folds, or a "
+            "lower rank."
+        )
+    weights = read_sample_weights(options.get("weights"), labels, mode)
+    predicted = np.empty((len(tried), len(alphas), *observed.shape))
+    means = np.empty(observed.shape)
+    with warnings.catch_warnings(record=True, action="always") as raised:
+        for out in (fold == number for number in range(fold.max() + 1)):
+            own = options | {"y": observed[~out], "sample_mode": mode}
+            own |= {"weights": weights[~out]} if options.get("weights") is not None else {}
+            call = FitCall(model, data.isel({dim: ~out}), own)
+            found = np.array(list(_predictions(call, data.isel({dim: out}), tried, alphas)))
+            predicted[:, :, out] = found.reshape(len(tried), len(alphas), out.sum(), -1)
+            means[out] = np.average(responses.values[~out], axis=0, weights=weights[~out])
+
+    shares = (weights / weights.sum())[:, None]
+    squares, of_mean = (shares * (p - responses.values) ** 2 for p in (predicted, means))
+    if not (variances := of_mean.sum(axis=0)).all():
+        raise InputError("A response is the same in all samples, so there is nothing to predict.")
+    row, column, has_skill = _choose(squares @ (1 / variances), of_mean @ (1 / variances), units)
+    # Interpolation is what the errors themselves measure.
+    for message, category in {str(w.message): w.category for w in raised}.items():
+        if INTERPOLATES not in message and "cancel each other" not in message:
+            warnings.warn(f"In a fold: {message}", category, stacklevel=2)
+    if not has_skill:
+        message = "No rank clearly predicts better than the mean of the responses does."
+        warnings.warn(message, DegeneracyWarning, stacklevel=2)
+    by, response = ("rank", "alpha"), observed.dims[1]
+    result = xr.Dataset(
+        {
+            "rmse": ((*by, response), np.sqrt(squares.sum(axis=2)), observed.attrs),
+            "q2": ((*by, response), 1 - squares.sum(axis=2) / variances),
+            "baseline_rmse": (response, np.sqrt(variances), observed.attrs),
+            "observed": observed.variable,
+            "predicted": ((*by, *observed.dims), predicted, observed.attrs),
+            "fold": (dim, fold + 1),
+            "best_rank": names[row],
+            "has_skill": has_skill,
+        },
+        {name: own.variable for name, own in observed.coords.items() if name in observed.dims},
+    ).assign_coords(rank=names, alpha=[0.5 if value is None else value for value in alphas])
+    if model == "mcr":
+        result["best_alpha"] = result["alpha"].values[column]
+    result = result if len(alphas) > 1 else result.isel(alpha=0, drop=True)
+    return result.isel({response: 0}, drop=True) if responses.single else result
