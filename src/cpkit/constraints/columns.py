@@ -19,9 +19,12 @@ from cpkit.constraints.table import (
     FREE,
     MONOTONE,
     NONNEG,
+    ORTHOGONAL,
+    PARTLY_FIXED,
     PATTERN,
     PERIODIC,
     SMOOTH,
+    UNCORRELATED,
     UNIMODAL,
     Kind,
 )
@@ -154,6 +157,14 @@ def project_column(
 ) -> None:
     """Set ``out`` to the nearest loading of component ``r``. ``values`` is overwritten."""
     n, basis, free = len(values), settings.bases[mode, r], settings.free[mode, r]
+    if code & PARTLY_FIXED and settings.peaks[mode, r, 0] < 0:
+        # Only the size of a known loading is free, since the modes share their scale.
+        size = 0.0
+        for i in range(n):
+            size += basis[0, i] * values[i]
+        for i in range(n):
+            out[i] = max(size, 0.0) * basis[0, i]
+        return
     nonneg, smooth = code & NONNEG != 0, code & SMOOTH != 0
     weights, target, largest = np.empty(n), np.empty(settings.basis_sizes[mode, r]), 0.0
     for i in range(n):
@@ -171,8 +182,11 @@ def project_column(
         peak = _smooth_peak(code, basis, target, bounds, first, last, out)
     elif code & UNIMODAL:
         peak = _rough_peak(code, values, weights, bounds, first, last, out)
-    else:
+    elif code & MONOTONE:
         pool(values, weights, any_int(0), any_int(1), n, nonneg, out)
+    else:
+        for i in range(n):
+            out[i] = values[i]
 
     # Rounding error must neither break an inequality nor pass for a component.
     small, highest = (1e3 if smooth else 1.0) * _ZERO * largest, 0.0
@@ -227,7 +241,7 @@ def column_step(
     code: int, grams: Array, products: Array, units: Array, sizes: Array, at: ModeSettings
 ) -> bool:
     """Update a mode under inequalities. Splines without any are left to their span."""
-    if not code & (MONOTONE | UNIMODAL | NONNEG | PATTERN):
+    if not code & (MONOTONE | UNIMODAL | NONNEG | PATTERN | PARTLY_FIXED):
         return False
     (rank, length), (settings, mode) = units.shape, at
     rows = np.empty((rank, length))
@@ -262,6 +276,12 @@ _shape = partial(
 SMOOTH_KIND = _shape("smooth")
 PERIODIC_KIND = _shape("periodic", ordered_step=_join_ends)
 UNIMODAL_KIND = _shape("unimodal", binds_sign=True)
+PARTLY_FIXED_KIND = _shape(
+    "partly_fixed",
+    binds_sign=True,
+    binds_order=True,
+    conflicts=[(FREE, ORTHOGONAL | UNCORRELATED | PERIODIC | PATTERN, "no step meets both")],
+)
 MONOTONE_KIND = _shape(
     "monotone",
     binds_sign=True,

@@ -42,6 +42,8 @@ class Constraint:
     ----------
     matrix
         Fixed loadings.
+    known
+        Loadings of which only some are fixed, with NaN in the columns of the others.
     free
         False where a loading is zero.
     splines
@@ -61,6 +63,12 @@ class Constraint:
     positions: Array | None = None
     peaks: Array | None = None
     options: Mapping[str, Any] = field(default_factory=dict)
+    known: Array | None = None
+
+    @property
+    def held(self) -> Integers:
+        """The components whose loadings are ``known``."""
+        return np.empty(0, int) if self.known is None else np.flatnonzero(~np.isnan(self.known[0]))
 
     @property
     def binds_sign(self) -> bool:
@@ -92,7 +100,7 @@ class Constraint:
         """Return the constraint on some of the entries."""
         if not self.code & (FIXED | PATTERN | ORDERED):
             return self
-        names = ("matrix", "free", "splines", "positions")
+        names = ("matrix", "free", "splines", "positions", "known")
         rows = {name: getattr(self, name) for name in names}
         return replace(self, **{name: r[chosen] for name, r in rows.items() if r is not None})
 
@@ -140,7 +148,9 @@ class Constraint:
         flat = (np.abs(np.diff(ordered, axis=0)) <= small) & bool(code & (MONOTONE | UNIMODAL))
         count = 0
         for r in range(rank):
-            if code & SMOOTH:
+            if r in self.held:
+                count += 1
+            elif code & SMOOTH:
                 basis = self.subspace(length, r)
                 active = np.vstack([basis[zero[:, r]], np.diff(basis, axis=0)[flat[:, r]]])
                 count += basis.shape[1] - (
@@ -191,6 +201,10 @@ def pack_settings(
             for r in range(rank):
                 own = r == 0 or code & PATTERN
                 spans[mode, r] = constraint.subspace(length, r) if own else spans[mode, 0]
+        for r in constraint.held:
+            assert constraint.known is not None
+            column = constraint.known[order, r : r + 1]
+            spans[mode, r], peaks[mode, r] = column / np.linalg.norm(column), -1
     sizes = np.zeros((modes, rank), np.int64)
     bases = np.zeros((modes, rank, max((b.shape[1] for b in spans.values()), default=0), width))
     for at, basis in spans.items():

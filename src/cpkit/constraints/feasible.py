@@ -100,6 +100,8 @@ def approach(
             nearest, turned, kept = _nearest(rows, constraint, settings, mode)
             usable = (kept > 0) | (constraint.matrix is not None)
             rows[usable], signs = nearest[usable], signs * turned
+            if constraint.known is not None:
+                rows[constraint.held] = constraint.known.T[constraint.held]
     units = unit_components(units)[0]
     free = [mode for mode, constraint in enumerate(constraints) if not constraint.binds_sign]
     if free:
@@ -111,10 +113,13 @@ def approach(
 def restore_fixed(factors: Array, constraints: Sequence[Constraint], carrier: int) -> Array:
     """Return packed factors whose fixed modes have their given scale, at ``carrier``'s expense."""
     restored = factors.copy()
-    for rows, constraint in zip(restored, constraints, strict=False):
-        if (matrix := constraint.matrix) is not None:
+    for mode, (rows, constraint) in enumerate(zip(restored, constraints, strict=False)):
+        matrix, chosen = constraint.matrix, np.arange(len(rows))
+        if constraint.known is not None and mode != carrier:
+            matrix, chosen = constraint.known[:, constraint.held], constraint.held
+        if matrix is not None:
             squares = np.vecdot(matrix.T, matrix.T)
-            overlaps = np.vecdot(rows[:, : len(matrix)], matrix.T)
-            restored[carrier] *= (overlaps / np.where(squares > 0, squares, 1.0))[:, None]
-            rows[:, : len(matrix)] = matrix.T
+            overlaps = np.vecdot(rows[chosen, : len(matrix)], matrix.T)
+            restored[carrier, chosen] *= (overlaps / np.where(squares > 0, squares, 1.0))[:, None]
+            rows[chosen, : len(matrix)] = matrix.T
     return restored

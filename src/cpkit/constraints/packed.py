@@ -6,7 +6,10 @@ from cpkit.array_types import Array, Integers, Mask
 
 
 class PackedConstraintSettings(NamedTuple):
-    """The settings of every mode, packed. All but ``orders`` list the entries in that order."""
+    """The settings of every mode, packed. All but ``orders`` list the entries in that order.
+
+    A known loading is the one row of its component's basis, and has a peak at -1.
+    """
 
     orders: Integers
     free: Mask

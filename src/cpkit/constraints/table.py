@@ -14,6 +14,7 @@ CONSTRAINTS = {
     "unimodal": "cpkit.constraints.columns:UNIMODAL_KIND",
     "fixed": "cpkit.constraints.entries:FIXED_KIND",
     "pattern": "cpkit.constraints.entries:PATTERN_KIND",
+    "partly_fixed": "cpkit.constraints.columns:PARTLY_FIXED_KIND",
 }
 # A mode's code adds up the flags of its constraints.
 FLAGS = {word: 1 << place for place, word in enumerate(CONSTRAINTS)}
@@ -25,8 +26,9 @@ FREE, NONNEG, ORTHOGONAL, UNCORRELATED = (
 )
 SMOOTH, PERIODIC, MONOTONE = FLAGS["smooth"], FLAGS["periodic"], FLAGS["monotone"]
 UNIMODAL, FIXED, PATTERN = FLAGS["unimodal"], FLAGS["fixed"], FLAGS["pattern"]
+PARTLY_FIXED = FLAGS["partly_fixed"]
 # The others need a matrix, and so are given as objects.
-WORDS = {word: flag for word, flag in FLAGS.items() if not flag & (FIXED | PATTERN)}
+WORDS = {word: flag for word, flag in FLAGS.items() if not flag & (FIXED | PATTERN | PARTLY_FIXED)}
 # The options of the R package multiway.
 CODES = {
     "uncons": 0,

@@ -258,7 +258,7 @@ def test_rotation_finds_simple_structure_and_keeps_the_fit(kind, rotation):
         (lambda s: s | {"batch 4": s["batch 4"] * np.inf}, {}, "infinite.*slice=batch 4"),
         (lambda s: s | {"batch 4": pd.DataFrame([["a"] * 7] * 9)}, {}, "batch 4 must hold real"),
         (lambda s: {}, {}, "no slices"),
-        (lambda s: s, {"constraints": {"time": "nonneg"}}, "each slice rotates"),
+        (lambda s: s, {"constraints": {"time": "monotone"}}, "each slice rotates"),
         (lambda s: s, {"constraints": {0: cpkit.Smooth(30)}}, "In the slice slice=batch"),
         (lambda s: s, {"preprocess": Center("slice")}, "differ in length"),
         (lambda s: s, {"cross_product": np.ones((3, 3))}, "positive definite"),

@@ -8,11 +8,12 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from cpkit.algebra.chunked import Chunked
-from cpkit.algebra.components import standardized
+from cpkit.algebra.components import standardized, upward_signs
 from cpkit.algebra.dense import Dense, khatri_rao, unpack
 from cpkit.array_types import Array, Integers, Mask
-from cpkit.constraints.constraint import Constraint, count_parameters
+from cpkit.constraints.constraint import BINDS_SIGN, Constraint, count_parameters
 from cpkit.constraints.feasible import restore_fixed
+from cpkit.constraints.table import FIXED, PARTLY_FIXED
 from cpkit.errors import ConvergenceWarning, FitWarning
 from cpkit.models.cp.options import read_options
 from cpkit.models.cp.result import CPModel
@@ -252,11 +253,19 @@ def standard_form(
     if constraints:
         signed[:] = [constraint.binds_sign for constraint in constraints]
         sign_mode = min(preferred, key=lambda mode: constraints[mode].binds_sign)
-        carrier = min(preferred, key=lambda mode: constraints[mode].matrix is not None)
+        carrier = min(
+            preferred, key=lambda mode: constraints[mode].code & (FIXED | PARTLY_FIXED) != 0
+        )
     by_size = not any(constraint.binds_order for constraint in constraints)
     factors, order = standardized(
         np.ascontiguousarray(factors), signed, sign_mode, carrier, by_size
     )
+    for rows, constraint in zip(factors, constraints, strict=False):
+        if constraint.code & BINDS_SIGN == PARTLY_FIXED and not signed[sign_mode]:
+            # Only the known loadings have a sign of their own, and they get it back below.
+            signs = upward_signs(rows)[:, None]
+            rows *= signs
+            factors[sign_mode] *= signs
     return (factors if by_size else restore_fixed(factors, constraints, carrier)), order
 
 

@@ -4,6 +4,7 @@ from collections.abc import Collection
 
 from cpkit.algebra.dense import Dense
 from cpkit.algebra.weighted import Weighted
+from cpkit.constraints.table import FIXED, PARTLY_FIXED
 from cpkit.errors import InputError, whole_number
 from cpkit.models.cp.solvers.auto import EXTRA_CORE_RANK
 from cpkit.models.cp.solvers.steps import CPOptions
@@ -42,7 +43,7 @@ def read_options(
             f"{solver.upper()} has no least-squares step to take constraints, weights or "
             f"missing cells. Use solver='{INTEGRATED.get(solver, 'als')}', which ends with ALS."
         )
-    if all(constraint.matrix is not None for constraint in found):
+    if all(constraint.code & (FIXED | PARTLY_FIXED) for constraint in found):
         raise InputError("Every mode is fixed, so there is nothing to fit. Leave one free.")
     if not isinstance(init, str):
         init = filled_start(given_start(init, labels, ranks), labels.shape, rank, search["seed"])

@@ -117,6 +117,8 @@ def _read_constraints(
     if not read_items(items, labels.dims[order[0]])[0] & FIXED:
         items = [*(items if isinstance(items, list | tuple) else [items]), "nonneg"]
     on_subjects = read_mode(items, labels, order[0], rank)
+    if on_subjects.known is not None or on_objects.known is not None:
+        raise InputError("In INDSCAL, Fixed holds all components of a mode. Leave out components.")
     if on_subjects.matrix is not None and (
         (on_subjects.matrix < 0).any() or on_objects.code == FIXED
     ):

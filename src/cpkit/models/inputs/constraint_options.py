@@ -1,5 +1,6 @@
 """Constraints that carry settings of their own."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -17,9 +18,13 @@ class Fixed:
     ----------
     matrix : DataArray or array_like
         A row for each entry of the mode, matched by label, and a column for each component.
+    components : int or sequence of int, optional
+        To hold only some components, their numbers from 1, with a column of ``matrix`` for each.
+        The others are fitted, under any further constraints of the mode.
     """
 
     matrix: xr.DataArray | ArrayLike
+    components: int | Sequence[int] | None = None
 
 
 @dataclass(frozen=True, eq=False)

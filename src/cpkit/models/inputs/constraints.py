@@ -14,6 +14,7 @@ from cpkit.constraints.table import (
     FIXED,
     NONNEG,
     ORTHOGONAL,
+    PARTLY_FIXED,
     PATTERN,
     SMOOTH,
     UNCORRELATED,
@@ -21,7 +22,7 @@ from cpkit.constraints.table import (
     WORDS,
     words_of,
 )
-from cpkit.errors import InputError, unknown
+from cpkit.errors import InputError, unknown, whole_number
 from cpkit.models.inputs.alignment import given_matrix
 from cpkit.models.inputs.constraint_options import Fixed, Pattern, Smooth, Unimodal
 from cpkit.models.inputs.labels import Labels
@@ -76,7 +77,11 @@ def read_items(given: object, dim: object) -> tuple[int, dict[type, Any]]:
         if type(item) in _FLAGS:
             if type(item) in objects:
                 raise InputError(f"Mode {dim!r} has cpkit.{type(item).__name__} twice.")
-            code, objects[type(item)] = code | _FLAGS[type(item)], item
+            in_part = isinstance(item, Fixed) and item.components is not None
+            code, objects[type(item)] = (
+                code | (PARTLY_FIXED if in_part else _FLAGS[type(item)]),
+                item,
+            )
         elif isinstance(item, str):
             if item not in WORDS | CODES:
                 raise InputError(f"{unknown('constraint', item, WORDS)} Or a code of multiway.")
@@ -105,12 +110,11 @@ def read_mode(
     code, objects = read_items(given, dim)
     constraint = Constraint(code)
     if code & FIXED:
-        matrix = given_matrix(objects[Fixed].matrix, labels, mode, rank, "Fixed")
-        if not matrix.any(axis=0).all():
-            raise InputError(f"Fixed for mode {dim!r} has a column of zeros. Drop that component.")
-        constraint = Constraint(code, matrix)
+        constraint = Constraint(code, _fixed_columns(objects[Fixed], labels, mode, rank))
     if code & ORDERED:
         constraint = _along_axis(code, objects, labels, mode, rank)
+    if code & PARTLY_FIXED:
+        constraint = _with_known(constraint, objects[Fixed], labels, mode, rank)
     if code & PATTERN:
         constraint = _with_pattern(
             constraint, read_pattern(objects[Pattern], labels, mode, rank), dim
@@ -124,6 +128,29 @@ def read_mode(
             f"{', or raise df' if code & SMOOTH else ''}."
         )
     return constraint
+
+
+def _fixed_columns(fixed: Fixed, labels: Labels, mode: int, count: int) -> Array:
+    matrix = given_matrix(fixed.matrix, labels, mode, count, "Fixed")
+    if not matrix.any(axis=0).all():
+        dim = labels.dims[mode]
+        raise InputError(f"Fixed for mode {dim!r} has a column of zeros. Drop that component.")
+    return matrix
+
+
+def _with_known(
+    constraint: Constraint, fixed: Fixed, labels: Labels, mode: int, rank: int
+) -> Constraint:
+    listed = np.ravel(np.array(fixed.components, dtype=object))
+    numbers = [whole_number("A component of Fixed", number, 1) for number in listed]
+    if not numbers or len(set(numbers)) < len(numbers) or max(numbers) > rank:
+        raise InputError(
+            f"Fixed holds the components {numbers}. Give different numbers "
+            f"from 1 to the rank, {rank}."
+        )
+    known = np.full((labels.shape[mode], rank), np.nan)
+    known[:, np.array(numbers) - 1] = _fixed_columns(fixed, labels, mode, len(numbers))
+    return replace(constraint, known=known, options={**constraint.options, "fixed": numbers})
 
 
 def _positions(labels: Labels, mode: int) -> tuple[Array, NumberLine | None]:
@@ -219,7 +246,8 @@ def _with_pattern(constraint: Constraint, free: Mask, dim: object) -> Constraint
 
 def _on_parts(constraint: Constraint, dim: object) -> Constraint:
     """Loadings in clr terms sum to zero."""
-    code, matrix = constraint.code, constraint.matrix
+    code, known = constraint.code, constraint.known
+    matrix = constraint.matrix if known is None else known[:, constraint.held]
     if code & (NONNEG | PATTERN) or constraint.options.get("intercept") is False:
         raise InputError(
             f"The loadings of mode {dim!r} are log-ratios that sum to zero, so they cannot be "

@@ -13,7 +13,7 @@ from cpkit.algebra.slices import Slices
 from cpkit.algebra.weighted import Weighted
 from cpkit.array_types import Array, Integers, Mask
 from cpkit.constraints.constraint import Constraint
-from cpkit.constraints.table import FIXED, NONNEG, PATTERN
+from cpkit.constraints.table import FIXED, NONNEG, PARTLY_FIXED, PATTERN
 from cpkit.errors import FitWarning, whole_number
 from cpkit.models.cp.api import standard_form
 from cpkit.models.fitting.data import DataRequest, SearchRecord
@@ -28,6 +28,7 @@ from cpkit.models.parafac2.options import SliceData, read_options, read_slice_da
 from cpkit.models.parafac2.result import SliceModel
 from cpkit.models.parafac2.robust import RobustSlices, slice_rows
 from cpkit.models.parafac2.solvers.descent import SliceFit, SliceOptions, fit_of
+from cpkit.models.parafac2.solvers.peaks import fit_peaks
 from cpkit.models.parafac2.solvers.pooled import fit_pooled
 from cpkit.models.parafac2.solvers.search import fit_slices
 from cpkit.models.results.runaway import cp_runaways, runaway_warnings, usual_peaks
@@ -74,8 +75,9 @@ def parafac2(
     compress : int, sequence, mapping or bool, optional
         Ranks for the shared modes, on which the starts are run before they are finished.
     constraints : str or {mode: constraint or list}, optional
-        As for `parafac`. The rows' mode takes "smooth", "periodic" and "orthogonal", the last also
-        with "nonneg". The word "nonneg" alone means all other modes.
+        As for `parafac`. The rows' mode takes "nonneg" and "unimodal", which is non-negative too;
+        or "smooth", "periodic" and "orthogonal"; or "orthogonal" with "nonneg". The word "nonneg"
+        alone means all other modes.
     cross_product : array_like or Pattern, optional
         A fixed ``A_k' A_k``, or where it is zero.
     weights, uncertainties : optional
@@ -93,7 +95,8 @@ def parafac2(
 
     References
     ----------
-    Harshman (1972); Kiers, Ten Berge and Bro (1999); Helwig (2017) for the constraints.
+    Harshman (1972); Kiers, Ten Berge and Bro (1999); Helwig (2017) for the constraints; Roald et
+    al. (2022) for non-negative and unimodal profiles.
     """
     rank = whole_number("rank", rank, 1)
     sliced = read_slice_data(
@@ -123,7 +126,9 @@ def fit_and_warn(
     """Run the solver, classically or robustly, and build the best start's model."""
     data = sliced.data
     if data.robust is None:
-        runs = (fit_pooled if pooled else fit_slices)(data.x, options)
+        runs = (fit_pooled if pooled else fit_peaks if options.peaks else fit_slices)(
+            data.x, options
+        )
         model = best_model(
             runs, options, lambda run: build(sliced, fit_of(run), SearchRecord(runs, run), None)
         )
@@ -197,7 +202,9 @@ def standard_slices(
     if not (constraints[0].binds_sign or constraints[1].binds_sign):
         factors[:2] *= upward_signs(factors[0])[:, None]
     carriers = [
-        mode for mode in (0, *range(len(factors) - 1, 1, -1)) if constraints[mode].matrix is None
+        mode
+        for mode in (0, *range(len(factors) - 1, 1, -1))
+        if not constraints[mode].code & (FIXED | PARTLY_FIXED)
     ]
     if carriers and not code & FIXED:
         factors[1] *= np.sqrt(len(fit.scores))

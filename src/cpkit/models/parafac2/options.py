@@ -8,7 +8,7 @@ import numpy as np
 from cpkit.algebra.slices import Slices
 from cpkit.array_types import Array, Mask
 from cpkit.constraints.constraint import Constraint
-from cpkit.constraints.table import FIXED, NONNEG, ORTHOGONAL, PATTERN
+from cpkit.constraints.table import FIXED, NONNEG, ORTHOGONAL, PATTERN, words_of
 from cpkit.errors import InputError
 from cpkit.models.fitting.data import DataRequest, FitData, read_cells
 from cpkit.models.fitting.search import SearchRequest, filled_start, given_start, read_search
@@ -18,7 +18,7 @@ from cpkit.models.inputs.constraints import by_mode, describe, read_mode, read_p
 from cpkit.models.inputs.intake import as_numbers
 from cpkit.models.inputs.labels import Labels
 from cpkit.models.inputs.options import Robust, Unnamed
-from cpkit.models.parafac2.profiles import profile_spans, read_profile_constraint
+from cpkit.models.parafac2.profiles import peak_code, profile_spans, read_profile_constraint
 from cpkit.models.parafac2.ragged import Layout, padded_like, read_slices, stack
 from cpkit.models.parafac2.result import SliceModel
 from cpkit.models.parafac2.solvers.descent import SliceOptions
@@ -88,7 +88,7 @@ def read_options(
     data, order = sliced.data, sliced.order
     labels, asked = data.labels, by_mode(constraints, data.labels)
     if isinstance(constraints, str) and constraints == "nonneg":
-        # The profiles cannot take it, so it means the other modes.
+        # The profiles take it only by name, since it needs another method.
         del asked[order[1]]
     on_rows, items = read_profile_constraint(asked.get(order[1]), labels.dims[order[1]])
     found = [
@@ -106,11 +106,14 @@ def read_options(
     spans = profile_spans(items, sliced.layout, sliced.present, labels, rank)
     data, found[1] = replace(data, x=replace(data.x, spans=spans)), root
     if on_rows.code & NONNEG and found[0].code & ~NONNEG:
+        raise InputError("With non-negative profiles, the slices' mode takes only 'nonneg'.")
+    peaks = peak_code(words_of(on_rows.code))
+    if peaks and (cross_product is not None or data.robust is not None):
         raise InputError(
-            "With orthogonal non-negative profiles, the slices' mode takes only 'nonneg'."
+            "Non-negative profiles that overlap take neither cross_product nor robust."
         )
-    if on_rows.code & ORTHOGONAL and not found[0].code:
-        # Each orthogonal profile can turn over by itself, so its score need never be negative.
+    if on_rows.code & (ORTHOGONAL | NONNEG) and not found[0].code:
+        # An orthogonal profile can turn over by itself, and a peak stands for an amount.
         found[0] = Constraint(NONNEG)
     if all(constraint.matrix is not None for constraint in found):
         raise InputError("Every mode is fixed, so there is nothing to fit. Leave one free.")
@@ -124,7 +127,8 @@ def read_options(
         rank=rank,
         init=init,
         constraints=tuple(found),
-        nonneg_profiles=bool(on_rows.code & NONNEG),
+        nonneg_profiles=bool(on_rows.code & NONNEG) and not peaks,
+        peaks=peaks,
         **search,
     )
 

@@ -8,9 +8,9 @@ import numpy as np
 from cpkit.algebra.slices import offsets_of
 from cpkit.array_types import Array, Mask
 from cpkit.constraints.constraint import Constraint
-from cpkit.constraints.table import NONNEG, ORTHOGONAL, PERIODIC, SMOOTH, words_of
+from cpkit.constraints.table import NONNEG, ORTHOGONAL, PERIODIC, SMOOTH, UNIMODAL, words_of
 from cpkit.errors import InputError
-from cpkit.models.inputs.constraint_options import Smooth
+from cpkit.models.inputs.constraint_options import Smooth, Unimodal
 from cpkit.models.inputs.constraints import read_items, read_mode
 from cpkit.models.inputs.labels import Labels
 from cpkit.models.parafac2.ragged import Layout
@@ -19,14 +19,25 @@ from cpkit.models.parafac2.ragged import Layout
 def read_profile_constraint(given: object, dim: object) -> tuple[Constraint, list[Any]]:
     """Return the constraint, and the items that confine each slice to a subspace."""
     code, objects = read_items(given, dim)
+    if code and not code & ~(NONNEG | UNIMODAL):
+        if objects.get(Unimodal, Unimodal()).peak_range is not None:
+            raise InputError(f"The profiles of mode {dim!r} shift, so they take no peak_range.")
+        return Constraint(code | NONNEG), []
     if code & ~(ORTHOGONAL | SMOOTH | PERIODIC) and code != ORTHOGONAL | NONNEG:
         raise InputError(
             f"Mode {dim!r} cannot be {' and '.join(words_of(code))}: each slice rotates its own "
-            "profiles, which keeps only 'smooth', 'periodic' and 'orthogonal', the last also with "
-            "'nonneg'. To fix or structure their cross-products, use cross_product."
+            "profiles. They take 'nonneg' and 'unimodal'; or 'smooth', 'periodic' and "
+            "'orthogonal'; or 'orthogonal' with 'nonneg'. "
+            "To fix or structure their cross-products, use cross_product."
         )
     options = vars(objects.get(Smooth, Smooth())) if code & SMOOTH else {}
     return Constraint(code, options=options), subspace_items(words_of(code), options)
+
+
+def peak_code(words: list[str]) -> int:
+    """Return the code of profiles that are non-negative and may overlap, or else 0."""
+    is_peak = "nonneg" in words and "orthogonal" not in words
+    return (NONNEG | UNIMODAL * ("unimodal" in words)) * is_peak
 
 
 def subspace_items(words: list[str], options: Mapping[str, Any]) -> list[Any]:

@@ -26,9 +26,10 @@ from cpkit.models.inputs.labels import Labels
 from cpkit.models.inputs.matching import match_mode
 from cpkit.models.parafac2.covariates import read_covariates
 from cpkit.models.parafac2.new_slices import is_one_slice, padded_slices
-from cpkit.models.parafac2.profiles import profile_spans, subspace_items
+from cpkit.models.parafac2.profiles import peak_code, profile_spans, subspace_items
 from cpkit.models.parafac2.ragged import Layout, padded_like, stack, tensor_layout
 from cpkit.models.parafac2.solvers.descent import SliceFit
+from cpkit.models.parafac2.solvers.peaks import score_peaks
 from cpkit.models.parafac2.solvers.scores import score_slices
 from cpkit.models.results import storage
 from cpkit.models.results.components import pick_components
@@ -125,7 +126,7 @@ class SliceModel(CPModel):
         """Return a square matrix with the cross-product, and the signs of non-negative profiles."""
         cross = self._cross_product()
         lengths = np.sqrt(cross.diagonal())
-        if "nonneg" in self._words(self._row_mode):
+        if {"nonneg", "orthogonal"} <= set(self._words(self._row_mode)):
             return np.diag(lengths * np.sign(self._matrices[self._row_mode].sum(axis=0)))
         scale = np.where(lengths > 0, lengths, 1.0)
         values, axes = np.linalg.eigh(cross / scale / scale[:, None])
@@ -240,6 +241,13 @@ class SliceModel(CPModel):
 
     def _fit_slices(self, x: Slices, constraint: Constraint, signs: Array) -> SliceFit:
         model = SliceFit(self._scores, np.empty(0), self._loadings, self._root() * signs)
+        if code := peak_code(self._words(self._row_mode)):
+            # Postprocessing may have turned profiles or scores over.
+            turned = np.where(self._matrices[self._row_mode].sum(axis=0) < 0, -1.0, 1.0)
+            loadings = (self._loadings[0] * turned * signs, *self._loadings[1:])
+            return score_peaks(
+                x, model._replace(loadings=loadings, root=self._root() * turned), code
+            )
         nonneg = "nonneg" in self._words(self._row_mode)
         return score_slices(x, model, constraint, nonneg_profiles=nonneg)
 

@@ -52,7 +52,8 @@ def _fixed_factors(data: FitData[Dense], ranks: Sequence[int | None], constraint
         if constraint.code & ~(FIXED | ORTHOGONAL):
             raise InputError(
                 f"Tucker's factors are orthonormal, and mode {dim!r} can take no other constraint "
-                "than cpkit.Fixed. Use cpkit.parafac for that."
+                "than cpkit.Fixed for all components. "
+                "Use cpkit.parafac for that."
             )
         if (matrix := constraint.matrix) is not None and (
             rank is None or np.linalg.matrix_rank(matrix / column_lengths(matrix), 1e-10) < rank

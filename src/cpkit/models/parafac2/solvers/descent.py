@@ -29,9 +29,13 @@ _TWICE = np.array([2], np.int64)
 
 @dataclass(frozen=True, kw_only=True)
 class SliceOptions(CPOptions):
-    """Options with a constraint for every mode. ``nonneg_profiles`` go with a diagonal ``H``."""
+    """Options with a constraint for every mode. ``nonneg_profiles`` go with a diagonal ``H``.
+
+    ``peaks`` is the code of profiles that are non-negative and may overlap.
+    """
 
     nonneg_profiles: bool = False
+    peaks: int = 0
 
 
 class SliceFit(NamedTuple):
