@@ -143,6 +143,24 @@ $defs:
       split: {type: [string, boolean], not: {const: true}, description: "Expected random, alternating, a column, or false."}
       bootstrap: {type: integer, minimum: 0}
       jackknife: {type: boolean}
+      folds: {type: [integer, string], minimum: 2}
+      groups: {type: string}
+      concentrations: {type: string}
+      openfluor: {type: string}
+      correct:
+        type: [boolean, object]
+        additionalProperties: false
+        properties:
+          path_length: {type: number, exclusiveMinimum: 0}
+          absorbance_baseline: {type: array, minItems: 2, maxItems: 2, items: {type: number}}
+          sample_sheet: {type: string}
+          emission_correction: {type: string}
+          excitation_correction: {type: string}
+          spectral: {type: boolean}
+          blank: {type: boolean}
+          inner_filter: {type: boolean}
+          raman: {type: [boolean, number], exclusiveMinimum: 0}
+          interpolate_scatter: {type: boolean}
       options:
         type: object
         additionalProperties: false
@@ -163,7 +181,10 @@ $defs:
           kind: {enum: [p, pf2, ind, ecp, dissimilarity, similarity]}
           rotation: {enum: [varimax, promax]}
           structure: {enum: [parafac, parafac2, tucker]}
-          alpha: {type: number, minimum: 0, maximum: 1}
+          alpha:
+            if: {const: auto}
+            else: {type: [number, array], minimum: 0, maximum: 1, items: {type: number}}
+          center: {type: boolean}
           preprocess_y: {$ref: "#/$defs/solver/properties/preprocess"}
 
   simulate:
@@ -264,6 +285,7 @@ $defs:
           required: [matrix]
           properties:
             matrix: {type: array, items: {type: array, items: {type: number}}}
+            components: {$ref: "#/$defs/counts"}
         pattern:
           type: object
           additionalProperties: false
@@ -293,11 +315,17 @@ $defs:
           by: {enum: [norm, rms, sd, mad, qn]}
           to: {type: number, exclusiveMinimum: 0}
       mask_scatter:
-        type: object
+        if: {const: auto}
+        else: {type: object}
         additionalProperties: false
         properties:
-          rayleigh: {type: number, minimum: 0}
-          raman: {type: number, minimum: 0}
+          rayleigh: &width
+            if: {type: array}
+            then: {items: {type: number, minimum: 0}}
+            else: {type: number, minimum: 0}
+          raman: *width
+          rayleigh2: *width
+          raman2: *width
           second_order: {type: boolean}
           below: {enum: [keep, zero, missing]}
           emission: *mode

@@ -7,14 +7,15 @@ import numpy as np
 import xarray as xr
 
 from cpkit.analysis.description import describe, listed, slice_dim
-from cpkit.analysis.scans import masks_scatter, taken_as_scans
+from cpkit.analysis.raw import Corrected, read_data
+from cpkit.analysis.scans import masks_scatter, taken_as_scans, with_widths
 from cpkit.analysis.spec import Spec, file_settings
 from cpkit.errors import InputError, unknown
 from cpkit.io.readers.labels import folded, mode_name
 from cpkit.io.readers.request import Data
 from cpkit.io.reading import Reading, read_with_notes
 from cpkit.models.calling import FitCall
-from cpkit.models.registry import MODELS
+from cpkit.models.registry import MODELS, SOLVERS
 from cpkit.study.keywords import keywords_of
 
 _OF_SLICES = [name for name, family in MODELS.items() if family.takes_slices]
@@ -25,6 +26,7 @@ class Prepared(NamedTuple):
 
     task: FitCall
     reading: Reading
+    corrected: Corrected | None = None
 
 
 def _dims(data: Data) -> list[Hashable]:
@@ -161,14 +163,35 @@ def _read_beside(entry: Any, what: str, reading: Reading) -> xr.DataArray:
     return data
 
 
+def _usual_options(spec: Spec, corrected: Corrected | None, notes: list[str]) -> dict[str, Any]:
+    """Return the options. Raw scans get what their analysis usually needs, unless it is set."""
+    options = dict(spec.options)
+    if not isinstance(options.get("alpha", 0), int | float):
+        # Cross-validation chooses among them.
+        del options["alpha"]
+    if corrected is None:
+        return options
+    steps = options.get("preprocess", [])
+    if not corrected.settings["interpolate_scatter"] and all(
+        "mask_scatter" not in s for s in steps
+    ):
+        options["preprocess"] = [{"mask_scatter": "auto"}, *steps]
+    is_plain = spec.model in (None, "parafac") and not any("center" in step for step in steps)
+    solver = SOLVERS.get(options.get("solver", "auto"))
+    if is_plain and solver and solver.least_squares and "constraints" not in options:
+        options["constraints"] = "nonneg"
+        notes.append("The spectra and the scores are kept non-negative.")
+    return options
+
+
 def prepare(spec: Spec) -> Prepared:
     """Read the files. Ragged slices get PARAFAC2 and a tensor gets CP, unless a model is named."""
     structure = spec.options.get("structure", "parafac") if spec.model == "mcr" else spec.model
     settings = file_settings(spec.data)
     if structure not in (None, *_OF_SLICES):
         settings = {"ragged": False} | settings
-    reading = read_with_notes(**settings)
-    data = reading.data
+    reading, corrected = read_data(settings, spec.correct)
+    data, asked = reading.data, _usual_options(spec, corrected, reading.notes)
     if isinstance(data, xr.DataArray):
         # So that a result names the same entries after some are left out.
         data = data.assign_coords(
@@ -183,7 +206,7 @@ def prepare(spec: Spec) -> Prepared:
         # NetCDF lists the coordinates of a variable with spaces between them.
         spaced = [str(name) for name in data.coords if name not in data.dims and " " in str(name)]
         data = data.rename({name: name.replace(" ", "_") for name in spaced})
-    if masks_scatter(spec.options):
+    if masks_scatter(asked):
         data = taken_as_scans(data, reading.doubts)
     for name, ends in spec.select.items():
         data = _kept(data, name, _within(name, ends))
@@ -194,8 +217,9 @@ def prepare(spec: Spec) -> Prepared:
     is_tensor = isinstance(data, xr.DataArray)
     if isinstance(data, xr.DataArray):
         data = _without_empty(data, reading.doubts)
+    asked = with_widths(asked, data, reading)
     try:
-        options = keywords_of(_with_modes(spec.options, dims := _dims(data)))
+        options = keywords_of(_with_modes(asked, dims := _dims(data)))
     except InputError:
         raise
     except (TypeError, ValueError, KeyError, AttributeError) as error:
@@ -213,4 +237,4 @@ def prepare(spec: Spec) -> Prepared:
         names = [dims[sample_dim] if isinstance(sample_dim, int) else sample_dim, "response"]
         options["y"] = y.rename(dict(zip(y.dims, names, strict=False)))
     kind = spec.model or ("parafac" if is_tensor else "parafac2")
-    return Prepared(FitCall(kind, data, options), reading._replace(data=data))
+    return Prepared(FitCall(kind, data, options), reading._replace(data=data), corrected)

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import xarray as xr
 
+from cpkit.analysis import prediction
 from cpkit.analysis.data import Prepared
 from cpkit.analysis.description import describe
 from cpkit.analysis.spec import Spec
@@ -30,6 +31,11 @@ class Findings(NamedTuple):
     rank: list[str]
     outliers: list[str]
     warnings: list[str]
+    validation: xr.Dataset
+
+    @property
+    def prediction(self) -> list[str]:
+        return prediction.summary(self.validation)
 
 
 def _standing_out(model: Any) -> list[str]:
@@ -96,11 +102,12 @@ def _outliers(model: Any, jackknife: xr.Dataset | None) -> list[str]:
     return lines
 
 
-def _advice(spec: Spec, model: Any) -> list[str]:
-    masked = any("mask_scatter" in step for step in spec.options.get("preprocess", ()))
+def _advice(x: Any, model: Any) -> list[str]:
+    masked = any(step.name == "mask" for step in model.preprocessing.statistics)
     if (
         {"emission", "excitation"} <= set(model.factors)
         and not masked
+        and "Scatter was interpolated" not in getattr(x, "attrs", {}).get("corrections", "")
         and model.outlying_cells is None
         and not hasattr(model, "core")
     ):
@@ -118,16 +125,21 @@ def findings_of(
     reading, model = prepared.reading, decision.model
     reasons = [reason for reason in decision.reasons if not reason.startswith(WEAK)]
     weaknesses = [reason for reason in decision.reasons if reason not in reasons]
-    warnings = [*reading.doubts, *weaknesses, *decision.doubts, *_advice(spec, model)]
+    warnings = [*reading.doubts, *weaknesses, *decision.doubts, *_advice(reading.data, model)]
     if (done := resampled.get("bootstrap")) is not None and (
         lost := spec.bootstrap - done.attrs["n_resamples"]
     ):
         warnings.append(
             f"{lost} of the {spec.bootstrap} resamples could not be fitted, and are left out."
         )
+    validation = xr.Dataset()
+    if prepared.task.family.takes_responses:
+        validation, doubts = prediction.of_model(spec, prepared.task, model, decision.rank)
+        warnings += doubts
     return Findings(
         [*describe(reading.data), *reading.notes],
         [f"{summary.heading(model)}.", *reasons],
         _outliers(model, resampled.get("jackknife")),
         warnings,
+        validation,
     )

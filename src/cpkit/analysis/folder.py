@@ -1,19 +1,27 @@
 """Writing an analysis's folder."""
 
+import contextlib
 import shutil
 import tempfile
-from collections.abc import Mapping
+import warnings
+from collections.abc import Iterator, Mapping
 from pathlib import Path
+from typing import Any
 
 import xarray as xr
 
 from cpkit.analysis import results
+from cpkit.analysis.calibration import calibrated, write_calibration
+from cpkit.analysis.correction import write_correction
 from cpkit.analysis.data import Prepared
 from cpkit.analysis.findings import Findings, findings_of
 from cpkit.analysis.page import page_of
+from cpkit.analysis.prediction import predictions_table
 from cpkit.analysis.spec import ALWAYS, SOMETIMES, Spec
 from cpkit.analysis.steps import Decision
 from cpkit.errors import InputError
+from cpkit.fluorescence.amounts import intensities
+from cpkit.fluorescence.openfluor import match_openfluor
 from cpkit.io.atomic import PathLike, write_bytes
 from cpkit.io.spreadsheets import write_safe_csv, write_workbook
 from cpkit.validate import fluorescence
@@ -30,7 +38,9 @@ def check_free(folder: Path, *, overwrite: bool) -> None:
         )
 
 
-def _write_tables(folder: Path, decision: Decision, resampled: Mapping[str, xr.Dataset]) -> None:
+def _write_tables(
+    folder: Path, decision: Decision, resampled: Mapping[str, xr.Dataset], validation: xr.Dataset
+) -> None:
     model, jackknife = decision.model, resampled.get("jackknife")
     factors = results.factor_tables(model)
     outliers = results.outlier_table(
@@ -45,11 +55,13 @@ def _write_tables(folder: Path, decision: Decision, resampled: Mapping[str, xr.D
     if hasattr(model, "core"):
         tables["core"] = model.core.reset_coords(drop=True).to_dataframe("core").reset_index()
     if hasattr(model, "predict"):
-        tables["predictions"] = results.prediction_table(model.predict())
+        tables["predictions"] = predictions_table(model, validation)
     if "bootstrap" in resampled:
         tables["intervals"] = results.interval_table(resampled["bootstrap"])
     if not fluorescence.obstacle(model):
         tables["fmax"] = results.by_component(fluorescence.fmax(model))
+        if fluorescence.scales_samples(model):
+            tables["scores"] = results.by_component(intensities(model)["scores"])
         if all(model.factors[dim][dim].dtype.kind in "fiu" for dim in ("emission", "excitation")):
             fluorescence.export_openfluor(model, folder / "openfluor.txt")
     for name, table in tables.items():
@@ -59,24 +71,13 @@ def _write_tables(folder: Path, decision: Decision, resampled: Mapping[str, xr.D
     write_workbook([("outliers", outliers)], folder / "outliers.xlsx")
 
 
-def write_folder(
-    folder: PathLike,
-    spec: Spec,
-    prepared: Prepared,
-    decision: Decision,
-    resampled: Mapping[str, xr.Dataset],
-) -> Findings:
-    """Write all files aside, and only then put them in the place of any earlier results."""
-    target, findings = Path(folder), findings_of(spec, prepared, decision, resampled)
-    target.mkdir(parents=True, exist_ok=True)
+@contextlib.contextmanager
+def replacing(folder: PathLike) -> Iterator[Path]:
+    """Let all files be written aside, and only then put them in the place of earlier results."""
+    (target := Path(folder)).mkdir(parents=True, exist_ok=True)
     aside = Path(tempfile.mkdtemp(prefix=".cpkit-", dir=target))
     try:
-        decision.model.save(aside / "model.nc")
-        _write_tables(aside, decision, resampled)
-        files = sorted(path.name for path in aside.iterdir())
-        write_bytes(
-            aside / "report.html", page_of(spec, prepared, decision, resampled, findings, files)
-        )
+        yield aside
         for name in (*ALWAYS, *SOMETIMES):
             if (aside / name).exists():
                 (aside / name).replace(target / name)
@@ -84,4 +85,39 @@ def write_folder(
                 (target / name).unlink(missing_ok=True)
     finally:
         shutil.rmtree(aside)
+
+
+def _write_extras(folder: Path, spec: Spec, prepared: Prepared, model: Any) -> list[str]:
+    """Write what concerns the corrections, a calibration and OpenFluor. Return their warnings."""
+    task, reading, doubts = prepared.task, prepared.reading, list[str]()
+    if prepared.corrected is not None:
+        write_correction(folder, "correction.html", prepared.corrected, reading)
+    if spec.concentrations is not None:
+        result = calibrated(task.x, spec.concentrations, task.options, spec.drop)
+        write_calibration(folder, "calibration.html", result, reading)
+        doubts += result.doubts
+    if spec.openfluor is not None:
+        with warnings.catch_warnings(record=True, action="always") as raised:
+            write_safe_csv(match_openfluor(model, spec.openfluor), folder / "openfluor_matches.csv")
+        doubts += [str(doubt.message) for doubt in raised]
+    return doubts
+
+
+def write_folder(
+    folder: PathLike,
+    spec: Spec,
+    prepared: Prepared,
+    decision: Decision,
+    resampled: Mapping[str, xr.Dataset],
+) -> Findings:
+    """Write an analysis's files."""
+    findings = findings_of(spec, prepared, decision, resampled)
+    with replacing(folder) as aside:
+        decision.model.save(aside / "model.nc")
+        _write_tables(aside, decision, resampled, findings.validation)
+        findings.warnings.extend(_write_extras(aside, spec, prepared, decision.model))
+        files = sorted(path.name for path in aside.iterdir())
+        write_bytes(
+            aside / "report.html", page_of(spec, prepared, decision, resampled, findings, files)
+        )
     return findings

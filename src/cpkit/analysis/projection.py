@@ -9,11 +9,17 @@ import pandas as pd
 import xarray as xr
 
 from cpkit.analysis import results
+from cpkit.analysis.calibration import concentration_table
+from cpkit.analysis.raw import read_data
 from cpkit.analysis.scans import taken_as_scans
+from cpkit.errors import InputError
+from cpkit.fluorescence.amounts import in_own_units
 from cpkit.io.atomic import PathLike
 from cpkit.io.readers.fluorescence import could_be_scans
 from cpkit.io.reading import read_with_notes
+from cpkit.models.calibration.result import Calibration
 from cpkit.models.loading import load
+from cpkit.models.results.model import data_attributes
 from cpkit.validate import fluorescence
 
 
@@ -38,17 +44,35 @@ def _like_model(x: xr.DataArray, model: Any, path: Any) -> xr.DataArray:
 
 
 def projected(
-    model_path: PathLike, reading: Mapping[str, Any], weighting: Mapping[str, str]
+    model_path: PathLike,
+    reading: Mapping[str, Any],
+    weighting: Mapping[str, str],
+    correct: Any = None,
 ) -> tuple[pd.DataFrame, list[str]]:
     """Return a row for each new sample, and what to check about the reading."""
     given = Path(model_path).expanduser()
-    model: Any = load(given / "model.nc" if given.is_dir() else given)
-    form: dict[str, Any] = {} if model.row_dim is not None else {"ragged": False}
-    new, _, doubts = read_with_notes(**form | dict(reading))
+    stored = (
+        [given / name for name in ("model.nc", "calibration.nc")] if given.is_dir() else [given]
+    )
+    model: Any = load(next(filter(Path.exists, stored), stored[0]))
+    form: dict[str, Any] = {} if getattr(model, "row_dim", None) is not None else {"ragged": False}
+    (new, _, doubts), _ = read_data(form | dict(reading), correct)
     if isinstance(new, xr.DataArray):
         axes = {"emission", "excitation"}
         if axes <= set(model.factors) and not axes <= set(new.dims) and could_be_scans(new):
             new = taken_as_scans(new, doubts)
+    fitted_to = model.settings if isinstance(model, Calibration) else data_attributes(model)
+    if ("corrections" in fitted_to) != ("corrections" in getattr(new, "attrs", {})):
+        doubts.append(
+            "cpkit has corrected only one of the fitted and the new scans. Check that both had "
+            "the same corrections."
+        )
+    if isinstance(model, Calibration):
+        if weighting:
+            raise InputError("A calibration takes no weights or uncertainties.")
+        if isinstance(new, xr.DataArray) and new.ndim == len(model.factors):
+            new = new.expand_dims(sample=[Path(np.ravel(reading["path"])[0]).stem])
+        return concentration_table(model.predict(new)), doubts
     if isinstance(new, xr.DataArray):
         new = _like_model(new, model, reading["path"])
         if (rows := model.row_dim) is not None and (dim := model.sample_dim) in new.dims:
@@ -61,8 +85,8 @@ def projected(
         doubts.extend(more)
     outcome = model.project(new, **cells)
     parts = [results.outlier_table(outcome)]
-    if not fluorescence.obstacle(model) and not fluorescence.scales_samples(model):
-        heights = fluorescence.fmax(model, outcome["scores"]).values
+    if not fluorescence.obstacle(model):
+        heights = in_own_units(model, outcome["scores"], new)["fmax"].values
         parts.append(
             pd.DataFrame(heights, columns=[f"fmax_{n + 1}" for n in range(heights.shape[1])])
         )

@@ -6,6 +6,7 @@ from typing import Any
 import xarray as xr
 
 from cpkit.errors import InputError
+from cpkit.fluorescence.scatter import widths_with_doubts
 from cpkit.io.readers.fluorescence import (
     could_be_scans,
     is_numbered,
@@ -14,6 +15,8 @@ from cpkit.io.readers.fluorescence import (
     samples_first,
 )
 from cpkit.io.readers.request import Data, Request, setting
+from cpkit.io.reading import Reading
+from cpkit.preprocess.scatter import band_widths, describe
 
 _AXES = ("emission", "excitation")
 
@@ -23,10 +26,22 @@ def masks_scatter(options: Mapping[str, Any]) -> bool:
     steps = options.get("preprocess")
     return isinstance(steps, list) and any(
         isinstance(step, dict)
-        and isinstance(step.get("mask_scatter"), dict)
+        and isinstance(step.get("mask_scatter"), dict | str)
         and not set(_AXES) & set(step["mask_scatter"])
         for step in steps
     )
+
+
+def with_widths(options: dict[str, Any], data: Data, reading: Reading) -> dict[str, Any]:
+    """Return the options with the widths of scatter that are to be estimated from the data."""
+    steps, auto = options.get("preprocess"), {"mask_scatter": "auto"}
+    if not isinstance(steps, list) or auto not in steps:
+        return options
+    widths, doubts = widths_with_doubts(data)  # type: ignore[arg-type]
+    reading.doubts.extend(doubts)
+    reading.notes.append(f"Scatter is masked as widely as the scans show it: {describe(widths)}.")
+    found = {"mask_scatter": band_widths(widths)}
+    return options | {"preprocess": [found if step == auto else step for step in steps]}
 
 
 def taken_as_scans(data: Data, doubts: list[str]) -> Data:

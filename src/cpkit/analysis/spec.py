@@ -3,12 +3,17 @@
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from pathlib import Path, PurePosixPath
 from typing import Any
 
 from cpkit.errors import InputError
+from cpkit.fluorescence.names import says_raw
+from cpkit.io.readers.listing import project_files
 from cpkit.models.registry import MODELS
 
 _HIGHEST_SCANNED = 50
+OF_CORRECTION = ("corrected.nc", "indices.csv", "pairing.csv")
+OF_CALIBRATION = ("calibration.nc", "figures_of_merit.csv", "concentrations.csv")
 # The files that every analysis writes, and those that only some do.
 ALWAYS = (
     "report.html",
@@ -25,12 +30,32 @@ SOMETIMES = (
     "fmax.csv",
     "openfluor.txt",
     "predictions.csv",
+    "scores.csv",
+    "openfluor_matches.csv",
+    *OF_CORRECTION,
+    "correction.html",
+    *OF_CALIBRATION,
+    "calibration.html",
 )
+# The keys of ``correct`` that say how the project is read.
+OF_PROJECT = ("sample_sheet", "emission_correction", "excitation_correction")
 
 
 def file_settings(entry: Any) -> dict[str, Any]:
     """Return the arguments of `cpkit.read`, from a path or from a mapping that has one."""
     return dict(entry) if isinstance(entry, Mapping) else {"path": str(entry)}
+
+
+def raw_folder(path: Any, correct: Any) -> Path | None:
+    """Return the folder to correct. Unless ``correct`` says, the names of its files decide."""
+    if correct is False:
+        return None
+    if not isinstance(path, str) or not (folder := Path(path).expanduser()).is_dir():
+        if correct is not None:
+            raise InputError(f"Corrections need the folder of a raw project, and not {path}.")
+        return None
+    own = (PurePosixPath(p.relative_to(folder).as_posix()) for p in project_files(folder)[0])
+    return folder if correct is not None or any(map(says_raw, own)) else None
 
 
 @dataclass(frozen=True)
@@ -49,6 +74,11 @@ class Spec:
     split: Any = "random"
     bootstrap: int = 0
     jackknife: bool = False
+    correct: Any = None
+    openfluor: str | None = None
+    concentrations: str | None = None
+    folds: Any = 10
+    groups: str | None = None
 
     def __post_init__(self) -> None:
         self.candidates  # noqa: B018 - checks the rank before any file is read.
@@ -61,7 +91,9 @@ class Spec:
             )
         predicts = self.model in MODELS and MODELS[self.model].takes_responses
         if predicts != (self.responses is not None):
-            raise InputError("The model mcr needs responses, and no other model takes them.")
+            raise InputError("The models mcr and npls need responses, and no other takes them.")
+        if not predicts and (self.folds != 10 or self.groups is not None):
+            raise InputError("folds and groups are for the models mcr and npls.")
         if predicts and (self.bootstrap or self.jackknife):
             raise InputError(
                 f"{self.model} has no bootstrap or jackknife. Project samples that were kept aside."
@@ -114,5 +146,11 @@ class Spec:
 
     @property
     def files(self) -> list[dict[str, Any]]:
-        entries = (self.data, self.responses, self.weights, self.uncertainties)
+        entries = [self.data, self.responses, self.weights, self.uncertainties]
+        entries += [self.openfluor, self.concentrations]
+        if (folder := raw_folder(file_settings(self.data)["path"], self.correct)) is not None:
+            entries[0] = {"path": list(map(str, project_files(folder)[0]))}
+            entries += (
+                map(self.correct.get, OF_PROJECT) if isinstance(self.correct, Mapping) else []
+            )
         return [file_settings(entry) for entry in entries if entry is not None]

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from cpkit.analysis import prediction
 from cpkit.analysis.spec import Spec
 from cpkit.array_types import Array
 from cpkit.errors import InputError
@@ -75,18 +76,40 @@ def _as_given(evidence: Evidence) -> Decision:
     return Decision(rank, evidence.model, reasons, evidence.doubts)
 
 
+def _by_prediction(spec: Spec, task: FitCall, gathered: Sequence[Evidence]) -> Decision:
+    """Choose a regression's rank and alpha by cross-validation."""
+    fitted = [evidence for evidence in gathered if not evidence.refusal]
+    if not fitted:
+        raise InputError(gathered[0].refusal)
+    ranks = [evidence.rank for evidence in fitted]
+    table = prediction.validated(spec, task, ranks, spec.options.get("alpha")).table
+    chosen = fitted[table.get_index("rank").get_loc(table["best_rank"].item())]
+    model, doubts, reasons = chosen.model, chosen.doubts, []
+    if len(ranks) > 1:
+        reasons.append(
+            f"Rank {chosen.rank} is the lowest whose cross-validated error is within one standard "
+            "error of the least."
+        )
+    if "alpha" in table.dims:
+        options = dict(task.options) | {"alpha": (alpha := table["best_alpha"].item())}
+        model, doubts = FitCall(task.kind, task.x, options).fit_noting(chosen.rank)
+        reasons.append(f"An alpha of {alpha:g} predicts best.")
+    errors = prediction.by_rank(table) if len(ranks) > 1 else xr.Dataset()
+    return Decision(chosen.rank, model, reasons, doubts, not table["has_skill"], errors)
+
+
 def decide(spec: Spec, task: FitCall, gathered: Sequence[Evidence]) -> Decision:
     """Choose among the candidates, or by the hull, which has none beforehand."""
     if spec.by_hull:
         with warnings.catch_warnings(record=True, action="always") as raised:
             choice = tucker_hull(task.x, max(spec.candidates.values()), **task.options)
         doubts = [str(doubt.message) for doubt in raised]
+    elif task.family.takes_responses and (
+        len(gathered) > 1 or ("alpha" in spec.options) != ("alpha" in task.options)
+    ):
+        return _by_prediction(spec, task, gathered)
     elif len(gathered) == 1:
         return _as_given(gathered[0])
-    elif spec.is_tucker:
-        raise InputError(
-            "A scan of mcr needs the structure parafac or parafac2. Give Tucker's ranks."
-        )
     else:
         choice = choose(task, gathered)
         doubts = next(evidence.doubts for evidence in gathered if evidence.rank == choice.rank)

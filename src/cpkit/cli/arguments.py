@@ -4,6 +4,7 @@ import argparse
 import csv
 from typing import Any, NoReturn
 
+from cpkit.cli.correcting import add_correcting
 from cpkit.constraints.table import WORDS
 from cpkit.errors import InputError
 from cpkit.models.registry import MODELS, SOLVERS
@@ -14,6 +15,8 @@ _EXAMPLES = {
   cpkit inspect scans/
   cpkit fit scans/ --rank 1-6 --mask-scatter --nonneg --robust -o rivers
   cpkit project rivers new_scans/
+  cpkit correct raw_project/ --path-length 1 -o corrected
+  cpkit calibrate scans/ --concentrations standards.csv --mask-scatter -o amounts
   cpkit init my_workflow""",
     "inspect": """\
   cpkit inspect survey.xlsx
@@ -21,11 +24,19 @@ _EXAMPLES = {
   cpkit inspect aqualog.nc --variable measurement_type_1/S1Sample""",
     "fit": """\
   cpkit fit scans/ --rank 4 --mask-scatter --nonneg --bootstrap 200 -o rivers
+  cpkit fit raw_project/ --path-length 1 --normalize -o lakes
+  cpkit fit spectra/ --model npls --responses fat.csv --groups batch -o fat
   cpkit fit survey.csv --rank 1-6 --center person --scale item --robust -o survey
   cpkit fit survey.csv --model tucker --rank 3,3,2 -o survey_tucker
   cpkit fit batches.csv --model parafac2 --rank 3 --constraint batch=nonneg -o batches
   cpkit fit spectra/ --model mcr --responses fat.csv --center 0 --center-responses --rank 3 -o fat
   cpkit fit scans/ --rank 3 --option 'constraints={emission: {smooth: {df: 12}}}' -o smooth""",
+    "correct": """\
+  cpkit correct raw_project/ --path-length 5 --absorbance-baseline 680-700 -o corrected
+  cpkit correct aqualog/ --path-length 1 --sample-sheet log.xlsx --convention eemr -o corrected""",
+    "calibrate": """\
+  cpkit calibrate scans/ --concentrations standards.csv --mask-scatter -o amounts
+  cpkit project amounts new_scans/""",
     "project": """\
   cpkit project rivers new_scans/
   cpkit project rivers/model.nc new.csv -o scores.xlsx""",
@@ -48,6 +59,9 @@ class _Step(argparse.Action):
         namespace.steps = [*(namespace.steps or []), (str(flag)[2:].replace("-", "_"), values)]
 
 
+_STEP: dict[str, Any] = {"action": _Step, "dest": "steps"}
+
+
 def _commas(text: str) -> list[str]:
     """Split at commas, but not inside double quotes."""
     return [word.strip() for word in next(csv.reader([text], skipinitialspace=True))]
@@ -55,6 +69,14 @@ def _commas(text: str) -> list[str]:
 
 def _wavelengths(text: str) -> list[float]:
     return [float(word) for word in text.replace("-", ",").split(",")]
+
+
+def _alpha(text: str) -> float | str:
+    return text if text == "auto" else float(text)
+
+
+def _folds(text: str) -> int | str:
+    return int(text) if text.isdecimal() else text
 
 
 def _lines(text: str) -> list[int]:
@@ -122,15 +144,7 @@ def _add_reading(parser: argparse.ArgumentParser) -> None:
     add("--max-bytes", type=float, metavar="N", help="the most that a file may unpack to (5e8)")
 
 
-def _add_fitting(parser: argparse.ArgumentParser) -> None:
-    add = parser.add_argument
-    add("-o", "--output", required=True, metavar="DIR", help="the folder for the results")
-    add("--rank", default="1-6", help="4; a range to scan, by default 1-6; or 3,3,2 for Tucker")
-    add("--model", choices=MODELS, help="by default parafac, or parafac2 for ragged slices")
-    add("--overwrite", action="store_true", help="replace earlier results in the folder")
-    add = parser.add_argument_group(
-        "choosing and preprocessing (steps run in the order typed)"
-    ).add_argument
+def _add_choosing(add: Any) -> None:
     add(
         "--select",
         action="append",
@@ -139,29 +153,68 @@ def _add_fitting(parser: argparse.ArgumentParser) -> None:
         help="keep a range of numeric labels",
     )
     add("--drop", action="append", default=[], metavar="MODE=A,B", help="leave out these labels")
-    step: dict[str, Any] = {"action": _Step, "dest": "steps"}
     add(
         "--mask-scatter",
         nargs="?",
         metavar="RAYLEIGH,RAMAN",
-        help="mask scatter, by default 15 and 10 nm on each side",
-        **step,
+        help="mask scatter, by default 15 and 10 nm on each side; auto estimates the widths",
+        **_STEP,
+    )
+
+
+def _add_output(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("-o", "--output", required=True, metavar="DIR", help="the folder for the results")
+    add("--overwrite", action="store_true", help="replace earlier results in the folder")
+
+
+def _add_calibrating(parser: argparse.ArgumentParser) -> None:
+    _add_output(parser)
+    add = parser.add_argument
+    add(
+        "--concentrations",
+        required=True,
+        metavar="FILE",
+        help="a row for each standard and a column for each analyte; other samples are unknowns",
+    )
+    add("--rank", type=int, help="of the standards; by default one for each analyte and background")
+    add("--nonneg", action="store_true", help="keep the standards' loadings at zero or more")
+    add("--seed", type=int, default=0, help="of the starts (0)")
+    _add_choosing(add)
+
+
+def _add_fitting(parser: argparse.ArgumentParser) -> None:
+    _add_output(parser)
+    add = parser.add_argument
+    add("--rank", default="1-6", help="4; a range to scan, by default 1-6; or 3,3,2 for Tucker")
+    add("--model", choices=MODELS, help="by default parafac, or parafac2 for ragged slices")
+    add("--openfluor", metavar="DIR", help="a folder of OpenFluor's models to match against")
+    add = parser.add_argument_group(
+        "choosing and preprocessing (steps run in the order typed)"
+    ).add_argument
+    _add_choosing(add)
+    add(
+        "--normalize",
+        "--normalise",
+        nargs=0,
+        help="give each sample the same size; scores.csv and fmax.csv have that undone",
+        **_STEP,
     )
     add(
         "--center",
         "--centre",
         metavar="MODE[:BY]",
         help="centre across a mode, by mean or median",
-        **step,
+        **_STEP,
     )
     add(
         "--scale",
         metavar="MODE[:BY]",
         help="scale within a mode, by norm, rms, sd, mad or qn",
-        **step,
+        **_STEP,
     )
-    add("--ilr", metavar="MODE", help="take isometric log-ratios of compositions", **step)
-    add("--clr", metavar="MODE", help="take centred log-ratios", **step)
+    add("--ilr", metavar="MODE", help="take isometric log-ratios of compositions", **_STEP)
+    add("--clr", metavar="MODE", help="take centred log-ratios", **_STEP)
     add = parser.add_argument_group("the model").add_argument
     add("--nonneg", action="store_true", help="keep all loadings at zero or more")
     add(
@@ -185,10 +238,10 @@ def _add_fitting(parser: argparse.ArgumentParser) -> None:
     add("--uncertainties", metavar="FILE", help="standard deviations of the cells")
     add("--kind", help="of sca: p, pf2, ind or ecp; of indscal: dissimilarity or similarity")
     add("--rotation", choices=("varimax", "promax"), help="of sca")
-    add("--responses", metavar="FILE", help="of mcr: a table with a row for each sample")
+    add("--responses", metavar="FILE", help="of npls and mcr: a table with a row for each sample")
     add("--center-responses", action="store_true", help="of mcr")
     add("--structure", choices=("parafac", "parafac2", "tucker"), help="of mcr")
-    add("--alpha", type=float, help="of mcr: from 0, which fits only the responses, to 1")
+    add("--alpha", type=_alpha, help="of mcr: from 0, which fits only the responses, to 1; or auto")
     add = parser.add_argument_group("the solver").add_argument
     add("--solver", choices=SOLVERS, help="by default auto")
     add("--init", choices=("svd", "random"), help="the first start")
@@ -217,6 +270,12 @@ def _add_fitting(parser: argparse.ArgumentParser) -> None:
         metavar="N",
         help="resamples for intervals of the loadings",
     )
+    add(
+        "--folds",
+        type=_folds,
+        help="of a regression: a number (10), or a column that has each fold",
+    )
+    add("--groups", metavar="COLUMN", help="of a regression: samples that stay in one fold")
     add("--jackknife", action="store_true", help="measure each sample's influence")
 
 
@@ -244,9 +303,16 @@ def build_parser() -> argparse.ArgumentParser:
     _add_reading(command("inspect", "show how a file is read"))
     _add_fitting(fit := command("fit", "fit and check a model, and write a report"))
     _add_reading(fit)
+    _add_output(correct := command("correct", "correct a folder of raw fluorescence scans"))
+    correct.add_argument(
+        "--convention", choices=("current", "eemr"), default="current", help="of the indices"
+    )
+    _add_reading(correct)
+    _add_calibrating(calibrate := command("calibrate", "find concentrations from standards"))
+    _add_reading(calibrate)
     project = command("project", "score new samples by a fitted model")
     project.add_argument(
-        "model", metavar="MODEL", help="a model's file, or the folder that fit wrote"
+        "model", metavar="MODEL", help="a model's file, or the folder of fit or calibrate"
     )
     project.add_argument(
         "-o", "--output", metavar="FILE", help=".csv or .xlsx; by default CSV is printed"
@@ -259,6 +325,8 @@ def build_parser() -> argparse.ArgumentParser:
             help="of the new cells, if those of the fit differed by sample",
         )
     _add_reading(project)
+    for reader in (fit, correct, calibrate, project):
+        add_correcting(reader, optional=reader is not correct)
     compiler = command("compile", "compile all of cpkit now, for an image or a shared install")
     compiler.add_argument("--cache", action="store_true", help="leave the package as it is")
     init = command("init", "copy the workflow and the examples into a folder")

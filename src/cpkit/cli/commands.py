@@ -1,4 +1,4 @@
-"""``cpkit inspect``, ``fit`` and ``project``. Each imports what it needs only when it runs."""
+"""The commands that read data. Each imports what it needs only when it runs."""
 
 import sys
 import warnings
@@ -7,7 +7,8 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
-from cpkit.cli.settings import in_flags, reading_of, spec_of
+from cpkit.cli.correcting import correcting_of
+from cpkit.cli.settings import calibration_of, in_flags, reading_of, spec_of
 from cpkit.errors import InputError
 
 _RESAMPLES_A_TICK = 10
@@ -49,22 +50,63 @@ def inspect(flags: Namespace) -> None:
     _warn(doubts)
 
 
-def fit(flags: Namespace) -> None:
-    """Run an analysis, and print its findings."""
-    spec, folder = spec_of(flags), Path(flags.output).expanduser()
-    from tqdm import tqdm
+def _folder_of(flags: Namespace) -> Path:
+    from cpkit.analysis.folder import check_free
 
-    from cpkit.analysis import steps
-    from cpkit.analysis.data import prepare
-    from cpkit.analysis.folder import check_free, write_folder
-    from cpkit.models.refitting import Refitter
-
-    check_free(folder, overwrite=flags.overwrite)
+    check_free(folder := Path(flags.output).expanduser(), overwrite=flags.overwrite)
     if any(folder.resolve() == Path(name).expanduser().resolve() for name in flags.files):
         raise InputError(
             f"{folder} holds the data, and results there would be read as samples. Name "
             "another folder."
         )
+    return folder
+
+
+def correct(flags: Namespace) -> None:
+    """Correct a raw project, and write it with its indices and a page to check it on."""
+    from cpkit.analysis.correction import write_correction
+    from cpkit.analysis.description import describe
+    from cpkit.analysis.folder import replacing
+    from cpkit.analysis.raw import read_data
+
+    folder = _folder_of(flags)
+    reading, corrected = read_data(reading_of(flags), correcting_of(flags))
+    assert corrected is not None
+    with replacing(folder) as aside:
+        doubts = write_correction(aside, "report.html", corrected, reading, flags.convention)
+    _say([describe(reading.data)[0], *reading.notes[1:]])
+    _warn(doubts)
+    print(f"Report: {folder / 'report.html'}")
+
+
+def calibrate(flags: Namespace) -> None:
+    """Calibrate on the standards, and print the concentrations in all other samples."""
+    from cpkit.analysis.calibration import calibrated, summary, write_calibration
+    from cpkit.analysis.data import prepare
+    from cpkit.analysis.folder import replacing
+
+    spec, folder = calibration_of(flags), _folder_of(flags)
+    task, reading, _ = prepare(spec)
+    result = calibrated(
+        task.x, flags.concentrations, {**task.options, "rank": flags.rank}, spec.drop
+    )
+    with replacing(folder) as aside:
+        write_calibration(aside, "report.html", result, reading)
+    for lines in summary(result):
+        _say(lines)
+    _warn([*reading.doubts, *result.doubts])
+    print(f"Report: {folder / 'report.html'}")
+
+
+def fit(flags: Namespace) -> None:
+    """Run an analysis, and print its findings."""
+    spec, folder = spec_of(flags), _folder_of(flags)
+    from tqdm import tqdm
+
+    from cpkit.analysis import steps
+    from cpkit.analysis.data import prepare
+    from cpkit.analysis.folder import write_folder
+    from cpkit.models.refitting import Refitter
 
     def bar(items: Any, title: str) -> Any:
         return tqdm(items, title, leave=False, disable=None)
@@ -89,7 +131,9 @@ def fit(flags: Namespace) -> None:
         ]
         resampled[method] = steps.summarized(subject, method, draws)
     findings = write_folder(folder, spec, prepared, decision, resampled)
-    for lines in (findings.data[:1], findings.rank, findings.outliers):
+    for lines in filter(
+        None, (findings.prediction[:1], findings.data[:1], findings.rank, findings.outliers)
+    ):
         _say(lines)
     _warn(findings.warnings)
     print(f"Report: {folder / 'report.html'}")
@@ -109,7 +153,7 @@ def project(flags: Namespace) -> None:
         name: path for name in ("weights", "uncertainties") if (path := getattr(flags, name))
     }
     with warnings.catch_warnings(record=True, action="always") as raised:
-        table, doubts = projected(flags.model, reading_of(flags), weighting)
+        table, doubts = projected(flags.model, reading_of(flags), weighting, correcting_of(flags))
     if not output:
         print(safe_csv(table), end="")
     elif output.suffix.lower() == ".csv":

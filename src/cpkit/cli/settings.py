@@ -9,6 +9,7 @@ from typing import Any
 import yaml
 
 from cpkit.analysis.spec import Spec
+from cpkit.cli.correcting import OPTIONS, correcting_of
 from cpkit.errors import InputError
 from cpkit.study.config import typed
 
@@ -31,7 +32,7 @@ _CURES = {
 }
 _QUOTED = "|".join(rf"{mark}(?:[^{mark}\\]|\\.)*{mark}" for mark in "'\"")
 _OPTION = re.compile(
-    rf"(?<![\w'\"/\\.-])({'|'.join(_OF_READING + _OF_FITTING)})="
+    rf"(?<![\w'\"/\\.-])({'|'.join(_OF_READING + _OF_FITTING + OPTIONS + ('correct',))})="
     rf"(\[(?:{_QUOTED}|[^\]'\"])*\]|\((?:{_QUOTED}|[^)'\"])*\)|{_QUOTED}|True|False|-?\d+(?:\.\d+)?(?:e-?\d+)?)?"
 )
 
@@ -90,7 +91,11 @@ def _numbers(text: str, separator: str, counts: tuple[int, ...], form: str) -> l
     raise InputError(f"Expected {form}, not {text!r}.")
 
 
-def _step(name: str, text: str | None) -> dict[str, Any]:
+def _step(name: str, text: str | None, samples: str | None = None) -> dict[str, Any]:
+    if name in ("normalize", "normalise"):
+        return {"scale": {"mode": samples or 0}}
+    if name == "mask_scatter" and text == "auto":
+        return {name: text}
     if name == "mask_scatter":
         widths = (
             []
@@ -120,7 +125,7 @@ def _options(flags: Namespace) -> dict[str, Any]:
     if constraints := _constraints(flags):
         options["constraints"] = constraints
     if flags.steps:
-        options["preprocess"] = [_step(*step) for step in flags.steps]
+        options["preprocess"] = [_step(name, text, flags.sample_mode) for name, text in flags.steps]
     if flags.center_responses:
         options["preprocess_y"] = [{"center": {"mode": 0}}]
     for text in flags.option:
@@ -134,23 +139,36 @@ def _options(flags: Namespace) -> dict[str, Any]:
     return options
 
 
-def spec_of(flags: Namespace) -> Spec:
-    """Return the analysis that the flags of ``cpkit fit`` ask for."""
+def _data_of(flags: Namespace) -> dict[str, Any]:
+    """Return the keys of an analysis that say which data it is about."""
     ranges = (_pair(text, "--select", "emission=300:500") for text in flags.select)
     drop: dict[str, list[str]] = {}
     for text in flags.drop:
         mode, labels = _pair(text, "--drop", "sample=a,b")
         drop.setdefault(mode, []).extend(label.strip() for label in labels.split(","))
+    select = {mode: _numbers(ends, ":", (2,), "a range such as 300:500") for mode, ends in ranges}
+    return {
+        "data": reading_of(flags),
+        "correct": correcting_of(flags),
+        "select": select,
+        "drop": drop,
+    }
+
+
+def spec_of(flags: Namespace) -> Spec:
+    """Return the analysis that the flags of ``cpkit fit`` ask for."""
+    names = ("rank", "model", "responses", "weights", "uncertainties", "bootstrap", "jackknife")
     return Spec(
-        data=reading_of(flags),
         options=_options(flags),
-        select={
-            mode: _numbers(ends, ":", (2,), "a range such as 300:500") for mode, ends in ranges
-        },
-        drop=drop,
         split=flags.split != "none" and flags.split,
-        **_given(
-            flags,
-            ("rank", "model", "responses", "weights", "uncertainties", "bootstrap", "jackknife"),
-        ),
+        **_data_of(flags),
+        **_given(flags, (*names, "openfluor", "folds", "groups")),
+    )
+
+
+def calibration_of(flags: Namespace) -> Spec:
+    """Return the data and the options that the flags of ``cpkit calibrate`` ask for."""
+    options = {"seed": flags.seed, "preprocess": [_step(*step) for step in flags.steps or ()]}
+    return Spec(
+        options=options | ({"constraints": "nonneg"} if flags.nonneg else {}), **_data_of(flags)
     )

@@ -21,6 +21,8 @@ def _built(entry: Any) -> Any:
         return [_built(item) for item in entry]
     if isinstance(entry, dict):
         ((name, arguments),) = entry.items()
+        if arguments == "auto":
+            raise InputError("Only an analysis estimates the widths of scatter. Give them.")
         return _CLASSES[name](**arguments)
     return entry
 

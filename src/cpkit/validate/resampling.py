@@ -96,6 +96,12 @@ def congruences_of_halves(
         yield table
 
 
+def spectra_of_halves(refitter: Refitter, split: Any) -> list[Loadings]:
+    """Return the unit loadings of the first split's two halves, in the model's order and signs."""
+    first = next(_halves(refitter, split, 1))
+    return [refitter.aligned(refitter.refit(refitter.rows[half])) for half in (first, ~first)]
+
+
 def compare_halves(refitter: Refitter, split: Any = "random", n_splits: int = 3) -> xr.DataArray:
     """Do the work of `split_half`."""
     tables = list(congruences_of_halves(refitter, split, whole_number("n_splits", n_splits, 1)))

@@ -294,6 +294,11 @@ def data_from_residuals(model: Model, x: object, weighting: Mapping[str, object]
     return [piece + rest.values for rest, piece in zip(*pairs, strict=True)]
 
 
+def data_attributes(model: Model) -> Mapping[Any, Any]:
+    """Return the attributes of the data that were fitted."""
+    return model._labels.attrs
+
+
 def masked_data(model: Model, x: object) -> xr.DataArray:
     """Return the fitted data in their own units and the model's order, without masked cells."""
     mode, (values, given) = model._sample_mode, model._align(x, "x")

@@ -1,0 +1,145 @@
+"""A calibration from a user's files, and its folder of results."""
+
+import inspect
+import warnings
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from cpkit.analysis.description import describe, listed
+from cpkit.analysis.pictures import Picture, page_panels, page_style, picture
+from cpkit.errors import InputError
+from cpkit.io.atomic import write_bytes
+from cpkit.io.readers.labels import folded
+from cpkit.io.reading import Reading
+from cpkit.io.records import numbers_in, read_records
+from cpkit.io.spreadsheets import write_safe_csv
+from cpkit.models.calibration.api import calibrate
+from cpkit.models.calibration.result import Calibration
+from cpkit.plot.calibration import draw_line
+from cpkit.plot.style import COLOURS, axis_title, short
+from cpkit.report.pages import render
+
+_SHOWN = ["concentration", "standard_error", "low", "high", "detection_limit", "n_interferents"]
+
+
+class Calibrated(NamedTuple):
+    """A calibration, what it finds in the unknowns, and its warnings."""
+
+    line: Calibration
+    found: xr.Dataset | None
+    doubts: list[str]
+
+
+def _standards_in(x: xr.DataArray, dim: Any, path: Any, dropped: Any) -> pd.DataFrame:
+    """Return the table's rows under their positions in the data. An empty row is an unknown's."""
+    table = read_records(path)
+    # A column without any digit at the start of a cell holds remarks.
+    analytes = [n for n in table if table[n].astype(str).str.match(r"[<>~+-]? ?[.,]?\d").any()]
+    if not analytes:
+        raise InputError(f"{path} has no column of concentrations.")
+    numbers = pd.DataFrame({name: numbers_in(table, name, str(path)) for name in analytes})
+    labels = [folded(f"{v:g}" if isinstance(v, float) else str(v)) for v in x[dim].values.tolist()]
+    places, left_out = {}, [folded(str(label)) for label in np.ravel(dropped)]
+    for name in numbers.dropna(how="all").index:
+        spellings = [own for own in (folded(name), folded(Path(name).stem)) if own in labels]
+        if spellings:
+            places[name] = labels.index(spellings[0])
+        elif folded(name) not in left_out:
+            raise InputError(f"{path} lists {name!r}, and the samples are {listed(x[dim].values)}.")
+    return numbers.loc[list(places)].set_axis(list(places.values())).sort_index()
+
+
+def noting(line: Calibration, unknowns: Any) -> tuple[xr.Dataset, list[str]]:
+    """Predict, and return the warnings as text."""
+    with warnings.catch_warnings(record=True, action="always") as raised:
+        found = line.predict(unknowns)
+    return found, [str(doubt.message) for doubt in raised]
+
+
+def calibrated(
+    x: Any, concentrations: Any, options: Mapping[str, Any], drop: Mapping[str, Any]
+) -> Calibrated:
+    """Calibrate on the samples that the table lists, and predict all others."""
+    if not isinstance(x, xr.DataArray):
+        raise InputError("A calibration needs samples of one size, and these are ragged.")
+    mode = options.get("sample_mode", 0)
+    dim = x.dims[mode] if isinstance(mode, int) else mode
+    table = _standards_in(x, dim, concentrations, drop.get(str(dim), []))
+    standards = x.isel({dim: table.index.to_numpy()})
+    known = inspect.signature(calibrate).parameters
+    with warnings.catch_warnings(record=True, action="always") as raised:
+        line = calibrate(
+            standards,
+            table.set_axis(standards[dim].values),
+            **{name: value for name, value in options.items() if name in known},
+        )
+    doubts = [str(doubt.message) for doubt in raised]
+    if len(table) == x.sizes[dim]:
+        return Calibrated(line, None, doubts)
+    found, more = noting(line, x.drop_isel({dim: table.index.to_numpy()}))
+    return Calibrated(line, found, doubts + more)
+
+
+def concentration_table(found: xr.Dataset) -> pd.DataFrame:
+    """Return a row for each unknown and analyte."""
+    order = found["concentration"].dims
+    return found.reset_coords(drop=True).to_dataframe(order).reset_index()
+
+
+def summary(result: Calibrated) -> Iterator[list[str]]:
+    """Yield the lines' figures and the concentrations, each under a heading."""
+    heading, *table = repr(result.line).splitlines()
+    yield [f"{heading}.", *table]
+    if result.found is not None:
+        shown = concentration_table(result.found)
+        shown = shown[[*shown.columns[:2], "concentration", "standard_error", "n_interferents"]]
+        yield [
+            "Unknowns:",
+            *shown.to_string(index=False, float_format="{:.4g}".format).splitlines(),
+        ]
+
+
+def _pictures(line: Calibration, found: xr.Dataset | None) -> Iterator[Picture]:
+    names = line.standards["analyte"].values
+    for column, name in enumerate(names):
+        figure, (ax,) = page_panels()
+        draw_line(line, column, found, ax)
+        yield picture(figure, f"The calibration line of {name}.")
+    for dim, factor in line.factors.items():
+        figure, (ax,) = page_panels()
+        for r, loadings in enumerate(factor.values.T):
+            label = short(names[r]) if r < len(names) else "background"
+            ax.plot(factor[dim].values, loadings, color=COLOURS[r % len(COLOURS)], label=label)
+        ax.set(xlabel=axis_title(factor[dim]), ylabel="Loading")
+        ax.legend(frameon=False, fontsize="small")
+        yield picture(figure, f"What the standards show of each analyte along {dim}.")
+
+
+def write_calibration(folder: Path, page: str, result: Calibrated, reading: Reading) -> None:
+    """Write the calibration, its tables and its page."""
+    line, found, doubts = result
+    line.save(folder / "calibration.nc")
+    figures = line.figures.to_dataframe().reset_index()
+    write_safe_csv(figures, folder / "figures_of_merit.csv")
+    unknowns = None
+    if found is not None:
+        write_safe_csv(table := concentration_table(found), folder / "concentrations.csv")
+        unknowns = table[[*table.columns[:2], *_SHOWN, "doubt"]]
+    with page_style():
+        content = render(
+            "calibration.html",
+            title=f"Calibration of {listed(figures['analyte'])}",
+            data=[*describe(reading.data), *reading.notes],
+            warnings=[*reading.doubts, *doubts],
+            unknowns=unknowns,
+            figures=figures,
+            standards=concentration_table(line.standards),
+            rank=line.settings["rank"],
+            pictures=list(_pictures(line, found)),
+        )
+    write_bytes(folder / page, content)

@@ -1,0 +1,123 @@
+"""The files of a corrected project: its data, its indices, and a page to check them on."""
+
+import warnings
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from cpkit.analysis.description import describe
+from cpkit.analysis.pictures import Picture, page_panels, page_style, picture
+from cpkit.analysis.raw import Corrected
+from cpkit.errors import InputError
+from cpkit.fluorescence.absorbance import absorbance_indices
+from cpkit.fluorescence.grids import wavelengths
+from cpkit.fluorescence.peaks import indices
+from cpkit.fluorescence.scatter import interpolate_scatter, scatter_widths
+from cpkit.io import store
+from cpkit.io.atomic import write_bytes
+from cpkit.io.reading import Reading
+from cpkit.io.spreadsheets import write_safe_csv
+from cpkit.plot.scans import strip
+from cpkit.plot.style import short
+from cpkit.preprocess import scatter
+from cpkit.report.pages import render
+
+_MOST_IN_LEGEND = 10
+
+
+def highest_clear(scan: xr.DataArray) -> float:
+    """Return the highest value away from the scatter, to which a map's colours are scaled."""
+    axes = wavelengths(scan, "emission")[:, None], wavelengths(scan, "excitation")
+    clear = scan.transpose("emission", "excitation").values * scatter.multipliers(
+        scatter.MaskScatter(), *axes
+    )
+    return float(np.fmax.reduce(clear, axis=None, initial=0.0))
+
+
+def _indices(corrected: Corrected, widths: scatter.MaskScatter, convention: str) -> pd.DataFrame:
+    project, x, settings = corrected
+    smooth = x if settings["interpolate_scatter"] else interpolate_scatter(x, widths)
+    tables = [indices(smooth, convention=convention).reset_coords(drop=True)]
+    if "absorbance_sum" in x.coords:
+        names = ("path_length", "absorbance_baseline")
+        tables.append(absorbance_indices(project, **{n: settings.get(n) for n in names}))
+    return pd.concat([table.to_dataframe() for table in tables], axis=1).reset_index()
+
+
+def _of_spectra(corrected: Corrected) -> Iterator[Picture]:
+    project = corrected.project
+    bands = {
+        name: blank.sel(excitation=350, method="nearest").sel(emission=slice(365, 440))
+        for name, blank in project.blanks.items()
+    }
+    for spectra, height, caption in (
+        (bands, "Signal", "The Raman band of each blank, at the excitation nearest to 350 nm."),
+        (project.absorbance, "Absorbance", "Each sample's absorbance, as it was measured."),
+        (project.correction_spectra, "Factor", "The instrument's correction spectra."),
+    ):
+        if spectra:
+            figure, (ax,) = page_panels()
+            for name, spectrum in spectra.items():
+                ax.plot(spectrum[spectrum.dims[0]], spectrum, label=short(name))
+            ax.set(xlabel="Wavelength (nm)", ylabel=height)
+            if len(spectra) <= _MOST_IN_LEGEND:
+                ax.legend(fontsize="small", frameon=False)
+            yield picture(figure, caption)
+
+
+def _of_samples(corrected: Corrected, widths: scatter.MaskScatter) -> Iterator[Picture]:
+    project, x, _ = corrected
+    mask = scatter.multipliers(
+        widths, wavelengths(x, "emission")[:, None], wavelengths(x, "excitation")
+    )
+    for (name, raw), scan in zip(project.scans.items(), x, strict=True):
+        raw = raw.reindex({dim: scan[dim].values for dim in scan.dims}, method="nearest")
+        top = highest_clear(scan)
+        maps = [(raw, highest_clear(raw), False), (scan, top, False), (scan * mask, top, False)]
+        yield picture(strip(maps), f"{name}: up to {top:.3g} {x.attrs.get('units', '')}")
+
+
+def axes_text(x: xr.DataArray) -> str:
+    """Say what the small maps' axes are."""
+    spans = (f"{x[dim].min():g} to {x[dim].max():g} nm" for dim in ("excitation", "emission"))
+    return "Excitation runs from {} to the right, and emission from {} upward.".format(*spans)
+
+
+def write_correction(
+    folder: Path, page: str, corrected: Corrected, reading: Reading, convention: str = "current"
+) -> Sequence[str]:
+    """Write the files, and return what to check."""
+    project, x, settings = corrected
+    with warnings.catch_warnings(record=True, action="always") as raised:
+        try:
+            widths = scatter_widths(x)
+        except InputError:
+            widths = scatter.MaskScatter()
+        table = _indices(corrected, widths, convention)
+    doubts = list(dict.fromkeys([*reading.doubts, *(str(doubt.message) for doubt in raised)]))
+    store.write(x.to_dataset(), folder / "corrected.nc", "corrected", settings)
+    write_safe_csv(table, folder / "indices.csv")
+    pairing = project.pairing.reset_index()
+    write_safe_csv(pairing, folder / "pairing.csv")
+    measured = {
+        name: x[name].values for name in ("raman_area", "absorbance_sum") if name in x.coords
+    }
+    with page_style():
+        content = render(
+            "correction.html",
+            title=f"Corrections of {project.folder}",
+            data=[*describe(x), *reading.notes],
+            warnings=doubts,
+            pairing=pairing.loc[:, pairing.astype(bool).any()].assign(**measured),
+            spectra=list(_of_spectra(corrected)),
+            samples=list(_of_samples(corrected, widths)),
+            axes=axes_text(x),
+            widths=scatter.describe(widths),
+            indices=table,
+            convention=convention,
+        )
+    write_bytes(folder / page, content)
+    return doubts

@@ -1,0 +1,84 @@
+"""A regression in an analysis, where its cross-validated error comes first."""
+
+import warnings
+from collections.abc import Iterator, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from cpkit.analysis.results import prediction_table
+from cpkit.analysis.spec import Spec
+from cpkit.errors import InputError
+from cpkit.models.calling import FitCall
+from cpkit.validate.prediction import cross_validate
+
+
+class Validation(NamedTuple):
+    """The result of `cross_validate`, and its warnings."""
+
+    table: xr.Dataset
+    doubts: list[str]
+
+
+def validated(spec: Spec, task: FitCall, ranks: Sequence[Any], alpha: Any) -> Validation:
+    """Cross-validate these ranks."""
+    options = {name: value for name, value in task.options.items() if name != "alpha"}
+    how = {"model": task.kind, "folds": spec.folds, "groups": spec.groups, "alpha": alpha}
+    with warnings.catch_warnings(record=True, action="always") as raised:
+        table = cross_validate(task.x, ranks=ranks, **how, **options)
+    return Validation(table, [str(doubt.message) for doubt in raised])
+
+
+def of_model(spec: Spec, task: FitCall, model: Any, rank: Any) -> Validation:
+    """Cross-validate the chosen model. Too few samples are a doubt, and no reason to stop."""
+    try:
+        table, doubts = validated(spec, task, [rank], model.settings.get("alpha"))
+    except InputError as error:
+        if spec.groups is not None or isinstance(spec.folds, str):
+            raise
+        return Validation(xr.Dataset(), [f"The model could not be cross-validated. {error}"])
+    return Validation(table.isel(rank=0, drop=True), doubts)
+
+
+def by_rank(table: xr.Dataset) -> xr.Dataset:
+    """Return the errors by rank at the chosen alpha. Several responses share one measure."""
+    chosen = table.sel(alpha=table["best_alpha"], drop=True) if "alpha" in table.dims else table
+    others = [dim for dim in chosen["q2"].dims if dim != "rank"]
+    result = xr.Dataset({"predicted_percent": 100 * chosen["q2"].mean(others)})
+    return result if others else result.assign(rmse=chosen["rmse"])
+
+
+def responses_of(table: xr.Dataset) -> Iterator[tuple[str, xr.Dataset]]:
+    """Yield each response's name and its part of the table."""
+    if table["observed"].ndim == 1:
+        yield "the response", table
+    for dim in table["observed"].dims[1:]:
+        yield from ((str(own.values), table.isel({dim: i})) for i, own in enumerate(table[dim]))
+
+
+def summary(table: xr.Dataset) -> list[str]:
+    """Say how well the samples are predicted when they are left out."""
+    if not table:
+        return []
+    errors = [
+        f"{own['rmse'].item():.3g} for {name} (the mean errs by {own['baseline_rmse']:.3g})"
+        for name, own in responses_of(table)
+    ]
+    return [
+        f"The cross-validated error (RMSE) is {'; '.join(errors)}.",
+        f"Each of {table['fold'].max().item()} folds of the samples was predicted by a model of "
+        "the others, with its own preprocessing. Replicates must share a fold, or the error is too "
+        "small.",
+    ]
+
+
+def predictions_table(model: Any, table: xr.Dataset) -> pd.DataFrame:
+    """Return the fitted responses, and beside them those of cross-validation."""
+    fitted = prediction_table(model.predict())
+    if not table:
+        return fitted
+    names = [name.replace("predicted", "cross_validated", 1) for name in fitted.columns[1:]]
+    held_out = np.reshape(table["predicted"].values, (len(fitted), -1))
+    return pd.concat([fitted, pd.DataFrame(held_out, columns=names)], axis=1)

@@ -1,0 +1,62 @@
+"""What a report adds for scans of fluorescence."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from cpkit.analysis.correction import highest_clear
+from cpkit.analysis.pictures import Picture, page_panels, picture
+from cpkit.errors import InputError
+from cpkit.io.readers.labels import are_wavelengths
+from cpkit.models.calling import FitCall
+from cpkit.models.refitting import Refitter
+from cpkit.models.results.model import masked_data
+from cpkit.plot.scans import draw_component, draw_halves, strip
+from cpkit.validate.fluorescence import obstacle
+from cpkit.validate.resampling import spectra_of_halves
+
+_AXES = ("emission", "excitation")
+
+
+def is_of_scans(model: Any) -> bool:
+    """Tell whether a model's loadings are spectra by wavelength."""
+    return not obstacle(model) and all(
+        are_wavelengths(labels := model.factors[dim][dim].values) and len(labels) > 1
+        for dim in _AXES
+    )
+
+
+def of_components(model: Any, task: FitCall, split: Any) -> Iterator[Picture]:
+    """Yield each component's map, and the spectra of two halves of the samples."""
+    rank = model.factors["emission"].shape[1]
+    for number in range(1, rank + 1):
+        figure, (ax,) = page_panels()
+        draw_component(model, number, ax)
+        yield picture(figure, f"Component {number}, with crosses at its peaks.")
+    if not split or model.inliers.sum() < 2 * max(rank, 2):
+        return
+    try:
+        halves = spectra_of_halves(Refitter(task, model, rank), split)
+    except InputError:
+        # The findings already say why halves cannot be fitted.
+        return
+    for dim in _AXES:
+        figure, (ax,) = page_panels()
+        draw_halves(model.factors[dim], [half[dim] for half in halves], ax)
+        yield picture(figure, f"The {dim} spectra of two halves of the samples, solid and dashed.")
+
+
+def of_every_sample(model: Any, x: xr.DataArray) -> Iterator[Picture]:
+    """Yield each sample's data, fit and residuals."""
+    dim = model.sample_dim
+    data = masked_data(model, x).transpose(dim, ...)
+    fits = model.reconstruct(original=True).transpose(dim, ...)
+    for scan, fit in zip(data, fits, strict=True):
+        rest, top = scan - fit.values, highest_clear(scan) or 1.0
+        reach = float(np.fmax.reduce(np.abs(rest.values), axis=None, initial=0.0))
+        maps = [(scan, top, False), (fit, top, False), (rest, reach, True)]
+        yield picture(
+            strip(maps), f"{scan[dim].values}: residuals up to {reach / top:.1%} of the peak"
+        )
