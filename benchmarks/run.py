@@ -14,6 +14,13 @@ from cpkit.io.tables import markdown
 from cpkit.study.timing import load_kernels
 
 
+def jobs(options: argparse.Namespace) -> Iterator[str | pd.DataFrame]:
+    from jobs import PEERS, whole_jobs
+
+    rows = whole_jobs(options.earlier, options.only, PEERS)
+    yield pd.DataFrame(rows).fillna("")
+
+
 def speed(options: argparse.Namespace) -> Iterator[str | pd.DataFrame]:
     import r_peers
     import summary
@@ -97,7 +104,7 @@ def compiler(_: argparse.Namespace) -> Iterator[str | pd.DataFrame]:
 
 PARTS = {
     f.__name__: f
-    for f in (speed, cores, scale, recovery, gaps, validation, ranks, outliers, compiler)
+    for f in (jobs, speed, cores, scale, recovery, gaps, validation, ranks, outliers, compiler)
 }
 
 
@@ -111,6 +118,7 @@ def main() -> None:
         "--longest", type=float, default=1.5, help="seconds past which a peer runs fewer starts"
     )
     parser.add_argument("--replicates", type=int, default=2, help="of each condition of recovery")
+    parser.add_argument("--earlier", type=Path, help="a checkout of a release, for the jobs")
     parser.add_argument("--more-data", type=Path, help="a folder with the files of ranks.py")
     parser.add_argument("--output", type=Path, default=Path("results/benchmarks"))
     options = parser.parse_args()

@@ -1,0 +1,200 @@
+"""Whole jobs: a scan of ranks, a large file, a first run. Each is timed in a process of its own.
+
+python benchmarks/jobs.py [--earlier CHECKOUT] [--only WORD ...]
+
+With a checkout of an earlier release, the two take turns, and their losses are compared.
+"""
+
+import argparse
+import itertools
+import json
+import os
+import resource
+import shutil
+import subprocess
+import sys
+import tempfile
+import time
+import warnings
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import workloads
+from problems import NOISES, planted
+
+import cpkit
+
+HERE = Path(__file__).resolve()
+NONNEG = {"constraints": "nonneg"}
+PEERS = ["tensorly", "tensortools", "pygenten"]
+Timing = dict[str, Any]
+
+
+def _timed(work: Callable[[], Any]) -> tuple[Any, float]:
+    start = time.perf_counter()
+    return work(), time.perf_counter() - start
+
+
+def _signals(missing: float) -> np.ndarray:
+    x = workloads.cell_signals()
+    return np.where(np.random.default_rng(1).random(x.shape) < missing, np.nan, x)
+
+
+def _peer_loss(tool: str, x: np.ndarray, rank: int, nonneg: bool, seed: int) -> float:
+    """Run one start of a peer, to a relative change of 1e-7 in its own measure of error."""
+    seen, filled = ~np.isnan(x), np.nan_to_num(x)
+    if tool == "pygenten":
+        import pygenten
+
+        tensor = pygenten.Tensor(np.asfortranarray(x))
+        found = pygenten.cp_als(tensor, rank=rank, maxiters=2000, tol=1e-7, seed=1, printitn=0)[0]
+        fitted = np.einsum(
+            "r,ir,jr,kr->ijk", found.weights, *(np.array(found[m]) for m in range(3))
+        )
+    elif tool == "tensortools":
+        import tensortools
+
+        fit = tensortools.ncp_hals if nonneg else tensortools.cp_als
+        fitted = fit(filled, rank, random_state=seed, verbose=False, tol=1e-7).factors.full()
+    else:
+        import tensorly
+        from tensorly import decomposition
+
+        options = {"init": "random", "random_state": seed, "tol": 1e-7, "n_iter_max": 2000}
+        if not seen.all():
+            found = decomposition.non_negative_parafac(filled, rank, mask=1.0 * seen, **options)
+        elif nonneg:
+            found = decomposition.non_negative_parafac_hals(filled, rank, **options)
+        else:
+            found = decomposition.parafac(filled, rank, linesearch=True, **options)
+        fitted = tensorly.cp_to_tensor(found)
+    return float(np.nansum((x - fitted) ** 2))
+
+
+def ranks(data: Callable[[], Any], listed: Sequence[int], tool: str, **options: Any) -> Timing:
+    """Fit each rank. A peer runs one start at each, and its time is scaled up to all starts."""
+    x, starts = np.asarray(data()), options.get("n_starts", 10)
+    if tool != "cpkit":
+        losses, seconds = _timed(lambda: [_peer_loss(tool, x, r, bool(options), 0) for r in listed])
+        return {"seconds": starts * seconds, "losses": losses}
+    cpkit.parafac(x[:, :700], 1, **options | {"n_starts": 2})
+    losses, seconds = _timed(lambda: [cpkit.parafac(x, r, **options).sse for r in listed])
+    return {"seconds": seconds, "losses": losses}
+
+
+def scan(_: str) -> Timing:
+    x, options = workloads.river_scans()[0], NONNEG | {"preprocess": cpkit.MaskScatter()}
+    cpkit.validate.scan_ranks(x[:20], 2, **options)
+    choice, seconds = _timed(lambda: cpkit.validate.scan_ranks(x, 8, **options))
+    return {"seconds": seconds, "losses": [model.sse for model in choice.models.values()]}
+
+
+def robust(extra: int, _: str) -> Timing:
+    kinds, seconds = ("none", "good_leverage", "bad_leverage", "residual"), {"auto": 0, "int2": 0}
+    for seed, (rank, congruence, kind) in enumerate(
+        itertools.product((3, 5), (0.3, 0.5, 0.7), kinds)
+    ):
+        x = planted(seed, (100, 20, 20), rank, congruence, NOISES[seed % 9], kind, 0.2)["x"]
+        for solver in seconds:
+            fit = partial(cpkit.parafac, x, rank + extra, robust=True, solver=solver)
+            seconds[solver] += min(_timed(fit)[1] for _ in range(3))
+    return {"seconds": seconds["auto"], "note": f"{seconds['auto'] / seconds['int2']:.1f}× R-INT2"}
+
+
+def long_table(_: str) -> Timing:
+    with tempfile.TemporaryDirectory() as folder:
+        path, random = Path(folder, "long.csv"), np.random.default_rng(0)
+        places = list(itertools.product(range(300, 600, 3), range(240, 440, 2)))
+        with path.open("w") as stream:
+            stream.write("sample,emission,excitation,intensity\n")
+            for sample in range(200):
+                rows = zip(places, random.random(len(places)).tolist(), strict=True)
+                stream.writelines(f"s{sample},{em},{ex},{value}\n" for (em, ex), value in rows)
+        seconds = _timed(partial(cpkit.read, path))[1]
+        peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1000
+        note = f"{seconds / _timed(lambda: pd.read_csv(path))[1]:.1f}× pandas, {peak:.0f} MB"
+    return {"seconds": seconds, "note": note}
+
+
+def command(words: str, warm_runs: int, _: str) -> Timing:
+    """Run a command in a copy of the checkout, on all cores and with an empty cache."""
+    source = Path(cpkit.__file__).parents[2]
+    with tempfile.TemporaryDirectory() as folder:
+        for part in ("config", "examples", "profiles", "workflow"):
+            shutil.copytree(source / part, Path(folder, part))
+        shutil.copy(source / "Snakefile", folder)
+        environment = os.environ | {"NUMBA_CACHE_DIR": str(Path(folder, "cache"))}
+        del environment["OPENBLAS_NUM_THREADS"]
+        line = [sys.executable, "-m", *words.split()]
+        run = partial(
+            subprocess.run, line, cwd=folder, env=environment, check=True, capture_output=True
+        )
+        cold, *warm = (_timed(run)[1] for _ in range(1 + warm_runs))
+    return {"seconds": cold, "note": f"then {min(warm):.1f} s" if warm else ""}
+
+
+_DORRIT, _EIGHT = partial(cpkit.datasets.load, "dorrit"), range(1, 9)
+_SIGNALS = NONNEG | {"n_starts": 20}
+RACES = {
+    "cube, free": partial(ranks, workloads.cube, _EIGHT),
+    "cube, non-negative": partial(ranks, workloads.cube, _EIGHT, **NONNEG),
+    "dorrit, free": partial(ranks, _DORRIT, _EIGHT),
+    "dorrit, non-negative": partial(ranks, _DORRIT, _EIGHT, **NONNEG),
+    "signals, every fifth rank": partial(ranks, partial(_signals, 0), range(5, 26, 5), **_SIGNALS),
+}
+JOBS: dict[str, Callable[[str], Timing]] = RACES | {
+    "signals with gaps, ranks 10 and 13": partial(
+        ranks, partial(_signals, 0.2), (10, 13), **_SIGNALS
+    ),
+    "scan of rivers": scan,
+    "robust at the rank": partial(robust, 0),
+    "robust past the rank": partial(robust, 1),
+    "long table": long_table,
+    "first fit": partial(command, "cpkit fit examples/survey.csv --robust --overwrite -o out", 3),
+    "default workflow": partial(command, "snakemake --cores 2", 0),
+}
+
+
+def _run(name: str, tool: str, checkout: Path) -> Timing:
+    paths = [str(checkout / "src"), *filter(None, [os.environ.get("PYTHONPATH")])]
+    environment = os.environ | {"PYTHONPATH": os.pathsep.join(paths), "OPENBLAS_NUM_THREADS": "1"}
+    environment |= {"OMP_NUM_THREADS": "1"} if tool == "pygenten" else {}
+    line = [sys.executable, HERE, "--one", name, tool]
+    return json.loads(subprocess.check_output(line, env=environment).splitlines()[-1])
+
+
+def whole_jobs(
+    earlier: Path | None, only: Sequence[str] | None, peers: Sequence[str]
+) -> Iterator[Timing]:
+    """Yield a row for each job and tool. ``excess`` is how far each loss lies above the best."""
+    for name in (name for name in JOBS if not only or any(word in name for word in only)):
+        found = {"cpkit": _run(name, "cpkit", HERE.parents[1])}
+        found |= {"earlier": _run(name, "cpkit", earlier)} if earlier else {}
+        able = [peer for peer in peers if peer != "pygenten" or name.endswith("free")]
+        found |= {peer: _run(name, peer, HERE.parents[1]) for peer in able if name in RACES}
+        best = np.min([timing.get("losses", [1]) for timing in found.values()], axis=0)
+        for tool, timing in found.items():
+            excess = " ".join(f"{e:.0e}" for e in np.divide(timing.pop("losses", []), best) - 1)
+            times = timing["seconds"] / found["cpkit"]["seconds"]
+            yield {"job": name, "tool": tool, **timing, "over cpkit": times, "excess": excess}
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--earlier", type=Path)
+    parser.add_argument("--only", nargs="+")
+    parser.add_argument("--peers", nargs="*", default=[], choices=PEERS)
+    parser.add_argument("--one", nargs=2, help=argparse.SUPPRESS)
+    flags = parser.parse_args()
+    warnings.simplefilter("ignore")
+    if flags.one:
+        print(json.dumps(JOBS[flags.one[0]](flags.one[1])), flush=True)
+        # pygenten aborts while Python shuts down.
+        os._exit(0)
+    else:
+        for row in whole_jobs(flags.earlier, flags.only, flags.peers):
+            print(row, flush=True)
