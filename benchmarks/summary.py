@@ -9,16 +9,16 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter
 from race import LONGEST_START
 
-TARGETS = {
-    "CP, ten starts": 20,
-    "CP, one start": 3,
-    "One ALS sweep": 4,
-    "Robust CP": 25,
-    "Non-negative CP, 40 starts": 20,
-    "Unimodal and smooth CP, ten starts": 50,
-    "PARAFAC2, ten starts": 10,
-    "Tucker, one start": 2,
-}
+JOBS = [
+    "CP, ten starts",
+    "CP, one start",
+    "One ALS sweep",
+    "Robust CP",
+    "Non-negative CP, 40 starts",
+    "Unimodal and smooth CP, ten starts",
+    "PARAFAC2, ten starts",
+    "Tucker, one start",
+]
 
 
 def _against_the_fastest(tools: pd.DataFrame) -> pd.Series:
@@ -58,7 +58,7 @@ def gains(times: pd.DataFrame) -> pd.DataFrame:
     rows["data"] = rows["data"].mask(scan, rows["data"].str[:-6] + "ranks 2 to 7")
     rows = rows.groupby(keys, sort=False).apply(_over_ranks).reset_index()
     rows["gain"] = (rows["theirs"] / rows["ours"]).astype(float)
-    return rows.sort_values("job", key=lambda jobs: jobs.map(list(TARGETS).index), kind="stable")
+    return rows.sort_values("job", key=lambda jobs: jobs.map(JOBS.index), kind="stable")
 
 
 def _number(value: float) -> str:
@@ -86,7 +86,6 @@ def table(rows: pd.DataFrame) -> pd.DataFrame:
                 "Peer (ms)": _number(1e3 * first.theirs) + "†" * bool(first.scaled),
                 "cpkit (ms)": _number(1e3 * first.ours),
                 "Got there": hits,
-                "Target": f"{TARGETS[job]}×",
             }
             | {f"Gain on {row.threads}": _gain(row) for row in by_threads.itertuples()}
         )
@@ -94,7 +93,7 @@ def table(rows: pd.DataFrame) -> pd.DataFrame:
 
 
 def means(rows: pd.DataFrame, times: pd.DataFrame) -> pd.DataFrame:
-    """Return the figures that have targets of their own, by the number of threads."""
+    """Return the figures that sum up several rows, by the number of threads."""
     found = {
         f"{job}, geometric mean of the gains": np.exp(
             np.log(rows[rows["job"] == job].set_index("threads")["gain"]).groupby(level=0).mean()
@@ -126,9 +125,6 @@ def chart(rows: pd.DataFrame, path: Path) -> None:
     names = list(dict.fromkeys(zip(rows["job"], rows["data"], strict=True)))
     figure = Figure((8, 0.9 + 0.2 * len(names)), layout="constrained")
     ax = figure.subplots()
-    ax.scatter(
-        [TARGETS[job] for job, _ in names], range(len(names)), 70, "0.3", marker="|", label="Target"
-    )
     for (threads, part), marker in zip(rows.groupby("threads"), "ox", strict=False):
         places = [names.index(key) for key in zip(part["job"], part["data"], strict=True)]
         ax.scatter(

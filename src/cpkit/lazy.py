@@ -1,6 +1,7 @@
 """Public names that are imported on first use, so that a job pays only for what it needs."""
 
 import ast
+import atexit
 import contextlib
 import functools
 import gc
@@ -21,6 +22,15 @@ def uncollected() -> Iterator[None]:
     finally:
         if collecting:
             gc.enable()
+
+
+def start_quickly() -> None:
+    """Spare a second or two to a process that runs nothing but one command or job of cpkit's."""
+    # Nearly all that it makes is in use until it ends, so collecting is wasted time.
+    gc.set_threshold(200_000, 50, 100)
+    atexit.register(gc.freeze)
+    # xarray imports Dask wherever it is installed, and no command or job uses it.
+    sys.modules.setdefault("dask", None)  # type: ignore[arg-type]
 
 
 def exports(package: str) -> tuple[Callable[[str], Any], Callable[[], list[str]], list[str]]:

@@ -1,10 +1,11 @@
 """All that the Snakefile and its scripts take from cpkit. Each name is imported on first use."""
 
+import sys
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from cpkit import errors
-from cpkit.lazy import exports, homes_in
+from cpkit.lazy import exports, homes_in, start_quickly
 from cpkit.study import costs as costs
 from cpkit.study.digest import digest
 from cpkit.version import __version__
@@ -44,6 +45,10 @@ __getattr__, __dir__, __all__ = exports(__name__)
 # Raise this when the rules or scripts begin to use something new. Older copies must keep working.
 VERSION = 2
 PACKAGE = Path(__file__).parent
+
+# Snakemake gives a rule's script a process of its own, and this variable.
+if hasattr(getattr(sys.modules["__main__"], "snakemake", None), "rule"):
+    start_quickly()
 
 
 def check_copy(version: int) -> None:

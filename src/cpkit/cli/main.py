@@ -1,6 +1,5 @@
 """The entry point of the command ``cpkit``."""
 
-import gc
 import shlex
 import sys
 from collections.abc import Sequence
@@ -9,6 +8,7 @@ from cpkit.cli import commands
 from cpkit.cli.arguments import build_parser
 from cpkit.cli.init import init
 from cpkit.errors import InputError
+from cpkit.lazy import start_quickly
 
 _BAD_INPUT, _INTERRUPTED = 2, 130
 
@@ -32,8 +32,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         # A console in a legacy code page cannot show every label.
         getattr(stream, "reconfigure", lambda **_: None)(errors="backslashreplace")
     if arguments is None:
-        # Nearly all that a command makes is in use until it ends, so collecting is wasted time.
-        gc.set_threshold(200_000, 50, 100)
+        start_quickly()
     try:
         _run(sys.argv[1:] if arguments is None else arguments)
     except BrokenPipeError:

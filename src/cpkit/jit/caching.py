@@ -55,7 +55,8 @@ def _claim(path: Path) -> None:
         lock = _claims[path] = _claims.get(path) or path.with_suffix(".lock").open("ab")
         for _ in range(round(_PATIENCE / _PAUSE)):
             with contextlib.suppress(BlockingIOError):
-                return fcntl.lockf(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+                fcntl.lockf(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+                return
             time.sleep(_PAUSE)
 
 
