@@ -1,6 +1,7 @@
 rule compress:
     input:
         tensors=TENSORS,
+        compiled=ancient(COMPILED),
     output:
         CORES,
     log:
