@@ -133,17 +133,25 @@ def _of_starts(model: Any) -> dict[str, float]:
     return measures
 
 
-def _is_better(errors: Array, rival: Array, squares: Array) -> bool:
+def _is_better(errors: Array, rival: Array, squares: Array, margin: float) -> bool:
     gains = (rival - errors)[np.isfinite(rival + errors)]
     if len(gains) < 2 or gains.mean() <= _NO_NOISE * np.nanmean(squares):
         return False
-    return bool(gains.mean() > _STANDARD_ERRORS * gains.std() / math.sqrt(len(gains)))
+    return bool(gains.mean() > margin * gains.std() / math.sqrt(len(gains)))
 
 
 def predicts_better(evidence: Evidence, lower: Sequence[Evidence]) -> bool:
     """Tell whether a rank predicts better than all lower ones, or zeros, by two standard errors."""
     rivals = [e.errors for e in lower if len(e.errors)] or [evidence.squares]
-    return all(_is_better(evidence.errors, rival, evidence.squares) for rival in rivals)
+    return all(
+        _is_better(evidence.errors, rival, evidence.squares, _STANDARD_ERRORS) for rival in rivals
+    )
+
+
+def may_predict_better(evidence: Evidence, lower: Evidence) -> bool:
+    """Tell whether a rank leads a lower one by a standard error, which noise seldom does."""
+    is_tested = len(evidence.errors) > 0 and len(lower.errors) > 0
+    return is_tested and _is_better(evidence.errors, lower.errors, evidence.squares, 1.0)
 
 
 def is_large(evidence: Evidence) -> bool:

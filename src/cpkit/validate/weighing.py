@@ -14,7 +14,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from cpkit.search.runs import DEGENERATE_COSINE
-from cpkit.validate.evidence import Evidence, predicts_better
+from cpkit.validate.evidence import Evidence, may_predict_better, predicts_better
 
 CONSISTENT_CORE, CONVINCING_CORE = 50.0, 90.0
 # In percent of the data. Real data always hold a faint further component, such as scatter.
@@ -124,7 +124,13 @@ def standings_of(fitted: Sequence[Evidence]) -> list[Standing]:
     """Compare the ranks, which must ascend."""
     gains = [*map(_gain, fitted, [None, *fitted]), math.nan]
     adding = [_adds_signal(e, fitted[:i], gains[i]) for i, e in enumerate(fitted)]
-    last = [i + 1 < len(adding) and not any(adding[i + 1 :]) for i in range(len(adding))]
+    # A gain that just misses significance is no sign that only noise is left.
+    last = [
+        bool(higher := fitted[i + 1 :])
+        and not any(adding[i + 1 :])
+        and not any(may_predict_better(other, evidence) for other in higher)
+        for i, evidence in enumerate(fitted)
+    ]
     return list(map(Standing, fitted, gains, gains[1:], adding, last))
 
 
