@@ -21,7 +21,8 @@ def describe(data: Data) -> list[str]:
     pieces = [data] if isinstance(data, xr.DataArray) else list(data.values())
     first, missing = pieces[0], sum(int(piece.isnull().sum()) for piece in pieces)
     share = 100 * missing / sum(piece.size for piece in pieces)
-    gaps = f"{missing:,} missing cells ({share:.2g}%)" if missing else "no missing cells"
+    percent = f"{share:.2g}" if share < 99 else f"{share:.4g}"
+    gaps = f"{missing:,} missing cells ({percent}%)" if missing else "no missing cells"
     sizes, lines = [f"{n} {dim}" for dim, n in first.sizes.items()], []
     if not isinstance(data, xr.DataArray):
         lengths = [len(piece) for piece in pieces]

@@ -168,7 +168,7 @@ def _doubts_of_tests(chosen: Standing, is_highest: bool) -> dict[str, object]:
         f"two halves of the samples agree in {_splits(chosen)}": chosen.splits < 0.5,
         "the core consistency is low": unconfirmed and chosen.halves_agree,
         f"the next rank still adds {chosen.next_gain:.2g}% of the data, beside this one's "
-        f"{chosen.gain:.2g}%": not is_highest and not chosen.is_sharp,
+        f"{chosen.gain:.3g}%": not is_highest and not chosen.is_sharp,
     }
 
 
