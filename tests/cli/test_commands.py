@@ -59,6 +59,14 @@ def test_inspect_shows_how_a_file_was_read(run):
     assert "--modes excitation,emission" in shown
 
 
+@pytest.mark.parametrize(("missing", "percent"), [(25, "2.5"), (997, "99.7"), (1000, "100")])
+def test_inspect_gives_the_share_of_missing_cells_as_a_plain_number(run, missing, percent):
+    x = np.random.default_rng(0).random((10, 10, 10))
+    x.flat[:missing] = np.nan
+    np.save("x.npy", x)
+    assert f"{missing:,} missing cells ({percent}%)" in run("inspect", "x.npy")
+
+
 def test_from_a_folder_of_scans_to_a_report_and_new_scores(run, tmp_path):
     said = run("fit", SCANS, "--rank", "2-4", "--mask-scatter", "--nonneg", "--robust", "-o", "out")
     assert "Robust CP model of rank 3" in said
