@@ -129,9 +129,9 @@ def cauchy(errors: Array, width: Array | float) -> Array:
     return np.reciprocal(trust, out=trust)
 
 
-def noise_curve(fitted: Array, errors: Array, used: Mask) -> Array:
+def noise_curve(fitted: Array, errors: Array, used: Mask, most: int = _MOST_CELLS) -> Array:
     """Return some sizes of fitted values, and in a second row the noise, which never falls."""
-    step = 1 + int(used.sum()) // _MOST_CELLS
+    step = 1 + int(used.sum()) // most
     levels, errors = np.abs(fitted[used][::step]), errors[used][::step]
     order = np.argsort(levels)
     cuts = [round(share * len(order)) for share in _LEVELS[1:-1]]
@@ -172,11 +172,11 @@ class CellRule(NamedTuple):
     shared: Mask
 
     @classmethod
-    def learn(cls, rows: SampleRows, fitted: Array) -> "CellRule":
-        """Estimate both from a robust fit of regular samples."""
+    def learn(cls, rows: SampleRows, fitted: Array, most: int = _MOST_CELLS) -> "CellRule":
+        """Estimate both from a robust fit of regular samples, and the curve from ``most`` cells."""
         errors, used = rows.errors(fitted), rows.observed
         for _ in range(2):
-            curve = noise_curve(fitted, errors, used)
+            curve = noise_curve(fitted, errors, used, most)
             noise = noise_at(curve, fitted)
             own = (row_quantiles(errors / noise, used, 0.5) / MEDIAN_OF_NORMAL).clip(1.0)
             beyond = errors > CUTOFF * noise * own

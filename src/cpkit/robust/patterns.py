@@ -20,6 +20,8 @@ from cpkit.robust.cells import (
 _EXPLAINED = 0.7
 # In standard deviations of the noise.
 _FAR = 4.0
+# Every fit of data with scatter is checked, so the noise is learnt from few cells.
+_ENOUGH_CELLS = 7000
 
 
 def _nearest_outer_product(cells: Array, vectors: list[Array]) -> Array:
@@ -73,7 +75,7 @@ def bad_cells(rows: SampleRows, scores: Array, design: Array) -> tuple[float, fl
     """
     fitted = scores @ design.T
     errors, used = rows.errors(fitted), rows.observed
-    relative = errors / noise_at(CellRule.learn(rows, fitted).curve, fitted)
+    relative = errors / noise_at(CellRule.learn(rows, fitted, _ENOUGH_CELLS).curve, fitted)
     far = relative > _FAR * (row_quantiles(relative, used, 0.5) / MEDIAN_OF_NORMAL).clip(1.0)
     squares = np.vecdot(errors, errors).clip(1e-300)
 
