@@ -41,6 +41,14 @@ def weigh(values: Array, weights: Array | None = None) -> Dense:
     return Weighted(products, combined)
 
 
+def pair_grams(sums: Array, rank: int) -> Array:
+    """Turn a row for each pair of components into a symmetric matrix for each column."""
+    places = np.empty((rank, rank), np.intp)
+    first, second = np.tril_indices(rank)
+    places[first, second] = places[second, first] = range(len(first))
+    return np.ascontiguousarray(sums.T).take(places, axis=1)
+
+
 class Weighted(Dense):
     """``array`` holds each value times its weight, and ``total`` is the weighted sum of squares.
 
@@ -146,7 +154,4 @@ class Weighted(Dense):
         pairs = np.ascontiguousarray(factors[:, first] * factors[:, second])
         alike = weights.lengths == 1
         pairs[alike, :, 0] = pairs[alike].sum(axis=2)
-        sums = weights_mttkrp(weights, mode, pairs).T
-        grams = np.empty((len(sums), rank, rank))
-        grams[:, first, second] = grams[:, second, first] = sums
-        return grams
+        return pair_grams(weights_mttkrp(weights, mode, pairs), rank)

@@ -41,10 +41,16 @@ class Compression:
         """Return the loss of the core as a model of ``x``."""
         return max(0.0, x.total - self.core.total) if self.lost is None else self.lost
 
-    def leading(self, rank: int) -> "Compression":
+    def spectra(self) -> dict[int, Array]:
+        """Return the sum of squares along each direction, for the modes that have a basis."""
+        reduced = (mode for mode, basis in enumerate(self.bases) if basis is not None)
+        return {mode: self.core.slab_squares(mode) for mode in reduced}
+
+    def leading(self, ranks: Sequence[int]) -> "Compression":
         """Keep at most this many directions of each basis."""
-        kept = tuple(slice(None if basis is None else rank) for basis in self.bases)
-        bases = tuple(None if basis is None else basis[:, :rank] for basis in self.bases)
+        pairs = list(zip(self.bases, ranks, strict=True))
+        kept = tuple(slice(None if basis is None else rank) for basis, rank in pairs)
+        bases = tuple(None if basis is None else basis[:, :rank] for basis, rank in pairs)
         return Compression(Dense(self.core.array[kept]), bases)
 
     def expand(self, factors: Array) -> Array:

@@ -71,3 +71,45 @@ def test_uneven_noise_is_known_by_its_residuals(monkeypatch, caplog):
 def test_up_to_the_true_rank_nothing_changes(monkeypatch):
     quick, full = both_ways(monkeypatch, low_rank(SHAPE, 4, 1.0), 4)
     assert (quick.sse, quick.total_iter) == (full.sse, full.total_iter)
+
+
+def spiky_with_gaps(weakest):
+    """A few cells hold most of the signal, so a core fills the gaps with patterns of its own."""
+    random, shape = np.random.default_rng(0), (8, 250, 8, 8)
+    factors = [random.gamma(0.5, 1, (length, 4)) for length in shape]
+    factors = [m / np.linalg.norm(m, axis=0) for m in factors]
+    factors[0] *= [900, 600, 400, weakest**0.5 * np.sqrt(shape).sum()]
+    x = outer_sum(factors) + random.normal(size=shape)
+    return np.where(random.random(shape) < 0.2, np.nan, x), factors
+
+
+@pytest.mark.parametrize("weakest", [3, 100])
+def test_scattered_gaps_do_not_hide_that_the_rest_is_noise(weakest, monkeypatch):
+    x, factors = spiky_with_gaps(weakest)
+    quick, full = both_ways(monkeypatch, x, 6, constraints="nonneg", n_starts=6)
+    assert quick.converged
+    assert quick.sse < full.sse * (1 + 3e-4)
+    assert least_congruence(factors, quick) > 0.8
+    # All starts but the best ended with the components that stand above the noise.
+    assert not quick.starts["converged"][1:].any()
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_noise_that_split_components_fit_best_is_fitted_as_well(seed, monkeypatch):
+    random, shape = np.random.default_rng(seed), (8, 250, 8, 8)
+    factors = [random.gamma(0.5, 1, (length, 4)) for length in shape]
+    x = 10 * outer_sum(factors) + random.normal(size=shape)
+    quick, full = both_ways(monkeypatch, x, 6, constraints="nonneg")
+    assert quick.sse < full.sse * (1 + 3e-4)
+
+
+@pytest.mark.parametrize("constraints", [None, "nonneg"])
+def test_signal_that_fades_slowly_is_searched_on_a_larger_core(constraints):
+    random = np.random.default_rng(0)
+    factors = [random.random((length, 25)) ** 6 for length in SHAPE]
+    factors[0] *= 0.88 ** np.arange(25)
+    x = outer_sum(factors) + 1e-3 * random.normal(size=SHAPE)
+    quick = quiet_fit(x, 6, constraints=constraints)
+    full = quiet_fit(x, 6, constraints=constraints, compress=False)
+    assert quick.sse < full.sse * (1 + 1e-6)
+    assert 4 * full_iterations(quick) < full_iterations(full)

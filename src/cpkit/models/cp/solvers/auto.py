@@ -39,7 +39,7 @@ from cpkit.models.cp.solvers.polish import (
 )
 from cpkit.models.cp.solvers.starts import constrain, make_starts, make_target, unconstrained
 from cpkit.models.cp.solvers.steps import CPOptions, Target
-from cpkit.models.cp.solvers.surplus import Surplus, count_evident, has_faint_component
+from cpkit.models.cp.solvers.surplus import Surplus, count_evident, has_faint_component, noise_edge
 from cpkit.search.compress_missing import compress_alike_modes, compress_quickly, with_loss
 from cpkit.search.compression import Compression
 from cpkit.search.mostly_missing import is_mostly_missing
@@ -49,6 +49,10 @@ logger = logging.getLogger(__name__)
 
 EXTRA_CORE_RANK = 2
 _FAR_PAST = 3
+# A core cuts through signal if its last direction is this share of the rank's, and far above noise.
+_FLAT, _ABOVE_NOISE = 0.25, 3.0
+# It then grows to at most this many times the rank, until its directions fade to this share.
+_DEEPEST, _FADED = 3, 0.1
 _SEARCH_TOL = 1e-5
 _ATLD_SWEEPS = 12
 _COLD_DAMPING = 1e-2
@@ -87,7 +91,27 @@ def _compress(x: Dense, options: CPOptions) -> Compression | None:
     saves_little = 2 * math.prod(min(length, rank) for length in x.shape) > x.flat.size
     if options.compress is False or _only_given_start(options) or saves_little:
         return None
-    return compress_quickly(x, [rank] * len(x.shape))
+    return _deepened(x, options.rank, compress_quickly(x, [rank] * len(x.shape)))
+
+
+def _deepened(x: Dense, rank: int, compression: Compression) -> Compression:
+    """Take a larger core where this one cuts through signal, as it does below scatter's rank."""
+    if isinstance(x, Weighted):
+        return compression
+    cuts = [
+        squares[-1]
+        for mode, squares in compression.spectra().items()
+        if squares[-1] > _FLAT * squares[:rank][-1]
+        and squares[-1] > _ABOVE_NOISE * noise_edge(x, mode, compression.left_out(x))
+    ]
+    if not cuts:
+        return compression
+    deep = compress_quickly(x, [_DEEPEST * rank] * len(x.shape))
+    ranks = list(x.shape)
+    for mode, squares in deep.spectra().items():
+        ranks[mode] = max(rank + EXTRA_CORE_RANK, int((squares > _FADED * max(cuts)).sum()))
+    deep = deep.leading(ranks)
+    return deep if 4 * deep.core.flat.size < x.flat.size else compression
 
 
 def _is_constrained(options: CPOptions) -> bool:
@@ -98,7 +122,10 @@ def _only_given_start(options: CPOptions) -> bool:
     return options.n_starts == 1 and not isinstance(options.init, str)
 
 
-def _fit(x: Dense, options: CPOptions, compression: Compression | None) -> list[Run]:
+def _fit(
+    x: Dense, options: CPOptions, compression: Compression | None, evident: int = 0
+) -> list[Run]:
+    """Search, and polish. ``evident`` is how many components stand above the noise, if known."""
     if is_mostly_missing(x) and isinstance(x, Weighted) and not _only_given_start(options):
         polish_contenders(x, options, None, runs := GapSearch(x, options).starts())
         return runs
@@ -108,8 +135,12 @@ def _fit(x: Dense, options: CPOptions, compression: Compression | None) -> list[
         last = compression and compress_alike_modes(x, compression.core.shape)
         onward = make_target(x, options, last)
 
-    evident = count_evident(x, options, last or compression)
-    surplus = Surplus(x, options, lambda fewer: _fit_fewer(x, fewer, compression))
+    known = 0
+    surplus = Surplus(x, options, lambda fewer: _fit_fewer(x, fewer, compression, known))
+    if not evident:
+        evident = count_evident(x, options, last or compression)
+        if evident == options.rank and onward and last is None:
+            evident = known = surplus.climb()
     # Far past the rank, or with gaps, even the search on a core is too dear to be a mere test.
     if evident + (1 if isinstance(x, Weighted) else _FAR_PAST) <= options.rank:
         if found := surplus.search(evident):
@@ -138,11 +169,15 @@ def _fit(x: Dense, options: CPOptions, compression: Compression | None) -> list[
     return runs
 
 
-def _fit_fewer(x: Dense, options: CPOptions, compression: Compression | None) -> list[Run]:
+def _fit_fewer(
+    x: Dense, options: CPOptions, compression: Compression | None, evident: int
+) -> list[Run]:
     """Fit a lower rank, on the leading part of the core."""
     if compression is not None:
-        compression = with_loss(x, compression.leading(options.rank + EXTRA_CORE_RANK))
-    return _fit(x, options, compression)
+        compression = with_loss(
+            x, compression.leading([options.rank + EXTRA_CORE_RANK] * len(x.shape))
+        )
+    return _fit(x, options, compression, evident and options.rank)
 
 
 def _fit_imputed(x: Weighted, options: CPOptions, compression: Compression) -> list[Run]:

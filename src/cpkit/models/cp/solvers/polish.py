@@ -21,6 +21,8 @@ _SAME_COMPONENT = 0.999
 # Pairs of limits, as shares of the weakest component, on what polishing gained and on what the
 # core left out. A component fitted to noise is outside both.
 _TRUSTED = ((0.1, 0.7), (0.6, 0.2))
+# A core that leaves out only this share of the loss holds even the residuals.
+_LITTLE_LEFT_OUT = 0.1
 
 
 def refine(x: Dense, options: CPOptions, factors: Array, *, roughly: bool = False) -> Run:
@@ -109,13 +111,14 @@ def imputation_sufficed(best: Run, gain: float) -> bool:
 
 def core_sufficed(x: Dense, compression: Compression, runs: list[Run], gain: float) -> bool:
     """Tell whether nothing outside the core could have displaced a component."""
+    best = best_run(runs)
     # Components that cancel each other live on their small differences, which the core may lack.
-    if any(run.triple_cosine < DEGENERATE_COSINE for run in runs if run.finished):
+    is_degenerate = any(run.triple_cosine < DEGENERATE_COSINE for run in runs if run.finished)
+    if is_degenerate and compression.left_out(x) > _LITTLE_LEFT_OUT * best.loss:
         return False
-    core, weakest = compression.core, weakest_component(best_run(runs).factors)
+    weakest = weakest_component(best.factors)
     # What a basis left out is no stronger than the last direction that it kept.
-    reduced = [mode for mode, basis in enumerate(compression.bases) if basis is not None]
-    last_kept = max((core.slab_squares(mode)[-1] for mode in reduced), default=0.0)
+    last_kept = max((squares[-1] for squares in compression.spectra().values()), default=0.0)
     remainder = min(last_kept, compression.left_out(x))
     return any(
         gain <= most_gain * weakest and remainder <= most_remainder * weakest

@@ -25,7 +25,7 @@ _INNER_SWEEPS, _SETTLED = 2, 1e-3
 Vectors = list[Any]
 
 
-def _outer(vectors: Vectors) -> Any:
+def outer_rows(vectors: Vectors) -> Any:
     """Return a row for each start, with the outer product of its vectors."""
     return functools.reduce(lambda a, b: (a[:, :, None] * b[:, None]).reshape(len(a), -1), vectors)
 
@@ -36,16 +36,21 @@ def _unit(rows: Any, nonneg: bool) -> tuple[Any, Any]:
     return rows / np.maximum(sizes, 1e-30)[:, None], sizes
 
 
+def contract_others(partial: Any, vectors: Vectors, kept: int) -> Any:
+    """Multiply each row of ``partial``, a flat tensor, by its vectors of all modes but one."""
+    if before := vectors[:kept]:
+        product = outer_rows(before)
+        partial = (product[:, None] @ partial.reshape(*product.shape, -1))[:, 0]
+    if after := vectors[kept + 1 :]:
+        product = outer_rows(after)
+        partial = (partial.reshape(len(partial), -1, product.shape[1]) @ product[..., None])[..., 0]
+    return partial
+
+
 def _update(partial: Any, vectors: Vectors, modes: range, nonneg: Sequence[bool]) -> Any:
     """Improve the vectors of these modes, given the tensor's product with all others."""
     for mode in list(modes) * (_INNER_SWEEPS if len(modes) > 1 else 1):
-        rows = partial
-        if mode > modes[0]:
-            before = _outer(vectors[modes[0] : mode])
-            rows = (before[:, None] @ rows.reshape(*before.shape, -1))[:, 0]
-        if mode < modes[-1]:
-            after = _outer(vectors[mode + 1 : modes.stop])
-            rows = (rows.reshape(len(rows), -1, after.shape[1]) @ after[:, :, None])[:, :, 0]
+        rows = contract_others(partial, vectors[modes.start : modes.stop], mode - modes.start)
         vectors[mode], sizes = _unit(rows, nonneg[mode])
     return sizes
 
@@ -66,8 +71,10 @@ def strongest_components(
     while True:
         for _ in range(_SWEEPS):
             stop_if_halted()
-            _update(_outer(vectors[cut:]) @ matrix.T, vectors, range(cut), nonneg)
-            sizes = _update(_outer(vectors[:cut]) @ matrix, vectors, range(cut, len(shape)), nonneg)
+            _update(outer_rows(vectors[cut:]) @ matrix.T, vectors, range(cut), nonneg)
+            sizes = _update(
+                outer_rows(vectors[:cut]) @ matrix, vectors, range(cut, len(shape)), nonneg
+            )
         best = np.argsort(-sizes, kind="stable")[: max(fewest, len(sizes) // 2)]
         is_last = len(sizes) <= fewest or sizes[best[:fewest]].sum() < (1 + _SETTLED) * leader
         vectors, sizes = [rows[best] for rows in vectors], sizes[best]

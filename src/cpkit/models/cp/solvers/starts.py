@@ -10,18 +10,22 @@ from cpkit.array_types import Array
 from cpkit.constraints.constraint import pack_settings
 from cpkit.constraints.feasible import approach
 from cpkit.models.cp.solvers.packed_constraints import pack_constraints
+from cpkit.models.cp.solvers.single_precision import SinglePrecision
 from cpkit.models.cp.solvers.steps import CPOptions, Target
 from cpkit.search.compression import Compression
 from cpkit.search.runs import Run
 
 
-def make_target(x: Dense, options: CPOptions, compression: Compression | None = None) -> Target:
-    """Return the tensor to work on, with its constraints."""
+def make_target(
+    x: Dense, options: CPOptions, compression: Compression | None = None, *, for_noise: bool = False
+) -> Target:
+    """Return the tensor to work on, with its constraints. See `SinglePrecision` ``for_noise``."""
     bases = () if compression is None else compression.bases
     packed = pack_constraints(options.constraints, x.shape, bases) if options.constraints else None
     settings = pack_settings(options.constraints, x.shape, options.rank)
     if compression is None:
-        return Target(x, None, packed, settings)
+        quick = packed and SinglePrecision.if_quicker(x, packed.codes, options.rank, for_noise)
+        return Target(x, None, packed, settings, quick)
     return Target(compression.core, compression.left_out(x), packed, settings)
 
 

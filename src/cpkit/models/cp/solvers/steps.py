@@ -14,6 +14,7 @@ from cpkit.models.cp.solvers.alternating import ALS, ATLD, SWATLD, alternate
 from cpkit.models.cp.solvers.gauss_newton import gauss_newton
 from cpkit.models.cp.solvers.momentum import alternate_with_momentum
 from cpkit.models.cp.solvers.packed_constraints import PackedConstraints
+from cpkit.models.cp.solvers.single_precision import SinglePrecision
 from cpkit.search.halting import stoppable
 from cpkit.search.runs import Run, SearchOptions
 
@@ -21,6 +22,8 @@ _FREE = Constraint()
 _RULES = {"als": ALS, "atld": ATLD, "swatld": SWATLD}
 # About this many sweeps with momentum go as far as one Gauss-Newton step.
 _SWEEPS_PER_STEP = 5
+# Up to this tolerance a stage only ranks the starts, so one exact sweep will do to confirm its end.
+_LOOSE = 1e-6
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -63,6 +66,7 @@ class Target(NamedTuple):
     lost: float | None = None
     constraints: PackedConstraints | None = None
     settings: PackedConstraintSettings | None = None
+    quick: SinglePrecision | None = None
 
     def alternate(self, run: Run, rule: str, tol: float, limit: int, min_iter: int = 1) -> None:
         """Run at most ``limit`` sweeps of ALS, ATLD or SWATLD."""
@@ -72,8 +76,17 @@ class Target(NamedTuple):
         """Run at most ``limit`` Gauss-Newton steps, or their worth of constrained sweeps."""
         if self.constraints is None:
             self._iterate(run, "gauss_newton", limit, gauss_newton, damping, tol)
-        else:
-            self._iterate(run, "momentum", _SWEEPS_PER_STEP * limit, alternate_with_momentum, tol)
+            return
+        last = run.n_iter + run.allow(_SWEEPS_PER_STEP * limit)
+        if self.quick is not None and last - run.n_iter > _SWEEPS_PER_STEP:
+            self.quick.descend(run, tol, last - run.n_iter - _SWEEPS_PER_STEP)
+            if tol >= _LOOSE and run.converged:
+                bound = run.loss
+                self._iterate(run, "momentum", 1, alternate_with_momentum, tol)
+                run.converged = abs(bound - run.loss) <= 3 * tol * run.loss
+                if run.converged:
+                    return
+        self._iterate(run, "momentum", last - run.n_iter, alternate_with_momentum, tol)
 
     def _iterate(self, run: Run, name: str, limit: int, kernel: Any, *own: object) -> None:
         if not (limit := run.allow(limit)):

@@ -39,13 +39,24 @@ _FEWEST_CELLS, _MANY_CELLS = 20_000, 100_000
 _LEAST_NOISE = 1e-10
 _PATTERNS, _DISTINCT = 32, 0.3
 # One exchange of components is tried for each such share of the loss that the surplus takes.
-_STAKE, _MOST_TRIES = 2.5e-3, 3
-_ROUGH_TOL, _TRIAL_TOL, _DAMPING = 1e-5, 1e-6, 1e-3
+_STAKE, _MOST_EXCHANGES, _MOST_BASES = 2.5e-3, 4, 3
+# Where a component of noise takes more than the first share, its optima differ enough to matter.
+# The second is how much more calls for one more round of splitting non-negative components.
+_FINE, _A_SPLIT = 1.5e-3, 6e-4
+_TRIFLE = 1e-4
+_COUNT_TOL, _ROUGH_TOL, _TRIAL_TOL, _DAMPING = 1e-3, 1e-5, 1e-6, 1e-3
+# Under the first rank the search is too quick to gain by a count, which adds the second at a time.
+_WORTH_COUNTING, _RUNGS = 6, 4
 
 
 def noise_share(shape: tuple[int, ...]) -> float:
     """Return about the share of even noise that its strongest component takes."""
     return sum(map(math.sqrt, shape)) ** 2 / math.prod(shape)
+
+
+def noise_edge(x: Dense, mode: int, noise: float) -> float:
+    """Return what the strongest direction of a mode takes of noise (Marchenko and Pastur 1967)."""
+    return float(noise * (x.shape[mode] ** -0.5 + (x.flat.size / x.shape[mode]) ** -0.5) ** 2)
 
 
 def is_plain(x: Dense, options: CPOptions) -> bool:
@@ -66,11 +77,8 @@ def count_evident(x: Dense, options: CPOptions, compression: Compression | None)
     if compression.lost is not None and isinstance(x, Weighted):
         # Such a core stands for the gaps too, and ignores the weights.
         noise /= float(x.weights.mean())
-    for mode, (length, basis) in enumerate(zip(x.shape, compression.bases, strict=True)):
-        if basis is not None:
-            # The edge of the spectrum of a matrix of noise (Marchenko and Pastur 1967).
-            edge = noise * (length**-0.5 + (x.flat.size / length) ** -0.5) ** 2
-            count = max(count, int((compression.core.slab_squares(mode) > UNEVEN * edge).sum()))
+    for mode, squares in compression.spectra().items():
+        count = max(count, int((squares > UNEVEN * noise_edge(x, mode, noise)).sum()))
     return min(count, options.rank)
 
 
@@ -90,6 +98,11 @@ def _strongest(factors: Array, rank: int) -> Array:
     return np.ascontiguousarray(factors)
 
 
+def _better(best: Run, rival: Run) -> Run:
+    """A rival may have split a true component, which is not worth a trifling gain."""
+    return rival if rival.loss < best.loss * (1 - _TRIFLE) else best
+
+
 @dataclass
 class Surplus:
     """``fit`` is the usual search, at any rank."""
@@ -102,9 +115,30 @@ class Surplus:
     def _random(self) -> np.random.Generator:
         return np.random.default_rng([self.options.seed, 1])
 
+    def climb(self) -> int:
+        """Count the components by adding the residuals' patterns until they are only noise.
+
+        That suits scattered gaps, which a core fills with patterns of its own.
+        """
+        x, options = self.x, self.options
+        if options.rank < _WORTH_COUNTING or x.flat.size < _MANY_CELLS or not is_plain(x, options):
+            return options.rank
+        run = Run(pack([np.zeros((length, 1)) for length in x.shape]), options.max_iter)
+        factors, loss = run.factors[:, :0], x.total
+        while True:
+            rank = factors.shape[1]
+            patterns = self._patterns(run, min(_RUNGS, options.rank - rank))[0]
+            real = np.square(patterns[0]).sum(axis=1) > UNEVEN * noise_share(x.shape) * loss
+            if rank + real.sum() == options.rank or loss < _LEAST_NOISE * x.total:
+                return options.rank
+            if not real.any():
+                return max(1, rank)
+            run = self._descended(run, np.concatenate([factors, patterns[:, real]], 1), _COUNT_TOL)
+            factors, loss = run.factors, run.loss
+
     def search(self, evident: int) -> list[Run] | None:
         """Return the starts, or None unless the last components fit only noise."""
-        for rank in range(evident, min(evident + _MOST_TRIES, self.options.rank)):
+        for rank in range(evident, min(evident + _MOST_BASES, self.options.rank)):
             base = best_run(runs := self.fit(replace(self.options, rank=rank)))
             ceiling, wanted = (
                 UNEVEN * noise_share(self.x.shape) * base.loss,
@@ -175,25 +209,50 @@ class Surplus:
         patterns[0] *= sizes[:, None]
         return patterns, float(sizes[0] ** 2)
 
+    def _twins(self, run: Run, count: int) -> Array:
+        """Return blurred copies of components, the strong ones first as a rule.
+
+        Split in two, a non-negative component can fit noise of either sign.
+        """
+        sizes = unit_components(run.factors)[1]
+        chosen = np.argsort(-sizes / self._random.exponential(size=len(sizes)))
+        twins = run.factors[:, np.resize(chosen, count)]
+        twins = twins * self._random.uniform(0.2, 1.8, twins.shape)
+        twins[0] *= 0.3
+        return np.ascontiguousarray(twins)
+
+    def _joined(self, run: Run, further: Array, tol: float) -> Run:
+        return self._descended(run, np.concatenate([run.factors, further], axis=1), tol)
+
+    def _exchanged(self, base: Run, best: Run, further: Array) -> Run:
+        """Return the better of ``best`` and a fit in which these may replace its weakest."""
+        wider = self._joined(best, further, _ROUGH_TOL)
+        rival = self._descended(base, _strongest(wider.factors, self.options.rank), _TRIAL_TOL)
+        return _better(best, rival)
+
     def _extended(self, base: Run, patterns: Array) -> Run:
-        """Add the patterns. Where much is at stake, try further ones in place of the weakest."""
+        """Add the patterns. Where much is at stake, try other components in their place."""
         options, wanted = self.options, patterns.shape[1]
-        best = self._descended(base, np.concatenate([base.factors, patterns], axis=1), _TRIAL_TOL)
-        for _ in range(min(int((base.loss / best.loss - 1) / _STAKE), wanted - 1, _MOST_TRIES)):
-            further = self._patterns(best, (wanted + 2) // 2)[0]
-            wider = self._descended(
-                best, np.concatenate([best.factors, further], axis=1), _ROUGH_TOL
-            )
-            rival = self._descended(base, _strongest(wider.factors, options.rank), _TRIAL_TOL)
-            best = min(best, rival, key=lambda run: run.loss)
-        make_target(self.x, options).descend(best, WARM_DAMPING, options.tol, options.max_iter)
+        best = self._joined(base, patterns, _TRIAL_TOL)
+        stakes, count = int((base.loss / best.loss - 1) / _STAKE), (wanted + 2) // 2
+        for turn in range(min(stakes, wanted - 1, _MOST_EXCHANGES)):
+            further = self._twins(best, count) if turn % 2 else self._patterns(best, count)[0]
+            best = self._exchanged(base, best, further)
+        is_nonneg = any(constraint.code for constraint in options.constraints)
+        splits = round((noise_share(self.x.shape) - _FINE) / _A_SPLIT) if is_nonneg else 0
+        for _ in range(min(splits, _MOST_EXCHANGES)):
+            best = self._exchanged(base, best, self._twins(base, base.factors.shape[1]))
+            best = _better(best, self._joined(base, self._twins(base, wanted), _TRIAL_TOL))
+        target = make_target(self.x, options, for_noise=True)
+        target.descend(best, WARM_DAMPING, options.tol, options.max_iter)
         best.finished = True
         return best
 
     def _descended(self, base: Run, factors: Array, tol: float) -> Run:
         options = replace(self.options, rank=factors.shape[1])
         run = replace(base, factors=factors, stages=list(base.stages), finished=False)
-        make_target(self.x, options).descend(run, _DAMPING, max(options.tol, tol), TRIAL_STEPS)
+        target = make_target(self.x, options, for_noise=True)
+        target.descend(run, _DAMPING, max(options.tol, tol), TRIAL_STEPS)
         return run
 
     def _padded(self, run: Run) -> Run:
