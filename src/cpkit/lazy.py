@@ -11,6 +11,9 @@ from importlib import import_module
 from pathlib import Path
 from typing import Any
 
+# Whether this process runs nothing but one command or job of cpkit's.
+has_own_process = False
+
 
 @contextlib.contextmanager
 def uncollected() -> Iterator[None]:
@@ -26,6 +29,8 @@ def uncollected() -> Iterator[None]:
 
 def start_quickly() -> None:
     """Spare a second or two to a process that runs nothing but one command or job of cpkit's."""
+    global has_own_process
+    has_own_process = True
     # Nearly all that it makes is in use until it ends, so collecting is wasted time.
     gc.set_threshold(200_000, 50, 100)
     atexit.register(gc.freeze)

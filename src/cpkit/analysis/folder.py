@@ -1,10 +1,7 @@
 """Writing an analysis's folder."""
 
-import contextlib
-import shutil
-import tempfile
 import warnings
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -14,29 +11,18 @@ from cpkit.analysis import results
 from cpkit.analysis.calibration import calibrated, write_calibration
 from cpkit.analysis.correction import write_correction
 from cpkit.analysis.data import Prepared
+from cpkit.analysis.destination import replacing
 from cpkit.analysis.findings import Findings, findings_of
-from cpkit.analysis.page import page_of
+from cpkit.analysis.page import drawing, page_of
 from cpkit.analysis.prediction import predictions_table
-from cpkit.analysis.spec import ALWAYS, SOMETIMES, Spec
+from cpkit.analysis.spec import Spec
 from cpkit.analysis.steps import Decision
 from cpkit.analysis.wording import Origin
-from cpkit.errors import InputError
 from cpkit.fluorescence.amounts import intensities
 from cpkit.fluorescence.openfluor import match_openfluor
 from cpkit.io.atomic import PathLike, write_bytes
 from cpkit.io.spreadsheets import write_safe_csv, write_workbook
 from cpkit.validate import fluorescence
-
-
-def check_free(folder: Path, *, overwrite: bool) -> None:
-    """Refuse a folder that holds earlier results, unless they may go."""
-    if folder.exists() and not folder.is_dir():
-        raise InputError(f"{folder} is a file. Name a folder for the results.")
-    earlier = [name for name in (*ALWAYS, *SOMETIMES) if (folder / name).exists()]
-    if earlier and not overwrite:
-        raise InputError(
-            f"{folder} already holds {earlier[0]}. Name another folder, or pass --overwrite."
-        )
 
 
 def _write_tables(
@@ -72,22 +58,6 @@ def _write_tables(
     write_workbook([("outliers", outliers)], folder / "outliers.xlsx")
 
 
-@contextlib.contextmanager
-def replacing(folder: PathLike) -> Iterator[Path]:
-    """Let all files be written aside, and only then put them in the place of earlier results."""
-    (target := Path(folder)).mkdir(parents=True, exist_ok=True)
-    aside = Path(tempfile.mkdtemp(prefix=".cpkit-", dir=target))
-    try:
-        yield aside
-        for name in (*ALWAYS, *SOMETIMES):
-            if (aside / name).exists():
-                (aside / name).replace(target / name)
-            else:
-                (target / name).unlink(missing_ok=True)
-    finally:
-        shutil.rmtree(aside)
-
-
 def _write_extras(
     folder: Path, spec: Spec, prepared: Prepared, model: Any, origin: Origin
 ) -> list[str]:
@@ -116,13 +86,14 @@ def write_folder(
 ) -> Findings:
     """Write an analysis's files."""
     findings = findings_of(spec, prepared, decision, resampled)
-    with replacing(folder) as aside:
+    pictures = drawing(spec, prepared, decision, resampled, findings)
+    with pictures as drawn, replacing(folder) as aside:
         decision.model.save(aside / "model.nc")
         _write_tables(aside, decision, resampled, findings.validation)
         findings.warnings.extend(_write_extras(aside, spec, prepared, decision.model, origin))
         files = sorted(path.name for path in aside.iterdir())
         write_bytes(
             aside / "report.html",
-            page_of(spec, prepared, decision, resampled, findings, files, origin),
+            page_of(spec, prepared, decision, resampled, findings, files, origin, dict(drawn)),
         )
     return findings

@@ -1,6 +1,7 @@
 """An analysis's report: the answer first, then the evidence, and last how to cite and repeat it."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import AbstractContextManager
 
 import xarray as xr
 
@@ -10,6 +11,7 @@ from cpkit.analysis.data import Prepared
 from cpkit.analysis.description import rank_text
 from cpkit.analysis.explorer import explorer_of, models_of
 from cpkit.analysis.findings import Findings
+from cpkit.analysis.forking import is_small, meanwhile
 from cpkit.analysis.methods import methods_of
 from cpkit.analysis.pictures import Picture, page_style
 from cpkit.analysis.spec import Spec, file_settings
@@ -19,13 +21,14 @@ from cpkit.io.provenance import software
 from cpkit.report.pages import render
 
 
-def _pictures(
+def drawing(
     spec: Spec,
     prepared: Prepared,
     decision: Decision,
     resampled: Mapping[str, xr.Dataset],
     findings: Findings,
-) -> dict[str, list[Picture]]:
+) -> AbstractContextManager[Iterator[tuple[str, list[Picture]]]]:
+    """Return a context that draws the page's groups of pictures, and yields each with its name."""
     model, task = decision.model, prepared.task
     drawn = {
         "ranks": model_pictures.of_ranks(decision),
@@ -39,9 +42,13 @@ def _pictures(
         drawn["maps"] = scan_pictures.of_components(model)
         drawn["halves"] = scan_pictures.of_halves(model, task, spec.split)
         drawn["scans"] = scan_pictures.of_every_sample(model, task.x)
-    with page_style():
-        names = ("prediction", "maps", "halves", "scans", *drawn)
-        return {name: list(drawn.get(name, ())) for name in dict.fromkeys(names)}
+
+    def draw(name: str) -> tuple[str, list[Picture]]:
+        with page_style():
+            return name, list(drawn.get(name, ()))
+
+    names = ("prediction", "maps", "halves", "scans", *drawn)
+    return meanwhile(draw, list(dict.fromkeys(names)), forks=is_small(task))
 
 
 def page_of(
@@ -52,10 +59,10 @@ def page_of(
     findings: Findings,
     files: Sequence[str],
     origin: Origin,
+    pictures: Mapping[str, list[Picture]],
 ) -> bytes:
     """Return one HTML page that holds all its pictures."""
     model, task, chosen = decision.model, prepared.task, rank_text(decision.rank)
-    pictures = _pictures(spec, prepared, decision, resampled, findings)
     paragraph, works = methods_of(spec, prepared, decision, resampled, findings.validation)
     path = file_settings(spec.data)["path"]
     return render(

@@ -3,14 +3,24 @@
 import sys
 import warnings
 from argparse import Namespace
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from functools import partial
+from importlib import import_module
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from cpkit.analysis.wording import in_flags
 from cpkit.cli.correcting import correcting_of
 from cpkit.cli.settings import calibration_of, reading_of, spec_of
 from cpkit.errors import InputError
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+    from cpkit.analysis.spec import Spec
+    from cpkit.models.calling import FitCall
+    from cpkit.models.refitting import Refitter
+    from cpkit.validate.evidence import Evidence
 
 _RESAMPLES_A_TICK = 10
 
@@ -52,7 +62,7 @@ def inspect(flags: Namespace) -> None:
 
 
 def _folder_of(flags: Namespace) -> Path:
-    from cpkit.analysis.folder import check_free
+    from cpkit.analysis.destination import check_free
 
     check_free(folder := Path(flags.output).expanduser(), overwrite=flags.overwrite)
     if any(folder.resolve() == Path(name).expanduser().resolve() for name in flags.files):
@@ -67,7 +77,7 @@ def correct(flags: Namespace) -> None:
     """Correct a raw project, and write it with its indices and a page to check it on."""
     from cpkit.analysis.correction import write_correction
     from cpkit.analysis.description import describe
-    from cpkit.analysis.folder import replacing
+    from cpkit.analysis.destination import replacing
     from cpkit.analysis.raw import read_data
 
     folder = _folder_of(flags)
@@ -86,7 +96,7 @@ def calibrate(flags: Namespace) -> None:
     """Calibrate on the standards, and print the concentrations in all other samples."""
     from cpkit.analysis.calibration import calibrated, summary, write_calibration
     from cpkit.analysis.data import prepare
-    from cpkit.analysis.folder import replacing
+    from cpkit.analysis.destination import replacing
 
     spec, folder = calibration_of(flags), _folder_of(flags)
     task, reading, _ = prepare(spec)
@@ -101,39 +111,64 @@ def calibrate(flags: Namespace) -> None:
     print(f"Report: {folder / 'report.html'}")
 
 
+def _bar(items: Iterable[Any], title: str, total: int) -> Iterator[Any]:
+    from tqdm import tqdm
+
+    yield from tqdm(items, title, total, leave=False, disable=None)
+
+
+def _scan(spec: "Spec", task: "FitCall", names: list[str]) -> list["Evidence"]:
+    """Assess the ranks. The first goes alone, and so loads the kernels for all processes."""
+    from cpkit.analysis import steps
+    from cpkit.analysis.forking import is_small, meanwhile
+    from cpkit.validate.evidence import is_large
+
+    gathered: list[Evidence] = []
+    assess = partial(steps.assess, spec, task, steps.fitter_of(spec, task), lower=gathered)
+
+    def in_turn() -> Iterator["Evidence"]:
+        yield from map(assess, names[:1])
+        # In large data, the lower ranks decide how much is spent on the next.
+        forks = is_small(task) and not any(map(is_large, gathered))
+        with meanwhile(assess, names[1:], forks=forks) as results:
+            # The report's libraries take a second to load.
+            import_module("cpkit.analysis.folder")
+            yield from results
+
+    for evidence in _bar(in_turn(), "Ranks", len(names)):
+        gathered.append(evidence)
+    return gathered
+
+
+def _resampled(spec: "Spec", subject: "Refitter", method: str) -> "xr.Dataset":
+    from cpkit.analysis import steps
+    from cpkit.analysis.forking import is_small, meanwhile
+
+    count = spec.bootstrap if method == "bootstrap" else len(subject.rows)
+    parts = 1 + count // _RESAMPLES_A_TICK
+    draw = partial(steps.resample, subject, method, parts=parts, count=spec.bootstrap)
+    with meanwhile(draw, range(parts), forks=is_small(subject.call)) as draws:
+        return steps.summarized(subject, method, list(_bar(draws, method.capitalize(), parts)))
+
+
 def fit(flags: Namespace) -> None:
     """Run an analysis, and print its findings."""
     spec, folder = spec_of(flags), _folder_of(flags)
-    from tqdm import tqdm
-
     from cpkit.analysis import steps
     from cpkit.analysis.data import prepare
-    from cpkit.analysis.folder import write_folder
     from cpkit.models.refitting import Refitter
-
-    def bar(items: Any, title: str) -> Any:
-        return tqdm(items, title, leave=False, disable=None)
 
     prepared = prepare(spec)
     task, names = prepared.task, [] if spec.by_hull else list(spec.candidates)
-    fitter = steps.fitter_of(spec, task)
-    gathered: list[Any] = []
-    for name in bar(names, "Ranks"):
-        gathered.append(steps.assess(spec, task, fitter, name, gathered))
+    gathered = _scan(spec, task, names)
     decision = steps.decide(spec, task, gathered)
     decision.models = {n: e.model for n, e in zip(names, gathered, strict=True) if not e.refusal}
-    resampled = {}
-    for method in steps.methods_of(spec):
-        subject = Refitter(task, decision.model, decision.rank)
-        parts = (
-            1
-            + (spec.bootstrap if method == "bootstrap" else len(subject.rows)) // _RESAMPLES_A_TICK
-        )
-        draws = [
-            steps.resample(subject, method, part, parts, spec.bootstrap)
-            for part in bar(range(parts), method.capitalize())
-        ]
-        resampled[method] = steps.summarized(subject, method, draws)
+    resampled = {
+        method: _resampled(spec, Refitter(task, decision.model, decision.rank), method)
+        for method in steps.methods_of(spec)
+    }
+    from cpkit.analysis.folder import write_folder
+
     findings = write_folder(folder, spec, prepared, decision, resampled, flags.origin)
     for lines in filter(
         None, (findings.prediction[:1], findings.data[:1], findings.rank, findings.outliers)

@@ -7,7 +7,6 @@ import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.text import Annotation, Text
-from scipy.optimize import isotonic_regression
 
 from cpkit.array_types import Array
 from cpkit.plot.style import short
@@ -112,6 +111,8 @@ def name_column(ax: Axes, x: float, heights: Array, names: Sequence[object]) -> 
     If all names fit, they are pushed apart as little as need be. If not, those nearest the ends
     come first.
     """
+    from scipy.optimize import isotonic_regression
+
     low, high = ax.get_ylim()
     gap = (high - low) * _LINE / (ax.bbox.height * 72 / ax.figure.dpi)
     shown = list(range(len(heights)))
