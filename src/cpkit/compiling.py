@@ -20,6 +20,7 @@ from cpkit.models.cp.solvers.scores import score_samples
 from cpkit.models.cp.solvers.single_precision import SinglePrecision
 from cpkit.models.cp.solvers.starts import make_starts, make_target
 from cpkit.models.cp.solvers.steps import CPOptions
+from cpkit.models.tucker.compress import compress
 from cpkit.robust.mcd import mcd_ellipsoid
 from cpkit.search import ahead
 from cpkit.search.runs import Run
@@ -82,6 +83,8 @@ EXERCISES: dict[str, Callable[[], object]] = {
     "gaps": partial(_descend, gaps=True, nonneg=True),
     "robust": lambda: mcd_ellipsoid(_data()[:, 0, :2].copy(), 11),
     "plain": partial(_fits, "parafac", _SOLVERS, _ROBUST, gaps=(False,)),
+    "plain with gaps": partial(_fits, "parafac", _SOLVERS, _ROBUST, gaps=(True,)),
+    "compression": lambda: compress(_data(), 3),
     "parafac": partial(_fits, "parafac", _PLAIN, _SOLVERS, _ROBUST),
     "shapes": partial(_fits, "parafac", _SHAPED, _SOLVERS),
     "long modes": lambda: rough_basis(Dense(_data(shape=(900, 30, 30))), 0, 2),
@@ -122,5 +125,9 @@ def compile_kernels() -> None:
 
 
 def compile_plain_fits(cores: int) -> None:
-    """Compile what nearly every job of the workflow needs."""
-    _compile(["plain"], ["gauss_newton", "robust"], cores)
+    """Compile what nearly every job of the workflow needs.
+
+    Further cores go on to gaps and compression, for which several jobs would otherwise wait.
+    """
+    further = ["compression", "plain with gaps"] if cores > 1 else []
+    _compile(["plain", *further], ["gaps", "gauss_newton", "robust", *further[::-1]], cores)

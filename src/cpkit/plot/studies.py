@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
-import seaborn as sns
 from matplotlib.axes import Axes
+from matplotlib.colors import to_rgb
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
@@ -48,10 +48,17 @@ def _scenarios(scores: pd.DataFrame) -> tuple[pd.Series, str]:
 
 
 def _palette(count: int) -> list[tuple[float, float, float]]:
-    return list(sns.color_palette(COLOURS if count <= len(COLOURS) else "husl", count))
+    if count <= len(COLOURS):
+        return [to_rgb(colour) for colour in COLOURS[:count]]
+    import seaborn as sns
+
+    return list(sns.color_palette("husl", count))
 
 
 def _draw_measure(rows: pd.DataFrame, measure: str, ax: Axes, **layout: object) -> None:
+    # It takes a second to load, and only the overview needs it.
+    import seaborn as sns
+
     common = {"x": "scenario", "y": measure, "hue": "solver", "legend": False, "ax": ax, **layout}
     if measure == "fault_recovery":
         sns.barplot(

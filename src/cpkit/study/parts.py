@@ -13,15 +13,17 @@ import xarray as xr
 from cpkit.algebra.dense import cp_to_tensor
 from cpkit.algebra.tucker import expand
 from cpkit.array_types import Array
+from cpkit.models.results.diagnosed import Diagnosed, published_diagnostics
 from cpkit.models.results.fitted import Fitted
 
 # By name, so that the files stay the same when a model learns to say more.
 JUDGEMENT = ("residual_distance", "score_distance", "kind", "residual_cutoff", "score_cutoff")
 
 
-def recorded(model: Fitted) -> xr.Dataset:
-    """Return a model's parts, and what it says of each sample."""
-    outliers, rows = model.outliers, getattr(model, "row_dim", None)
+def recorded(model: Fitted, **measures: float) -> xr.Dataset:
+    """Return a model's parts and what it says of each sample, with these measures."""
+    rows = getattr(model, "row_dim", None)
+    outliers = published_diagnostics(model) if isinstance(model, Diagnosed) else model.outliers
     parts: dict[str, Any] = {}
     for dim, factor in model.factors.items():
         if dim == rows:
@@ -34,7 +36,7 @@ def recorded(model: Fitted) -> xr.Dataset:
             name: factor.rename({factor.dims[1]: "component"}) for name, factor in parts.items()
         }
         parts["core"] = ([f"core_{dim}" for dim in model.factors], core.values)
-    return outliers[[name for name in JUDGEMENT if name in outliers]].assign(parts)
+    return outliers[[name for name in JUDGEMENT if name in outliers]].assign(parts | measures)
 
 
 def signal(parts: xr.Dataset, dims: Sequence[Hashable]) -> Array:

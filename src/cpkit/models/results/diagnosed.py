@@ -214,7 +214,7 @@ class Diagnosed(Components):
         samples: Labels,
         cells: CellFindings | None,
     ) -> Variables:
-        limits, dims = self._limits, samples.dims
+        dims = samples.dims
         own: dict[str, Any] = {
             "p_value": p_values,
             "stands_out": stand_out(p_values, len(self._scores)),
@@ -223,13 +223,25 @@ class Diagnosed(Components):
             own["outlying_share"] = unfolding(cells.outlying, self._sample_mode).mean(axis=1)  # type: ignore[arg-type]
         # A label of the user's own keeps its name.
         taken = {*dims, *samples.coords}
-        return {name + "_" * (name in taken): (dims, values) for name, values in own.items()} | {
+        named = {name + "_" * (name in taken): (dims, values) for name, values in own.items()}
+        return named | self._as_published(score_distances, distances, samples)
+
+    def _as_published(self, score_distances: Array, distances: Array, samples: Labels) -> Variables:
+        limits, dims = self._limits, samples.dims
+        return {
             "residual_distance": (dims, distances),
             "score_distance": (dims, score_distances),
             "kind": (dims, limits.kinds(distances, score_distances)),
             "residual_cutoff": ((), limits.residual_cutoff),
             "score_cutoff": ((), limits.score_cutoff),
         }
+
+
+def published_diagnostics(model: Diagnosed) -> xr.Dataset:
+    """Return `outliers` without the p-values, which take as long as a small fit does."""
+    samples = model._labels.along(model._sample_mode)
+    distances = model._score_distances(model._scores), model._residual_distances.copy()
+    return samples.dataset(model._as_published(*distances, samples))
 
 
 def significance_of(outliers: xr.Dataset) -> tuple[Array, Mask]:

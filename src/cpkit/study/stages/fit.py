@@ -30,7 +30,7 @@ def _own_fit(x: Any, rank: int, options: Settings, seed: int) -> xr.Dataset:
     else:
         call = FitCall(kind, x, keywords | {"sample_mode": 0})
         model, seconds = timed(lambda: call.fit(rank))
-    return recorded(model).assign(effort(model) | {"cpu_seconds": seconds})
+    return recorded(model, **effort(model), cpu_seconds=seconds)
 
 
 def _fit(x: Any, rank: int, options: Settings, seed: int) -> xr.Dataset:
@@ -38,10 +38,10 @@ def _fit(x: Any, rank: int, options: Settings, seed: int) -> xr.Dataset:
         fit = (foreign_fit if is_foreign(options) else _own_fit)(x, rank, options, seed)
     for doubt in doubts:
         logger.warning("%s", doubt.message)
-    return fit.assign(error="")
+    return fit
 
 
-def _failure(x: xr.DataArray, rank: int, error: Exception) -> xr.Dataset:
+def _failure(x: xr.DataArray, rank: int) -> xr.Dataset:
     """Return a record with the layout of a fit, and NaN for every number."""
     by_sample = (x.dims[0], np.full(len(x), np.nan))
     variables: dict[str, Any] = {
@@ -49,7 +49,6 @@ def _failure(x: xr.DataArray, rank: int, error: Exception) -> xr.Dataset:
         "score_distance": by_sample,
         "kind": (x.dims[0], np.full(len(x), "")),
         **dict.fromkeys(("residual_cutoff", "score_cutoff", *EFFORT, "cpu_seconds"), np.nan),
-        "error": f"{type(error).__name__}: {error}",
     }
     for dim, length in x.sizes.items():
         variables[f"factor_{dim}"] = ((dim, "component"), np.full((length, rank), np.nan))
@@ -70,11 +69,12 @@ def attempt(
     seed = derive_seed(origin["seed"], origin["condition"], replicate, "fit")
     try:
         data = x if core is None else restored(x, core, compression["method"])
-        fit = _fit(data, rank, options, seed)
+        fit, message = _fit(data, rank, options, seed), ""
     except Exception as error:
         logger.exception("The fit of replicate %d failed.", replicate)
-        fit = _failure(x, rank, error)
-    return fit.assign(compress_seconds=0.0 if core is None else core["cpu_seconds"].item())
+        fit, message = _failure(x, rank), f"{type(error).__name__}: {error}"
+    compressing = 0.0 if core is None else core["cpu_seconds"].item()
+    return fit.assign(error=message, compress_seconds=compressing)
 
 
 def described(compression: Settings, rank: int, label: str) -> dict[str, Any]:
