@@ -112,6 +112,13 @@ def test_other_fits_warn_and_name_both_cures(damage, options):
         quiet_fit(damage(SCANS), 3, **options)
 
 
+@pytest.mark.parametrize("damage", [with_ridges, with_spikes])
+def test_fine_scans_warn_too_though_only_some_wavelengths_are_looked_at(damage):
+    x = damage(river_scans(12, 3, 0, 0.5)[0]).transpose("emission", "sample", "excitation")
+    with pytest.warns(cpkit.OutlierWarning, match="In most samples"):
+        quiet_fit(x.where(x["emission"] > x["excitation"] - 30), 3, sample_mode="sample")
+
+
 def test_masked_scatter_and_too_few_components_draw_no_warning(recwarn):
     cpkit.parafac(with_ridges(SCANS, width=3), 3, preprocess=cpkit.MaskScatter())
     assert cpkit.parafac(SCANS, 1).outlying_cells is None

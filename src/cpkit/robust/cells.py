@@ -129,6 +129,11 @@ def cauchy(errors: Array, width: Array | float) -> Array:
     return np.reciprocal(trust, out=trust)
 
 
+def _middle(ordered: Array) -> float:
+    """Return the median, for which NumPy takes several times as long."""
+    return float(ordered[len(ordered) // 2] + ordered[(len(ordered) - 1) // 2]) / 2
+
+
 def noise_curve(fitted: Array, errors: Array, used: Mask, most: int = _MOST_CELLS) -> Array:
     """Return some sizes of fitted values, and in a second row the noise, which never falls."""
     step = 1 + int(used.sum()) // most
@@ -137,7 +142,7 @@ def noise_curve(fitted: Array, errors: Array, used: Mask, most: int = _MOST_CELL
     cuts = [round(share * len(order)) for share in _LEVELS[1:-1]]
     least = max(_CELLS_A_LEVEL, 1)
     groups = np.split(order, [cut for cut in cuts if min(cut * 0.4, len(order) - cut) >= least])
-    curve = np.array([(np.median(levels[group]), np.median(errors[group])) for group in groups]).T
+    curve = np.array([(_middle(levels[g]), _middle(np.sort(errors[g]))) for g in groups]).T
     # Rounding error, and what a fit to noise-free data leaves, is no outlier.
     curve[1] = np.maximum.accumulate(curve[1] / MEDIAN_OF_NORMAL).clip(
         1e-5 * levels.mean() + 1e-150

@@ -89,18 +89,37 @@ def _whitening(rows: Array) -> Array:
     return whitening
 
 
-def _leverages(rows: Array, reference: Array) -> Array:
-    white = rows @ _whitening(reference)
+def _leverages(rows: Array, whitening: Array) -> Array:
+    white = rows @ whitening
     leverages: Array = np.vecdot(white, white)
     return leverages
 
 
-def _forward(test: Callable[[Mask], Array], start: Mask, share: float) -> Mask:
+class _Search(NamedTuple):
+    """The regular samples, and each sample's p-value among them."""
+
+    members: Mask
+    p_values: Array
+
+
+def _forward(test: Callable[[Mask], Array], start: Mask, share: float) -> _Search:
     members = start
-    while not ((admitted := ~stand_out(test(members) / share, 0)) <= members).all():
+    while not ((admitted := ~stand_out((found := test(members)) / share, 0)) <= members).all():
         members = members | admitted
     # One that came in with the first half, or hid among its like, may stand out after all.
-    return admitted if admitted.sum() >= start.sum() else members
+    if start.sum() <= admitted.sum() < members.sum():
+        return _Search(admitted, test(admitted))
+    return _Search(members, found)
+
+
+def _combined(of_residuals: Array, of_scores: Array) -> Array:
+    """This is uniform if the two are, and independent."""
+    least = np.maximum(
+        np.log1p(-of_residuals.clip(0, 1 - 1e-16)) / _RESIDUAL_SHARE,
+        np.log1p(-of_scores.clip(0, 1 - 1e-16)) / (1 - _RESIDUAL_SHARE),
+    )
+    combined: Array = -np.expm1(least)
+    return combined
 
 
 @dataclass(frozen=True)
@@ -125,21 +144,20 @@ class Significance:
     @cached_property
     def p_values(self) -> Array:
         """Of the samples of the fit."""
-        return self._combined(self.fitted, self.counted, *self._members)
+        return _combined(self._by_residuals.p_values, self._by_scores.p_values)
 
     @cached_property
-    def _well_fitted(self) -> Mask:
-        """The samples whose residuals do not stand out."""
-        logs = self._fitted_logs
+    def _by_residuals(self) -> _Search:
+        logs, borrowed = self._fitted_logs, self._borrowed(self.fitted, self.counted)
         start = smallest(logs, len(logs) // 2 + 1)
         return _forward(
-            lambda m: self._of_residuals(self.fitted, self.counted, m, m), start, _RESIDUAL_SHARE
+            lambda m: self._of_residuals(self.fitted, logs, borrowed, m, m), start, _RESIDUAL_SHARE
         )
 
     @property
     def inliers(self) -> Mask:
         """The samples that may be fitted: all that fit well, and are no bad leverage points."""
-        fitting, usual = self._members
+        fitting, usual = self._by_residuals.members, self._by_scores.members
         squares = self.fitted.squares
         inliers: Mask = fitting & (usual | (squares <= squares[usual & fitting].max(initial=0)))
         return inliers
@@ -147,7 +165,11 @@ class Significance:
     def of_new(self, new: Samples) -> Array:
         """Return the p-values of further samples. One that was fitted gets its own."""
         outside = np.zeros(len(new.sizes), bool)
-        found = self._combined(new, outside, outside, outside)
+        logs, borrowed = self._log_squares(new, outside), self._borrowed(new, outside)
+        found = _combined(
+            self._of_residuals(new, logs, borrowed, self._by_residuals.members, outside),
+            self._of_scores(new, self._by_scores.members, outside),
+        )
         order = np.argsort(self.fitted.squares)
         place = np.searchsorted(self.fitted.squares[order], new.squares)
         for twin in (order[(place + step).clip(0, len(order) - 1)] for step in (-2, 1, -1, 0)):
@@ -157,23 +179,11 @@ class Significance:
         return found
 
     @cached_property
-    def _members(self) -> tuple[Mask, Mask]:
+    def _by_scores(self) -> _Search:
         points, (n, dimension) = self.fitted.points, self.fitted.points.shape
         offsets = np.linalg.norm(points - np.median(points, axis=0), axis=1)
         start = smallest(offsets, max(n // 2 + dimension, 2 * dimension + 4))
-        usual = _forward(lambda m: self._of_scores(self.fitted, m, m), start, 1 - _RESIDUAL_SHARE)
-        return self._well_fitted, usual
-
-    def _combined(self, samples: Samples, counted: Mask, fitting: Mask, usual: Mask) -> Array:
-        of_residuals = self._of_residuals(samples, counted, self._members[0], fitting)
-        of_scores = self._of_scores(samples, self._members[1], usual)
-        # This is uniform if the two are, and independent.
-        least = np.maximum(
-            np.log1p(-of_residuals.clip(0, 1 - 1e-16)) / _RESIDUAL_SHARE,
-            np.log1p(-of_scores.clip(0, 1 - 1e-16)) / (1 - _RESIDUAL_SHARE),
-        )
-        combined: Array = -np.expm1(least)
-        return combined
+        return _forward(lambda m: self._of_scores(self.fitted, m, m), start, 1 - _RESIDUAL_SHARE)
 
     @cached_property
     def _usual_size(self) -> float:
@@ -184,15 +194,18 @@ class Significance:
         return 1e-12 * _usual(self.fitted.sizes)
 
     @cached_property
+    def _counted_whitening(self) -> Array:
+        return _whitening(self.fitted.points[self.counted])
+
+    @cached_property
     def _loading_noise(self) -> float:
         """The noise of one cell, averaged over the samples as the loadings weigh them."""
-        points = self.fitted.points[self.counted]
-        weights = _leverages(points, points) + 1e-300
+        weights = _leverages(self.fitted.points[self.counted], self._counted_whitening) + 1e-300
         return float(np.average(self.fitted.squares[self.counted], weights=weights)) / self.cells
 
     def _spent(self, samples: Samples) -> Array:
         """Return each sample's share of the loadings' parameters."""
-        return self.shared * _leverages(samples.points, self.fitted.points[self.counted])
+        return self.shared * _leverages(samples.points, self._counted_whitening)
 
     @cached_property
     def _fitted_logs(self) -> Array:
@@ -216,17 +229,22 @@ class Significance:
         columns = np.column_stack([np.ones(len(sizes)), sizes, inside * (2 * sizes - inside)])
         return columns[:, : 1 + (members.sum() >= _FOR_A_LINE) + (members.sum() >= _FOR_A_CURVE)]
 
-    def _of_residuals(self, samples: Samples, counted: Mask, members: Mask, own: Mask) -> Array:
-        """Judge samples by the ``members`` of the fit. Those marked ``own`` are among them."""
-        logs = self._fitted_logs[members]
-        errors, sizes = self._log_squares(samples, counted), self.fitted.raw_sizes[members]
+    def _of_residuals(
+        self, samples: Samples, errors: Array, borrowed: Array, members: Mask, own: Mask
+    ) -> Array:
+        """Judge samples by the ``members`` of the fit. Those marked ``own`` are among them.
+
+        ``errors`` and ``borrowed`` are the samples' `_log_squares` and `_borrowed`.
+        """
+        logs, sizes = self._fitted_logs[members], self.fitted.raw_sizes[members]
         blank, growth = _growth(sizes / self._usual_size, logs)
         is_near = samples.raw_sizes <= _FAR_LARGER * sizes.max()
         share = samples.raw_sizes / (samples.raw_sizes + self._usual_size)
-        doubts = np.hypot(_UNEVEN * growth * share * is_near, self._borrowed(samples, counted))
+        doubts = np.hypot(_UNEVEN * growth * share * is_near, borrowed)
 
         def tails(blank: float) -> Array:
-            basis, rows = (self._design(s, members, blank) for s in (self.fitted, samples))
+            basis = self._design(self.fitted, members, blank)
+            rows = basis if samples is self.fitted else self._design(samples, members, blank)
             return self._tails(basis[members], logs, rows, errors, own, doubts)
 
         plain = tails(_BLANKS[0])
@@ -274,9 +292,10 @@ class Significance:
             or not np.ptp(regular, 0).any()
         ):
             return np.ones(len(own))
+        whitening = _whitening(regular - center)
 
         def log_distances(points: Array, left_out: Mask | bool) -> Array:
-            leverages = _leverages(points - center, regular - center)
+            leverages = _leverages(points - center, whitening)
             kept = (1 - 1 / count - leverages).clip(1e-12) * (1 - 1 / count)
             logs: Array = np.log(np.where(left_out, leverages / kept, leverages).clip(1e-300)) / 2
             return logs

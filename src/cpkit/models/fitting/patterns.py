@@ -1,6 +1,6 @@
 """What the residuals of a CP or Tucker model say of its data."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -17,20 +17,34 @@ from cpkit.models.results.model import Model
 from cpkit.robust.cells import SampleRows
 from cpkit.robust.patterns import bad_cells, is_lopsided, share_a_component
 
-# A quick look takes this many samples and places, and a closer one more samples.
-_FEW_SAMPLES, _PLACES, _MORE_SAMPLES = 6, 500, 16
+# A quick look takes this many samples and places, and a closer one more of both.
+_FEW_SAMPLES, _PLACES, _MORE_SAMPLES, _MORE_PLACES = 6, 500, 16, 2500
 # In percent. What is left of such a fit is too little to have bent it.
 _TOO_GOOD = 99.8
 # Every such warning holds these words, by which a rank scan knows it.
 BAD_CELLS = "as scatter or spikes would leave"
 
 
-def _slabs(x: Dense, mode: int, chosen: Integers) -> SampleRows:
-    order = with_mode_first(mode, len(x.shape))
+def _slabs(x: Dense, mode: int, chosen: Integers, steps: Sequence[int] = ()) -> SampleRows:
+    """Return these samples, with only every so many entries of the other modes."""
+    order, thinned = with_mode_first(mode, len(x.shape)), (slice(None), *_every(steps))
+    values = x.array.transpose(order)[thinned][chosen]
     if isinstance(x, Weighted):
-        weights = x.weights.take(chosen, mode, mode="clip")
-        return SampleRows.of(Weighted(x.array.take(chosen, mode), weights).transposed(order))
-    return SampleRows.of(Dense(x.array.take(chosen, mode).transpose(order)))
+        weights = x.weights.transpose(order)[thinned].take(chosen, 0, mode="clip")
+        return SampleRows.of(Weighted(values, weights))
+    return SampleRows.of(Dense(values))
+
+
+def _every(steps: Sequence[int]) -> tuple[slice, ...]:
+    return tuple(slice(None, None, step) for step in steps)
+
+
+def _steps(shape: Sequence[int]) -> list[int]:
+    """Thin the longest modes of a sample, until it has few enough places for a closer look."""
+    steps = np.ones(len(shape), int)
+    while (lengths := np.ceil(np.divide(shape, steps))).prod() > _MORE_PLACES:
+        steps[lengths.argmax()] += 1
+    return list(map(int, steps))
 
 
 def _has_small_design(model: Model, x: Dense) -> bool:
@@ -66,14 +80,16 @@ def cell_warnings(model: Model, x: Dense) -> Iterator[FitWarning]:
         return
     mode, counted, design = model._sample_mode, np.flatnonzero(model._counted), model._design()
     samples, places = counted[_spread(len(counted), _FEW_SAMPLES)], _spread(len(design), _PLACES)
-    cells: list[Any] = list(np.unravel_index(places, x.shape[:mode] + x.shape[mode + 1 :]))
+    shape = x.shape[:mode] + x.shape[mode + 1 :]
+    cells: list[Any] = list(np.unravel_index(places, shape))
     cells.insert(mode, samples[:, None])
     weights = np.broadcast_to(x.weights, x.shape)[tuple(cells)] if isinstance(x, Weighted) else 1.0
     residuals = x.array[tuple(cells)] - weights * (model._scores[samples] @ design[places].T)
     if not is_lopsided(residuals / np.sqrt(np.maximum(weights, 1e-300))):
         return
-    samples = counted[_spread(len(counted), _MORE_SAMPLES)]
-    if shares := bad_cells(_slabs(x, mode, samples), model._scores[samples], design):
+    samples, steps = counted[_spread(len(counted), _MORE_SAMPLES)], _steps(shape)
+    design = design.reshape(*shape, -1)[_every(steps)].reshape(-1, design.shape[1])
+    if shares := bad_cells(_slabs(x, mode, samples, steps), model._scores[samples], design):
         yield (
             OutlierWarning,
             f"In most samples, about {100 * shares[0]:.2g}% of the cells hold {shares[1]:.0%} of "
