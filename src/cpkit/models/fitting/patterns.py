@@ -18,7 +18,7 @@ from cpkit.robust.cells import SampleRows
 from cpkit.robust.patterns import bad_cells, is_lopsided, share_a_component
 
 # A quick look takes this many samples and places, and a closer one more of both.
-_FEW_SAMPLES, _PLACES, _MORE_SAMPLES, _MORE_PLACES = 6, 500, 16, 2500
+_FEW_SAMPLES, _PLACES, _MORE_SAMPLES, _MORE_PLACES = 6, 500, 16, 1200
 # In percent. What is left of such a fit is too little to have bent it.
 _TOO_GOOD = 99.8
 # Every such warning holds these words, by which a rank scan knows it.

@@ -240,7 +240,7 @@ class Surplus:
             best = self._exchanged(base, best, further)
         is_nonneg = any(constraint.code for constraint in options.constraints)
         splits = round((noise_share(self.x.shape) - _FINE) / _A_SPLIT) if is_nonneg else 0
-        for _ in range(min(splits, _MOST_EXCHANGES)):
+        for _ in range(min(splits, _MOST_EXCHANGES, options.n_starts // 2 - 1)):
             best = self._exchanged(base, best, self._twins(base, base.factors.shape[1]))
             best = _better(best, self._joined(base, self._twins(base, wanted), _TRIAL_TOL))
         target = make_target(self.x, options, for_noise=True)
