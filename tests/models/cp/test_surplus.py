@@ -5,7 +5,7 @@ import pytest
 from support import least_congruence, low_rank, outer_sum, quiet_fit, random_factors
 
 from cpkit import study
-from cpkit.models.cp.solvers import surplus
+from cpkit.models.cp.solvers import single_precision, surplus
 from cpkit.models.cp.solvers.rank_one import strongest_components
 
 SHAPE = (60, 50, 40)
@@ -113,3 +113,15 @@ def test_signal_that_fades_slowly_is_searched_on_a_larger_core(constraints):
     full = quiet_fit(x, 6, constraints=constraints, compress=False)
     assert quick.sse < full.sse * (1 + 1e-6)
     assert 4 * full_iterations(quick) < full_iterations(full)
+
+
+def test_many_components_of_noise_are_placed_as_well_by_a_race(monkeypatch):
+    random, shape = np.random.default_rng(0), (8, 250, 8, 8)
+    x = 10 * outer_sum([random.gamma(0.5, 1, (n, 4)) for n in shape]) + random.normal(size=shape)
+    for limit in ("_FEWEST_CELLS", "_LEAST_RANK"):
+        monkeypatch.setattr(single_precision, limit, 1)
+    monkeypatch.delattr(surplus.Surplus, "_varied")
+    quick, full = both_ways(monkeypatch, x, 10, constraints="nonneg")
+    assert quick.converged
+    assert quick.sse < full.sse * (1 + 3e-4)
+    assert np.sum(quick.residuals(x) ** 2) == pytest.approx(quick.sse)

@@ -136,7 +136,12 @@ def _fit(
         onward = make_target(x, options, last)
 
     known = 0
-    surplus = Surplus(x, options, lambda fewer: _fit_fewer(x, fewer, compression, known))
+    surplus = Surplus(
+        x,
+        options,
+        lambda fewer: _fit_fewer(x, fewer, compression, known),
+        lambda: _search(x, options, compression, onward),
+    )
     if not evident:
         evident = count_evident(x, options, last or compression)
         if evident == options.rank and onward and last is None:

@@ -23,6 +23,7 @@ from cpkit.array_types import Array
 from cpkit.constraints.table import NONNEG
 from cpkit.models.cp.solvers.polish import TRIAL_STEPS, WARM_DAMPING
 from cpkit.models.cp.solvers.rank_one import strongest_components
+from cpkit.models.cp.solvers.single_precision import SinglePrecision
 from cpkit.models.cp.solvers.starts import make_target
 from cpkit.models.cp.solvers.steps import CPOptions
 from cpkit.search.compression import Compression
@@ -44,6 +45,8 @@ _STAKE, _MOST_EXCHANGES, _MOST_BASES = 2.5e-3, 4, 3
 # The second is how much more calls for one more round of splitting non-negative components.
 _FINE, _A_SPLIT = 1.5e-3, 6e-4
 _TRIFLE = 1e-4
+# So many non-negative components of noise are best placed by a race, in heats of these sweeps.
+_MANY, _HEATS = 4, (15, 150)
 _COUNT_TOL, _ROUGH_TOL, _TRIAL_TOL, _DAMPING = 1e-3, 1e-5, 1e-6, 1e-3
 # Under the first rank the search is too quick to gain by a count, which adds the second at a time.
 _WORTH_COUNTING, _RUNGS = 6, 4
@@ -105,11 +108,12 @@ def _better(best: Run, rival: Run) -> Run:
 
 @dataclass
 class Surplus:
-    """``fit`` is the usual search, at any rank."""
+    """``fit`` is the usual search at any rank, and ``on_core`` its first part at the full one."""
 
     x: Dense
     options: CPOptions
     fit: Callable[[CPOptions], list[Run]]
+    on_core: Callable[[], list[Run]]
 
     @cached_property
     def _random(self) -> np.random.Generator:
@@ -230,10 +234,31 @@ class Surplus:
         rival = self._descended(base, _strongest(wider.factors, self.options.rank), _TRIAL_TOL)
         return _better(best, rival)
 
+    def _raced(self, sweeps: SinglePrecision) -> Run:
+        """Carry all starts on from the core, and drop the laggards as they show."""
+        runs = self.on_core()
+        for limit in _HEATS:
+            for run in runs:
+                if allowed := run.allow(min(limit, self.options.max_iter // 8)):
+                    sweeps.descend(run, _TRIAL_TOL / 3, allowed)
+            runs = sorted(runs, key=lambda run: run.loss)[: math.ceil(len(runs) / 3)]
+        return runs[0]
+
     def _extended(self, base: Run, patterns: Array) -> Run:
-        """Add the patterns. Where much is at stake, try other components in their place."""
-        options, wanted = self.options, patterns.shape[1]
+        """Add the patterns, try other components in their place, and finish the best."""
+        options, target = self.options, make_target(self.x, self.options, for_noise=True)
         best = self._joined(base, patterns, _TRIAL_TOL)
+        if target.quick and patterns.shape[1] >= _MANY and not isinstance(self.x, Weighted):
+            best = min(best, self._raced(target.quick), key=lambda run: run.loss)
+        else:
+            best = self._varied(base, best)
+        target.descend(best, WARM_DAMPING, options.tol, options.max_iter)
+        best.finished = True
+        return best
+
+    def _varied(self, base: Run, best: Run) -> Run:
+        """Exchange and split components, the more often the more is at stake."""
+        options, wanted = self.options, self.options.rank - base.factors.shape[1]
         stakes, count = int((base.loss / best.loss - 1) / _STAKE), (wanted + 2) // 2
         for turn in range(min(stakes, wanted - 1, _MOST_EXCHANGES)):
             further = self._twins(best, count) if turn % 2 else self._patterns(best, count)[0]
@@ -243,9 +268,6 @@ class Surplus:
         for _ in range(min(splits, _MOST_EXCHANGES, options.n_starts // 2 - 1)):
             best = self._exchanged(base, best, self._twins(base, base.factors.shape[1]))
             best = _better(best, self._joined(base, self._twins(base, wanted), _TRIAL_TOL))
-        target = make_target(self.x, options, for_noise=True)
-        target.descend(best, WARM_DAMPING, options.tol, options.max_iter)
-        best.finished = True
         return best
 
     def _descended(self, base: Run, factors: Array, tol: float) -> Run:
