@@ -123,9 +123,9 @@ def _only_given_start(options: CPOptions) -> bool:
 
 
 def _fit(
-    x: Dense, options: CPOptions, compression: Compression | None, evident: int = 0
+    x: Dense, options: CPOptions, compression: Compression | None, *, all_evident: bool = False
 ) -> list[Run]:
-    """Search, and polish. ``evident`` is how many components stand above the noise, if known."""
+    """Search, and polish. With ``all_evident``, a count has ruled out components of noise."""
     if is_mostly_missing(x) and isinstance(x, Weighted) and not _only_given_start(options):
         polish_contenders(x, options, None, runs := GapSearch(x, options).starts())
         return runs
@@ -135,17 +135,16 @@ def _fit(
         last = compression and compress_alike_modes(x, compression.core.shape)
         onward = make_target(x, options, last)
 
-    known = 0
+    evident = options.rank if all_evident else count_evident(x, options, last or compression)
+    climbs = not all_evident and evident == options.rank and onward is not None and last is None
     surplus = Surplus(
         x,
         options,
-        lambda fewer: _fit_fewer(x, fewer, compression, known),
+        lambda fewer: _fit_fewer(x, fewer, compression, all_evident=climbs),
         lambda: _search(x, options, compression, onward),
     )
-    if not evident:
-        evident = count_evident(x, options, last or compression)
-        if evident == options.rank and onward and last is None:
-            evident = known = surplus.climb()
+    if climbs:
+        evident = surplus.climb()
     # Far past the rank, or with gaps, even the search on a core is too dear to be a mere test.
     if evident + (1 if isinstance(x, Weighted) else _FAR_PAST) <= options.rank:
         if found := surplus.search(evident):
@@ -175,14 +174,14 @@ def _fit(
 
 
 def _fit_fewer(
-    x: Dense, options: CPOptions, compression: Compression | None, evident: int
+    x: Dense, options: CPOptions, compression: Compression | None, *, all_evident: bool
 ) -> list[Run]:
     """Fit a lower rank, on the leading part of the core."""
     if compression is not None:
         compression = with_loss(
             x, compression.leading([options.rank + EXTRA_CORE_RANK] * len(x.shape))
         )
-    return _fit(x, options, compression, evident and options.rank)
+    return _fit(x, options, compression, all_evident=all_evident)
 
 
 def _fit_imputed(x: Weighted, options: CPOptions, compression: Compression) -> list[Run]:
