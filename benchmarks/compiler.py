@@ -16,7 +16,7 @@ import warnings
 
 import pandas as pd
 
-VARIANTS = ("as shipped", "eigen", "tiles", "parallel", "linking")
+VARIANTS = ("as shipped", "eigen", "tiles", "side_by_side", "parallel", "linking")
 
 
 def _switch_off(piece: str) -> None:
@@ -24,11 +24,14 @@ def _switch_off(piece: str) -> None:
 
     if piece == "linking":
         linking._Compiler = object
+    from cpkit.constraints import side_by_side
     from cpkit.jit import eigen, products
     from cpkit.search import workers
 
     if piece == "eigen":
         eigen._SMALL = 0
+    if piece == "side_by_side":
+        side_by_side._MOST_VARIABLES = 0
     if piece in ("tiles", "parallel"):
         # A single row has no stride that BLAS would accept, so it stays with the tiles.
         products.FEW_ROWS, products._SMALL_GRAM = 1, 0
@@ -55,6 +58,7 @@ def _measure(piece: str) -> dict[str, float]:
     if piece == "linking":
         return seconds
     cube, large = tensor(100, 100, 100, rank=5), tensor(300, 300, 200, rank=5)
+    long = tensor(1000, 20, 20, rank=10)
     jobs = {
         "CP, 100×20×20": lambda: cpkit.parafac(small, 3, n_jobs=1),
         "robust CP, 100×20×20": lambda: cpkit.parafac(small, 3, robust=True, n_jobs=1),
@@ -64,6 +68,9 @@ def _measure(piece: str) -> dict[str, float]:
         "Tucker, ten starts, 100×20×20": lambda: cpkit.tucker(small, 4, n_jobs=1),
         "Tucker, 100³": lambda: cpkit.tucker(cube, 5, n_starts=1, n_jobs=1),
         "ALS, 100³": lambda: cpkit.parafac(cube, 5, solver="als", n_jobs=1),
+        "non-negative CP, 1000×20×20": lambda: cpkit.parafac(
+            long, 10, constraints="nonneg", n_jobs=1
+        ),
         "CP, 300×300×200, two cores": lambda: cpkit.parafac(large, 5, n_jobs=2),
     }
     for name, job in jobs.items():

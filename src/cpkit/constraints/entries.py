@@ -12,10 +12,10 @@ import numpy as np
 
 from cpkit.algebra.small import inverse_root, normalize_rows, solve_rows
 from cpkit.array_types import Array, Integers, Mask
+from cpkit.constraints.side_by_side import ROUNDING, solve_most
 from cpkit.constraints.table import FREE, NONNEG, PATTERN, Kind
 from cpkit.jit.compiled import any_int, inner_kernel, kernel
 
-_ROUNDING = 4e-15
 # What a variable is doing. A barred one may not enter until the solution has moved.
 _ZERO, _PASSIVE, _BARRED, _FORBIDDEN = 0, 1, 2, 3
 
@@ -39,7 +39,7 @@ def _factorize(gram: Array, state: Integers, lower: Array, members: Integers) ->
                     total -= lower[size, m] * lower[k, m]
                 lower[size, k] = total * lower[k, k]
                 pivot -= lower[size, k] ** 2
-            if not pivot > _ROUNDING * gram[j, j]:
+            if not pivot > ROUNDING * gram[j, j]:
                 state[j], members[size] = _BARRED, -1
                 continue
             lower[size, size] = 1.0 / math.sqrt(pivot)
@@ -60,7 +60,7 @@ def _entering(gram: Array, products: Array, solutions: Array, i: int, state: Int
                 slope -= term
                 magnitude += abs(term)
             gain = slope * (slope / gram[j, j])
-            if slope > _ROUNDING * magnitude and gain > most:
+            if slope > ROUNDING * magnitude and gain > most:
                 best, most = j, gain
     return best
 
@@ -78,8 +78,12 @@ def solve_entries(
     rank, gram = len(products), grams[0]
     lower, trial = np.empty((rank, rank)), np.empty(rank)
     state, members = np.empty(rank, np.int64), np.empty(rank + 1, np.int64)
-    members[0] = -1
+    members[0], entries = -1, np.empty(length, np.int64)
     for i in range(length):
+        entries[i] = i
+    left = length if free.size else solve_most(grams, products, solutions, nonneg, entries)
+    for place in range(left):
+        i = entries[place]
         if len(grams) > 1:
             gram, members[0] = grams[i], -1
         for j in range(rank):

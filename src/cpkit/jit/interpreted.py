@@ -46,3 +46,9 @@ def dot_tile(arguments: Any) -> None:
     m, n, k, a, lda, b, ldb, c, ldc, step, add, *_ = arguments
     out = _block(c, m, n, ldc, step)
     out[:] = _block(a, m, k, lda) @ _block(b, n, k, ldb).T + (out if add else 0.0)
+
+
+def remainder_tile(width: int, arguments: Any) -> None:
+    k, start, a, lda, b, scale, out = arguments
+    products = _block(a, k, width, lda) * _block(b, k, width, width)
+    out[:width] = (start[:width] - products.sum(axis=0)) * scale[:width]

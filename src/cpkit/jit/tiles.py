@@ -4,6 +4,7 @@ The Python loops here run once, to write the instructions for each size of block
 """
 
 import contextlib
+import functools
 from collections.abc import Iterator
 from typing import Any
 
@@ -30,6 +31,7 @@ LANES = 8 if _has_avx512() else 4
 # A block must fit the registers, of which AVX-512 has 32 and the others 16.
 THIN_ROWS, THIN_VECTORS = 4, LANES // 2
 DOT_ROWS, DOT_COLUMNS = LANES // 2, 4
+SIDE_BY_SIDE = 16
 
 _INT, _SHORT = ir.IntType(64), ir.IntType(32)
 _VECTOR = ir.VectorType(ir.DoubleType(), LANES)
@@ -206,6 +208,20 @@ def _write_dots(builder: Any, m: Any, n: Any, k: Any, *matrices: Any) -> None:
                             builder.store(builder.extract_element(found, _SHORT(j)), target)
 
 
+def _write_remainder(builder: Any, k: Any, *rows: Any) -> None:
+    start, a, a_step, b, scale, out = rows
+    write, places = _Writer(builder), range(0, SIDE_BY_SIDE, LANES)
+    sums = [write.new_sum() for _ in places]
+    with write.loop(k) as i:
+        pair = write.at(a, i, a_step), write.at(b, i, SIDE_BY_SIDE)
+        for place, total in zip(places, sums, strict=True):
+            write.add_product(total, *(write.load(write.at(row, place), None) for row in pair))
+    for place, total in zip(places, sums, strict=True):
+        first, factor = (write.load(write.at(row, place), None) for row in (start, scale))
+        rest = builder.fmul(builder.fsub(first, builder.load(total)), factor)
+        write.store(rest, write.at(out, place), None)
+
+
 def _tile(write: Any) -> Any:
     def call(_: Any, arguments: Any) -> Any:
         def generate(context: Any, builder: Any, _: Any, values: Any) -> Any:
@@ -221,5 +237,9 @@ def _tile(write: Any) -> Any:
 # a @ b.T, or adds that to it. A matrix is a pointer and its row stride, and a step is a column
 # stride; c takes no step if it is added to. The memory at ``coming`` is fetched meanwhile.
 thin_tile, dot_tile = _tile(_write_thin), _tile(_write_dots)
+# This takes k, start, a, the row stride of a, b, scale and out. All have `SIDE_BY_SIDE` columns,
+# and a and b have k rows. It sets out to (start - (a * b).sum(axis=0)) * scale.
+remainder_tile = _tile(_write_remainder)
 if interpreted.IS_INTERPRETED:
+    remainder_tile = functools.partial(interpreted.remainder_tile, SIDE_BY_SIDE)
     thin_tile, dot_tile = interpreted.thin_tile, interpreted.dot_tile
