@@ -17,13 +17,11 @@ from cpkit.array_types import Array
 from cpkit.constraints.constraint import Constraint
 from cpkit.constraints.table import NONNEG
 from cpkit.models.cp.solvers.scores import score_samples
-from cpkit.models.cp.solvers.single_precision import SinglePrecision
 from cpkit.models.cp.solvers.starts import make_starts, make_target
 from cpkit.models.cp.solvers.steps import CPOptions
 from cpkit.models.tucker.compress import compress
 from cpkit.robust.mcd import mcd_ellipsoid
 from cpkit.search import ahead
-from cpkit.search.runs import Run
 from cpkit.search.workers import available_cores
 
 
@@ -50,11 +48,6 @@ def _descend(*, gaps: bool = False, nonneg: bool = False) -> None:
     (run,) = make_starts(x, options, None, overwritten=0, signed=False)
     make_target(x, options).descend(run, 0.1, 0.1, 1)
     x.residual_squares(score_samples(x, run.factors, 0, options.score_signs(0)), 0)
-
-
-def _in_single_precision() -> None:
-    x, start = Dense(_data()), np.ones((3, 1, 14))
-    SinglePrecision(x, np.full(3, NONNEG)).descend(Run(start, 1), 0.1, 1)
 
 
 def _fits(
@@ -88,7 +81,6 @@ EXERCISES: dict[str, Callable[[], object]] = {
     "parafac": partial(_fits, "parafac", _PLAIN, _SOLVERS, _ROBUST),
     "shapes": partial(_fits, "parafac", _SHAPED, _SOLVERS),
     "long modes": lambda: rough_basis(Dense(_data(shape=(900, 30, 30))), 0, 2),
-    "single precision": _in_single_precision,
     "tucker": partial(_fits, "tucker", _ROBUST),
     "parafac2": partial(_fits, "parafac2", _PLAIN + _SHAPED, _ROBUST),
     "sca": partial(_fits, "sca", [{"kind": kind} for kind in ("p", "ind", "ecp")]),

@@ -1,7 +1,7 @@
 """A tensor whose cells have weights. A missing cell has weight 0."""
 
 import math
-from functools import cached_property
+from functools import cache, cached_property
 from typing import Any
 
 import numpy as np
@@ -41,12 +41,26 @@ def weigh(values: Array, weights: Array | None = None) -> Dense:
     return Weighted(products, combined)
 
 
-def pair_grams(sums: Array, rank: int) -> Array:
-    """Turn a row for each pair of components into a symmetric matrix for each column."""
-    places = np.empty((rank, rank), np.intp)
+@cache
+def _pairs(rank: int) -> tuple[Integers, Integers, Integers]:
+    """Return the members of each pair of components, and the number of each pair."""
     first, second = np.tril_indices(rank)
+    places = np.empty((rank, rank), np.intp)
     places[first, second] = places[second, first] = range(len(first))
-    return np.ascontiguousarray(sums.T).take(places, axis=1)
+    return first, second, places
+
+
+def pair_products(rows: Any) -> Any:
+    """Turn a row for each component into the product of each pair's rows."""
+    first, second, _ = _pairs(rows.shape[-2])
+    products = rows.take(first, axis=-2)
+    products *= rows.take(second, axis=-2)
+    return products
+
+
+def pair_grams(sums: Any, rank: int) -> Array:
+    """Turn a row for each pair of components into a symmetric matrix for each column."""
+    return np.ascontiguousarray(sums.T, float).take(_pairs(rank)[2], axis=1)
 
 
 class Weighted(Dense):
@@ -149,9 +163,7 @@ class Weighted(Dense):
         return model
 
     def grams(self, factors: Array, mode: int) -> Array:
-        rank, weights = factors.shape[1], self.weighting
-        first, second = np.tril_indices(rank)
-        pairs = np.ascontiguousarray(factors[:, first] * factors[:, second])
+        rank, weights, pairs = factors.shape[1], self.weighting, pair_products(factors)
         alike = weights.lengths == 1
         pairs[alike, :, 0] = pairs[alike].sum(axis=2)
         return pair_grams(weights_mttkrp(weights, mode, pairs), rank)

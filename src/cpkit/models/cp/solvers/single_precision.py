@@ -2,12 +2,9 @@
 
 The tensor is copied once, with a row for each entry of its longest mode. A sweep is then two plain
 matrix products with the values, and two with any weights. Exact sweeps always follow.
-
-References
-----------
-Gillis and Glineur (2012) for descent by coordinates.
 """
 
+import itertools
 import math
 from dataclasses import dataclass
 from functools import cached_property
@@ -15,13 +12,11 @@ from typing import Any
 
 import numpy as np
 
-from cpkit.algebra.components import unit_components
-from cpkit.algebra.dense import Dense, gram_without
-from cpkit.algebra.weighted import Weighted, pair_grams
+from cpkit.algebra.dense import Dense, pack
+from cpkit.algebra.weighted import Weighted, pair_grams, pair_products
 from cpkit.array_types import Array, Integers
 from cpkit.constraints.entries import solve_entries
 from cpkit.constraints.table import NONNEG
-from cpkit.jit.compiled import kernel
 from cpkit.models.cp.solvers.rank_one import contract_others, outer_rows
 from cpkit.search.acceleration import Point, accelerate
 from cpkit.search.runs import Run
@@ -30,40 +25,7 @@ from cpkit.search.runs import Run
 _FEWEST_CELLS, _LEAST_RANK, _LEAST_WEIGHTED_RANK, _LONG = 500_000, 12, 6, 200
 # Rounding blurs the loss by about this share of the sum of squares.
 _BLUR = 3e-8
-# Descent by coordinates ends when a round gains this share of the first.
-_SETTLED, _MOST_ROUNDS = 1e-2, 12
 _ALL_FREE = np.empty((0, 0), bool)
-
-
-@kernel
-def _descend_by_rows(gram: Array, products: Array, rows: Array) -> None:
-    """Improve one non-negative row at a time. Unlike active sets, that vectorises."""
-    rank, length = rows.shape
-    slopes, first = np.empty(length), 0.0
-    for turn in range(_MOST_ROUNDS):
-        gain = 0.0
-        for r in range(rank):
-            for i in range(length):
-                slopes[i] = products[r, i]
-            for s in range(rank):
-                weight = gram[r, s]
-                for i in range(length):
-                    slopes[i] -= weight * rows[s, i]
-            scale = 1.0 / gram[r, r] if gram[r, r] > 0.0 else 0.0
-            for i in range(length):
-                new = rows[r, i] + slopes[i] * scale
-                new = new if new > 0.0 else 0.0
-                gain += gram[r, r] * (new - rows[r, i]) ** 2
-                rows[r, i] = new
-        first = first if turn else gain
-        if gain <= _SETTLED * first:
-            break
-
-
-def _pairs(rows: Array) -> Array:
-    first, second = np.tril_indices(len(rows))
-    products: Array = rows[first] * rows[second]
-    return products
 
 
 def _times(rows: Array, matrix: Any) -> Array:
@@ -84,8 +46,8 @@ class SinglePrecision:
     ) -> "SinglePrecision | None":
         """Return the sweeps where they pay.
 
-        Without weights their steps stop short, which leads more starts to poor optima. So they then
-        serve only ``for_noise`` components, whose optima are all alike.
+        Without weights, a start from the core needs too few sweeps to repay the copy, unless it has
+        components ``for_noise``.
         """
         if x.flat.size < _FEWEST_CELLS or (codes & ~NONNEG).any():
             return None
@@ -100,6 +62,11 @@ class SinglePrecision:
     @cached_property
     def _order(self) -> list[int]:
         return sorted(range(len(self.x.shape)), key=lambda mode: -self.x.shape[mode])
+
+    @cached_property
+    def _spans(self) -> list[slice]:
+        ends = itertools.accumulate((self.x.shape[mode] for mode in self._order), initial=0)
+        return [slice(*span) for span in itertools.pairwise(ends)]
 
     def _unfolded(self, cells: Any, scale: float) -> Any:
         cells = cells.transpose(self._order)
@@ -117,43 +84,50 @@ class SinglePrecision:
     def _solve(self, mode: int, grams: Array, products: Array, units: Array, sizes: Array) -> None:
         """Update one mode's unit rows, and the components' sizes, in place."""
         rows, nonneg = units * sizes[:, None], bool(self.codes[mode])
-        if nonneg and not isinstance(self.x, Weighted):
-            _descend_by_rows(grams[0], products, rows)
-        else:
-            solve_entries(grams, products, rows.shape[1], rows, _ALL_FREE, nonneg)
+        solve_entries(grams, products, rows.shape[1], rows, _ALL_FREE, nonneg)
         sizes[:] = np.sqrt(np.vecdot(rows, rows))
         # A component that vanishes keeps a feasible row, so that it can return.
-        np.abs(units, out=units)
-        np.divide(rows, sizes[:, None], out=units, where=sizes[:, None] > 0)
+        kept = np.abs(units[vanished := sizes == 0])
+        np.multiply(rows, 1 / (sizes + vanished)[:, None], out=units)
+        units[vanished] = kept
 
     def _sweep(self, start: Array) -> Point:
-        """Return the factors, their loss and their least triple cosine."""
-        (values, weights, unit, mean_square), shape = self._scaled, self.x.shape
-        factors, sizes = unit_components(start)
-        sizes /= unit
-        first, *others = vectors = [factors[mode, :, : shape[mode]] for mode in self._order]
+        """Return the factors, their loss and their least triple cosine.
+
+        The modes' rows lie end to end, the longest first.
+        """
+        values, weights, unit, mean_square = self._scaled
+        first, *others = vectors = [start[:, span].copy() for span in self._spans]
+        sizes = np.full(len(start), 1 / unit)
+        for rows in vectors:
+            sizes *= (norms := np.sqrt(np.vecdot(rows, rows)))
+            rows /= np.where(norms > 0, norms, 1.0)[:, None]
+        crossed = np.array([rows @ rows.T for rows in vectors])
+        pairs = [] if weights is None else [pair_products(np.float32(rows)) for rows in others]
         for place, mode in enumerate(self._order):
             if place == 1:
                 partial = _times(first, values)
-                weighed = None if weights is None else _times(_pairs(first), weights)
+                weighed = None if weights is None else pair_products(np.float32(first)) @ weights
             if place:
                 products = contract_others(partial, others, place - 1)
             else:
                 products = _times(outer_rows(others), values.T)
             if weights is None:
-                grams = gram_without(factors, mode)[None]
+                crossed[place] = 1.0
+                grams = crossed.prod(axis=0)[None]
             elif place:
-                sums = contract_others(weighed, [_pairs(rows) for rows in others], place - 1)
-                grams = pair_grams(sums, len(sizes))
+                grams = pair_grams(contract_others(weighed, pairs, place - 1), len(sizes))
             else:
-                sums = _times(outer_rows([_pairs(rows) for rows in others]), weights.T)
-                grams = pair_grams(sums, len(sizes))
-            self._solve(mode, grams, np.ascontiguousarray(products), vectors[place], sizes)
+                grams = pair_grams(outer_rows(pairs) @ weights.T, len(sizes))
+            self._solve(mode, grams, np.ascontiguousarray(products), rows := vectors[place], sizes)
+            crossed[place] = rows @ rows.T
+            if pairs and place:
+                pairs[place - 1] = pair_products(np.float32(rows))
         entries = vectors[-1].T * sizes
         loss = values.size + np.vdot((grams @ entries[..., None])[..., 0] - 2 * products.T, entries)
-        cosine = (factors @ factors.transpose(0, 2, 1)).prod(axis=0).min()
-        factors[self._order[-1]] *= unit * sizes[:, None]
-        return Point(factors, max(float(loss), 0.0) * mean_square, cosine)
+        vectors[-1] *= unit * sizes[:, None]
+        cosine = crossed.prod(axis=0).min()
+        return Point(np.hstack(vectors), max(float(loss), 0.0) * mean_square, cosine)
 
     def descend(self, run: Run, tol: float, limit: int) -> None:
         """Run at most ``limit`` sweeps with momentum."""
@@ -163,8 +137,9 @@ class SinglePrecision:
             cosines.append((point := self._sweep(state)).extra)
             return point
 
-        blur = _BLUR * self.x.total
-        end, losses, settled = accelerate(step, Point(run.factors), tol, blur, limit)
+        blur, shape = _BLUR * self.x.total, self.x.shape
+        start = np.hstack([run.factors[mode, :, : shape[mode]] for mode in self._order])
+        end, losses, settled = accelerate(step, Point(start), tol, blur, limit)
         settled = settled and blur <= tol * end.loss
-        run.factors = end.state
+        run.factors = pack([end.state[:, self._spans[at]].T for at in np.argsort(self._order)])
         run.record("momentum", np.column_stack([losses, cosines]), settled, None)
