@@ -41,7 +41,7 @@ def _fade(factors: Array, target: Target, ridges: Sequence[float]) -> Array:
     run, mean_weight = Run(np.array(factors, order="C"), 2**62), float(target.x.weights.mean())
     for ridge in ridges:
         ridged = target.constraints._replace(ridge=ridge * mean_weight)
-        target._replace(constraints=ridged, quick=None).descend(run, 0.0, _RIDGE_TOL, _RIDGE_STEPS)
+        target._replace(constraints=ridged).descend(run, 0.0, _RIDGE_TOL, _RIDGE_STEPS)
     return run.factors
 
 

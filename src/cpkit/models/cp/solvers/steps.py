@@ -78,7 +78,8 @@ class Target(NamedTuple):
             self._iterate(run, "gauss_newton", limit, gauss_newton, damping, tol)
             return
         last = run.n_iter + run.allow(_SWEEPS_PER_STEP * limit)
-        if self.quick is not None and last - run.n_iter > _SWEEPS_PER_STEP:
+        # The quick sweeps know no ridge.
+        if self.quick and not self.constraints.ridge and last - run.n_iter > _SWEEPS_PER_STEP:
             self.quick.descend(run, tol, last - run.n_iter - _SWEEPS_PER_STEP)
             if tol >= _LOOSE and run.converged:
                 bound = run.loss
