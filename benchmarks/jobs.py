@@ -138,18 +138,16 @@ def command(words: str, warm_runs: int, _: str) -> Timing:
 
 
 _DORRIT, _EIGHT = partial(cpkit.datasets.load, "dorrit"), range(1, 9)
-_SIGNALS = NONNEG | {"n_starts": 20}
+_SIGNALS, _FIFTHS = NONNEG | {"n_starts": 20}, range(5, 26, 5)
 RACES = {
     "cube, free": partial(ranks, workloads.cube, _EIGHT),
     "cube, non-negative": partial(ranks, workloads.cube, _EIGHT, **NONNEG),
     "dorrit, free": partial(ranks, _DORRIT, _EIGHT),
     "dorrit, non-negative": partial(ranks, _DORRIT, _EIGHT, **NONNEG),
-    "signals, every fifth rank": partial(ranks, partial(_signals, 0), range(5, 26, 5), **_SIGNALS),
+    "signals, every fifth rank": partial(ranks, partial(_signals, 0), _FIFTHS, **_SIGNALS),
 }
 JOBS: dict[str, Callable[[str], Timing]] = RACES | {
-    "signals with gaps, ranks 10 and 13": partial(
-        ranks, partial(_signals, 0.2), (10, 13), **_SIGNALS
-    ),
+    "signals with gaps": partial(ranks, partial(_signals, 0.2), _FIFTHS, **_SIGNALS),
     "scan of rivers": scan,
     "robust at the rank": partial(robust, 0),
     "robust past the rank": partial(robust, 1),
