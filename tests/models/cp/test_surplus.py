@@ -125,3 +125,16 @@ def test_many_components_of_noise_are_placed_as_well_by_a_race(monkeypatch):
     assert quick.converged
     assert quick.sse < full.sse * (1 + 3e-4)
     assert np.sum(quick.residuals(x) ** 2) == pytest.approx(quick.sse)
+
+
+@pytest.mark.parametrize("max_iter", [3, 12, 2000])
+def test_a_race_with_gaps_reports_the_loss_of_the_observed_cells(max_iter, monkeypatch):
+    x, raced, race = spiky_with_gaps(100)[0], [], surplus.Surplus._raced
+    monkeypatch.setattr(single_precision, "_FEWEST_CELLS", 1)
+    monkeypatch.setattr(surplus.Surplus, "_raced", lambda *args: raced.append(1) or race(*args))
+    model = quiet_fit(x, 9, constraints="nonneg", n_starts=4, max_iter=max_iter)
+    assert np.nansum(model.residuals(x) ** 2) == pytest.approx(model.sse, rel=1e-9)
+    if max_iter == 2000:
+        assert raced and model.converged
+        monkeypatch.setattr(surplus, "_FEWEST_CELLS", np.inf)
+        assert model.sse < quiet_fit(x, 9, constraints="nonneg", n_starts=4).sse * (1 + 3e-4)

@@ -136,15 +136,15 @@ def _fit(
         onward = make_target(x, options, last)
 
     evident = options.rank if all_evident else count_evident(x, options, last or compression)
-    climbs = not all_evident and evident == options.rank and onward is not None and last is None
+    climbs = not all_evident and onward is not None and last is None
     surplus = Surplus(
         x,
         options,
         lambda fewer: _fit_fewer(x, fewer, compression, all_evident=climbs),
-        lambda: _search(x, options, compression, onward),
+        lambda: _search(x, options, compression, None),
     )
     if climbs:
-        evident = surplus.climb()
+        evident = min(evident, surplus.climb())
     # Far past the rank, or with gaps, even the search on a core is too dear to be a mere test.
     if evident + (1 if isinstance(x, Weighted) else _FAR_PAST) <= options.rank:
         if found := surplus.search(evident):

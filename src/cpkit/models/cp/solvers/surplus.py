@@ -119,6 +119,10 @@ class Surplus:
     def _random(self) -> np.random.Generator:
         return np.random.default_rng([self.options.seed, 1])
 
+    @property
+    def _is_nonneg(self) -> bool:
+        return any(constraint.code for constraint in self.options.constraints)
+
     def climb(self) -> int:
         """Count the components by adding the residuals' patterns until they are only noise.
 
@@ -248,9 +252,12 @@ class Surplus:
         """Add the patterns, try other components in their place, and finish the best."""
         options, target = self.options, make_target(self.x, self.options, for_noise=True)
         best = self._joined(base, patterns, _TRIAL_TOL)
-        if target.quick and patterns.shape[1] >= _MANY and not isinstance(self.x, Weighted):
-            best = min(best, self._raced(target.quick), key=lambda run: run.loss)
-        else:
+        sweeps = target.quick if patterns.shape[1] >= _MANY and self._is_nonneg else None
+        # Without an iteration to spare, the winner's loss would stay an estimate.
+        if sweeps and (winner := self._raced(sweeps)).n_iter < options.max_iter:
+            best = min(best, winner, key=lambda run: run.loss)
+        # A core fills gaps with patterns of its own, so there the race alone is not enough.
+        if not sweeps or isinstance(self.x, Weighted):
             best = self._varied(base, best)
         target.descend(best, WARM_DAMPING, options.tol, options.max_iter)
         best.finished = True
@@ -263,8 +270,7 @@ class Surplus:
         for turn in range(min(stakes, wanted - 1, _MOST_EXCHANGES)):
             further = self._twins(best, count) if turn % 2 else self._patterns(best, count)[0]
             best = self._exchanged(base, best, further)
-        is_nonneg = any(constraint.code for constraint in options.constraints)
-        splits = round((noise_share(self.x.shape) - _FINE) / _A_SPLIT) if is_nonneg else 0
+        splits = round((noise_share(self.x.shape) - _FINE) / _A_SPLIT) if self._is_nonneg else 0
         for _ in range(min(splits, _MOST_EXCHANGES, options.n_starts // 2 - 1)):
             best = self._exchanged(base, best, self._twins(base, base.factors.shape[1]))
             best = _better(best, self._joined(base, self._twins(base, wanted), _TRIAL_TOL))
