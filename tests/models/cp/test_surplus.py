@@ -60,6 +60,18 @@ def test_a_weak_real_component_is_not_taken_for_noise(strength, monkeypatch):
     assert quick.sse < full.sse * (1 + 1e-6)
 
 
+@pytest.mark.parametrize(("seed", "rank"), [(0, 8), (1, 8), (2, 10)])
+def test_surplus_components_do_not_tear_a_weak_one_apart(seed, rank, monkeypatch):
+    random = np.random.default_rng(seed)
+    factors = [random.gamma(0.7, 1, (length, 6)) for length in SHAPE]
+    factors = [m / np.linalg.norm(m, axis=0) for m in factors]
+    factors[0] *= [900, 700, 500, 400, 250, 2.5**0.5 * np.sqrt(SHAPE).sum()]
+    x = outer_sum(factors) + random.normal(size=SHAPE)
+    quick, full = both_ways(monkeypatch, np.where(random.random(SHAPE) < 0.2, np.nan, x), rank)
+    assert least_congruence(factors, quick) > 0.8
+    assert quick.sse < full.sse * (1 + 3e-4)
+
+
 def test_uneven_noise_is_known_by_its_residuals(monkeypatch, caplog):
     caplog.set_level("INFO", "cpkit")
     x = study.generate((100, 20, 20), 3, homoscedastic=0.2, heteroscedastic=0.15)["x"]

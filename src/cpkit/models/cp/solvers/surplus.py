@@ -200,7 +200,7 @@ class Surplus:
         return starts
 
     def _patterns(self, base: Run, wanted: int) -> tuple[Array, float]:
-        """Return the strongest distinct components of the residuals, and what the first gains."""
+        """Return up to ``wanted`` distinct components of the residuals, and the first's gain."""
         x, residuals = self.x, self._residuals(base)
         starts = self._starts(residuals, _PATTERNS + 2 * wanted)
         for mode, rows in enumerate(starts):
@@ -210,11 +210,9 @@ class Surplus:
         nonneg = [bool(self.options.on(mode).code) for mode in range(len(x.shape))]
         vectors, sizes = strongest_components(residuals, starts, nonneg, 2 * wanted)
         alike = np.abs(np.prod([rows @ rows.T for rows in vectors], axis=0)) > _DISTINCT
-        repeats = np.tril(alike, -1).any(axis=1)
-        chosen = np.argsort(repeats, kind="stable")[:wanted]
-        sizes = sizes[chosen] * np.where(repeats[chosen], 0.1, 1.0)
+        chosen = np.flatnonzero(~np.tril(alike, -1).any(axis=1))[:wanted]
         patterns = pack([rows[chosen].T for rows in vectors])
-        patterns[0] *= sizes[:, None]
+        patterns[0] *= sizes[chosen, None]
         return patterns, float(sizes[0] ** 2)
 
     def _twins(self, run: Run, count: int) -> Array:
@@ -231,6 +229,17 @@ class Surplus:
 
     def _joined(self, run: Run, further: Array, tol: float) -> Run:
         return self._descended(run, np.concatenate([run.factors, further], axis=1), tol)
+
+    def _filled(self, run: Run, patterns: Array) -> Run:
+        """Add patterns up to the full rank.
+
+        A weak real component draws all starts to itself. Copies of it would tear it apart, so the
+        rest are sought once it has been fitted.
+        """
+        while lacking := self.options.rank - run.factors.shape[1] - patterns.shape[1]:
+            run = self._joined(run, patterns, _COUNT_TOL)
+            patterns = self._patterns(run, lacking)[0]
+        return self._joined(run, patterns, _TRIAL_TOL)
 
     def _exchanged(self, base: Run, best: Run, further: Array) -> Run:
         """Return the better of ``best`` and a fit in which these may replace its weakest."""
@@ -251,8 +260,8 @@ class Surplus:
     def _extended(self, base: Run, patterns: Array) -> Run:
         """Add the patterns, try other components in their place, and finish the best."""
         options, target = self.options, make_target(self.x, self.options, for_noise=True)
-        best = self._joined(base, patterns, _TRIAL_TOL)
-        sweeps = target.quick if patterns.shape[1] >= _MANY and self._is_nonneg else None
+        best, wanted = self._filled(base, patterns), options.rank - base.factors.shape[1]
+        sweeps = target.quick if wanted >= _MANY and self._is_nonneg else None
         # Without an iteration to spare, the winner's loss would stay an estimate.
         if sweeps and (winner := self._raced(sweeps)).n_iter < options.max_iter:
             best = min(best, winner, key=lambda run: run.loss)
