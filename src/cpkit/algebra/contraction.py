@@ -139,8 +139,7 @@ def contract_weights(weighting: Weighting, span: Span, factors: Array) -> Array:
     before, after = extents(shape, span[0])[0], extents(shape, span[1] - 1)[1]
     product, rank = span_product(shape, factors, span[0], span[1]), factors.shape[1]
     length = product.shape[1]
-    # BLAS copies the product anew for each tile, so a tile is no smaller than that.
-    partial, step = np.empty((rank, before * after)), max(32, rank, _TILE_CELLS // length)
+    partial, step = np.empty((rank, before * after)), max(32, _TILE_CELLS // length)
     factor, tile = (product, 0, length), np.empty(min(step, before * after) * length)
     for first in range(0, before if after == 1 else 0, step):
         count = min(step, before - first)
