@@ -114,10 +114,6 @@ def _deepened(x: Dense, rank: int, compression: Compression) -> Compression:
     return deep if 4 * deep.core.flat.size < x.flat.size else compression
 
 
-def _is_constrained(options: CPOptions) -> bool:
-    return any(constraint.code for constraint in options.constraints)
-
-
 def _only_given_start(options: CPOptions) -> bool:
     return options.n_starts == 1 and not isinstance(options.init, str)
 
@@ -150,7 +146,7 @@ def _fit(
         if found := surplus.search(evident):
             return found
         evident = options.rank
-    if isinstance(x, Weighted) and compression and not onward and not _is_constrained(options):
+    if isinstance(x, Weighted) and compression and not onward and not options.is_constrained:
         return _fit_imputed(x, options, compression)
     runs = _search(x, options, compression, onward)
     if evident < options.rank and has_faint_component(x, runs):
@@ -207,7 +203,7 @@ def _search(
     overwritten = 0 if order == 3 else order - 1
     runs = make_starts(x, options, compression, overwritten=overwritten, signed=True)
     target = make_target(x, options, compression)
-    if onward is None and _is_constrained(options):
+    if onward is None and options.is_constrained:
         onward = target
     # The filled tensor gets no name here, so that it can be freed below.
     _lead_in(

@@ -51,7 +51,7 @@ class GapSearch:
     def __init__(self, x: Weighted, options: CPOptions) -> None:
         self.x, self.options, self.target = x, options, make_target(x, options)
         self.on_roots = self.target._replace(x=fourth_roots(x))
-        self.is_free = not any(constraint.code for constraint in options.constraints)
+        self.is_free = not options.is_constrained
 
     def lead_in(self, factors: Array) -> Array:
         """Return a start that has been led in, at the rank of ``factors``."""

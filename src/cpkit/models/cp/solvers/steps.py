@@ -41,6 +41,11 @@ class CPOptions(SearchOptions):
     # Whether the search on the core will do, even if that may have hidden a faint component.
     is_rough: bool = False
 
+    @property
+    def is_constrained(self) -> bool:
+        """Whether any mode is not free."""
+        return any(constraint.code for constraint in self.constraints)
+
     def on(self, mode: int) -> Constraint:
         """Return a mode's constraint."""
         return self.constraints[mode] if self.constraints else _FREE

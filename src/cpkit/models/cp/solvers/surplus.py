@@ -119,10 +119,6 @@ class Surplus:
     def _random(self) -> np.random.Generator:
         return np.random.default_rng([self.options.seed, 1])
 
-    @property
-    def _is_nonneg(self) -> bool:
-        return any(constraint.code for constraint in self.options.constraints)
-
     def climb(self) -> int:
         """Count the components by adding the residuals' patterns until they are only noise.
 
@@ -261,7 +257,7 @@ class Surplus:
         """Add the patterns, try other components in their place, and finish the best."""
         options, target = self.options, make_target(self.x, self.options, for_noise=True)
         best, wanted = self._filled(base, patterns), options.rank - base.factors.shape[1]
-        sweeps = target.quick if wanted >= _MANY and self._is_nonneg else None
+        sweeps = target.quick if wanted >= _MANY and options.is_constrained else None
         # Without an iteration to spare, the winner's loss would stay an estimate.
         if sweeps and (winner := self._raced(sweeps)).n_iter < options.max_iter:
             best = min(best, winner, key=lambda run: run.loss)
@@ -279,7 +275,9 @@ class Surplus:
         for turn in range(min(stakes, wanted - 1, _MOST_EXCHANGES)):
             further = self._twins(best, count) if turn % 2 else self._patterns(best, count)[0]
             best = self._exchanged(base, best, further)
-        splits = round((noise_share(self.x.shape) - _FINE) / _A_SPLIT) if self._is_nonneg else 0
+        splits = (
+            round((noise_share(self.x.shape) - _FINE) / _A_SPLIT) if options.is_constrained else 0
+        )
         for _ in range(min(splits, _MOST_EXCHANGES, options.n_starts // 2 - 1)):
             best = self._exchanged(base, best, self._twins(base, base.factors.shape[1]))
             best = _better(best, self._joined(base, self._twins(base, wanted), _TRIAL_TOL))
