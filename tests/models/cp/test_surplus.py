@@ -144,7 +144,19 @@ def test_a_race_with_gaps_reports_the_loss_of_the_observed_cells(max_iter, monke
     x, raced, race = spiky_with_gaps(100)[0], [], surplus.Surplus._raced
     monkeypatch.setattr(single_precision, "_FEWEST_CELLS", 1)
     monkeypatch.setattr(surplus.Surplus, "_raced", lambda *args: raced.append(1) or race(*args))
+    ends, extend = [], surplus.Surplus._extended
+
+    def extended(self, *args):
+        run = extend(self, *args)
+        ends.append((run.loss, self.x.residual_squares(run.factors, 0).sum()))
+        return run
+
+    monkeypatch.setattr(surplus.Surplus, "_extended", extended)
     model = quiet_fit(x, 9, constraints="nonneg", n_starts=4, max_iter=max_iter)
+    # A model's sse is computed anew, so only the search's own loss could be the core's estimate.
+    ((loss, true_loss),) = ends
+    assert raced and loss > true_loss * (1 - 1e-9)
+    assert max_iter == 3 or loss == pytest.approx(true_loss, rel=1e-9)
     assert np.nansum(model.residuals(x) ** 2) == pytest.approx(model.sse, rel=1e-9)
     if max_iter == 2000:
         assert raced and model.converged
