@@ -148,3 +148,21 @@ def test_the_signal_error_is_that_of_the_fitted_values():
     model, pure = cpkit.parafac(data["x"], 2), outer_sum(true_factors(data))
     expected = norm(model.reconstruct().values - pure) / norm(pure)
     assert score(model, data)["signal_error"] == pytest.approx(expected)
+
+
+@pytest.mark.parametrize(("shape", "rank"), [((20, 6, 5), 2), ((20, 6, 5), 4), ((10, 5, 4, 3), 4)])
+def test_the_signal_error_is_that_of_the_regular_samples_at_any_rank(shape, rank):
+    data = contaminate(generate(shape, 3), "bad_leverage", 0.2)
+    model, regular = cpkit.parafac(data["x"], rank, n_starts=1), data["planted"].values == "regular"
+    pure = outer_sum(true_factors(data))[regular]
+    expected = norm(model.reconstruct().values[regular] - pure) / norm(pure)
+    assert score(model, data)["signal_error"] == pytest.approx(expected, rel=1e-9)
+
+
+def test_the_effort_is_that_of_the_best_start():
+    data = generate((12, 6, 5), 2)
+    model = cpkit.parafac(data["x"], 4, solver="als", init="random", n_starts=6, max_iter=300)
+    starts, measures = model.starts.to_dataframe().query("best").iloc[0], score(model, data)
+    assert not model.starts["best"][0]
+    assert measures["swamps"] == starts["swamps"]
+    assert measures["triple_cosine"] == starts["triple_cosine"]

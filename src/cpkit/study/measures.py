@@ -8,8 +8,8 @@ from scipy.linalg import subspace_angles
 from scipy.optimize import linear_sum_assignment
 
 from cpkit.algebra.components import unit_components
-from cpkit.algebra.dense import pack, unpack
-from cpkit.array_types import Array
+from cpkit.algebra.dense import cp_to_tensor, pack, unpack
+from cpkit.array_types import Array, Mask
 from cpkit.errors import InputError
 from cpkit.models.results.fitted import Fitted
 from cpkit.models.results.model import Model
@@ -72,6 +72,19 @@ def _recovery(
     }
 
 
+def _cp_error_and_size(true: list[Array], estimated: list[Array], samples: Mask) -> Array:
+    """Return the norms of the difference of two CP models and of the first, over these samples.
+
+    They are taken in the span of the loadings, since whole tensors can cost more than their fit.
+    """
+    rank, both = true[0].shape[1], [np.hstack(pair) for pair in zip(true, estimated, strict=True)]
+    both[0] = both[0][samples]
+    both[0][:, rank:] *= -1
+    small = [np.linalg.qr(matrix, mode="r") for matrix in both]
+    models = ([np.ascontiguousarray(m[:, :count]) for m in small] for count in (None, rank))
+    return np.array([np.linalg.norm(cp_to_tensor(factors)) for factors in models])
+
+
 def accuracy(model: Fitted | xr.Dataset, simulation: xr.Dataset) -> dict[str, float]:
     """Return the measures that need the truth, of a model or of its record."""
     true, dims = true_factors(simulation), simulation["x"].dims
@@ -83,15 +96,18 @@ def accuracy(model: Fitted | xr.Dataset, simulation: xr.Dataset) -> dict[str, fl
         raise InputError("The model was not fitted to this simulation, with its samples first.")
     planted, kinds = simulation["planted"].values, fit["kind"].values
     regular = planted == "regular"
-    pure, errors = signal(simulation, dims)[regular], signal(fit, names)[regular]
-    errors -= pure
+    if {"core", "profiles"} & {*simulation, *fit}:
+        pure = signal(simulation, dims)[regular]
+        error, size = np.linalg.norm(signal(fit, names)[regular] - pure), np.linalg.norm(pure)
+    else:
+        error, size = _cp_error_and_size(true, estimated, regular)
 
     def share(hits: Array) -> float:
         return float(hits.mean()) if len(hits) else np.nan
 
     return {
         "mse": float(np.mean(fit["residual_distance"].values[regular] ** 2)),
-        "signal_error": float(np.linalg.norm(errors) / np.linalg.norm(pure)),
+        "signal_error": float(error / size),
         **_recovery(true, estimated, simulation, fit),
         "detected": share(kinds[~regular] != "regular"),
         "right_kind": share(kinds[~regular] == planted[~regular]),

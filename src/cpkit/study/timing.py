@@ -11,6 +11,7 @@ import numpy as np
 from cpkit.jit.compiled import count_loaded
 from cpkit.models.cp.api import parafac
 from cpkit.models.cp.result import CPModel
+from cpkit.models.results.diagnosed import best_start
 from cpkit.models.results.model import Model
 
 Result = TypeVar("Result")
@@ -66,7 +67,6 @@ def timed_fit(x: Any, rank: int, **options: Any) -> tuple[CPModel, float]:
 
 def effort(model: Model) -> dict[str, float]:
     """Return the measures that need no truth."""
-    starts = model.starts
-    best = starts.isel(start=int(starts["best"].values.argmax()))
+    best = best_start(model)
     members = {name: float(getattr(model, name)) for name in _MEMBERS}
     return members | {name: float(best.get(name, np.nan)) for name in _OF_BEST_START}

@@ -244,6 +244,13 @@ def published_diagnostics(model: Diagnosed) -> xr.Dataset:
     return samples.dataset(model._as_published(*distances, samples))
 
 
+def best_start(model: Diagnosed) -> dict[str, Any]:
+    """Return the best start's row of `starts`, without the cost of labelling the table."""
+    table = model._trace.starts
+    best = table["best"][1].argmax()
+    return {name: values[best] for name, (dims, values) in table.items() if dims == ("start",)}
+
+
 def significance_of(outliers: xr.Dataset) -> tuple[Array, Mask]:
     """Return the p-values and who stands out, also where a user's label has one of those names."""
     p_values, flags = (

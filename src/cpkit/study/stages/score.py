@@ -23,8 +23,8 @@ def keys_of(origin: Settings, fitted: Settings) -> dict[str, Any]:
 
 def row_of(keys: Settings, replicate: int, fit: xr.Dataset, part: xr.Dataset) -> dict[str, Any]:
     """Return the row of one fit of ``part``."""
-    row = {**keys, "replicate": replicate, "error": fit["error"].item()}
-    row |= {name: fit[name].item() for name in (*EFFORT, "cpu_seconds", "compress_seconds")}
+    names = ("error", *EFFORT, "cpu_seconds", "compress_seconds")
+    row = {**keys, "replicate": replicate} | {name: fit.variables[name].item() for name in names}
     if not row["error"]:
         row["flagged"] = float((fit["kind"].values != "regular").sum())
         if "planted" in part:
