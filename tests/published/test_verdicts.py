@@ -81,6 +81,16 @@ def test_a_few_timings_give_no_interval():
     assert intervals.ratio_of_medians([1, 1, 1], [2, 2, 2])[:3] == (0.5, -math.inf, math.inf)
 
 
+def test_resampling_in_parts_gives_the_interval_of_resampling_at_once(monkeypatch):
+    shares = np.random.default_rng(0).random(301)
+    whole = intervals.mean_percent(shares)
+    reach = 1.96 * 100 * shares.std() / math.sqrt(301)
+    assert whole[1:3] == pytest.approx((whole.value - reach, whole.value + reach), abs=0.1 * reach)
+    for at_once in (1, 7 * 301):
+        monkeypatch.setattr(intervals, "_DRAWN_AT_ONCE", at_once)
+        assert intervals.mean_percent(shares) == whole
+
+
 def test_every_claim_names_an_item_and_a_rule():
     for entry in map(source, SOURCES):
         assert bool(entry.conclusions) == bool(entry.claims)

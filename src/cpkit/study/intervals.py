@@ -14,6 +14,8 @@ LEVEL = 0.95
 # The percentiles of a bootstrap of fewer tensors are too close together to trust.
 FEWEST_TO_RESAMPLE = 10
 _RESAMPLES = 2000
+# All resamples of a full grid at once would take gigabytes.
+_DRAWN_AT_ONCE = 1_000_000
 
 
 class Estimate(NamedTuple):
@@ -49,7 +51,9 @@ def resampled(statistic: Callable[..., Array], *columns: ArrayLike) -> Estimate:
     if n < FEWEST_TO_RESAMPLE:
         return Estimate(value, n=n)
     random = np.random.default_rng(0)
-    draws = [random.integers(n, size=(_RESAMPLES // 10, n)) for _ in range(10)]
+    step = max(1, _DRAWN_AT_ONCE // n)
+    counts = (min(step, _RESAMPLES - done) for done in range(0, _RESAMPLES, step))
+    draws = (random.integers(n, size=(count, n)) for count in counts)
     values = np.concatenate([statistic(*(sample[rows] for sample in samples)) for rows in draws])
     low, high = np.quantile(values, [(1 - LEVEL) / 2, (1 + LEVEL) / 2])
     return Estimate(value, float(low), float(high), n)
