@@ -45,4 +45,5 @@ published:
         homoscedastic: *homoscedastic
         heteroscedastic: *heteroscedastic
     bro_amino: {replicates: 50}
-    bro_sugar: {replicates: 50}
+    # The paper timed each fit once. Fifty replicates leave some ratios uncertain by a sixth.
+    bro_sugar: {replicates: 200}
