@@ -1,8 +1,9 @@
+import numpy as np
 import pandas as pd
 import pytest
 
 from cpkit.study import digest
-from cpkit.study.stages import fit, stream
+from cpkit.study.stages import finished, fit, generate, stream
 from cpkit.study.stages.scores_file import read_scores
 
 LEVELS = {
@@ -70,3 +71,58 @@ def test_another_numba_makes_every_fit_again(run, tmp_path, monkeypatch):
     # A job is a new process, which has cached nothing.
     monkeypatch.setattr(digest, "installed", digest.installed.__wrapped__)
     assert run()[1] == 2
+
+
+def kept_files(tmp_path):
+    return sorted(path.name for path in (tmp_path / "finished").iterdir())
+
+
+def test_quick_replicates_share_a_file_and_slow_ones_have_their_own(run, tmp_path, monkeypatch):
+    monkeypatch.setattr(finished, "SAVE_EVERY", 1e9)
+    run([1, 2, 3, 4])
+    assert kept_files(tmp_path) == ["1.nc", "2-4.nc"]
+    monkeypatch.setattr(finished, "SAVE_EVERY", 0)
+    assert run([1, 2, 3, 4], ranks=[1, 2])[1] == 4
+    assert kept_files(tmp_path) == ["1.nc", "2.nc", "3.nc", "4.nc"]
+    monkeypatch.setattr(finished, "SAVE_EVERY", 1e9)
+    assert run([1, 2, 3, 4], code="b")[1] == 4
+    assert kept_files(tmp_path) == ["1.nc", "2-4.nc"]
+
+
+def test_no_fit_is_made_twice_however_the_blocks_are_cut(run, monkeypatch):
+    random, made = np.random.default_rng(0), {}
+    for _ in range(10):
+        monkeypatch.setattr(finished, "SAVE_EVERY", random.choice([0, 1e9, 1e9]))
+        first, last = sorted(random.integers(1, 8, 2).tolist())
+        ranks = random.choice([1, 2, 3], 2, replace=False).tolist()
+        table, fitted = run(range(first, last + 1), ranks=ranks)
+        times = table.set_index(["replicate", "components"])["cpu_seconds"].to_dict()
+        assert list(times) == [(r, rank) for r in range(first, last + 1) for rank in ranks]
+        assert fitted == len(times.keys() - made.keys())
+        assert all(made.setdefault(key, seconds) == seconds for key, seconds in times.items())
+
+
+def test_a_job_that_dies_keeps_what_it_had_saved(run, monkeypatch):
+    real = generate.simulated
+
+    def dying(design, seed, replicate):
+        if replicate == 3:
+            raise KeyboardInterrupt
+        return real(design, seed, replicate)
+
+    with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
+        patch.setattr(finished, "SAVE_EVERY", 0)
+        patch.setattr(generate, "simulated", dying)
+        run([1, 2, 3, 4])
+    assert run([1, 2, 3, 4])[1] == 2
+
+
+def test_a_fit_that_succeeded_later_outranks_its_failure_in_an_older_file(run, monkeypatch):
+    monkeypatch.setattr(finished, "SAVE_EVERY", 1e9)
+    with monkeypatch.context() as patch:
+        patch.setattr(fit, "timed_fit", None)
+        assert (run([1, 2, 3, 4])[0]["error"] != "").all()
+    # The names of these two files sort before and after that of the failures.
+    assert run([1, 2, 3])[1] + run([4])[1] == 4
+    table, fitted = run([1, 2, 3, 4])
+    assert (fitted, table["error"].tolist()) == (0, [""] * 4)

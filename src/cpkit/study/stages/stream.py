@@ -11,24 +11,21 @@ import json
 import logging
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Any
 
 import pandas as pd
 import xarray as xr
 
-from cpkit.errors import InputError
 from cpkit.io.atomic import PathLike
 from cpkit.io.provenance import software
 from cpkit.study.digest import with_libraries
 from cpkit.study.stages import compress, contaminate, dataset, fit, generate, score
 from cpkit.study.stages.blocks import Settings
-from cpkit.study.stages.scores_file import Software, read_with_settings, write_scores
+from cpkit.study.stages.finished import Finished, Row
+from cpkit.study.stages.scores_file import write_scores
 from cpkit.study.timing import load_kernels
 
 logger = logging.getLogger(__name__)
-
-Row = dict[str, Any]
 
 
 @dataclass(frozen=True)
@@ -63,18 +60,6 @@ class _Grid:
         return f"{self.code}-{hashlib.sha256(text.encode()).hexdigest()[:16]}"
 
 
-def _kept(path: Path) -> tuple[dict[str, Row], list[Software]]:
-    """Return the rows that earlier jobs finished, by recipe."""
-    if not path.exists():
-        return {}, []
-    try:
-        table, settings = read_with_settings(path)
-    except InputError as error:
-        logger.warning("%s Its fits are made again.", error)
-        return {}, []
-    return table.set_index("recipe").to_dict("index"), settings["fitted_with"]
-
-
 def _fill(grid: _Grid, replicate: int, rows: dict[str, Row]) -> tuple[list[str], int]:
     """Add the rows that one replicate lacks. Return all its recipes, and how many were new."""
     recipes, fitted, clean = [], 0, None
@@ -103,25 +88,21 @@ def _fill(grid: _Grid, replicate: int, rows: dict[str, Row]) -> tuple[list[str],
 
 
 def run(output: PathLike, finished: PathLike, replicates: Sequence[int], **levels: Any) -> None:
-    """Write the scores of a block of replicates, and keep each one's in the folder ``finished``."""
+    """Write the scores of a block of replicates, and keep them in the folder ``finished``."""
     # Under conda the job's libraries are not those that Snakemake saw.
     levels["code"] = with_libraries(levels["code"])
-    grid, block, fitted_with = _Grid(**levels), [], []
+    grid, block = _Grid(**levels), []
     keys = list(score.keys_of(grid.origin, fit.described({}, 0, "")))
-    Path(finished).mkdir(parents=True, exist_ok=True)
-    for replicate in replicates:
-        path = Path(finished, f"{replicate}.nc")
-        rows, used = _kept(path)
+    kept = Finished(finished, replicates, keys, grid.code)
+    for replicate, rows in kept.rows.items():
         recipes, fitted = _fill(grid, replicate, rows)
         logger.info(
             "Replicate %d: %d fits made, %d reused.", replicate, fitted, len(recipes) - fitted
         )
         if fitted:
-            used = [software(), *(used if fitted < len(recipes) else [])]
-            # Levels that left the grid may return, but rows from other code never count again.
-            rows = {recipe: row for recipe, row in rows.items() if recipe.startswith(grid.code)}
-            table = pd.DataFrame([row | {"recipe": recipe} for recipe, row in rows.items()])
-            write_scores(table, keys, path, used)
+            earlier = kept.fitted_with[replicate] if fitted < len(recipes) else []
+            kept.fitted_with[replicate] = [software(), *earlier]
+            kept.changed(replicate)
         block += [rows[recipe] for recipe in recipes]
-        fitted_with += used
-    write_scores(pd.DataFrame(block), keys, output, fitted_with)
+    kept.save()
+    write_scores(pd.DataFrame(block), keys, output, itertools.chain(*kept.fitted_with.values()))
