@@ -80,7 +80,7 @@ def _cp_error_and_size(true: list[Array], estimated: list[Array], samples: Mask)
     rank, both = true[0].shape[1], [np.hstack(pair) for pair in zip(true, estimated, strict=True)]
     both[0] = both[0][samples]
     both[0][:, rank:] *= -1
-    small = [np.linalg.qr(matrix, mode="r") for matrix in both]
+    small = [np.asarray(np.linalg.qr(matrix, mode="r")) for matrix in both]
     models = ([np.ascontiguousarray(m[:, :count]) for m in small] for count in (None, rank))
     return np.array([np.linalg.norm(cp_to_tensor(factors)) for factors in models])
 

@@ -24,7 +24,8 @@ def keys_of(origin: Settings, fitted: Settings) -> dict[str, Any]:
 def row_of(keys: Settings, replicate: int, fit: xr.Dataset, part: xr.Dataset) -> dict[str, Any]:
     """Return the row of one fit of ``part``."""
     names = ("error", *EFFORT, "cpu_seconds", "compress_seconds")
-    row = {**keys, "replicate": replicate} | {name: fit.variables[name].item() for name in names}
+    row = {**keys, "replicate": replicate}
+    row |= {name: fit.variables[name].values.item() for name in names}
     if not row["error"]:
         row["flagged"] = float((fit["kind"].values != "regular").sum())
         if "planted" in part:
