@@ -45,5 +45,4 @@ published:
         homoscedastic: *homoscedastic
         heteroscedastic: *heteroscedastic
     bro_amino: {replicates: 50}
-    # The paper timed each fit once. Fifty replicates leave some ratios uncertain by a sixth.
-    bro_sugar: {replicates: 200}
+    bro_sugar: {replicates: 50}
