@@ -28,6 +28,8 @@ _MEASURES = {
 }
 _COSTS = ("cpu_seconds", "total_iter")
 _LEAST_EXCESS = 1e-10
+# Pixels keep a PDF of many points small, but each box's then take a whole page of memory.
+_MANY_FITS = 3000
 # Each solver keeps its colour from figure to figure. Hatching repeats it, for print.
 _STYLES = {"C": 4, "R-ALS": 0, "QALS": 0, "R-INT2": 1, "QINT-2": 1, "R-auto": 2, "auto": 2}
 _HATCHES = ("", "////", "....", "\\\\\\\\", "xxxx", "----", "||||")
@@ -57,7 +59,7 @@ def _draw(ax: Axes, fits: Fits, measure: str, hue: str, styles: Mapping[str, int
         gap=0.15,
         linewidth=0.6,
         linecolor="0.15",
-        flierprops={"marker": ".", "markersize": 1.5, "rasterized": True},
+        flierprops={"marker": ".", "markersize": 1.5, "rasterized": len(fits) > _MANY_FITS},
         medianprops={"linewidth": 1.3},
         legend=False,
         ax=ax,
