@@ -6,7 +6,8 @@ import pkgutil
 from collections.abc import Iterator
 from typing import Any
 
-PACKAGES = ("cpkit", "cpkit.datasets", "cpkit.plot", "cpkit.study", "cpkit.validate")
+_SUBPACKAGES = ("datasets", "fluorescence", "plot", "study", "validate")
+PACKAGES = ("cpkit", *(f"cpkit.{name}" for name in _SUBPACKAGES))
 _PROTOCOLS = {"__call__", "__contains__", "__getitem__", "__iter__", "__len__"}
 _BY_POSITION = ("POSITIONAL_ONLY", "POSITIONAL_OR_KEYWORD")
 _REQUIRED = "required"

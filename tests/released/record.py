@@ -12,8 +12,9 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from released import command_flags, config_keys, python_interface, result_contents, workflow_calls
-from support import planted_distances, planted_regression, planted_slices, quiet_fit
+from support import ROOT, planted_distances, planted_regression, planted_slices, quiet_fit
 
 import cpkit
 from cpkit.cli.arguments import build_parser
@@ -41,6 +42,12 @@ def _results() -> dict[str, Any]:
     }
     for structure in ("parafac", "parafac2", "tucker"):
         found[f"mcr_{structure}"] = cpkit.mcr(x, y, 2, structure=structure, n_starts=2)
+    found["npls"] = cpkit.npls(x, y, 2)
+    scans = cpkit.read(ROOT / "examples/scans")
+    standards = pd.read_csv(ROOT / "examples/standards.csv", index_col=0)
+    found["calibration"] = cpkit.calibrate(
+        scans.sel(sample=standards.index.to_numpy()), standards, preprocess=cpkit.MaskScatter()
+    )
     found["compressed"] = cpkit.compress(x, 2)
     found["preprocessing"] = found["parafac"].preprocessing
     return found
@@ -82,7 +89,8 @@ def _write_zip(path: Path, files: dict[str, bytes]) -> None:
 def _interface(folder: Path, results: dict[str, Any]) -> dict[str, Any]:
     public = {name: python_interface.find(name) for name in python_interface.public_names()}
     scan = cpkit.validate.scan_ranks(planted_regression(14)[0], 1)
-    classes = {type(result) for result in (*results.values(), scan, scan.model.factors)}
+    project = cpkit.fluorescence.read_project(ROOT / "examples/raw_project")
+    classes = {type(result) for result in (*results.values(), scan, scan.model.factors, project)}
     pickled = [*results.values(), cpkit.InputError(), cpkit.Robust(), cpkit.Integrated()]
     paths = {_path_of(kind) for kind in (*classes, *public.values()) if isinstance(kind, type)}
     listing = [sys.executable, "-m", "snakemake", "--list-target-rules"]

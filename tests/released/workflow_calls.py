@@ -34,11 +34,13 @@ def describe(folder: Path) -> dict[str, list[Any]]:
     found: dict[str, list[Any]] = {}
     for paths in (rules, *programs):
         text = "\n".join(path.read_text(encoding="utf-8") for path in paths)
-        for module, names in re.findall(r"(?m)^from (cpkit\S*) import (.*)$", text):
-            for imported in names.split(", "):
-                member = r"\.\w+" if inspect.ismodule(find(f"{module}.{imported}")) else ""
-                for use in re.finditer(rf"(?<![\w./\"]){imported}{member}\b", text):
-                    calls = found.setdefault(name := f"{module}.{use[0]}", [])
+        text = re.sub(r'(?s)""".*?"""', "", text)  # A name in a docstring is no use of it.
+        for module, names in re.findall(r"(?m)^ *from (cpkit\S*) import (.*)$", text):
+            for entry in names.split(", "):
+                imported, _, alias = entry.partition(" as ")
+                member = r"(?:\.\w+)+" if inspect.ismodule(find(f"{module}.{imported}")) else ""
+                for use in re.finditer(rf"(?<![\w./\"]){alias or imported}({member})\b", text):
+                    calls = found.setdefault(name := f"{module}.{imported}{use[1]}", [])
                     if text[use.end()] == "(":
                         arguments = _arguments(name, _call_at(text[use.end() :]))
                         calls += [arguments] * (arguments not in calls)
