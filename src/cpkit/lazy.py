@@ -28,14 +28,12 @@ def uncollected() -> Iterator[None]:
 
 
 def start_quickly() -> None:
-    """Spare a second or two to a process that runs nothing but one command or job of cpkit's."""
+    """Collect garbage less often, in a process that runs nothing but a command or job of cpkit."""
     global has_own_process
     has_own_process = True
     # Nearly all that it makes is in use until it ends, so collecting is wasted time.
     gc.set_threshold(200_000, 50, 100)
     atexit.register(gc.freeze)
-    # xarray imports Dask wherever it is installed, and no command or job uses it.
-    sys.modules.setdefault("dask", None)  # type: ignore[arg-type]
 
 
 def exports(package: str) -> tuple[Callable[[str], Any], Callable[[], list[str]], list[str]]:

@@ -14,7 +14,7 @@ pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="Only Linux fork
 # Two cores are pretended, so that the tests fork on any machine.
 TWO_CORES = "from cpkit.analysis import forking; forking.available_cores = lambda: 2\n"
 PROGRAM = f"""{TWO_CORES}
-import os, time
+import os, signal, time
 from cpkit import InputError, lazy
 
 def work(item):
@@ -25,6 +25,8 @@ def work(item):
     os.write(1, b"%d\\n" % os.getpid())
     time.sleep(600)
 
+# A process that was started in the background would ignore Ctrl-C.
+signal.signal(signal.SIGINT, signal.default_int_handler)
 lazy.start_quickly()
 with forking.meanwhile(work, os.sys.argv[1:]) as results:
     list(results)

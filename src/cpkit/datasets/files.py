@@ -1,5 +1,7 @@
 """Finding, downloading and checking the data files. They are under the GPL and never shipped."""
 
+import hashlib
+import io
 import logging
 import os
 from pathlib import Path
@@ -7,6 +9,7 @@ from pathlib import Path
 import pooch
 
 from cpkit.errors import InputError
+from cpkit.io.atomic import write_bytes
 
 logger = logging.getLogger(__name__)
 
@@ -64,17 +67,18 @@ def fetch(file: str, package: str) -> Path:
     url = f"{BASE_URL}/{package}/{_COMMITS[package]}/data/{file}"
     places = _candidates(file)
     logger.info("Downloading %s to %s", url, places[-1])
+    places[-1].parent.mkdir(parents=True, exist_ok=True)
     downloader = pooch.HTTPDownloader(timeout=(_SECONDS_TO_CONNECT, _SECONDS_TO_READ))
-    # Pooch's own logger writes straight to the terminal.
-    chatter = pooch.get_logger()
-    was_disabled, chatter.disabled = chatter.disabled, True
+    content, cause = io.BytesIO(), "its checksum was wrong"
     try:
-        return Path(pooch.retrieve(url, SHA256[file], file, places[-1].parent, None, downloader))
-    except (OSError, ValueError) as error:
-        cause = "its checksum was wrong" if type(error) is ValueError else type(error).__name__
+        # Not pooch.retrieve, whose logger writes straight to the terminal.
+        downloader(url, content, None)
+    except OSError as error:
+        cause = type(error).__name__
+    if hashlib.sha256(content.getvalue()).hexdigest() != SHA256[file]:
         raise InputError(
             f"Could not download {file} ({cause}). Get it from {url} and save it as {places[0]}, "
             "or set CPKIT_DATA to a folder that holds it."
-        ) from error
-    finally:
-        chatter.disabled = was_disabled
+        )
+    write_bytes(places[-1], content.getvalue())
+    return places[-1]
