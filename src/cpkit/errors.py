@@ -10,6 +10,10 @@ class InputError(ValueError):
     """The data or an option cannot be used. The message names the cause and the cure."""
 
 
+class SoftwareError(RuntimeError):
+    """cpkit or a library failed, and nothing shows that the user's input is to blame."""
+
+
 class ConvergenceWarning(UserWarning):
     """A fit may not be at a least-squares optimum."""
 

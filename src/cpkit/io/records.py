@@ -9,6 +9,7 @@ import pandas as pd
 
 from cpkit.errors import InputError
 from cpkit.io.atomic import PathLike
+from cpkit.io.blame import reading_file
 from cpkit.io.readers.grid import NUMBER, TEXT, Grid
 from cpkit.io.readers.labels import folded
 from cpkit.io.readers.request import NoNumbersError, Request
@@ -22,14 +23,13 @@ def cells_of(path: Path, request: Request) -> Grid:
     """Return the cells of a text file, or of a workbook's first sheet."""
     if not path.is_file():
         raise InputError(f"There is no file at {path}.")
-    if not zipfile.is_zipfile(path):
-        return text_grid(path.read_bytes(), str(path), request)
-    try:
-        return next(iter(sheet_grids(path, request).values()))
-    except StopIteration:
-        raise NoNumbersError(f"{path} is empty.") from None
-    except (KeyError, OSError, zipfile.BadZipFile) as error:
-        raise InputError(f"{path} is damaged, or is not an Excel workbook.") from error
+    with reading_file(path, "is not an Excel workbook"):
+        if not zipfile.is_zipfile(path):
+            return text_grid(path.read_bytes(), str(path), request)
+        grids = sheet_grids(path, request)
+    if not grids:
+        raise NoNumbersError(f"{path} is empty.")
+    return next(iter(grids.values()))
 
 
 def heading(text: object) -> str:

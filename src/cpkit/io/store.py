@@ -13,6 +13,7 @@ import xarray as xr
 
 from cpkit.errors import InputError
 from cpkit.io.atomic import PathLike, write_bytes
+from cpkit.io.blame import reading_file
 from cpkit.io.provenance import software
 from cpkit.version import __version__
 
@@ -36,6 +37,7 @@ FORMAT_VERSIONS = {
     "decision": 1,
     "resamples": 1,
 }
+_HDF5_MARK = b"\x89HDF"
 
 
 def _newest(content: str) -> int:
@@ -73,11 +75,11 @@ def read(path: PathLike, *contents: str) -> tuple[xr.Dataset, dict[str, Any]]:
     source = Path(path).expanduser()
     if not source.is_file():
         raise InputError(f"There is no file at {source}.")
-    with source.open("rb") as stream:
-        try:
-            dataset = xr.load_dataset(stream, engine="h5netcdf")
-        except (OSError, ValueError, KeyError, RuntimeError) as error:
-            raise InputError(f"{source} is damaged, or is not a NetCDF-4 file.") from error
+    with reading_file(source, "is not a NetCDF-4 file"), source.open("rb") as stream:
+        if stream.read(len(_HDF5_MARK)) != _HDF5_MARK:
+            raise InputError(f"{source} is damaged, or is not a NetCDF-4 file.")
+        stream.seek(0)
+        dataset = xr.load_dataset(stream, engine="h5netcdf")
     found, version = dataset.attrs.get("cpkit_content"), dataset.attrs.get("format_version")
     if found is None or not isinstance(version, int | np.integer):
         raise InputError(f"{source} was not saved by cpkit. Open it with xarray instead.")

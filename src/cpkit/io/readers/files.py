@@ -13,6 +13,7 @@ import xarray as xr
 
 from cpkit.errors import InputError
 from cpkit.io.atomic import PathLike
+from cpkit.io.blame import reading_file
 from cpkit.io.readers import formats, frames, matlab, packed
 from cpkit.io.readers.kinds import kinds_of_files, shape_of
 from cpkit.io.readers.large import large_table
@@ -87,20 +88,8 @@ def _dispatch(path: Path, request: Request, one_of_many: bool) -> Data:
 
 
 def _read_file(path: Path, request: Request, one_of_many: bool) -> Data:
-    try:
+    with reading_file(path, "laid out in a way that cpkit cannot read"):
         return _dispatch(path, request, one_of_many)
-    except InputError:
-        raise
-    except PermissionError:
-        raise InputError(
-            f"{path} cannot be opened: no permission, or it is open elsewhere."
-        ) from None
-    except Exception as error:
-        # The libraries of so many formats have no common error for a damaged file.
-        raise InputError(
-            f"{path} is damaged, or laid out in a way that cpkit cannot read "
-            f"({type(error).__name__}: {error})."
-        ) from error
 
 
 def _samples(files: list[Path], labels: list[str], request: Request) -> Data:
