@@ -16,7 +16,6 @@ from support import quiet_fit
 from threadpoolctl import threadpool_info, threadpool_limits
 
 import cpkit
-from cpkit.jit import compiled
 
 ONE_KERNEL = """
 import numpy as np
@@ -45,7 +44,8 @@ def test_the_import_loads_nothing_heavy():
 @pytest.mark.skipif(sys.platform != "linux", reason="uses XDG_CACHE_HOME")
 def test_an_install_that_cannot_be_written_to(tmp_path):
     package = tmp_path / "site/cpkit"
-    shutil.copytree(Path(cpkit.__file__).parent, package, ignore=lambda *_: ["__pycache__"])
+    compiled = shutil.ignore_patterns("__pycache__", "kernels")
+    shutil.copytree(Path(cpkit.__file__).parent, package, ignore=compiled)
     # A file in the folder's place stops even root.
     for blocked in [
         tmp_path / "no home",
@@ -58,6 +58,10 @@ def test_an_install_that_cannot_be_written_to(tmp_path):
     homeless = run(ONE_KERNEL, XDG_CACHE_HOME=tmp_path / "no home", **site)
     assert homeless.stdout == "0.5 0\n"
     assert homeless.stderr.count("Set NUMBA_CACHE_DIR") == 1
+    ship = f"{ONE_KERNEL}from cpkit.jit.caching import ship; ship()"
+    run(ship, XDG_CACHE_HOME=tmp_path / "home", **site)
+    shipped = run(ONE_KERNEL, XDG_CACHE_HOME=tmp_path / "no home", **site)
+    assert (shipped.stdout, shipped.stderr) == ("0.5 1\n", "")
 
 
 def test_many_jobs_fill_one_cache_at_once(tmp_path):
@@ -67,15 +71,20 @@ def test_many_jobs_fill_one_cache_at_once(tmp_path):
     assert run(ONE_KERNEL, NUMBA_CACHE_DIR=tmp_path).stdout == "0.5 1\n"
 
 
-def test_two_jobs_that_store_different_versions_cannot_swap_them(tmp_path, monkeypatch):
-    kind = type(compiled._KERNELS[0]._cache._cache_file)
-    first, second, reader = (kind(str(tmp_path), "kernel", 0) for _ in range(3))
-    # The second job reads the empty index and writes its own, between the first one's writes.
-    monkeypatch.setattr(second, "_load_index", dict)
-    write = first._save_data
-    monkeypatch.setattr(first, "_save_data", lambda *a: (second.save("b", "B"), write(*a)))
-    first.save("a", "A")
-    assert (reader.load("a"), reader.load("b")) == ("A", "B")
+def test_two_jobs_that_store_different_versions_cannot_swap_them(tmp_path):
+    (tmp_path / "mine.py").write_text(
+        "from cpkit.jit.compiled import kernel\n@kernel\ndef twice(x):\n    return 2 * x\n"
+    )
+
+    def doubled(values):
+        program = (
+            f"from mine import *; print(*map(twice, {values}), len(twice.stats.cache_hits))"
+        )
+        return run(program, PYTHONPATH=tmp_path, NUMBA_CACHE_DIR=tmp_path).stdout.split()
+
+    with ThreadPoolExecutor(2) as pool:
+        assert list(pool.map(doubled, ([3], [0.25]))) == [["6", "0"], ["0.5", "0"]]
+    assert doubled([3, 0.25]) == ["6", "0.5", "2"]
 
 
 @pytest.fixture

@@ -11,13 +11,16 @@ import os
 import subprocess
 import sys
 from collections.abc import Sequence
-from pathlib import Path
 
-from cpkit.jit.caching import before_compiling
+from cpkit.children import python_command
+from cpkit.jit import caching, kernel_files
 from cpkit.search.workers import available_cores
 
 NOTICE = "cpkit is compiling its code for this computer. That takes up to a minute, and only once."
-_PROGRAM = "from cpkit.compiling import help_with; help_with({!r})"
+_PROGRAM = (
+    "from cpkit.children import hide_other_pythons; hide_other_pythons(); "
+    "from cpkit.compiling import help_with; help_with({!r}, takes_portable={})"
+)
 
 # The exercises of `cpkit.compiling` that a fit has asked for, and whether each has been begun.
 _expected: dict[str, bool] = {}
@@ -38,11 +41,14 @@ def announce() -> None:
 
 def start_helpers(exercises: Sequence[str], count: int) -> list[subprocess.Popen[bytes]]:
     """Deal the exercises to this many processes, which end with this one."""
-    paths = [str(Path(__file__).parents[2]), *filter(None, [os.environ.get("PYTHONPATH")])]
-    environment = os.environ | {"PYTHONPATH": os.pathsep.join(paths), "OMP_NUM_THREADS": "1"}
+    if kernel_files.caches().writable is None:
+        # Their work could not reach this process.
+        return _helpers
+    environment = os.environ | {"OMP_NUM_THREADS": "1"}
     quiet = subprocess.DEVNULL
     for first in range(min(count, len(exercises))):
-        command = [sys.executable, "-P", "-c", _PROGRAM.format(list(exercises[first::count]))]
+        own = list(exercises[first::count])
+        command = python_command(_PROGRAM.format(own, caching.takes_portable))
         # Without a helper, this process compiles the kernels itself.
         with contextlib.suppress(OSError, TypeError):
             _helpers.append(
@@ -67,4 +73,4 @@ def _on_compiling() -> None:
         start_helpers(waiting, idle)
 
 
-before_compiling.append(_on_compiling)
+caching.before_compiling.append(_on_compiling)

@@ -5,7 +5,6 @@ That is a DataArray, a pandas table, a masked or a plain array, or a list of any
 
 import functools
 import math
-import os
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
@@ -33,10 +32,9 @@ def dask_array(x: object) -> Any:
 
 
 def _refuse_to_load(cells: int, what: str) -> None:
-    memory = (
-        os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES") if os.name == "posix" else math.inf
-    )
-    if cells >= min(MOST_CELLS, memory / 8):
+    import psutil
+
+    if cells >= min(MOST_CELLS, psutil.virtual_memory().total / 8):
         raise InputError(
             f"{what} takes {8e-9 * cells:,.0f} GB, too much to load. Only cpkit.parafac works on "
             "chunks: with solver='auto', finite cells, and no constraints, weights, "

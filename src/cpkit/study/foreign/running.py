@@ -7,7 +7,6 @@ import os
 import pickle
 import shutil
 import subprocess
-import sys
 import tempfile
 import threading
 from collections.abc import Iterator, Mapping
@@ -19,6 +18,7 @@ import psutil
 import xarray as xr
 
 from cpkit.array_types import Array
+from cpkit.children import python_command
 
 logger = logging.getLogger(__name__)
 
@@ -87,14 +87,10 @@ class _Worker:
 
     def __init__(self, folder: str) -> None:
         self.output = tempfile.TemporaryFile()  # noqa: SIM115
-        # Snakemake shows cpkit to a job through sys.path, which no child inherits.
-        program = (
-            f"import sys; sys.path[:] = {list(map(str, sys.path))!r}; "
-            f"from cpkit.study.foreign.worker import serve; serve({folder!r})"
-        )
+        program = f"from cpkit.study.foreign.worker import serve; serve({folder!a})"
         pipe = subprocess.PIPE
         # A cached bytecode file can hide an edit that was made within the same second.
-        command = [sys.executable, "-B", "-c", program]
+        command = python_command(program, "-B")
         self.process = subprocess.Popen(command, stdin=pipe, stdout=pipe, stderr=self.output)
         atexit.register(self.close)
         # Wait for its sign of life, so that the start of Python counts against no fit's limit.
