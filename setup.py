@@ -1,6 +1,7 @@
 """Put the workflow into the wheel, and on request the kernels. The rest is in pyproject.toml."""
 
 import os
+import runpy
 import shutil
 import subprocess
 import sys
@@ -26,6 +27,7 @@ class BuildWithWorkflow(build_py):
     def _compile(self) -> None:
         with tempfile.TemporaryDirectory() as cache:
             own = {"PYTHONPATH": str(Path(self.build_lib).resolve()), "NUMBA_CACHE_DIR": cache}
+            own |= runpy.run_path("src/cpkit/jit/processors.py")["settings_for_wheel"]()
             environment = os.environ | own | {"PYTHONDONTWRITEBYTECODE": "1"}
             subprocess.run([sys.executable, "-m", "cpkit", "compile"], env=environment, check=True)
 

@@ -13,21 +13,31 @@ import tempfile
 import time
 import timeit
 import warnings
+from pathlib import Path
 
 import pandas as pd
 
+from cpkit.jit.processors import settings_for_wheel
+
 VARIANTS = ("as shipped", "eigen", "tiles", "side_by_side", "parallel", "linking")
+# Kernels as a wheel has them, and labels put on by xarray's public functions.
+VARIANTS += ("portable", "xarray_parts")
 
 
 def _switch_off(piece: str) -> None:
-    from cpkit.jit import linking
+    from cpkit.jit import kernel_files, linking
 
+    # Kernels that are kept in the package have every piece in them.
+    kernel_files.SHIPPED = Path(os.environ["NUMBA_CACHE_DIR"])
     if piece == "linking":
         linking._Compiler = object
     from cpkit.constraints import side_by_side
     from cpkit.jit import eigen, products
+    from cpkit.models.inputs import xarray_parts
     from cpkit.search import workers
 
+    if piece == "xarray_parts":
+        xarray_parts.parts = xarray_parts.PublicParts()
     if piece == "eigen":
         eigen._SMALL = 0
     if piece == "side_by_side":
@@ -59,7 +69,9 @@ def _measure(piece: str) -> dict[str, float]:
         return seconds
     cube, large = tensor(100, 100, 100, rank=5), tensor(300, 300, 200, rank=5)
     long = tensor(1000, 20, 20, rank=10)
+    survey = cpkit.read(Path(__file__).parents[1] / "examples/survey.csv")
     jobs = {
+        "labelled CP, 30×8×5": lambda: cpkit.parafac(survey, 2, n_jobs=1).outliers,
         "CP, 100×20×20": lambda: cpkit.parafac(small, 3, n_jobs=1),
         "robust CP, 100×20×20": lambda: cpkit.parafac(small, 3, robust=True, n_jobs=1),
         "Tucker, 100×20×20": lambda: cpkit.tucker(small, 3, n_starts=1, n_jobs=1),
@@ -80,13 +92,14 @@ def _measure(piece: str) -> dict[str, float]:
     return seconds
 
 
-def gains(rounds: int = 5) -> pd.DataFrame:
+def gains(rounds: int = 5, variants: tuple[str, ...] = VARIANTS) -> pd.DataFrame:
     """Return the least seconds of each job as shipped, and with each piece switched off."""
     rows = []
     with tempfile.TemporaryDirectory() as caches:
         # The variants take turns, since the machine's speed drifts.
-        for turn, piece in itertools.product(range(rounds + 1), VARIANTS):
+        for turn, piece in itertools.product(range(rounds + 1), variants):
             settings = {"NUMBA_CACHE_DIR": f"{caches}/{piece}", "OPENBLAS_NUM_THREADS": "2"}
+            settings |= settings_for_wheel() if piece == "portable" else {}
             printed = subprocess.check_output(
                 [sys.executable, __file__, piece], env=os.environ | settings
             )

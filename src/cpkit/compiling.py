@@ -16,6 +16,7 @@ from cpkit.algebra.weighted import weigh
 from cpkit.array_types import Array
 from cpkit.constraints.constraint import Constraint
 from cpkit.constraints.table import NONNEG
+from cpkit.jit import caching
 from cpkit.models.cp.solvers.scores import score_samples
 from cpkit.models.cp.solvers.starts import make_starts, make_target
 from cpkit.models.cp.solvers.steps import CPOptions
@@ -97,10 +98,11 @@ def _exercise(names: Iterable[str]) -> None:
             EXERCISES[name]()
 
 
-def help_with(names: Iterable[str]) -> None:
+def help_with(names: Iterable[str], *, takes_portable: bool) -> None:
     """Run exercises for another process, whose own work comes first."""
     if hasattr(os, "nice"):
         os.nice(1)
+    caching.takes_portable = takes_portable
     _exercise(names)
 
 
@@ -112,7 +114,8 @@ def _compile(own: Sequence[str], others: Sequence[str], cores: int) -> None:
 
 
 def compile_kernels() -> None:
-    """Compile every kernel on all cores. The helpers begin at the other end of the list."""
+    """Compile every kernel for this processor. Other cores begin at the other end of the list."""
+    caching.takes_portable = False
     _compile(list(EXERCISES), list(EXERCISES)[::-1], available_cores())
 
 

@@ -10,8 +10,8 @@ import pytest
 from cpkit.algebra.small import inverse_root
 from cpkit.jit import caching, compiled, parallel as parts
 
-CLASSES = "JITCodeLibrary IndexDataCacheFile CPUTargetOptions CPUCallConv"
-MEMBERS = "_shared_module _data_name call_internal_no_propagate no_cfunc_wrapper"
+CLASSES = "JITCodeLibrary NullCache CPUTargetOptions CPUCallConv"
+MEMBERS = "_shared_module magic_tuple call_internal_no_propagate no_cfunc_wrapper"
 
 
 @pytest.mark.parametrize("names", [CLASSES, MEMBERS], ids=["classes", "members"])
@@ -24,6 +24,6 @@ def test_kernels_compile_run_and_are_cached_without_them(names, tmp_path):
 
 
 def test_the_installed_numba_needs_no_fallback():
-    assert type(inverse_root._cache._cache_file) is caching._SharedCacheFile
+    assert type(inverse_root._cache) is caching._Cache
     assert len(compiled._FOR_KERNELS) == 2
     assert parts._CAN_SHARE

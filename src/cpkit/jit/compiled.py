@@ -69,7 +69,7 @@ def kernel(function: Any = None, /, *, vectorize: bool = True) -> Any:
     if function is None:
         return functools.partial(kernel, vectorize=vectorize)
     make = _compiler(function, nogil=True, **_FOR_PYTHON, **pipeline(small=not vectorize))
-    _KERNELS.append(compiled := cached(make))
+    _KERNELS.append(compiled := cached(make, function))
     if type(compiled) is _Dispatcher:
         compiled.__class__ = _Kernel
         compiled.inner = make.func(function, **make.keywords | _inner_options(vectorize))

@@ -8,22 +8,19 @@ import functools
 from collections.abc import Iterator
 from typing import Any
 
-from llvmlite import binding, ir
+from llvmlite import ir
 from numba import config, types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
 from cpkit.jit import interpreted
+from cpkit.jit.processors import host_features
 
 
 def _has_avx512() -> bool:
     """Ask about the processor that Numba compiles for, which NUMBA_CPU_FEATURES may name."""
-    if (features := getattr(config, "CPU_FEATURES", None)) is not None:
-        return "+avx512f" in features.split(",")
-    try:
-        return bool(binding.get_host_cpu_features().get("avx512f"))
-    except RuntimeError:
-        return False
+    named = getattr(config, "CPU_FEATURES", None)
+    return "+avx512f" in (host_features() if named is None else named).split(",")
 
 
 LANES = 8 if _has_avx512() else 4
