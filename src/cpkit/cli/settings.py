@@ -9,7 +9,7 @@ from cpkit.analysis.spec import Spec
 from cpkit.analysis.wording import OF_FITTING, OF_READING
 from cpkit.cli.correcting import correcting_of
 from cpkit.errors import InputError
-from cpkit.study.config import typed
+from cpkit.study.config import check_size, typed
 
 
 def _given(flags: Namespace, names: tuple[str, ...]) -> dict[str, Any]:
@@ -81,7 +81,9 @@ def _options(flags: Namespace) -> dict[str, Any]:
         if (name := name.replace("-", "_")) in options:
             raise InputError(f"--option sets {name}, which another flag sets too. Keep one.")
         try:
-            options[name] = typed(yaml.safe_load(value))
+            options[name] = typed(check_size(yaml.safe_load(value), f"--option {name}"))
+        except RecursionError:
+            raise InputError(f"--option {name} is nested too deeply.") from None
         except yaml.YAMLError:
             raise InputError(f"--option {name}: {value!r} is not YAML.") from None
     return options

@@ -1,8 +1,11 @@
 """Checking the workflow's config against its schema, with messages that name the key."""
 
+import argparse
 import math
+import os
 import re
-from collections.abc import Iterable, Mapping
+import sys
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -20,12 +23,28 @@ _TABLES: dict[str, Mapping[str, object]] = {
     "constraints": WORDS | CODES,
 }
 _BOOLEANS = {"true": True, "false": False}
+# The schema goes about ten levels deep, and a fixed matrix of loadings has thousands of values.
+_DEEPEST, _MOST_VALUES = 50, 1_000_000
 # At these places 007 is a label or a file's name, and a tab is a delimiter.
 _VERBATIM = re.compile(
     r"/analyses/[^/]+/drop|(/analyses/[^/]+/(data|responses|weights|uncertainties)"
     r"|/published/four_way_table)/(path|delimiter|missing|sheet|values|variable|modes)"
     r"|(/published)?/studies/[^/]+/solvers/[^/]+/command"
 )
+
+
+def check_size(value: Any, what: str) -> Any:
+    """Return a value of YAML, unless its aliases or its nesting make it too large to walk."""
+    level, count = [value], 0
+    for _ in range(_DEEPEST):
+        holders = [item for item in level if isinstance(item, Mapping | list)]
+        if not holders:
+            return value
+        count += sum(map(len, holders))
+        if count > _MOST_VALUES:
+            raise InputError(f"{what} holds more than {_MOST_VALUES:,} values.")
+        level = [v for own in holders for v in (own.values() if isinstance(own, Mapping) else own)]
+    raise InputError(f"{what} is nested too deeply, or holds itself.")
 
 
 def typed(value: Any, place: str = "") -> Any:
@@ -78,7 +97,7 @@ def check_config(config: Mapping[str, Any], schema_path: PathLike) -> dict[str, 
     """Return the config with its numbers as numbers, or list all that is wrong with it."""
     import jsonschema  # Slow to import, and the command line has no config.
 
-    checked: dict[str, Any] = typed(config)
+    checked: dict[str, Any] = typed(check_size(config, "The config"))
     if isinstance(config.get("results"), str | int):
         checked["results"] = str(config["results"])
     schema = read_schema(schema_path)
@@ -88,13 +107,48 @@ def check_config(config: Mapping[str, Any], schema_path: PathLike) -> dict[str, 
     return checked
 
 
+def check_config_file(path: PathLike) -> None:
+    """Name a file on which Snakemake would fail with Python's own error, which names none."""
+    content = Path(path).read_bytes()
+    try:
+        text = content.decode("utf-8")
+    except UnicodeDecodeError as error:
+        line = content.count(b"\n", 0, error.start) + 1
+        raise InputError(
+            f"{path}, line {line}: a config must be UTF-8, and this one is not. Choose that "
+            "encoding under 'Save as' in your editor."
+        ) from None
+    if "\0" in text:
+        raise InputError(f"{path}: a config must be UTF-8, and this one is UTF-16 or no text.")
+    try:
+        check_size(yaml.safe_load(text), str(path))
+    except RecursionError:
+        raise InputError(f"{path} is nested too deeply.") from None
+    except yaml.YAMLError:
+        # Snakemake also reads JSON and templates, and says so if the file is neither.
+        return
+
+
+def check_command_line(words: Sequence[str]) -> None:
+    """End Snakemake if it was given such a file. It reads those before any of the workflow."""
+    parser = argparse.ArgumentParser(add_help=False, allow_abbrev=False)
+    parser.add_argument("--configfile", "--configfiles", nargs="*", action="extend", default=[])
+    try:
+        for path in filter(os.path.isfile, parser.parse_known_args(words)[0].configfile):
+            check_config_file(path)
+    except InputError as error:
+        sys.exit(str(error))
+
+
 def refuse_repeated_keys(paths: Iterable[PathLike]) -> None:
     """YAML keeps the last of two equal keys, which would drop a solver or a study in silence."""
     for path in paths:
-        waiting = [yaml.compose(Path(path).read_bytes(), yaml.SafeLoader)]
+        waiting, walked = [yaml.compose(Path(path).read_bytes(), yaml.SafeLoader)], set()
         while waiting:
             node = waiting.pop()
-            if isinstance(node, yaml.MappingNode):
+            # An alias leads to a node again, and may lead in a circle.
+            if isinstance(node, yaml.MappingNode) and node not in walked:
+                walked.add(node)
                 seen = set()
                 for key, value in node.value:
                     if key.value in seen:

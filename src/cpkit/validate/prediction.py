@@ -23,6 +23,7 @@ from cpkit.models.regression.responses import (
     read_sample_weights,
     shared_mode,
 )
+from cpkit.validate.levels import listed_ranks
 
 REGRESSIONS = [name for name, family in MODELS.items() if family.takes_responses]
 ALPHAS = (0.5, 0.9, 0.99, 0.999, 1.0)
@@ -104,10 +105,7 @@ def _choose(losses: Array, of_mean: Array, units: Integers) -> tuple[int, int, b
 
 def _read_ranks(ranks: Any, model: str) -> tuple[list[Any], list[Any]]:
     """Return the ranks from the simplest on, and their labels."""
-    if not isinstance(ranks, Sequence | np.ndarray) or isinstance(ranks, str):
-        ranks = range(1, 1 + whole_number("ranks", ranks, 1))
-    if not len(ranks):
-        raise InputError("ranks is empty.")
+    ranks = listed_ranks(ranks)
     if model == "mcr" and all(isinstance(rank, list | tuple) for rank in ranks):
         return list(ranks), ["x".join(str(r or "all") for r in rank) for rank in ranks]
     tried = sorted({whole_number("ranks", rank, 1) for rank in ranks})

@@ -9,6 +9,7 @@ from cpkit.errors import InputError, flag, whole_number
 from cpkit.models.calling import FitCall
 from cpkit.validate.choice import RankChoice, choose
 from cpkit.validate.evidence import Evidence, gather, with_shared_core
+from cpkit.validate.levels import listed_ranks
 
 
 def scan_ranks(
@@ -65,9 +66,7 @@ def scan_ranks(
     """
     if model == "tucker":
         raise InputError("Tucker has a rank for each mode. Use cpkit.validate.tucker_hull.")
-    listed = ranks if isinstance(ranks, Iterable) else range(1, whole_number("ranks", ranks, 1) + 1)
-    if not (levels := sorted({whole_number("Each of ranks", rank, 1) for rank in listed})):
-        raise InputError("ranks is empty.")
+    levels = sorted({whole_number("Each of ranks", rank, 1) for rank in listed_ranks(ranks)})
     call = FitCall(model, x, options)
     fitter = with_shared_core(call, levels[-1])
     bar = tqdm(levels, "Ranks", disable=not flag("progress", progress), leave=False)
