@@ -86,14 +86,17 @@ def write_folder(
 ) -> Findings:
     """Write an analysis's files."""
     findings = findings_of(spec, prepared, decision, resampled)
-    pictures = drawing(spec, prepared, decision, resampled, findings)
-    with pictures as drawn, replacing(folder) as aside:
+    begun = drawing(spec, prepared, decision, resampled, findings)
+    with begun as drawn, replacing(folder) as aside:
         decision.model.save(aside / "model.nc")
         _write_tables(aside, decision, resampled, findings.validation)
         findings.warnings.extend(_write_extras(aside, spec, prepared, decision.model, origin))
         files = sorted(path.name for path in aside.iterdir())
+        groups = list(drawn)
+        findings.warnings.extend(dict.fromkeys(text for group in groups for text in group.warnings))
+        pictures = {group.name: group.pictures for group in groups}
         write_bytes(
             aside / "report.html",
-            page_of(spec, prepared, decision, resampled, findings, files, origin, dict(drawn)),
+            page_of(spec, prepared, decision, resampled, findings, files, origin, pictures),
         )
     return findings

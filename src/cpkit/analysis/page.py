@@ -1,7 +1,9 @@
 """An analysis's report: the answer first, then the evidence, and last how to cite and repeat it."""
 
+import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager
+from typing import NamedTuple
 
 import xarray as xr
 
@@ -21,14 +23,22 @@ from cpkit.io.provenance import software
 from cpkit.report.pages import render
 
 
+class Group(NamedTuple):
+    """Pictures that stand together, and the warnings of the process that drew them."""
+
+    name: str
+    pictures: list[Picture]
+    warnings: list[str]
+
+
 def drawing(
     spec: Spec,
     prepared: Prepared,
     decision: Decision,
     resampled: Mapping[str, xr.Dataset],
     findings: Findings,
-) -> AbstractContextManager[Iterator[tuple[str, list[Picture]]]]:
-    """Return a context that draws the page's groups of pictures, and yields each with its name."""
+) -> AbstractContextManager[Iterator[Group]]:
+    """Return a context that draws the page's groups of pictures, and yields each."""
     model, task = decision.model, prepared.task
     drawn = {
         "ranks": model_pictures.of_ranks(decision),
@@ -43,9 +53,10 @@ def drawing(
         drawn["halves"] = scan_pictures.of_halves(model, task, spec.split)
         drawn["scans"] = scan_pictures.of_every_sample(model, task.x)
 
-    def draw(name: str) -> tuple[str, list[Picture]]:
-        with page_style():
-            return name, list(drawn.get(name, ()))
+    def draw(name: str) -> Group:
+        with page_style(), warnings.catch_warnings(record=True) as raised:
+            pictures = list(drawn.get(name, ()))
+        return Group(name, pictures, [str(warning.message) for warning in raised])
 
     names = ("prediction", "maps", "halves", "scans", *drawn)
     return meanwhile(draw, list(dict.fromkeys(names)), forks=is_small(task))

@@ -1,6 +1,7 @@
 """Writing a figure to files."""
 
 import io
+import warnings
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -8,15 +9,28 @@ import matplotlib as mpl
 from matplotlib.figure import Figure
 
 from cpkit.io.atomic import PathLike, write_bytes
+from cpkit.plot.fonts import NO_FONT, lend_fonts
+
+
+def _drawn(figure: Figure, kind: str, dpi: int) -> tuple[bytes, list[warnings.WarningMessage]]:
+    content, metadata = io.BytesIO(), {"CreationDate": None} if kind == "pdf" else {}
+    # Publishers refuse Matplotlib's default Type 3 fonts.
+    with mpl.rc_context({"pdf.fonttype": 42}), warnings.catch_warnings(record=True) as raised:
+        warnings.simplefilter("always", UserWarning)
+        figure.savefig(content, format=kind, dpi=dpi, metadata=metadata)
+    return content.getvalue(), raised
 
 
 def rendered(figure: Figure, kind: str, dpi: int = 150) -> bytes:
     """Return a figure as PNG or PDF. The same figure always gives the same bytes."""
-    content, metadata = io.BytesIO(), {"CreationDate": None} if kind == "pdf" else {}
-    # Publishers refuse Matplotlib's default Type 3 fonts.
-    with mpl.rc_context({"pdf.fonttype": 42}):
-        figure.savefig(content, format=kind, dpi=dpi, metadata=metadata)
-    return content.getvalue()
+    content, raised = _drawn(figure, kind, dpi)
+    # Matplotlib warns of each letter that it lacks. Some labels exist only once they are drawn.
+    fonts = lend_fonts(figure) if raised else set()
+    if any(fonts):
+        content, raised = _drawn(figure, kind, dpi)
+    for warning in [UserWarning(NO_FONT)] if None in fonts else [w.message for w in raised]:
+        warnings.warn(warning, stacklevel=2)
+    return content
 
 
 def save(figure: Figure, paths: Sequence[PathLike], dpi: int = 150) -> None:
