@@ -1,38 +1,110 @@
-"""The folder that results go to, which never holds half of them."""
+"""The folder that results go to. It never holds half of them, and they never touch the data."""
 
 import contextlib
 import shutil
-import tempfile
-from collections.abc import Iterator
+import uuid
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 
-from cpkit.analysis.spec import ALWAYS, SOMETIMES
+from cpkit.analysis.inputs import Inputs
+from cpkit.analysis.spec import RESULTS
 from cpkit.errors import InputError
 from cpkit.io.atomic import PathLike
+from cpkit.io.lock import hold_folder
+
+_ASIDE, _LOCK = ".cpkit-", ".cpkit.lock"
 
 
-def check_free(folder: Path, *, overwrite: bool) -> None:
-    """Refuse a folder that holds earlier results, unless they may go."""
+def _earlier(folder: Path) -> list[Path]:
+    paths = [folder / name for name in RESULTS]
+    for path in filter(Path.is_dir, paths):
+        raise InputError(f"{path} is a folder, and a result needs its name. Rename it.")
+    return [path for path in paths if path.exists() or path.is_symlink()]
+
+
+def _move(path: Path, new: Path) -> None:
+    try:
+        path.replace(new)
+    except PermissionError:
+        # Windows neither renames nor deletes a file that a program such as Excel has open.
+        raise InputError(
+            f"{path} cannot be replaced. If it is open in another program, close it. The earlier "
+            "results are unchanged."
+        ) from None
+
+
+def _check_free(folder: Path, *, overwrite: bool) -> None:
+    for path in _earlier(folder):
+        if not overwrite:
+            raise InputError(
+                f"{folder} already holds {path.name}. Name another folder, or pass --overwrite."
+            )
+        # A trial, so that a file that is held open stops the work before it starts.
+        _move(path, path)
+
+
+@contextlib.contextmanager
+def claimed(output: PathLike, inputs: Inputs, *, overwrite: bool) -> Iterator[Path]:
+    """Keep other commands out of a folder, once it is known that results may go there."""
+    folder = Path(output).expanduser()
     if folder.exists() and not folder.is_dir():
         raise InputError(f"{folder} is a file. Name a folder for the results.")
-    earlier = [name for name in (*ALWAYS, *SOMETIMES) if (folder / name).exists()]
-    if earlier and not overwrite:
-        raise InputError(
-            f"{folder} already holds {earlier[0]}. Name another folder, or pass --overwrite."
-        )
+    inputs.check_folder(folder)
+    made = [path for path in (folder, *folder.parents) if not path.exists()]
+    lock = hold_folder(folder, _LOCK)
+    try:
+        _check_free(folder, overwrite=overwrite)
+        yield folder
+    finally:
+        lock.release()
+        # Only an empty folder goes, which is one of a command that failed.
+        with contextlib.suppress(OSError):
+            for path in made:
+                path.rmdir()
+
+
+def _move_all(moves: Sequence[tuple[Path, Path]]) -> None:
+    """Make all these moves, or take back those that were made."""
+    with contextlib.ExitStack() as undoing:
+        for path, new in moves:
+            _move(path, new)
+            undoing.callback(new.replace, path)
+        undoing.pop_all()
+
+
+def _put_in_place(aside: Path, folder: Path) -> None:
+    """Take out all old results before the first new one goes in, so that even a kill mixes none.
+
+    The report goes first and comes last: a folder that has it has the rest.
+    """
+    new = [name for name in reversed(RESULTS) if (aside / name).exists()]
+    (old := aside / "earlier").mkdir()
+    _move_all(
+        [(path, old / path.name) for path in _earlier(folder)]
+        + [(aside / name, folder / name) for name in new]
+    )
 
 
 @contextlib.contextmanager
 def replacing(folder: PathLike) -> Iterator[Path]:
-    """Let all files be written aside, and only then put them in the place of earlier results."""
-    (target := Path(folder)).mkdir(parents=True, exist_ok=True)
-    aside = Path(tempfile.mkdtemp(prefix=".cpkit-", dir=target))
+    """Let all files be written aside, and only then put them in the place of earlier results.
+
+    The caller keeps other runs out of the folder, so what lies aside there is from a killed one.
+    """
+    # Not mkdtemp: on Windows its folder is private, and a file stays so when it is moved out.
+    aside = Path(folder, f"{_ASIDE}{uuid.uuid4().hex[:8]}")
     try:
+        aside.mkdir(parents=True)
         yield aside
-        for name in (*ALWAYS, *SOMETIMES):
-            if (aside / name).exists():
-                (aside / name).replace(target / name)
-            else:
-                (target / name).unlink(missing_ok=True)
+        _put_in_place(aside, Path(folder))
+    except OSError as error:
+        # Without a number, the error is not the system's.
+        if error.errno is None:
+            raise
+        raise InputError(
+            f"The results could not be written to {folder}: {error.strerror}."
+        ) from error
     finally:
-        shutil.rmtree(aside)
+        shutil.rmtree(aside, ignore_errors=True)
+    for left in Path(folder).glob(_ASIDE + "[a-z0-9_]" * 8):
+        shutil.rmtree(left, ignore_errors=True)

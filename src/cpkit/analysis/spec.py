@@ -37,6 +37,7 @@ SOMETIMES = (
     *OF_CALIBRATION,
     "calibration.html",
 )
+RESULTS = (*ALWAYS, *SOMETIMES)
 # The keys of ``correct`` that say how the project is read.
 OF_PROJECT = ("sample_sheet", "emission_correction", "excitation_correction")
 
@@ -145,12 +146,19 @@ class Spec:
         return {str(rank): rank for rank in sorted(ranks)}  # type: ignore[type-var]
 
     @property
-    def files(self) -> list[dict[str, Any]]:
-        entries = [self.data, self.responses, self.weights, self.uncertainties]
+    def sources(self) -> tuple[Path | None, list[Any]]:
+        """The folder of a raw project, if the data are one, and each other entry that is read."""
+        project = raw_folder(file_settings(self.data)["path"], self.correct)
+        entries = [None if project else self.data, self.responses, self.weights, self.uncertainties]
         entries += [self.openfluor, self.concentrations]
-        if (folder := raw_folder(file_settings(self.data)["path"], self.correct)) is not None:
-            entries[0] = {"path": list(map(str, project_files(folder)[0]))}
-            entries += (
-                map(self.correct.get, OF_PROJECT) if isinstance(self.correct, Mapping) else []
-            )
-        return [file_settings(entry) for entry in entries if entry is not None]
+        if isinstance(self.correct, Mapping):
+            entries += map(self.correct.get, OF_PROJECT)
+        return project, [file_settings(entry) for entry in entries if entry is not None]
+
+    @property
+    def files(self) -> list[dict[str, Any]]:
+        """The arguments of `cpkit.read` for all that is read, with a raw project's files listed."""
+        project, entries = self.sources
+        if project is None:
+            return entries
+        return [{"path": list(map(str, project_files(project)[0]))}, *entries]

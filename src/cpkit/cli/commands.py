@@ -4,12 +4,16 @@ import sys
 import warnings
 from argparse import Namespace
 from collections.abc import Iterable, Iterator
+from contextlib import AbstractContextManager
 from functools import partial
 from importlib import import_module
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from cpkit.analysis.wording import in_flags
+from cpkit.analysis.destination import claimed, replacing
+from cpkit.analysis.inputs import Inputs
+from cpkit.analysis.spec import Spec
+from cpkit.analysis.wording import Origin, in_flags
 from cpkit.cli.correcting import correcting_of
 from cpkit.cli.settings import calibration_of, reading_of, spec_of
 from cpkit.errors import InputError
@@ -17,12 +21,13 @@ from cpkit.errors import InputError
 if TYPE_CHECKING:
     import xarray as xr
 
-    from cpkit.analysis.spec import Spec
+    from cpkit.analysis.findings import Findings
     from cpkit.models.calling import FitCall
     from cpkit.models.refitting import Refitter
     from cpkit.validate.evidence import Evidence
 
 _RESAMPLES_A_TICK = 10
+warned: set[str] = set()
 
 
 def plain(text: str) -> str:
@@ -35,9 +40,12 @@ def _say(lines: Iterable[str]) -> None:
     print("\n  ".join([first, *rest]))
 
 
-def _warn(doubts: Iterable[str]) -> None:
+def warn(doubts: Iterable[str]) -> None:
+    """Print each warning as one line, unless this command has printed it already."""
     for doubt in doubts:
-        print(f"Warning: {plain(doubt)}", file=sys.stderr)
+        if doubt not in warned:
+            warned.add(doubt)
+            print(f"Warning: {plain(doubt)}", file=sys.stderr)
 
 
 def inspect(flags: Namespace) -> None:
@@ -58,37 +66,30 @@ def inspect(flags: Namespace) -> None:
     _say([*describe(data), *span])
     if notes:
         _say(["How it was read:", *notes])
-    _warn(doubts)
+    warn(doubts)
 
 
-def _folder_of(flags: Namespace) -> Path:
-    from cpkit.analysis.destination import check_free
-
-    check_free(folder := Path(flags.output).expanduser(), overwrite=flags.overwrite)
-    if any(folder.resolve() == Path(name).expanduser().resolve() for name in flags.files):
-        raise InputError(
-            f"{folder} holds the data, and results there would be read as samples. Name "
-            "another folder."
-        )
-    return folder
+def _claimed(flags: Namespace, spec: Spec, *further: str) -> AbstractContextManager[Path]:
+    """Claim the output folder of a command that reads these data, and these further files."""
+    return claimed(flags.output, Inputs.of(spec, *further), overwrite=flags.overwrite)
 
 
 def correct(flags: Namespace) -> None:
     """Correct a raw project, and write it with its indices and a page to check it on."""
     from cpkit.analysis.correction import write_correction
     from cpkit.analysis.description import describe
-    from cpkit.analysis.destination import replacing
     from cpkit.analysis.raw import read_data
 
-    folder = _folder_of(flags)
-    reading, corrected = read_data(reading_of(flags), correcting_of(flags))
-    assert corrected is not None
-    with replacing(folder) as aside:
-        doubts = write_correction(
-            aside, "report.html", corrected, reading, flags.origin, flags.convention
-        )
+    spec = Spec(reading_of(flags), correct=correcting_of(flags))
+    with _claimed(flags, spec) as folder:
+        reading, corrected = read_data(spec.data, spec.correct)
+        assert corrected is not None
+        with replacing(folder) as aside:
+            doubts = write_correction(
+                aside, "report.html", corrected, reading, flags.origin, flags.convention
+            )
     _say([describe(reading.data)[0], *reading.notes[1:]])
-    _warn(doubts)
+    warn(doubts)
     print(f"Report: {folder / 'report.html'}")
 
 
@@ -96,18 +97,18 @@ def calibrate(flags: Namespace) -> None:
     """Calibrate on the standards, and print the concentrations in all other samples."""
     from cpkit.analysis.calibration import calibrated, summary, write_calibration
     from cpkit.analysis.data import prepare
-    from cpkit.analysis.destination import replacing
 
-    spec, folder = calibration_of(flags), _folder_of(flags)
-    task, reading, _ = prepare(spec)
-    result = calibrated(
-        task.x, flags.concentrations, {**task.options, "rank": flags.rank}, spec.drop
-    )
-    with replacing(folder) as aside:
-        write_calibration(aside, "report.html", result, reading, flags.origin)
+    spec = calibration_of(flags)
+    with _claimed(flags, spec, flags.concentrations) as folder:
+        task, reading, _ = prepare(spec)
+        result = calibrated(
+            task.x, flags.concentrations, {**task.options, "rank": flags.rank}, spec.drop
+        )
+        with replacing(folder) as aside:
+            write_calibration(aside, "report.html", result, reading, flags.origin)
     for lines in summary(result):
         _say(lines)
-    _warn([*reading.doubts, *result.doubts])
+    warn([*reading.doubts, *result.doubts])
     print(f"Report: {folder / 'report.html'}")
 
 
@@ -117,7 +118,7 @@ def _bar(items: Iterable[Any], title: str, total: int) -> Iterator[Any]:
     yield from tqdm(items, title, total, leave=False, disable=None)
 
 
-def _scan(spec: "Spec", task: "FitCall", names: list[str]) -> list["Evidence"]:
+def _scan(spec: Spec, task: "FitCall", names: list[str]) -> list["Evidence"]:
     """Assess the ranks. The first goes alone, and so loads the kernels for all processes."""
     from cpkit.analysis import steps
     from cpkit.analysis.forking import is_small, meanwhile
@@ -140,7 +141,7 @@ def _scan(spec: "Spec", task: "FitCall", names: list[str]) -> list["Evidence"]:
     return gathered
 
 
-def _resampled(spec: "Spec", subject: "Refitter", method: str) -> "xr.Dataset":
+def _resampled(spec: Spec, subject: "Refitter", method: str) -> "xr.Dataset":
     from cpkit.analysis import steps
     from cpkit.analysis.forking import is_small, meanwhile
 
@@ -151,9 +152,7 @@ def _resampled(spec: "Spec", subject: "Refitter", method: str) -> "xr.Dataset":
         return steps.summarized(subject, method, list(_bar(draws, method.capitalize(), parts)))
 
 
-def fit(flags: Namespace) -> None:
-    """Run an analysis, and print its findings."""
-    spec, folder = spec_of(flags), _folder_of(flags)
+def _analysed(spec: Spec, folder: Path, origin: Origin) -> "Findings":
     from cpkit.analysis import steps
     from cpkit.analysis.data import prepare
     from cpkit.models.refitting import Refitter
@@ -169,13 +168,28 @@ def fit(flags: Namespace) -> None:
     }
     from cpkit.analysis.folder import write_folder
 
-    findings = write_folder(folder, spec, prepared, decision, resampled, flags.origin)
+    return write_folder(folder, spec, prepared, decision, resampled, origin)
+
+
+def fit(flags: Namespace) -> None:
+    """Run an analysis, and print its findings."""
+    spec = spec_of(flags)
+    with _claimed(flags, spec) as folder:
+        findings = _analysed(spec, folder, flags.origin)
     for lines in filter(
         None, (findings.prediction[:1], findings.data[:1], findings.rank, findings.outliers)
     ):
         _say(lines)
-    _warn(findings.warnings)
+    warn(findings.warnings)
     print(f"Report: {folder / 'report.html'}")
+
+
+def _check_table(output: Path, inputs: Inputs, *, overwrite: bool) -> None:
+    if output.suffix.lower() not in (".csv", ".xlsx"):
+        raise InputError(f"The output must end in .csv or .xlsx, not {output.name!r}.")
+    inputs.check_file(output)
+    if output.exists() and not overwrite:
+        raise InputError(f"{output} exists. Name another file, or pass --overwrite.")
 
 
 def project(flags: Namespace) -> None:
@@ -183,29 +197,34 @@ def project(flags: Namespace) -> None:
     from cpkit.analysis.projection import projected
     from cpkit.io.spreadsheets import safe_csv, write_safe_csv, write_workbook
 
-    output = flags.output and Path(flags.output).expanduser()
-    if output and output.suffix.lower() not in (".csv", ".xlsx"):
-        raise InputError(f"The output must end in .csv or .xlsx, not {output.name!r}.")
-    if output and output.exists() and not flags.overwrite:
-        raise InputError(f"{output} exists. Name another file, or pass --overwrite.")
     weighting = {
         name: path for name in ("weights", "uncertainties") if (path := getattr(flags, name))
     }
+    spec = Spec(reading_of(flags), correct=correcting_of(flags), **weighting)
+    output = flags.output and Path(flags.output).expanduser()
+    # A folder that holds a model is no folder of samples, and only the model is read there.
+    model = [] if Path(flags.model).expanduser().is_dir() else [flags.model]
+    if output:
+        _check_table(output, Inputs.of(spec, *model), overwrite=flags.overwrite)
     with warnings.catch_warnings(record=True, action="always") as raised:
-        table, doubts = projected(flags.model, reading_of(flags), weighting, correcting_of(flags))
+        table, doubts = projected(flags.model, spec.data, weighting, spec.correct)
     if not output:
         print(safe_csv(table), end="")
-    elif output.suffix.lower() == ".csv":
-        write_safe_csv(table, output)
     else:
-        write_workbook([("samples", table)], output)
-    _warn([*doubts, *dict.fromkeys(str(doubt.message) for doubt in raised)])
+        # Another command may have written it meanwhile.
+        _check_table(output, Inputs(()), overwrite=flags.overwrite)
+        if output.suffix.lower() == ".csv":
+            write_safe_csv(table, output)
+        else:
+            write_workbook([("samples", table)], output)
+    warn([*doubts, *(str(doubt.message) for doubt in raised)])
 
 
 def compile(flags: Namespace) -> None:
     """Compile every kernel, and keep them where all users of this install find them."""
     from cpkit.compiling import compile_kernels
-    from cpkit.jit.caching import SHIPPED, ship
+    from cpkit.jit.caching import ship
+    from cpkit.jit.kernel_files import SHIPPED
 
     print("Compiling. That takes a few minutes, unless it has been done before.", flush=True)
     compile_kernels()

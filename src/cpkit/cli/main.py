@@ -2,6 +2,7 @@
 
 import shlex
 import sys
+import warnings
 from argparse import Namespace
 from collections.abc import Sequence
 
@@ -9,10 +10,10 @@ from cpkit.analysis.wording import Origin
 from cpkit.cli import commands
 from cpkit.cli.arguments import build_parser
 from cpkit.cli.init import init
-from cpkit.errors import InputError
+from cpkit.errors import InputError, SoftwareError
 from cpkit.lazy import start_quickly
 
-_BAD_INPUT, _INTERRUPTED = 2, 130
+_FAILED, _BAD_INPUT, _INTERRUPTED = 1, 2, 130
 
 
 def _run(arguments: Sequence[str]) -> None:
@@ -28,6 +29,14 @@ def _run(arguments: Sequence[str]) -> None:
         getattr(commands, flags.command)(flags)
 
 
+def _sentence(error: Exception) -> str:
+    if isinstance(error, MemoryError):
+        return f"Out of memory. {error}".strip()
+    if isinstance(error, OSError) and error.filename:
+        return f"{error.filename}: {error.strerror}."
+    return str(error)
+
+
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run a command, and return its exit status. Bad input gets one line."""
     for stream in (sys.stdout, sys.stderr):
@@ -35,13 +44,17 @@ def main(arguments: Sequence[str] | None = None) -> int:
         getattr(stream, "reconfigure", lambda **_: None)(errors="backslashreplace")
     if arguments is None:
         start_quickly()
+    commands.warned.clear()
     try:
-        _run(sys.argv[1:] if arguments is None else arguments)
+        with warnings.catch_warnings():
+            # Python's own form would add a path and a line of source.
+            warnings.showwarning = lambda message, *_, **__: commands.warn([str(message)])
+            _run(sys.argv[1:] if arguments is None else arguments)
     except BrokenPipeError:
-        return 1
-    except (InputError, OSError, MemoryError) as error:
-        print(f"cpkit: {commands.plain(str(error) or 'Out of memory.')}", file=sys.stderr)
-        return _BAD_INPUT
+        return _FAILED
+    except (InputError, OSError, MemoryError, SoftwareError) as error:
+        print(f"cpkit: {commands.plain(_sentence(error))}", file=sys.stderr)
+        return _FAILED if isinstance(error, SoftwareError) else _BAD_INPUT
     except KeyboardInterrupt:
         print("cpkit: Interrupted.", file=sys.stderr)
         return _INTERRUPTED

@@ -20,5 +20,8 @@ def write_bytes(path: PathLike, content: bytes | memoryview) -> None:
     try:
         temporary.write_bytes(content)
         temporary.replace(target)
+    except OSError as error:
+        # The system would name the temporary file, or none at all.
+        raise OSError(error.errno, error.strerror, str(target)) from None
     finally:
         temporary.unlink(missing_ok=True)

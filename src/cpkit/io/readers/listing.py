@@ -1,10 +1,13 @@
 """Which files a name stands for."""
 
+import contextlib
+import fnmatch
 import glob
+import itertools
 import os
 import re
 from collections import Counter
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -14,6 +17,8 @@ from cpkit.io.atomic import PathLike
 _DATA_SUFFIXES = {".csv", ".tsv", ".txt", ".dat", ".asc", ".prn", ".tab", ".xlsx", ".xlsm", ".xls"}
 _DATA_SUFFIXES |= {".npy", ".npz", ".mat", ".nc", ".h5", ".hdf5", ".rda", ".rds", ".gz"}
 _MOST_NAMED = 6
+# No laboratory nests its folders deeper. Links that lead to each other do.
+_DEEPEST = 32
 # A folder that holds one of these was written by cpkit.
 _RESULTS = ("model.nc", "corrected.nc", "calibration.nc")
 _PROSE = re.compile(r"(read[ _]?me|notes?|licen[cs]e)\b.*", re.IGNORECASE)
@@ -41,28 +46,51 @@ def data_files(folder: Path) -> list[Path]:
     return usual or [path for path in files if not _PROSE.fullmatch(path.name)]
 
 
+def holds_results(folder: Path) -> bool:
+    """Tell whether cpkit wrote a folder."""
+    # Unlike Path.exists, this does not fail on a folder that is closed to us.
+    return any(os.path.exists(folder / name) for name in _RESULTS)  # noqa: PTH110
+
+
+def _inner_folders(folder: Path) -> list[Path]:
+    """List the subfolders that may hold data. Results of cpkit are no data."""
+    found = []
+    for inner in _visible(folder.iterdir()):
+        is_loop = inner.is_symlink() and folder.resolve().is_relative_to(inner.resolve())
+        if inner.is_dir() and inner.name != "__MACOSX" and not (is_loop or holds_results(inner)):
+            found.append(inner)
+    return found
+
+
+def _files_below(top: Path) -> Iterator[Path]:
+    """Yield a folder's own files, and then those of each subfolder."""
+    waiting = [top]
+    while waiting:
+        folder = waiting.pop()
+        if len(folder.parts) - len(top.parts) > _DEEPEST:
+            raise _too_deep(top)
+        yield from (path for path in _visible(folder.iterdir()) if path.is_file())
+        waiting += reversed(_inner_folders(folder))
+
+
+def _too_deep(top: Path) -> InputError:
+    return InputError(f"{top} has more than {_DEEPEST} levels of folders. Name one further down.")
+
+
 def subfolders(folder: Path) -> dict[Path, list[Path]]:
-    """Return the subfolders that hold data, with their files. Results of cpkit are no data."""
-    found = {
-        inner: [p for p in _visible(inner.rglob("*.*")) if _is_data(p) and p.is_file()]
-        for inner in _visible(folder.iterdir())
-        if inner.is_dir() and inner.name != "__MACOSX" and not os.path.exists(inner / "model.nc")  # noqa: PTH110
-    }
-    return {inner: files for inner, files in found.items() if files}
+    """Return the subfolders that hold data, with their files."""
+    found: dict[Path, list[Path]] = {inner: [] for inner in _inner_folders(folder)}
+    for inner, files in found.items():
+        # These are only offered to the user, so one that is closed to us is no obstacle.
+        with contextlib.suppress(PermissionError):
+            files.extend(filter(_is_data, _files_below(inner)))
+    return {inner: _visible(files) for inner, files in found.items() if files}
 
 
 def project_files(folder: Path) -> tuple[list[Path], list[Path]]:
     """List the files of data in a folder and all below it, and then the other files."""
-    entries = _visible(folder.iterdir())
-    data = [path for path in entries if path.is_file() and _is_data(path)]
-    others = [path for path in entries if path.is_file() and not _is_data(path)]
-    for inner in entries:
-        is_ours = any(os.path.exists(inner / name) for name in _RESULTS)  # noqa: PTH110
-        is_loop = inner.is_symlink() and folder.resolve().is_relative_to(inner.resolve())
-        if inner.is_dir() and inner.name != "__MACOSX" and not is_ours and not is_loop:
-            more, rest = project_files(inner)
-            data, others = data + more, others + rest
-    return data, others
+    files = list(_files_below(folder))
+    return list(filter(_is_data, files)), [path for path in files if not _is_data(path)]
 
 
 def name_subfolders(folder: Path, inner: dict[Path, list[Path]], *, together: bool) -> str:
@@ -95,7 +123,10 @@ def files_behind(
     if given.is_file():
         return [given]
     if not given.is_dir():
-        found = _visible(map(Path, glob.glob(str(given), recursive=True)))  # noqa: PTH207
+        try:
+            found = _visible(map(Path, glob.glob(str(given), recursive=True)))  # noqa: PTH207
+        except RecursionError:
+            raise _too_deep(given) from None
         if files := [path for path in found if path.is_file()]:
             return files
         raise InputError(f"There is no file at {given}.")
@@ -110,3 +141,33 @@ def files_behind(
     if note and others:
         note(f"These files were left out: {', '.join(others)}.")
     return files
+
+
+def _matches(parts: Sequence[str], pattern: Sequence[str]) -> bool:
+    if not pattern:
+        return not parts
+    if pattern[0] == "**":
+        return any(_matches(parts[skipped:], pattern[1:]) for skipped in range(len(parts) + 1))
+    return (
+        bool(parts) and fnmatch.fnmatch(parts[0], pattern[0]) and _matches(parts[1:], pattern[1:])
+    )
+
+
+def _is_all_of_its_kind(names: Sequence[PathLike], path: Path) -> bool:
+    """Tell whether a shell may have made these names from ``*`` and the suffix of ``path``."""
+    kind = _visible(path.parent.glob(f"*{path.suffix}"))
+    if len(kind) < 2:
+        return False
+    return set(map(Path.resolve, kind)) <= {Path(name).expanduser().resolve() for name in names}
+
+
+def would_list(source: PathLike | Sequence[PathLike], path: Path) -> bool:
+    """Tell whether `files_behind` would list a file that is yet to be written."""
+    if not isinstance(source, str) and isinstance(source, Sequence):
+        return _is_all_of_its_kind(source, path) or any(would_list(one, path) for one in source)
+    given, folder = Path(source).expanduser(), path.parent
+    if given.exists():
+        return given.is_dir() and folder.exists() and given.samefile(folder)
+    plain = list(itertools.takewhile(lambda part: glob.escape(part) == part, given.parts))
+    pattern = [*map(glob.escape, Path(*plain).resolve().parts), *given.parts[len(plain) :]]
+    return len(plain) < len(given.parts) and _matches((*folder.resolve().parts, path.name), pattern)
