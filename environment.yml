@@ -1,11 +1,10 @@
-# Written by `make lock` from requirements.lock. Do not edit.
+# Written by `make lock` and `make conda-lock`. Do not edit.
 name: cpkit
 channels:
-  - conda-forge
-  - nodefaults
+- conda-forge
 dependencies:
-  - python=3.12.13
-  - pip=26.2.1
-  - pip:
-      - --require-hashes
-      - -r requirements.lock
+- pip=26.2.1
+- python=3.12.15
+- pip:
+  - --require-hashes
+  - -r requirements.lock

@@ -7,28 +7,59 @@ import sys
 import tomllib
 
 import pandas as pd
+import pin_environments as pins
 import pytest
 import yaml
 from packaging.requirements import Requirement
 from packaging.version import Version
 from support import ROOT
 
+from cpkit.workflow import conda_platform
 
-def test_the_conda_environments_follow_the_lock():
-    environments = runpy.run_path(str(ROOT / "tools/pin_environments.py"))["environments"]()
-    for path, text in environments.items():
-        assert path.read_text(encoding="utf-8") == text, "Run `make lock`."
-    *specifications, script = environments.values()
-    ours, of_rules = (yaml.safe_load(text)["dependencies"] for text in specifications)
-    assert ours[:-1] == of_rules
-    assert re.fullmatch(r"python=3\.12\.\d+ pip=[\d.]+", " ".join(of_rules))
-    assert ours[-1]["pip"] == ["--require-hashes", "-r requirements.lock"]
+SYSTEMS = {
+    "linux-64": "linux x86_64",
+    "linux-aarch64": "linux aarch64",
+    "osx-64": "darwin x86_64",
+    "osx-arm64": "darwin arm64",
+    "win-64": "win32 AMD64",
+}
+
+
+@pytest.mark.parametrize("platform", pins.PLATFORMS)
+def test_a_conda_lock_pins_all_that_a_job_needs_as_the_pip_lock_does(platform):
+    text = pins.file_of(platform).read_text(encoding="utf-8")
+    assert "://" not in text
+    *conda, pip = yaml.safe_load(text)["dependencies"]
+    assert all(re.fullmatch(r"[\w.-]+=[^=]+=\w+\[sha256=[\da-f]{64}\]", pin) for pin in conda)
+    assert {"python", "pip"} < {pin.partition("=")[0] for pin in conda}
+    flag, *lines = pip["pip"]
+    assert flag == "--require-hashes"
+    lock = (ROOT / "requirements.lock").read_text(encoding="utf-8")
+    system, machine = SYSTEMS[platform].split()
+    versions, names = locked_for(system, machine, pins.PYTHON)[1], set()
+    for pin, *hashes in map(str.split, lines):
+        name, version = pin.split("==")
+        assert Version(version) == versions[name], "Run `make lock`."
+        assert hashes and all(own in lock for own in hashes)
+        names.add(name)
+    assert names > {Requirement(line).name for line in pins.job_requirements()}
+    assert not names & {"snakemake", "pytest", "mypy", "sphinx", "dask"}
+
+
+def test_the_environment_for_users_follows_the_locks():
+    assert (ROOT / "environment.yml").read_text(encoding="utf-8") == pins.own_environment()
     lock = (ROOT / "requirements.lock").read_text(encoding="utf-8").replace("\\\n", "")
     entries = [line.split() for line in lock.splitlines() if line[:1].isalnum()]
     assert all(entry[-1].startswith("--hash=sha256:") for entry in entries)
-    _, install, *pins, _ = map(str.split, script.splitlines())
-    assert "--require-hashes" in install
-    assert pins == entries
+
+
+@pytest.mark.parametrize("platform", pins.PLATFORMS)
+def test_the_rules_take_the_lock_of_their_platform(platform, monkeypatch):
+    system, machine = SYSTEMS[platform].split()
+    monkeypatch.delenv("CONDA_SUBDIR", raising=False)
+    monkeypatch.setattr("platform.machine", lambda: machine)
+    monkeypatch.setattr(sys, "platform", system)
+    assert conda_platform() == platform
 
 
 def locked_for(system, machine, python):
@@ -46,10 +77,8 @@ def locked_for(system, machine, python):
     return applying(itertools.chain(project["dependencies"], *extras)), versions
 
 
-@pytest.mark.parametrize("python", ["3.11", "3.13"])
-@pytest.mark.parametrize(
-    "platform", ["linux x86_64", "linux aarch64", "darwin arm64", "darwin x86_64", "win32 AMD64"]
-)
+@pytest.mark.parametrize("python", ["3.11", "3.14"])
+@pytest.mark.parametrize("platform", SYSTEMS.values())
 def test_the_lock_meets_the_requirements_of_the_package(platform, python):
     requirements, versions = locked_for(*platform.split(), python)
     for wanted in requirements:
@@ -73,7 +102,7 @@ def test_every_rule_with_a_script_declares_its_environment_and_resources():
     assert not re.search(r"(?m)^ *rule:", text), "Every rule has a name."
     assert len(rules) == len(re.findall("script:", text)) > 20
     for rule in rules:
-        assert all(w in rule for w in ("envs/cpkit.yaml", "threads:", "mem_mb=", "runtime=")), rule
+        assert all(w in rule for w in ("ENVIRONMENT", "threads:", "mem_mb=", "runtime=")), rule
 
 
 def test_the_examples_are_those_of_the_generator():

@@ -12,6 +12,7 @@ import pytest
 import cpkit
 from cpkit import sources
 from cpkit.constraints import step
+from cpkit.study import digest as stages
 
 PACKAGE = Path(cpkit.__file__).parent
 
@@ -59,6 +60,25 @@ def test_a_constant_is_seen_through_any_import_and_at_any_depth(package, line):
         (package / "deep/er/limits.py").write_text(f"MOST = {most}\n")
         digests.add(digest(package, "deep/loops.py"))
     assert len(digests) == 2
+
+
+@pytest.mark.parametrize(
+    ("module", "draws"),
+    [
+        ("plot.studies", True),
+        ("published.figures", True),
+        ("analysis.folder", True),
+        ("study.stages.fit", False),
+        ("study.stages.stream", False),
+    ],
+)
+def test_another_matplotlib_redraws_and_refits_nothing(module, draws, tmp_path, monkeypatch):
+    monkeypatch.setattr(stages, "installed", stages.installed.__wrapped__)
+    before = stages.digest(f"cpkit.{module}")
+    (record := tmp_path / "matplotlib-99.dist-info").mkdir()
+    (record / "METADATA").write_text("Name: matplotlib\nVersion: 99\n")
+    monkeypatch.syspath_prepend(tmp_path)
+    assert (stages.digest(f"cpkit.{module}") != before) == draws
 
 
 def has_kernels(path):

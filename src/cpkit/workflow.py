@@ -1,16 +1,20 @@
 """All that the Snakefile and its scripts take from cpkit. Each name is imported on first use."""
 
+import os
+import platform
 import sys
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from cpkit import errors
+from cpkit.children import hide_other_pythons
 from cpkit.lazy import exports, homes_in, start_quickly
 from cpkit.study import costs as costs
 from cpkit.study.digest import digest
 from cpkit.version import __version__
 
 if TYPE_CHECKING:
+    from cpkit.analysis.inputs import Inputs, digest_of
     from cpkit.analysis.jobs import assess, decide, resample
     from cpkit.analysis.last_job import run as write_report
     from cpkit.analysis.spec import ALWAYS, Spec, file_settings
@@ -26,7 +30,12 @@ if TYPE_CHECKING:
     from cpkit.published.solver_table import run as table_9
     from cpkit.published.tables import run as published_table
     from cpkit.published.verdict_pages import run as verdicts
-    from cpkit.study.config import check_config, refuse_repeated_keys
+    from cpkit.study.config import (
+        check_command_line,
+        check_config,
+        check_config_file,
+        refuse_repeated_keys,
+    )
     from cpkit.study.foreign.locating import located
     from cpkit.study.grid import CLEAN, FULL, PUBLISHED, expand_studies, replicates_in
     from cpkit.study.stages.aggregate import run as aggregate
@@ -43,11 +52,12 @@ if TYPE_CHECKING:
 __getattr__, __dir__, __all__ = exports(__name__)
 
 # Raise this when the rules or scripts begin to use something new. Older copies must keep working.
-VERSION = 3
+VERSION = 4
 PACKAGE = Path(__file__).parent
 
 # Snakemake gives a rule's script a process of its own, and this variable.
 if hasattr(getattr(sys.modules["__main__"], "snakemake", None), "rule"):
+    hide_other_pythons()
     start_quickly()
 
 
@@ -63,3 +73,11 @@ def check_copy(version: int) -> None:
 def code(stage: str) -> str:
     """Return a digest of the code behind one of the names above, so that an edit reruns it."""
     return digest(homes_in(__name__)[stage][0])
+
+
+def conda_platform() -> str:
+    """Return conda's name for this kind of computer, such as ``linux-64`` or ``osx-arm64``."""
+    system = {"darwin": "osx", "win32": "win"}.get(sys.platform, sys.platform)
+    machine = platform.machine().lower()
+    own = f"{system}-{'64' if machine in ('x86_64', 'amd64') else machine}"
+    return os.environ.get("CONDA_SUBDIR") or own

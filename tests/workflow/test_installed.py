@@ -6,7 +6,6 @@ import site
 import subprocess
 import sys
 import venv
-from pathlib import Path
 
 import pandas as pd
 import pytest
@@ -14,13 +13,13 @@ import yaml
 from support import ROOT
 
 from cpkit.cli.main import main
-from cpkit.jit.caching import SHIPPED
+from cpkit.jit.kernel_files import SHIPPED, caches
 
 
 @pytest.mark.skipif(os.name != "posix", reason="uses the layout of a POSIX environment")
 def test_the_wheel_carries_a_workflow_that_runs(tmp_path):
     source, environment, project = tmp_path / "source", tmp_path / "env", tmp_path / "my project"
-    unwanted = shutil.ignore_patterns(".*", "__pycache__", "*.egg-info", "build", "tests")
+    unwanted = shutil.ignore_patterns(".*", "__pycache__", "*.egg-info", "build", "dist", "tests")
     shutil.copytree(
         ROOT,
         source,
@@ -54,8 +53,8 @@ def test_the_wheel_carries_a_workflow_that_runs(tmp_path):
     assert run(python, "-c", "import cpkit; print(cpkit.__file__)").startswith(str(environment))
     # Compiling again what other tests have compiled would take minutes.
     (shipped := packages / "cpkit/jit/kernels" / SHIPPED.name).mkdir(parents=True)
-    cache = Path(os.environ.get("NUMBA_CACHE_DIR") or ROOT / "src")
-    for name, path in {path.name: path for path in cache.rglob("*.nbc")}.items():
+    found = (path for cache in (SHIPPED, *caches().readable) for path in cache.glob("*.nbc"))
+    for name, path in {path.name: path for path in found}.items():
         (shipped / name).symlink_to(path.resolve())
 
     run(environment / "bin/cpkit", "init", project)

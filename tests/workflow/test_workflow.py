@@ -151,7 +151,6 @@ def test_a_mistyped_key_stops_the_run_before_any_job(tmp_path):
     assert not (tmp_path / "results").exists()
 
 
-@pytest.mark.skipif(os.name != "posix", reason="needs advisory locks")
 def test_two_runs_cannot_share_a_results_folder(tmp_path):
     hold_folder(tmp_path / "results")
     assert "Another run" in run(tmp_path, succeeds=False)

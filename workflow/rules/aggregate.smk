@@ -6,7 +6,7 @@ rule aggregate:
     log:
         log_of(in_study("aggregate")),
     conda:
-        "../envs/cpkit.yaml"
+        ENVIRONMENT
     threads: 1
     resources:
         mem_mb=memory_for_scores,
@@ -29,7 +29,7 @@ rule write_tables:
     log:
         log_of(in_study("write_tables")),
     conda:
-        "../envs/cpkit.yaml"
+        ENVIRONMENT
     threads: 1
     resources:
         mem_mb=memory_for_scores,
@@ -50,7 +50,7 @@ rule table_9:
     log:
         log_of(in_study("table_9", "dorrit")),
     conda:
-        "../envs/cpkit.yaml"
+        ENVIRONMENT
     threads: 1
     resources:
         mem_mb=base_memory,

@@ -10,13 +10,14 @@ rule assess_rank:
     log:
         log_of(EVIDENCE),
     conda:
-        "../envs/cpkit.yaml"
+        ENVIRONMENT
     threads: 1
     resources:
         mem_mb=memory_for_data,
         runtime=time_for_data,
     params:
         entry=entry_without_resampling,
+        data=content_of_data,
         code=library.code("assess"),
     script:
         "../scripts/assess_rank.py"
@@ -35,13 +36,14 @@ rule choose_rank:
     log:
         log_of(DECISION),
     conda:
-        "../envs/cpkit.yaml"
+        ENVIRONMENT
     threads: 1
     resources:
         mem_mb=memory_for_data,
         runtime=time_for_data,
     params:
         entry=entry_without_resampling,
+        data=content_of_data,
         code=library.code("decide"),
     script:
         "../scripts/choose_rank.py"
@@ -59,13 +61,14 @@ rule resample:
     log:
         log_of(RESAMPLES),
     conda:
-        "../envs/cpkit.yaml"
+        ENVIRONMENT
     threads: 1
     resources:
         mem_mb=memory_for_data,
         runtime=time_for_data,
     params:
         entry=entry_of_method,
+        data=content_of_data,
         code=library.code("resample"),
     script:
         "../scripts/resample.py"
@@ -90,7 +93,7 @@ rule write_report:
     log:
         log_of(REPORT),
     conda:
-        "../envs/cpkit.yaml"
+        ENVIRONMENT
     threads: 1
     resources:
         mem_mb=memory_for_data,
@@ -98,6 +101,7 @@ rule write_report:
     params:
         entry=entry_of,
         folder=lambda w, output: str(Path(output[0]).parent),
+        data=content_of_data,
         code=library.code("write_report"),
     script:
         "../scripts/write_report.py"

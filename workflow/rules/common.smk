@@ -1,4 +1,5 @@
 import csv
+import functools
 import importlib.util
 import re
 import sys
@@ -19,18 +20,24 @@ except ImportError as error:
     raise WorkflowError(f"This workflow needs a later cpkit than is installed: {error}") from None
 
 # What these rules and scripts need of cpkit.workflow.
-WORKFLOW_VERSION = 3
+WORKFLOW_VERSION = 4
 
 
 def own_file(path):
     return workflow.source_path(f"../../{path}") if REMOTE else HOME / path
 
 
+try:
+    library.check_copy(WORKFLOW_VERSION)
+    library.check_config_file(own_file("config/config.yaml"))
+except library.InputError as error:
+    raise WorkflowError(str(error)) from None
+
+
 configfile: own_file("config/config.yaml")
 
 
 try:
-    library.check_copy(WORKFLOW_VERSION)
     library.refuse_repeated_keys(workflow.configfiles)
     SETTINGS = library.check_config(config, own_file("workflow/schemas/config.schema.yaml"))
     STUDIES = library.expand_studies(SETTINGS)
@@ -39,6 +46,17 @@ except library.InputError as error:
 
 RESULTS = Path(SETTINGS["results"]).expanduser().as_posix()
 PATHS = workflow.modifier.path_modifier
+
+
+def lock_of(platform):
+    if platform in ("linux-64", "linux-aarch64", "osx-64", "osx-arm64", "win-64"):
+        return f"../envs/cpkit.{platform}.yaml"
+    if any(method.name == "CONDA" for method in workflow.deployment_settings.deployment_method):
+        raise WorkflowError(f"There is no conda lock for {platform}. Run without --sdm conda.")
+    return None
+
+
+ENVIRONMENT = lock_of(library.conda_platform())
 
 
 def on_disk(path):
@@ -178,14 +196,24 @@ def report_failed_fits():
                     logger.warning(f"{count} fits of the study {name} failed: see {path}")
 
 
-def files_of(*entries):
-    """List the files behind the arguments of library.read, so that a changed or added one is seen."""
+def paths_of(entries):
+    """List the files behind these arguments of cpkit.read."""
     try:
-        paths = [path for entry in entries for path in library.files_behind(entry["path"])]
+        return tuple(str(path) for entry in entries for path in library.files_behind(entry["path"]))
     except library.InputError as error:
         raise WorkflowError(str(error)) from None
-    # They are read from where the config says, whatever the prefix.
-    return [local(str(path)) for path in paths]
+
+
+def declared(paths):
+    """Return a user's files as a rule's input. They are read where they lie, whatever the prefix.
+
+    Snakemake has no way to write a brace in a name, so only the digest watches such a file.
+    """
+    return [local(path) for path in paths if not {"{", "}"} & set(path)]
+
+
+# Snakemake goes by dates, and would miss a file that is replaced by an older one.
+content_of = functools.cache(library.digest_of)
 
 
 def levels_of(wildcards):

@@ -34,8 +34,23 @@ wildcard_constraints:
     parts=r"\d+",
 
 
+@functools.cache
+def files_of(analysis):
+    """List what an analysis reads, once it is known that none of its results lies among that."""
+    try:
+        inputs = library.Inputs.of(ANALYSES[analysis])
+        inputs.check_tree(on_disk(f"{RESULTS}/"), on_disk(in_study(analysis, "analyses")))
+    except library.InputError as error:
+        raise WorkflowError(f"analyses.{analysis}: {error}") from None
+    return paths_of(ANALYSES[analysis].files)
+
+
 def data_of(wildcards):
-    return files_of(*ANALYSES[wildcards.analysis].files)
+    return declared(files_of(wildcards.analysis))
+
+
+def content_of_data(wildcards):
+    return content_of(files_of(wildcards.analysis))
 
 
 def entry_of(wildcards):
@@ -74,7 +89,7 @@ def resamples_of(wildcards):
 
 
 def memory_for_data(wildcards, attempt):
-    return attempt * library.costs.megabytes_for_files(data_of(wildcards))
+    return attempt * library.costs.megabytes_for_files(files_of(wildcards.analysis))
 
 
 def time_for_data(wildcards, attempt):

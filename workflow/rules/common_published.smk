@@ -67,3 +67,12 @@ def examples_of(source):
         else {}
     )
     return {name: entry | given.get(name, {}) for name, entry in source.examples.items()}
+
+
+def tables_of(source):
+    """List the user's own files among a source's examples."""
+    return paths_of(entry["file"] for entry in examples_of(source).values() if "file" in entry)
+
+
+def content_of_tables(source):
+    return lambda wildcards: content_of(tables_of(source))

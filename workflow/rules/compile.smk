@@ -6,7 +6,7 @@ rule compile_kernels:
     log:
         f"{RESULTS}/logs/compile.log",
     conda:
-        "../envs/cpkit.yaml"
+        ENVIRONMENT
     threads: 3
     resources:
         mem_mb=memory_for_compiling,

@@ -7,7 +7,7 @@ rule compress:
     log:
         log_of(CORES),
     conda:
-        "../envs/cpkit.yaml"
+        ENVIRONMENT
     threads: 1
     resources:
         mem_mb=memory_for_block,

@@ -7,7 +7,7 @@ rule draw_overview:
     log:
         log_of(in_study("draw_overview")),
     conda:
-        "../envs/cpkit.yaml"
+        ENVIRONMENT
     threads: 1
     resources:
         mem_mb=memory_for_scores,
@@ -33,7 +33,7 @@ rule draw_profile:
     log:
         log_of(in_study("draw_profile")),
     conda:
-        "../envs/cpkit.yaml"
+        ENVIRONMENT
     threads: 1
     resources:
         mem_mb=memory_for_scores,
@@ -53,7 +53,7 @@ rule draw_models:
     log:
         log_of(in_study("draw_models")),
     conda:
-        "../envs/cpkit.yaml"
+        ENVIRONMENT
     threads: 1
     resources:
         mem_mb=base_memory,

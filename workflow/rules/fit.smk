@@ -8,7 +8,7 @@ rule fit:
     log:
         log_of(FITS),
     conda:
-        "../envs/cpkit.yaml"
+        ENVIRONMENT
     threads: 1
     resources:
         mem_mb=memory_for_block,

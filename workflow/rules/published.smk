@@ -4,21 +4,20 @@ for source in (source for source in SOURCES.values() if source.examples):
         name:
             free_name(f"fit_examples_of_{source.name}")
         input:
-            lambda w, examples=examples_of(source): files_of(
-                *(entry["file"] for entry in examples.values() if "file" in entry)
-            ),
+            lambda w, source=source: declared(tables_of(source)),
         output:
             expand(MODEL, example=source.examples),
         log:
             log_of(in_published(f"{source.name}/examples")),
         conda:
-            "../envs/cpkit.yaml"
+            ENVIRONMENT
         threads: 1
         resources:
             mem_mb=base_memory,
             runtime=base_time,
         params:
             examples=examples_of(source),
+            data=content_of_tables(source),
             seed=SETTINGS["seed"],
             code=library.code("fit_examples"),
         script:
@@ -36,7 +35,7 @@ rule published_table:
     log:
         log_of(f"{TABLE}.csv"),
     conda:
-        "../envs/cpkit.yaml"
+        ENVIRONMENT
     threads: 1
     resources:
         mem_mb=memory_for_published,
@@ -60,7 +59,7 @@ rule published_figure:
     log:
         log_of(f"{FIGURE}.png"),
     conda:
-        "../envs/cpkit.yaml"
+        ENVIRONMENT
     threads: 1
     resources:
         mem_mb=memory_for_published,
@@ -83,7 +82,7 @@ rule source_verdicts:
     log:
         log_of(VERDICTS),
     conda:
-        "../envs/cpkit.yaml"
+        ENVIRONMENT
     threads: 1
     resources:
         mem_mb=memory_for_published,
@@ -108,7 +107,7 @@ rule verdicts:
     log:
         log_of(ALL_VERDICTS),
     conda:
-        "../envs/cpkit.yaml"
+        ENVIRONMENT
     threads: 1
     resources:
         mem_mb=memory_for_published,

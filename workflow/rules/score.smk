@@ -7,7 +7,7 @@ rule score:
     log:
         log_of(SCORES),
     conda:
-        "../envs/cpkit.yaml"
+        ENVIRONMENT
     threads: 1
     resources:
         mem_mb=memory_for_block,

@@ -8,7 +8,7 @@ rule stream:
     log:
         log_of(STREAMED),
     conda:
-        "../envs/cpkit.yaml"
+        ENVIRONMENT
     threads: 1
     resources:
         mem_mb=memory_for_block,

@@ -6,7 +6,7 @@ rule generate:
     wildcard_constraints:
         study=one_of(name for name, study in STUDIES.items() if study.simulated),
     conda:
-        "../envs/cpkit.yaml"
+        ENVIRONMENT
     threads: 1
     resources:
         mem_mb=memory_for_block,
@@ -26,7 +26,7 @@ rule load_dataset:
     wildcard_constraints:
         study=one_of(name for name, study in STUDIES.items() if not study.simulated),
     conda:
-        "../envs/cpkit.yaml"
+        ENVIRONMENT
     threads: 1
     resources:
         mem_mb=memory_for_block,
@@ -48,7 +48,7 @@ rule contaminate:
     wildcard_constraints:
         outliers=r"[a-z_]+_\d[^/]*",
     conda:
-        "../envs/cpkit.yaml"
+        ENVIRONMENT
     threads: 1
     resources:
         mem_mb=memory_for_block,

@@ -22,15 +22,17 @@ def installed(*packages: str) -> str:
     return ", ".join(found)
 
 
-def with_libraries(code: str) -> str:
+def with_libraries(code: str, *further: str) -> str:
     """Hash a digest of code with the versions of the libraries that do its arithmetic."""
-    versions = installed("numpy", "scipy", "numba", "llvmlite")
+    versions = installed("numpy", "scipy", "numba", "llvmlite", *further)
     return hashlib.sha256(f"{code} {versions}".encode()).hexdigest()[:10]
 
 
 def digest(module: str) -> str:
-    """Hash a module, all that it uses of cpkit, any templates, and the numerical libraries."""
+    """Hash a module, all that it uses of cpkit, any templates, and the libraries that matter."""
     paths = [_PACKAGE.joinpath(*new_home(module).split(".")[1:]).with_suffix(".py")]
-    if _PACKAGE / "report/pages.py" in files_behind(*paths):
+    behind = files_behind(*paths)
+    if _PACKAGE / "report/pages.py" in behind:
         paths += (_PACKAGE / "report/templates").iterdir()
-    return with_libraries(sources_digest(*map(str, paths)))
+    drawing = ("matplotlib", "seaborn") if _PACKAGE / "plot/saving.py" in behind else ()
+    return with_libraries(sources_digest(*map(str, paths)), *drawing)
