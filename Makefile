@@ -2,18 +2,22 @@ PYTHON ?= python3
 CORES ?= all
 BIN := .venv/bin
 READY := .venv/.ready
-PLATFORMS ?= linux-64 linux-aarch64 osx-64 osx-arm64
-CONDA_LOCK := $(BIN)/uv tool run conda-lock@4.0.3
+PLATFORMS ?= linux-64 linux-aarch64 osx-64 osx-arm64 win-64
+IN_PARALLEL := --numprocesses auto --maxprocesses 4 --dist loadfile
 
 export PATH := $(CURDIR)/$(BIN):$(PATH)
 
-.PHONY: run test lint format docs examples bench wheel lock conda-lock install
+.PHONY: run test quick lint format docs examples bench platforms windows wheel lock conda-lock install
 
 run: $(READY)
 	$(BIN)/snakemake --cores $(CORES) $(ARGS)
 
 test: $(READY)
-	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist loadfile $(ARGS)
+	$(BIN)/pytest $(IN_PARALLEL) $(ARGS)
+
+# The linters and the tests that start no workflow and no long fit.
+quick: $(READY)
+	$(MAKE) --jobs 2 --output-sync lint test ARGS="--quiet -m 'not slow'"
 
 lint: $(READY)
 	$(BIN)/ruff check .
@@ -40,22 +44,28 @@ bench: $(READY)
 	$(BIN)/pip install --quiet --no-build-isolation --editable '.[bench]'
 	$(BIN)/python benchmarks/run.py $(ARGS)
 
-# A wheel in dist/ that carries the kernels, compiled for this kind of processor.
+# Installs cpkit as a user does, in every way and on every Python that it supports. Needs micromamba.
+platforms: $(READY)
+	$(BIN)/python tools/try_installs.py $(ARGS)
+
+# The tests of the library and the commands, on Windows' Python. Needs Wine and micromamba.
+windows: $(READY)
+	$(BIN)/python tools/under_wine.py $(IN_PARALLEL) $(ARGS)
+
+# A wheel in dist/ that carries the kernels. On x86-64 they serve every processor with AVX2.
 wheel: $(READY)
+	rm -rf build/lib
 	CPKIT_WITH_KERNELS=1 $(BIN)/pip wheel --quiet --no-deps --no-build-isolation --wheel-dir dist .
 
 # Keeps the versions that are locked. ARGS=--upgrade takes the newest.
 lock: | $(BIN)/uv
 	$(BIN)/uv pip compile pyproject.toml --extra slurm --extra dev --universal --python-version 3.11 \
 		--generate-hashes --no-header --quiet --output-file requirements.lock $(ARGS)
-	$(PYTHON) tools/pin_environments.py
+	$(BIN)/python tools/pin_environments.py
 
-# Needs conda-forge, and conda, mamba or micromamba. Snakemake reads the pin files.
+# Takes the newest Python 3.12 from conda-forge. Needs micromamba, mamba or conda.
 conda-lock: | $(BIN)/uv
-	$(CONDA_LOCK) lock --file workflow/envs/cpkit.yaml --lockfile conda-lock.yml \
-		$(addprefix --platform ,$(PLATFORMS)) $(ARGS)
-	$(CONDA_LOCK) render --kind explicit --filename-template 'workflow/envs/cpkit.{platform}.pin.txt' \
-		conda-lock.yml
+	$(BIN)/python tools/pin_environments.py --solve $(PLATFORMS)
 
 $(BIN)/uv:
 	$(MAKE) install
