@@ -23,6 +23,8 @@ SETTINGS = {
     # Wine's own C runtime lacks functions that NumPy calls.
     "WINEDLLOVERRIDES": "ucrtbase=n,b",
 }
+# Later builds, which jsonschema imports, need a library for random numbers that Wine 8 lacks.
+FOR_WINE = "rpds-py==0.18.0"
 # These run Snakemake's jobs or a shell, or need the developers' tools as programs.
 LEFT_OUT = ("workflow", "released/test_folder.py", "test_manual.py", "test_project.py")
 
@@ -33,7 +35,7 @@ def _on_drive_z(path: Path | str) -> str:
 
 def _install() -> None:
     pins, lock = conda_pins("win-64"), ROOT / "requirements.lock"
-    digest = hashlib.sha256(lock.read_bytes() + repr((pins, ROOT)).encode()).hexdigest()
+    digest = hashlib.sha256(lock.read_bytes() + repr((pins, FOR_WINE, ROOT)).encode()).hexdigest()
     if (ready := HOME / f"ready-{digest[:12]}").exists():
         return
     shutil.rmtree(HOME, ignore_errors=True)
@@ -47,6 +49,7 @@ def _install() -> None:
     install = [sys.executable, "-m", "uv", "pip", "install", "--quiet", "--target", str(packages)]
     install += ["--python-platform", PLATFORMS["win-64"], "--python-version", PYTHON]
     subprocess.run([*install, "--require-hashes", "--requirement", lock], check=True)
+    subprocess.run([*install, "--no-deps", FOR_WINE], check=True)
     (packages / "cpkit.pth").write_text(_on_drive_z(ROOT / "src"), encoding="utf-8")
     # Wine 8 lacks this call, without which shutil copies in its older way.
     (packages / "wine.pth").write_text("import _winapi; del _winapi.CopyFile2", encoding="utf-8")

@@ -111,7 +111,9 @@ def test_labels_stay_text_everywhere(run, tmp_path):
     names = ["<b>", "=1+1", "$x_$", "a & b_c", "007", "NA", "</td><script>", "$\\frac$", "é"]
     x = labelled(n=9).drop_vars("batch").assign_coords(sample=names, emission=names)
     x[0] += 3 * np.random.default_rng(0).normal(size=(9, 6))
-    x.rename(emission="<i>$_$").to_dataframe("value").to_csv(data := 'it\'s <u> "my" $data.csv')
+    # Windows allows no brackets or double quotes in a file's name.
+    data = "it's my $data.csv" if os.name == "nt" else 'it\'s <u> "my" $data.csv'
+    x.rename(emission="<i>$_$").to_dataframe("value").to_csv(data)
     run(
         "fit",
         data,

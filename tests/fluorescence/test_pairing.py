@@ -15,14 +15,15 @@ ABSORBANCE = 0.2 * np.exp(-0.015 * (AXIS - 300))
 
 
 def scan(values, corner=""):
-    return pd.DataFrame(values, EM, EX).rename_axis(corner).to_csv(float_format="%.6f")
+    table = pd.DataFrame(values, EM, EX).rename_axis(corner)
+    return table.to_csv(float_format="%.6f", lineterminator="\n")
 
 
 TEXTS = {
     "S": scan(WATER + SIGNAL),
     "B": scan(WATER),
     "P": scan(SIGNAL),
-    "A": pd.Series(ABSORBANCE, AXIS)[::-1].to_csv(header=False, sep="\t"),
+    "A": pd.Series(ABSORBANCE, AXIS)[::-1].to_csv(header=False, sep="\t", lineterminator="\n"),
 }
 
 

@@ -47,11 +47,15 @@ def test_constraints_and_robust_fits_where_most_cells_are_missing(options):
 )
 def test_the_component_that_runs_away_in_masked_scatter_is_named(name, rank, constraints):
     x, options = dataset(name), {"constraints": constraints, "preprocess": cpkit.MaskScatter()}
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always")
-        model = cpkit.parafac(x, rank, **options)
-    said = [str(w.message).split()[1] for w in caught if "runs away inside" in str(w.message)]
-    peaks = np.prod([abs(matrix).max(axis=0) for matrix in matrices(model)], axis=0)
+    # Rounding decides which optimum a surplus component finds, and it does not run away in all.
+    for seed in range(8):
+        with warnings.catch_warnings(record=True, action="always") as caught:
+            model = cpkit.parafac(x, rank, seed=seed, **options)
+        said = [str(w.message).split()[1] for w in caught if "runs away inside" in str(w.message)]
+        peaks = np.prod([abs(matrix).max(axis=0) for matrix in matrices(model)], axis=0)
+        if peaks.max() > 5 * x.max():
+            break
+        assert not said
     assert str(peaks.argmax() + 1) in said
     assert all(peaks[int(number) - 1] > 2 * x.max() for number in said)
 

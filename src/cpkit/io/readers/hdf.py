@@ -58,7 +58,8 @@ def _loaded(variable: xr.DataArray, what: str, request: Request) -> xr.DataArray
 
 def netcdf_3(path: Path, request: Request) -> xr.DataArray:
     """Read a classic NetCDF file, which is never packed."""
-    with xr.open_dataset(path, engine="scipy") as dataset:
+    # Given a path, SciPy maps the file, and after an error Windows would let nobody replace it.
+    with path.open("rb") as stream, xr.open_dataset(stream, engine="scipy") as dataset:
         if request.variable is None and set(dataset.variables) >= sparse.ANDI_MS:
             return sparse.andi_ms(dataset, str(path), request)
         shapes = {
@@ -66,7 +67,7 @@ def netcdf_3(path: Path, request: Request) -> xr.DataArray:
         }
         name = choose(shapes, str(path), request)
         request.check_cells(shapes[name], f"{path}, {name}")
-        return _loaded(dataset[name].copy(deep=True).load(), f"{path}, {name}", request)
+        return _loaded(dataset[name], f"{path}, {name}", request)
 
 
 def _with_scales(node: Any, vectors: dict[str, Any], what: str) -> xr.DataArray:
