@@ -1,6 +1,8 @@
 """Helpers for the tests. The algebra here is written the slow and obvious way."""
 
+import contextlib
 import json
+import re
 import warnings
 from functools import reduce
 from pathlib import Path
@@ -13,6 +15,7 @@ from scipy.spatial.distance import pdist
 import cpkit
 from cpkit.datasets.files import find
 from cpkit.datasets.loading import CATALOGUE
+from cpkit.errors import notice_of
 
 TESTS = Path(__file__).parent
 ROOT = TESTS.parent
@@ -125,6 +128,33 @@ def quiet_fit(x, rank, fit=cpkit.parafac, **options):
         warnings.simplefilter("ignore", cpkit.ConvergenceWarning)
         warnings.simplefilter("ignore", cpkit.DegeneracyWarning)
         return fit(x, rank, **options)
+
+
+@contextlib.contextmanager
+def refused(expected):
+    """Expect an InputError by its code. After ": " may follow a pattern for the values in it."""
+    with pytest.raises(cpkit.InputError) as raised:
+        yield raised
+    assert is_as_expected(raised.value.notice, expected), repr(raised.value.notice)
+
+
+@contextlib.contextmanager
+def warned_of(expected, category=UserWarning):
+    """Expect a warning likewise. Any other is passed on."""
+    with warnings.catch_warnings(record=True, action="always") as raised:
+        yield raised
+    others = [w for w in raised if not is_as_expected(notice_of(w.message), expected)]
+    assert len(others) < len(raised), [notice_of(warning.message) for warning in raised]
+    for warning in raised:
+        if warning in others:
+            warnings.warn(warning.message, stacklevel=3)
+        else:
+            assert issubclass(warning.category, category)
+
+
+def is_as_expected(notice, expected):
+    code, _, pattern = expected.partition(": ")
+    return notice.code == code and re.search(pattern, str(notice))
 
 
 def matrices(model):

@@ -36,7 +36,7 @@ def _in_a_folder_of_its_own(tmp_path, monkeypatch):
 
 def in_python(path, capsys):
     try:
-        message = " ".join(read_with_notes(path).doubts)
+        message = " ".join(map(str, read_with_notes(path).doubts))
     except cpkit.InputError as error:
         message = str(error)
     for offer in OFFER.findall(message):

@@ -226,8 +226,8 @@ def test_earlier_results_stay_unless_asked(run, tmp_path, monkeypatch):
         ("fit absent.csv -o out", "no file at absent.csv"),
         (
             "fit bad.csv -o out",
-            "line 3, column 4: '<LOD' under 'rating' is not a number. Correct it, or set "
-            "--missing '<LOD'",
+            "line 3, column 4: '<LOD' is not a number. It stands under 'rating'. Correct it, "
+            "or set --missing '<LOD'",
         ),
         ("fit ok.csv", "-o/--output"),
         ("fit ok.csv -o out --rank 6-1", "ascends"),
@@ -300,7 +300,7 @@ def test_an_entry_without_any_value_is_left_out_with_a_warning(run, tmp_path):
 def test_unmasked_scatter_gets_advice_that_works(tmp_path, capsys):
     fit = ["fit", str(SCANS), "--rank", "3", "--nonneg", "-o"]
     assert main([*fit, str(tmp_path / "plain")]) == 0
-    assert "--robust-cells, or mask scatter with --mask-scatter" in capsys.readouterr().err
+    assert re.search("--robust-cells.* --mask-scatter", capsys.readouterr().err)
     assert main([*fit, str(tmp_path / "cells"), "--robust-cells"]) == 0
     said, warned = capsys.readouterr()
     assert re.search(r"many more bad cells than is usual: river_11 \(\d+%\)\.", said)

@@ -8,7 +8,7 @@ import sys
 from pathlib import Path
 
 import pytest
-from support import ROOT
+from support import ROOT, refused
 
 from cpkit import InputError
 from cpkit.analysis.destination import claimed, replacing
@@ -190,7 +190,7 @@ def test_a_result_that_another_program_holds_open(tmp_path):
 
 def test_a_folder_with_the_name_of_a_result_is_not_removed(tmp_path):
     (tmp_path / "scores.csv").mkdir()
-    with pytest.raises(InputError, match="is a folder"):
+    with refused("folder_in_the_way"):
         write(tmp_path, "new")
     assert (tmp_path / "scores.csv").is_dir()
 
@@ -211,7 +211,7 @@ def test_a_full_disk_is_told_with_the_place(tmp_path, monkeypatch):
         write_bytes(tmp_path / "model.nc", b"")
     assert raised.value.filename == str(tmp_path / "model.nc")
     with (
-        pytest.raises(InputError, match=r"written to .*lakes: No space"),
+        refused(r"write_failed: written to .*lakes: No space"),
         replacing(tmp_path / "lakes") as aside,
     ):
         write_bytes(aside / "model.nc", b"")

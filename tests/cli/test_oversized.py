@@ -5,7 +5,7 @@ import sys
 
 import numpy as np
 import pytest
-from support import ROOT
+from support import ROOT, refused
 
 import cpkit
 from cpkit.cli.main import main
@@ -43,14 +43,14 @@ def test_links_that_lead_to_each_other(tmp_path):
     for name, other in ("ab", "ba"):
         (tmp_path / name).mkdir()
         (tmp_path / name / "link").symlink_to(tmp_path / other)
-    with pytest.raises(cpkit.InputError, match="levels of folders"):
+    with refused("folders_too_deep"):
         project_files(tmp_path)
 
 
 @pytest.mark.parametrize("ranks", [10**9, range(1, 10**9), itertools.count(1)], ids=range(3))
 def test_the_ranks_to_try(ranks):
     x = np.random.default_rng(0).random((12, 7, 6))
-    with pytest.raises(cpkit.InputError, match="more than 1000 ranks"):
+    with refused("too_many_ranks: more than 1000 ranks"):
         cpkit.validate.scan_ranks(x, ranks)
-    with pytest.raises(cpkit.InputError, match="more than 1000 ranks"):
+    with refused("too_many_ranks: more than 1000 ranks"):
         cpkit.validate.cross_validate(x, np.arange(12.0), ranks)

@@ -19,9 +19,10 @@ from cpkit.analysis import explorer, page_tables
 from cpkit.analysis.model_pictures import describing_column
 from cpkit.analysis.pictures import page_panel, picture
 from cpkit.analysis.spec import Spec
-from cpkit.analysis.wording import Origin, in_config, in_flags
+from cpkit.analysis.wording import InConfig, InFlags, Origin
 from cpkit.cli.arguments import build_parser
 from cpkit.cli.main import main
+from cpkit.notices.notice import Notice, worded
 from cpkit.plot.components import draw_scores_by
 from cpkit.report.pages import references
 
@@ -147,11 +148,9 @@ def test_a_warning_gives_its_cure_as_flags_that_exist(tmp_path):
 
 
 def test_in_the_workflow_the_cures_and_the_command_are_those_of_a_config():
-    message = "Set modes=('a', 'b') or ragged=False, or fit with robust=cpkit.Robust(cells=True)."
-    assert in_flags(message) == "Set --modes a,b or --no-ragged, or fit with --robust-cells."
-    assert in_config(message) == (
-        'Set modes: ["a", "b"] or ragged: false, or fit with robust: {cells: true}.'
-    )
+    notice = Notice("one_reading", shape=[3], options={"modes": ("a", "b"), "ragged": False})
+    assert worded(notice, InFlags({"--modes", "--no-ragged"})).endswith("--modes a,b --no-ragged.")
+    assert worded(notice, InConfig()).endswith('modes: ["a", "b"] and ragged: false.')
     entry = {"data": "x.csv", "rank": 3, "options": {"robust": True}, "split": False}
     origin = Origin.of_workflow("mine", Spec(**entry))
     assert yaml.safe_load(origin.config) == {"analyses": {"mine": entry}}

@@ -8,7 +8,7 @@ import xarray as xr
 from constraint_checks import OPTIONS, assert_meets, splines
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.optimize import minimize
-from support import khatri_rao, low_rank, matrices, outer_sum, quiet_fit
+from support import khatri_rao, low_rank, matrices, outer_sum, quiet_fit, refused
 
 import cpkit
 from cpkit import Fixed, Pattern, Smooth, Unimodal
@@ -191,21 +191,21 @@ def test_a_robust_fit_keeps_a_shape_among_the_samples_that_it_counts(code):
 @pytest.mark.parametrize(
     ("asked", "message"),
     [
-        (["monotone", "periodic"], "equal ends is constant"),
-        (["orthogonal", "unimodal"], "keeps a shape"),
-        (["ortnon", "smooth"], "one loading in each row"),
-        ([Fixed(np.eye(9, 2)), "nonneg"], "not fitted"),
-        (["orthogonal", Pattern(np.ones((9, 2)))], "no row has two free"),
-        (Pattern(np.eye(9, 2) * 2), "True for a free loading"),
-        (Pattern(np.zeros((9, 2))), "nothing but zeros"),
-        (["smooth", Pattern(np.eye(9, 2))], "once it is smooth"),
-        (Smooth(df=10), "too few for 10 splines"),
-        ([Smooth(2, 1), "orthogonal", "periodic"], "raise df"),
-        (Unimodal((20, 30)), "holds no entry"),
-        (Unimodal((1, 2, 3)), r"\(low, high\)"),
-        ([Smooth(), Smooth(5)], "twice"),
+        (["monotone", "periodic"], "constraints_clash: equal ends is constant"),
+        (["orthogonal", "unimodal"], "constraints_clash: keeps a shape"),
+        (["ortnon", "smooth"], "constraints_clash: one loading in each row"),
+        ([Fixed(np.eye(9, 2)), "nonneg"], "constraints_clash: not fitted"),
+        (["orthogonal", Pattern(np.ones((9, 2)))], "pattern_overlaps"),
+        (Pattern(np.eye(9, 2) * 2), "bad_pattern"),
+        (Pattern(np.zeros((9, 2))), "pattern_leaves_zeros"),
+        (["smooth", Pattern(np.eye(9, 2))], "pattern_leaves_zeros: once it is smooth"),
+        (Smooth(df=10), "too_many_splines: too few for 10 splines"),
+        ([Smooth(2, 1), "orthogonal", "periodic"], "too_few_entries: raise df"),
+        (Unimodal((20, 30)), "empty_peak_range"),
+        (Unimodal((1, 2, 3)), "bad_peak_range"),
+        ([Smooth(), Smooth(5)], "constraint_twice"),
     ],
 )
 def test_an_impossible_combination_is_refused_with_the_reason(asked, message):
-    with pytest.raises(cpkit.InputError, match=message):
+    with refused(message):
         cpkit.parafac(low_rank((9, 5, 4), 2), 2, constraints={0: asked})

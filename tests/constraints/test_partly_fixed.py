@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.optimize import least_squares
+from support import refused
 
 import cpkit
 from cpkit import Fixed
@@ -63,23 +64,23 @@ def test_a_shared_mode_of_parafac2():
 
 
 def test_indscal_and_tucker_refuse_it():
-    with pytest.raises(cpkit.InputError, match="all components"):
+    with refused("indscal_partly_fixed"):
         cpkit.indscal(
             X @ X.mT, 2, kind="similarity", constraints={1: Fixed(KNOWN, 1)}, sample_mode=0
         )
-    with pytest.raises(cpkit.InputError, match="all components"):
+    with refused("constraint_on_tucker"):
         cpkit.tucker(X, 2, constraints={1: Fixed(KNOWN, 1)})
 
 
 @pytest.mark.parametrize(
     ("constraint", "message"),
     [
-        (Fixed(KNOWN, 4), "from 1 to the rank, 3"),
-        (Fixed(KNOWN, 0), "at least 1"),
-        (Fixed(KNOWN, [1, 2]), "has shape"),
-        ([Fixed(KNOWN, 1), "orthogonal"], "at once"),
+        (Fixed(KNOWN, 4), "bad_fixed_components: from 1 to the rank, 3"),
+        (Fixed(KNOWN, 0), "not_a_whole_number: at least 1"),
+        (Fixed(KNOWN, [1, 2]), "wrong_shape"),
+        ([Fixed(KNOWN, 1), "orthogonal"], "constraints_clash"),
     ],
 )
 def test_bad_input_is_named(constraint, message):
-    with pytest.raises(cpkit.InputError, match=message):
+    with refused(message):
         cpkit.parafac(X, 3, constraints={1: constraint})

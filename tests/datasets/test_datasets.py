@@ -5,7 +5,7 @@ import threading
 
 import numpy as np
 import pytest
-from support import dataset
+from support import dataset, refused
 
 import cpkit
 from cpkit.datasets import files
@@ -68,7 +68,7 @@ def test_kinetic_marks_missing_cells_and_known_outliers():
 
 
 def test_a_mistyped_name():
-    with pytest.raises(cpkit.InputError, match="Did you mean 'dorrit'"):
+    with refused("unknown: Did you mean 'dorrit'"):
         cpkit.datasets.load("Dorit")
 
 
@@ -107,10 +107,12 @@ def test_a_file_is_downloaded_once_and_again_if_the_cache_is_damaged(server, cap
     assert capfd.readouterr() == ("", "")
 
 
-@pytest.mark.parametrize(("status", "cause"), [(200, "checksum"), (404, "HTTPError")])
+@pytest.mark.parametrize(
+    ("status", "cause"), [(200, "download_failed: checksum"), (404, "download_failed: HTTPError")]
+)
 def test_a_bad_download_is_not_kept(server, tmp_path, status, cause):
     server.content, server.status = b"a login page", status
-    with pytest.raises(cpkit.InputError, match=cause):
+    with refused(cause):
         files.fetch("a.rda", "smacof")
     assert not list((tmp_path / "cache").iterdir())
 
@@ -120,7 +122,7 @@ def test_the_user_s_folder_comes_first_and_is_checked(server, tmp_path, monkeypa
     (tmp_path / "a.rda").write_bytes(b"numbers")
     assert files.fetch("a.rda", "smacof") == tmp_path / "a.rda"
     (tmp_path / "a.rda").write_bytes(b"other numbers")
-    with pytest.raises(cpkit.InputError, match="fails its SHA-256"):
+    with refused("bad_checksum"):
         files.fetch("a.rda", "smacof")
     assert not server.requests
 

@@ -9,10 +9,10 @@ import pytest
 import xarray as xr
 from numpy.testing import assert_allclose
 from scipy.interpolate import RegularGridInterpolator
-from support import ROOT
+from support import ROOT, refused, warned_of
 
 import cpkit
-from cpkit import InputError, MaskScatter, fluorescence
+from cpkit import MaskScatter, fluorescence
 
 GENERATOR = runpy.run_path(str(ROOT / "tools/make_examples.py"))
 SPECTRA, AMOUNTS, BAND = GENERATOR["fluorophores"](), GENERATOR["amounts"](), GENERATOR["band"]
@@ -79,7 +79,7 @@ def test_the_known_spectra_and_amounts_are_recovered(x, normalise):
 
 
 def test_the_length_of_the_cell_is_never_guessed(project, day, x):
-    with pytest.raises(InputError, match="never guessed"):
+    with refused("path_length_needed"):
         fluorescence.correct(project)
     rewrite(day / "absorbance/lake_02.csv", lambda table: 5 * table)
     (day / "log.csv").write_text("sample;Path length (cm)\nlake_02;5,0\n")
@@ -88,15 +88,15 @@ def test_the_length_of_the_cell_is_never_guessed(project, day, x):
 
 def test_too_much_absorbance_is_named(day):
     rewrite(day / "absorbance/lake_02.csv", lambda table: 8 * table)
-    with pytest.warns(UserWarning, match=r"too high to correct the inner filter in lake_02 \(\d"):
+    with warned_of(r"absorbance_too_high: too high to correct the inner filter in lake_02 \(\d"):
         corrected(day)
 
 
 def test_a_sample_without_its_absorbance_stops_the_step(day):
     (day / "absorbance/lake_02.csv").unlink()
-    with pytest.warns(UserWarning, match="No absorbance was found for lake_02"):
+    with warned_of("no_absorbance: No absorbance was found for lake_02"):
         project = fluorescence.read_project(day)
-    with pytest.raises(InputError, match="no absorbance for lake_02"):
+    with refused("step_lacks_file: no absorbance for lake_02"):
         fluorescence.correct(project, path_length=1)
     assert "inner" not in fluorescence.correct(project, inner_filter=False).attrs["corrections"]
 
@@ -104,7 +104,7 @@ def test_a_sample_without_its_absorbance_stops_the_step(day):
 def test_a_blank_is_not_subtracted_twice(day, x):
     blank = pd.read_csv(day / "day_1/blank.csv", index_col=0)
     rewrite(day / "day_1/lake_01.csv", lambda table: table - blank)
-    with pytest.warns(UserWarning, match="gone from lake_01, so"):
+    with warned_of("blank_seems_subtracted: gone from lake_01, so"):
         assert_allclose(corrected(day), x[:2], atol=1e-12)
 
 
@@ -143,14 +143,14 @@ def test_indices_against_scipys_interpolation(x, convention, pair):
 
 
 def test_an_index_out_of_range_is_nan_with_a_warning(x):
-    with pytest.warns(UserWarning, match=r"hix \(12 of 12\)"):
+    with warned_of(r"fluorescence_indices_lacking: hix \(12 of 12\)"):
         table = fluorescence.indices(x.sel(excitation=slice(260, None)))
     assert table["hix"].isnull().all() and table["bix"].notnull().all()
 
 
 def test_absorbance_slopes_and_coefficients(project):
     # The clearest lake absorbs nothing at 665 nm.
-    with pytest.warns(UserWarning, match=r"e4_e6 \(1 of 12\)"):
+    with warned_of(r"absorbance_indices_lacking: e4_e6 \(1 of 12\)"):
         table = fluorescence.absorbance_indices(project, **OPTIONS | {"path_length": 2})
     assert_allclose(table["s275_295"], 0.015, rtol=0.03)
     assert_allclose(table["slope_ratio"], 1, rtol=0.03)
@@ -198,6 +198,6 @@ def test_openfluor_files_match_on_both_spectra(x, tmp_path):
     assert model.factors["emission"].idxmax("emission").sel(component=match.component) == 345
     cpkit.validate.export_openfluor(model, tmp_path / "own.txt")
     (tmp_path / "other.txt").write_text("a,b\n1,2\n")
-    with pytest.warns(UserWarning, match=r"other\.txt has no rows"):
+    with warned_of(r"openfluor_files_left_out: other\.txt has no rows"):
         own = fluorescence.match_openfluor(model, tmp_path).query("model == 'own'")
     assert own["component"].tolist() == own["model_component"].tolist() == [1, 2, 3]

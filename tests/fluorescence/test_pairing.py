@@ -4,8 +4,9 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
+from support import refused, warned_of
 
-from cpkit import InputError, fluorescence
+from cpkit import fluorescence
 from cpkit.fluorescence.project import paired_project
 
 EM, EX, AXIS = np.arange(300, 500, 5), np.arange(310, 371, 10), np.arange(300, 521, 20)
@@ -106,7 +107,7 @@ def test_names_do_not_overrule_contents(tmp_path):
     )
     assert list(project.scans) == ["302", "abs_1", "UV_2"]
     assert_allclose(project.absorbance["302"], 2 * ABSORBANCE)
-    with pytest.raises(InputError, match="has no Raman band"):
+    with refused("no_raman_band"):
         fluorescence.correct(project, inner_filter=False)
 
 
@@ -118,7 +119,7 @@ def test_aqualogs_files_give_the_same_raw_or_processed(tmp_path):
         "S:aSEM.dat|B:aBEM.dat|A:aABS.dat|P:bPEM.dat|B:bBEM.dat|A:bABS.dat|H:c|B:c_blank|A:c_abs"
     )
     files += "|S:d - Waterfall Plot Sample|B:d - Waterfall Plot Blank|G:d - Abs Spectra Graphs"
-    with pytest.warns(UserWarning, match="has processed b, c, and the files do not say"):
+    with warned_of("inner_filter_unknown: has processed b, c, and the files do not say"):
         project = fluorescence.read_project(
             lay_out(tmp_path, files, G=graph, H=scan(SIGNAL, "Sample - Blank"))
         )
@@ -142,16 +143,28 @@ def test_the_sheet_settles_what_names_do_not(tmp_path):
 @pytest.mark.parametrize(
     ("name", "text", "message"),
     [
-        ("samples", "sample,dilution\na,1:10\n", "'1:10' as the dilution of a"),
-        ("samples", "sample,dilution\na,0\n", "above zero"),
-        ("samples", "sample,dil\na,2\n", "call it dilution"),
-        ("samples", "sample,blank\na,tap\n", "'tap' as the blank of a, which is not there"),
-        ("samples", "sample,dilution\na,1\na,2\n", "lists 'a' twice"),
-        ("correction", TEXTS["A"], "not clear which axis"),
-        ("a_abs", TEXTS["A"].replace("400\t", "400\tover"), "line 7, column 2"),
-        ("b", TEXTS["S"].replace("\n400,", "\n400,over"), r"b\.csv, line 22"),
+        (
+            "samples",
+            "sample,dilution\na,1:10\n",
+            "record_not_a_number: '1:10' as the dilution of a",
+        ),
+        ("samples", "sample,dilution\na,0\n", "sheet_not_positive"),
+        ("samples", "sample,dil\na,2\n", "dilution_column_unclear"),
+        (
+            "samples",
+            "sample,blank\na,tap\n",
+            "named_file_absent: 'tap' as the blank of a, which is not there",
+        ),
+        ("samples", "sample,dilution\na,1\na,2\n", "listed_twice: lists 'a' twice"),
+        ("correction", TEXTS["A"], "correction_axis_unclear"),
+        (
+            "a_abs",
+            TEXTS["A"].replace("400\t", "400\tover"),
+            "spectrum_not_a_number: line 7, column 2",
+        ),
+        ("b", TEXTS["S"].replace("\n400,", "\n400,over"), r"not_a_number: b\.csv, line 22"),
     ],
 )
 def test_bad_files_are_named(tmp_path, name, text, message):
-    with pytest.raises(InputError, match=message):
+    with refused(message):
         paired_project(lay_out(tmp_path, f"S:a|B:blank|T:{name}", T=text))

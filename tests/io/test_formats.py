@@ -11,6 +11,7 @@ from support import TESTS
 import cpkit
 from cpkit.analysis import jobs
 from cpkit.io import atomic, store
+from cpkit.models.registry import MODELS
 from cpkit.study.stages import fit, score
 from cpkit.study.stages.blocks import read_block
 from cpkit.study.stages.scores_file import read_scores
@@ -103,7 +104,7 @@ def test_the_files_of_an_analysis_of_version_1():
     assert row["held_out_error"] == pytest.approx(
         100 * evidence.errors.sum() / evidence.squares.sum()
     )
-    assert decision.reasons[0].startswith(f"Rank {decision.rank} explains")
+    assert str(decision.reasons[0]).startswith(f"Rank {decision.rank} explains")
     method, draws = jobs.read_resamples(FORMATS / "resamples-1.nc")
     assert (method, list(draws)) == ("bootstrap", ["mode_1", "mode_2"])
     assert_allclose(np.linalg.norm(draws["mode_1"], axis=1), np.ones((4, decision.rank)))
@@ -136,3 +137,18 @@ def test_cellwise_models_of_version_3(content):
     x[3, 1, 2] += 50
     assert model.outlying_cells.values[3, 1, 2]
     assert (model.project(x)["outlying_cells"] == model.outlying_cells).all()
+
+
+@pytest.mark.parametrize("content", [*MODELS, "calibration"])
+def test_the_newest_files_hold_the_warnings_of_their_fits_and_older_ones_none(content):
+    newest = store.FORMAT_VERSIONS[content]
+    first, *_ = cpkit.load(FORMATS / f"{content}-{newest}.nc").notices
+    assert first.code == ("unused_components" if content == "npls" else "not_converged")
+    assert cpkit.load(FORMATS / f"{content}-{newest - 1}.nc").notices == ()
+
+
+def test_the_files_of_an_analysis_of_version_2_hold_notices():
+    assert jobs.read_evidence(FORMATS / "evidence-2.nc", None).has_doubt("not_converged")
+    decision = jobs.read_decision(FORMATS / "decision-2.nc", FORMATS / "parafac-4.nc")
+    assert decision.reasons[0].values["rank"] == decision.rank
+    assert "has_not_converged" in [doubt.code for doubt in decision.reasons[-1].values["doubts"]]

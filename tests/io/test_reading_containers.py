@@ -14,7 +14,7 @@ import rdata
 import xarray as xr
 from numpy.testing import assert_array_equal
 from scipy.io import matlab, savemat
-from support import dataset, labelled
+from support import dataset, labelled, refused
 
 import cpkit
 from cpkit.datasets.files import find
@@ -41,7 +41,7 @@ def test_groups_fill_values_and_samples_on_the_last_axis(tmp_path):
             engine="h5netcdf",
             encoding={"S1": {"_FillValue": -999}},
         )
-    with pytest.raises(cpkit.InputError, match=r"a/S1 \(6 × 9 × 4\).*b/blank.*variable="):
+    with refused(r"several_variables: a/S1 \(6 × 9 × 4\).*b/blank.*variable="):
         cpkit.read(tmp_path / "x.nc")
     xr.testing.assert_equal(cpkit.read(tmp_path / "x.nc", variable="b/S1"), gappy)
 
@@ -115,7 +115,7 @@ def test_matlab_7_3_stores_its_axes_reversed(tmp_path):
 
 def test_an_object_of_a_matlab_class_is_refused_with_the_way_out(tmp_path):
     attrs = {"MATLAB_class": np.bytes_("drEEMdataset"), "MATLAB_object_decode": 3}
-    with pytest.raises(cpkit.InputError, match=r"samples is an object of .* drEEMdataset.*save\("):
+    with refused(r"matlab_object: samples: .* drEEMdataset.*save\("):
         cpkit.read(matlab_7_3(tmp_path / "x.mat", samples=(np.arange(6), attrs)))
 
 
@@ -161,7 +161,7 @@ def test_hdf5_does_not_reach_into_other_files(tmp_path):
     with h5py.File(tmp_path / "x.h5", "w") as file:
         file.create_dataset("raw", (2, 2, 2), "f8", external=[(tmp_path / "private", 0, 64)])
         file["link"] = h5py.ExternalLink(tmp_path / "other.h5", "x")
-    with pytest.raises(cpkit.InputError, match="no array"):
+    with refused("no_matrix"):
         cpkit.read(tmp_path / "x.h5")
 
 
@@ -212,7 +212,7 @@ def test_a_file_that_unpacks_past_the_limit_is_refused_before_the_memory_is_take
     BOMBS[name](tmp_path / name)
     tracemalloc.start()
     try:
-        with pytest.raises(cpkit.InputError, match=r"limit of 1,000,000 bytes.*max_bytes="):
+        with refused(r"too_many_bytes: limit of 1,000,000 bytes.*max_bytes="):
             cpkit.read(tmp_path / name, max_bytes=1e6)
         assert tracemalloc.get_traced_memory()[1] < ZEROS.nbytes / 2
     finally:

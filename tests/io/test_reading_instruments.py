@@ -6,7 +6,7 @@ import pytest
 import xarray as xr
 from numpy.testing import assert_array_equal
 from scipy.sparse import csr_array
-from support import crossed, save_scans
+from support import crossed, refused, save_scans, warned_of
 
 import cpkit
 
@@ -18,18 +18,18 @@ X = crossed(sample=["s1", "s2", "s3"], emission=EMISSION, excitation=EXCITATION)
 
 def test_scans_without_a_header_keep_their_wavelengths_out_of_the_data(tmp_path):
     save_scans(tmp_path, X, "{}.dat", sep="\t", header=False)
-    with pytest.warns(UserWarning, match="taken as emission wavelengths.*excitation="):
+    with warned_of("columns_unlabelled: taken as emission wavelengths.*excitation="):
         x = cpkit.read(tmp_path)
     assert_array_equal(x, X)
     assert_array_equal(x["emission"], EMISSION)
     for given in ([260, 340], EXCITATION):
         xr.testing.assert_equal(cpkit.read(tmp_path, excitation=given), X)
-    with pytest.raises(cpkit.InputError, match="needs 5 different wavelengths"):
+    with refused("bad_excitation: needs 5 different wavelengths"):
         cpkit.read(tmp_path, excitation=[260, 280, 300])
 
 
 def test_excitation_never_replaces_a_file_s_own_labels(tmp_path):
-    with pytest.raises(cpkit.InputError, match="labels of its own"):
+    with refused("excitation_given_twice"):
         cpkit.read(save_scans(tmp_path, X), excitation=[250, 330])
 
 
@@ -63,7 +63,7 @@ def test_spectra_of_two_columns(tmp_path):
 
 def test_scans_stacked_in_two_columns_are_not_averaged(tmp_path):
     np.savetxt(tmp_path / "scan.txt", np.c_[np.tile(EMISSION, 5), X[0].values.T.ravel()], "%.2f")
-    with pytest.warns(UserWarning, match="5 scans of values have no labels"):
+    with warned_of("columns_unlabelled: 5 scans of values have no labels"):
         assert_array_equal(cpkit.read(tmp_path / "scan.txt"), X[0])
     x = cpkit.read(tmp_path / "scan.txt", excitation=[260, 340])
     xr.testing.assert_equal(x, X[0].drop_vars("sample"))
@@ -72,7 +72,7 @@ def test_scans_stacked_in_two_columns_are_not_averaged(tmp_path):
 def test_identical_samples_are_named(tmp_path):
     x = X.copy()
     x[2] = x[0]
-    with pytest.warns(UserWarning, match=r"identical in every cell: \(s1, s3\)"):
+    with warned_of(r"identical_samples: identical in every cell: \(s1, s3\)"):
         xr.testing.assert_equal(cpkit.read(save_scans(tmp_path, x)), x)
 
 

@@ -11,7 +11,7 @@ import pandas as pd
 import pytest
 import xarray as xr
 from numpy.testing import assert_array_equal
-from support import crossed
+from support import crossed, refused
 
 import cpkit
 
@@ -147,7 +147,7 @@ def test_labels_beside_an_r_array(read_r):
 
 
 def test_an_r_file_without_an_array_says_what_it_holds(read_r):
-    with pytest.raises(cpkit.InputError, match="no array of numbers, but only title"):
+    with refused("no_arrays: no array of numbers, but only title"):
         read_r(title=("a", "b"))
 
 
@@ -186,37 +186,37 @@ def test_parquet_with_dates_and_an_index(tmp_path, index):
 def test_a_format_that_needs_the_extra_names_it(tmp_path, monkeypatch, start, module):
     monkeypatch.setitem(sys.modules, module, None)
     (tmp_path / "t").write_bytes(start + bytes(200))
-    with pytest.raises(cpkit.InputError, match=r"pip install 'cpkit\[formats\]'"):
+    with refused("package_needed"):
         cpkit.read(tmp_path / "t")
 
 
 @pytest.mark.parametrize(
     ("name", "start", "said"),
     [
-        ("t.xls", b"\xd0\xcf\x11\xe0\0", "old or encrypted Excel file. Save it as .xlsx"),
-        ("t.jws", b"\xd0\xcf\x11\xe0\0", "JASCO spectrum. Export it"),
-        ("t.spc", b"\0K\1\0", "SPC file of spectra. Export it"),
-        ("t.csv", b"ARROW1\0\0", "Feather file. Convert it"),
-        ("t.xpt", b"HEADER RECORD*******LIBRARY", "SAS file. Convert it"),
-        ("t.db", b"SQLite format 3\0", "SQLite database. Export"),
-        ("t.jdx", b"##TITLE=a\n##JCAMP-DX=4.24\n1 2 3\n4 5 6\n", "JCAMP-DX file. Export it"),
-        ("t.mzML", b'<?xml version="1.0"?>\n<mzML>', "mzML or mzXML. Export it"),
-        ("t.xls", b"<html><table>", "web page. Open it"),
-        ("t.json", b"[[1, 2, 3],\n[4, 5, 6]]", "JSON. Convert it"),
-        ("t.csv", b"version https://git-lfs.github.com/spec/v1", "git lfs pull"),
+        ("t.xls", b"\xd0\xcf\x11\xe0\0", "format_old_excel"),
+        ("t.jws", b"\xd0\xcf\x11\xe0\0", "format_jasco"),
+        ("t.spc", b"\0K\1\0", "format_spc"),
+        ("t.csv", b"ARROW1\0\0", "format_feather"),
+        ("t.xpt", b"HEADER RECORD*******LIBRARY", "format_sas"),
+        ("t.db", b"SQLite format 3\0", "format_sqlite"),
+        ("t.jdx", b"##TITLE=a\n##JCAMP-DX=4.24\n1 2 3\n4 5 6\n", "format_jcamp"),
+        ("t.mzML", b'<?xml version="1.0"?>\n<mzML>', "format_mzml"),
+        ("t.xls", b"<html><table>", "format_web_page"),
+        ("t.json", b"[[1, 2, 3],\n[4, 5, 6]]", "format_json"),
+        ("t.csv", b"version https://git-lfs.github.com/spec/v1", "format_git_lfs"),
     ],
 )
 def test_a_known_format_that_is_not_read_is_named_with_a_way_out(tmp_path, name, start, said):
     (tmp_path / name).write_bytes(start)
-    with pytest.raises(cpkit.InputError, match=said):
+    with refused(said):
         cpkit.read(tmp_path / name)
 
 
 @pytest.mark.parametrize(
-    ("member", "said"), [("content.xml", "OpenDocument file. Save it"), ("a.csv", "Unpack it")]
+    ("member", "said"), [("content.xml", "format_open_document"), ("a.csv", "format_zip")]
 )
 def test_a_zip_file_is_named_by_what_it_holds(tmp_path, member, said):
     with zipfile.ZipFile(tmp_path / "t", "w") as archive:
         archive.writestr(member, "")
-    with pytest.raises(cpkit.InputError, match=said):
+    with refused(said):
         cpkit.read(tmp_path / "t")

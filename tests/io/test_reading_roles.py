@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 import xarray as xr
 from numpy.testing import assert_array_equal
-from support import ROOT, crossed
+from support import ROOT, crossed, refused, warned_of
 
 import cpkit
 from cpkit.io.reading import read_with_notes
@@ -62,7 +62,7 @@ def test_a_serving_order_is_left_out_with_a_warning(path, position):
     x = crossed(taster=[1, 2, 3, 4, 5], session=[1, 2], product=["a", "b", "c", "d"])
     table, rng = x.to_dataframe("score").reset_index(), np.random.default_rng(0)
     table.insert(position, "Order", np.concatenate([rng.permutation(4) + 1 for _ in range(10)]))
-    with pytest.warns(UserWarning, match="the column 'Order' was left out"):
+    with warned_of("column_left_out: the column 'Order' was left out"):
         xr.testing.assert_equal(cpkit.read(saved(table, path)), x)
 
 
@@ -71,7 +71,7 @@ def test_a_label_used_once_is_named_with_its_twin_and_makes_nothing_ragged(path,
     table = LONG.copy()
     meant = table.loc[row, "metal"]
     table.loc[row, "metal"] += "."
-    with pytest.warns(UserWarning, match=rf"line {row + 2}: .*'{meant}\.'.*only once.*'{meant}'"):
+    with warned_of(rf"rare_label: line {row + 2}: .*'{meant}\.'.*only once.*'{meant}'"):
         x = cpkit.read(saved(table, path))
     assert x.shape == (3, 4, 2)
     assert x.sel(metal=f"{meant}.").sum() == table.loc[row, "level"]
@@ -81,7 +81,7 @@ def test_a_few_gaps_at_the_ends_do_not_make_a_table_ragged_in_silence(path):
     x = crossed(batch=["a", "b", "c"], time=[1, 2, 3, 4, 5, 6], probe=["p", "q"])
     x[0, -1] = x[1, 0] = np.nan
     table = x.to_dataframe("value").reset_index().dropna()
-    with pytest.warns(UserWarning, match="read as ragged slices.*ragged=False"):
+    with warned_of("read_as_ragged: read as ragged slices.*ragged=False"):
         assert [len(piece) for piece in cpkit.read(saved(table, path)).values()] == [5, 5, 6]
     turned = cpkit.read(saved(table[["time", "batch", "probe", "value"]], path))
     xr.testing.assert_equal(turned.transpose(*x.dims), x)
@@ -110,7 +110,7 @@ def test_dates_in_text_are_put_in_order(path, dates):
 
 def test_dates_that_have_two_orders_keep_the_file_s_with_a_warning(path):
     x = crossed(site=["A", "B"], metal=["i", "z"], date=["03/02/2020", "01/04/2020", "02/03/2020"])
-    with pytest.warns(UserWarning, match="more than one way.*year-month-day"):
+    with warned_of("dates_ambiguous"):
         xr.testing.assert_equal(cpkit.read(saved(x.to_dataframe("level").reset_index(), path)), x)
 
 
@@ -125,7 +125,7 @@ def test_eurostat_s_keys_are_split_and_its_flags_noted(path, flags):
     path.write_text("\n".join(lines))
     found, notes, doubts = read_with_notes(path)
     xr.testing.assert_equal(found.reset_coords(drop=True), x)
-    assert any("carry flags" in note for note in notes) == any(flags)
+    assert any("carry flags" in str(note) for note in notes) == any(flags)
     assert not doubts
 
 
@@ -152,14 +152,14 @@ def test_a_world_bank_workbook_is_read_from_its_sheet_of_data(tmp_path):
 def test_a_measurement_with_a_remark_is_never_offered_as_missing(path, cell):
     table = LONG.astype({"level": object})
     table.loc[4, "level"] = cell
-    with pytest.raises(cpkit.InputError, match=r"line 6, column 4.*Write plain numbers") as error:
+    with refused(r"not_a_number: line 6, column 4.*Write plain numbers") as error:
         cpkit.read(saved(table, path))
     assert "missing=" not in str(error.value)
 
 
 def test_a_stray_nul_is_placed(path):
     path.write_text(LONG.to_csv(index=False).replace("zinc", "zinc\0", 1))
-    with pytest.raises(cpkit.InputError, match="line 4: the text holds a NUL"):
+    with refused("nul_character: line 4: the text holds a NUL"):
         cpkit.read(path)
 
 
@@ -172,7 +172,7 @@ def test_years_under_a_named_column_never_become_values(path):
 
 def test_a_column_of_labels_that_was_left_empty_is_named(path):
     table = X.to_series().unstack().reset_index().assign(site="")
-    with pytest.warns(UserWarning, match="the column 'site' was left out"):
+    with warned_of("column_left_out: the column 'site' was left out"):
         assert cpkit.read(saved(table, path)).dims[:2] == ("metal", "row")
 
 

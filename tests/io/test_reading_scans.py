@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 import xarray as xr
 from numpy.testing import assert_allclose
+from support import refused
 
 import cpkit
 
@@ -95,7 +96,7 @@ def test_patterns_lists_and_stray_files(tmp_path):
     xr.testing.assert_equal(cpkit.read(f"{tmp_path}/s1*.txt"), X[1:])
     xr.testing.assert_equal(cpkit.read([tmp_path / "s2.txt"]), X[:1])
     (tmp_path / "s3.txt").write_text("")
-    with pytest.raises(cpkit.InputError, match=r"s3\.txt is empty"):
+    with refused(r"empty_file: s3\.txt is empty"):
         cpkit.read(tmp_path)
 
 
@@ -115,8 +116,8 @@ def test_scans_on_different_grids_are_refused_or_interpolated(tmp_path):
     ramp = X * 0 + X["emission"] + X["excitation"]
     folder_of(tmp_path, x=ramp)
     folder_of(tmp_path, x=(ramp[1:2] + 3).assign_coords(emission=EMISSION + 3))
-    with pytest.raises(
-        cpkit.InputError, match=r"s10\.txt and .*s2\.txt are on different grids.*interpolate=True"
+    with refused(
+        r"different_grids: s10\.txt and .*s2\.txt are on different grids.*interpolate=True"
     ):
         cpkit.read(tmp_path)
     xr.testing.assert_allclose(cpkit.read(tmp_path, interpolate=True), ramp[:, 1:])
@@ -151,12 +152,12 @@ def test_text_in_a_scan_is_named_with_its_place(tmp_path):
         lines = LAYOUTS["plain"](X[1]).splitlines()
         lines[line - 1] = lines[line - 1].rsplit(",", 1)[0] + ",OVER"
         path.write_text("\n".join(lines))
-        with pytest.raises(cpkit.InputError, match=rf"s10\.txt, line {line}, column 9: 'OVER'"):
+        with refused(rf"not_a_number: s10\.txt, line {line}, column 9: 'OVER'"):
             cpkit.read(tmp_path)
 
 
 @pytest.mark.parametrize("wavelength", ["240", "300", "380"])
 def test_a_garbled_wavelength_does_not_cost_its_column(tmp_path, wavelength):
     (tmp_path / "a.csv").write_text(LAYOUTS["plain"](X[0]).replace(f",{wavelength}", ",n/a", 1))
-    with pytest.raises(cpkit.InputError, match="the header 'n/a' is not a number"):
+    with refused("odd_header: the header 'n/a' is not a number"):
         cpkit.read(tmp_path / "a.csv")

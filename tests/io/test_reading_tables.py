@@ -9,6 +9,7 @@ import pandas as pd
 import pytest
 import xarray as xr
 from numpy.testing import assert_allclose, assert_array_equal
+from support import refused, warned_of
 
 import cpkit
 
@@ -68,7 +69,7 @@ def test_other_alphabets(read, encoding, name):
 
 def test_a_guessed_code_page_is_owned_up_to(tmp_path):
     (tmp_path / "t.csv").write_bytes(CLEAN.encode("cp1252"))
-    with pytest.warns(UserWarning, match="cp1252. If 'Zürich'"):
+    with warned_of("encoding_guessed: cp1252. If 'Zürich'"):
         cpkit.read(tmp_path / "t.csv")
 
 
@@ -122,7 +123,7 @@ def test_numeric_labels_and_whole_values_in_any_order(read, shape, name):
 
 def test_labels_that_differ_in_case_are_joined_unless_they_meet(read, tmp_path):
     (tmp_path / "case.csv").write_bytes(CLEAN.replace("Zürich,Na,2019", "ZÜRICH,Na,2019").encode())
-    with pytest.warns(UserWarning, match="'site' that differ only in case"):
+    with warned_of("labels_joined: 'site' that differ only in case"):
         xr.testing.assert_identical(cpkit.read(tmp_path / "case.csv"), X)
     assert read(CLEAN.replace("NA2", "NA"))["ion"].values.tolist() == ["Na", "NA", "Cl"]
 
@@ -193,7 +194,7 @@ def test_a_formula_is_text_and_a_padded_number_a_code(tmp_path):
     assert cpkit.read(tmp_path / "t.xlsx")["site"].values.tolist()[:2] == ["007", "=1+1"]
     book.active["D5"] = "=D4*2"
     book.save(tmp_path / "t.xlsx")
-    with pytest.raises(cpkit.InputError, match=r"sheet 'Sheet', row 5, column 4: '=D4\*2'"):
+    with refused(r"not_a_number: sheet 'Sheet', row 5, column 4: '=D4\*2'"):
         cpkit.read(tmp_path / "t.xlsx")
 
 
@@ -224,7 +225,7 @@ def test_ragged_batches(read, form):
 def test_text_among_numbers_is_named_with_its_place(read, line):
     lines = CLEAN.splitlines()
     lines[line - 1] = lines[line - 1].rsplit(",", 1)[0] + ",<LOD"
-    with pytest.raises(cpkit.InputError, match=rf"t.csv, line {line}, column 4: '<LOD'.*missing="):
+    with refused(rf"not_a_number: t.csv, line {line}, column 4: '<LOD'.*missing="):
         read("\n".join(lines))
     assert np.isnan(read("\n".join(lines), missing="<lod").values.flat[line - 2])
 
@@ -234,8 +235,8 @@ def test_duplicates_are_named_or_joined(read, again):
     content = pd.concat([LONG, LONG[:again].assign(value=lambda t: t["value"] + 2)]).to_csv(
         index=False
     )
-    with pytest.raises(
-        cpkit.InputError, match=r"line 38 is a duplicate of line \d+: both are site .*duplicates="
+    with refused(
+        r"duplicate_rows: line 38 is a duplicate of line \d+: both are site .*duplicates="
     ):
         read(content)
     assert_allclose(
@@ -248,23 +249,23 @@ def test_duplicates_are_named_or_joined(read, again):
     [
         (
             LONG.assign(sd=LONG["value"] / 9).to_csv(index=False),
-            "several columns of values: value, sd.*values=",
+            "several_value_columns: several columns of values: value, sd.*values=",
             {"values": "VALUE"},
         ),
         (
             LONG.assign(value=1234).to_csv(index=False, sep="\t").replace("1234", "1,234"),
-            "line 2: '1,234'.*decimal=",
+            "decimal_unclear: line 2: '1,234'.*decimal=",
             {"decimal": "."},
         ),
         (
             CLEAN + "\nSecond visit\nsite,ion,year,again\n" + "a,b,2019,1\n" * 3,
-            "another at line 41.*lines=",
+            "several_blocks: another at line 41.*lines=",
             {"lines": (1, 37)},
         ),
     ],
 )
 def test_what_is_ambiguous_names_the_option_that_settles_it(read, content, message, cure):
-    with pytest.raises(cpkit.InputError, match=message):
+    with refused(message):
         read(content)
     assert read(content, **cure).shape == X.shape
 
@@ -272,25 +273,31 @@ def test_what_is_ambiguous_names_the_option_that_settles_it(read, content, messa
 @pytest.mark.parametrize(
     ("content", "message"),
     [
-        ("", "is empty"),
-        ("site,ion,year,value\n", "no block of numbers"),
+        ("", "empty_file"),
+        ("site,ion,year,value\n", "no_numbers"),
         (
             CLEAN.replace("Zürich,Na,2020", ",Na,2020"),
-            "line 21, column 1: the label for 'site' is blank",
+            "blank_label: line 21, column 1: the label for 'site' is blank",
         ),
-        (CLEAN.replace("Zürich,Na,2020", "Zürich,CH,Na,2020"), "line 21"),
-        (CLEAN.replace("Zürich,Na,2020", '"Zürich,Na,2020'), "line 21: a quotation mark"),
-        (re.sub(r"(Zürich,Na,2020),.*", r"\1,inf", CLEAN), "line 21, column 4: 'inf'"),
+        (CLEAN.replace("Zürich,Na,2020", "Zürich,CH,Na,2020"), "row_too_long: line 21"),
+        (
+            CLEAN.replace("Zürich,Na,2020", '"Zürich,Na,2020'),
+            "unclosed_quote: line 21: a quotation mark",
+        ),
+        (
+            re.sub(r"(Zürich,Na,2020),.*", r"\1,inf", CLEAN),
+            "not_a_number: line 21, column 4: 'inf'",
+        ),
     ],
 )
 def test_a_broken_table(read, content, message):
-    with pytest.raises(cpkit.InputError, match=message):
+    with refused(message):
         read(content)
 
 
 def test_a_stray_byte_does_not_turn_utf_8_into_a_code_page(tmp_path):
     (tmp_path / "t.csv").write_bytes(CLEAN.encode().replace(b"007,Cl,2020", b"007\xff,Cl,2020"))
-    with pytest.raises(cpkit.InputError, match="line 9: a byte is not utf-8"):
+    with refused("bad_byte: line 9: a byte is not utf-8"):
         cpkit.read(tmp_path / "t.csv")
 
 
@@ -299,14 +306,12 @@ def test_labels_that_imply_too_many_cells_are_refused(read, label):
     content = "a,b,c,value\n" + "".join(
         f"{','.join([label.format(n)] * 3)},1.5\n" for n in range(3000)
     )
-    with pytest.raises(
-        cpkit.InputError, match=r"3000 × 3000 × 3000 = 27,000,000,000 cells.*max_cells="
-    ):
+    with refused(r"too_many_cells: 3000 × 3000 × 3000 = 27,000,000,000 cells.*max_cells="):
         read(content)
 
 
 def test_the_limit_can_be_raised(read):
     sparse = "a,b,c,value\n" + "".join(f"a{n},b{n},c{n},1\n" for n in range(10))
-    with pytest.raises(cpkit.InputError, match="limit of 999"):
+    with refused("too_many_cells: limit of 999"):
         read(sparse, max_cells=999)
     assert read(sparse, max_cells=1e3).count() == 10

@@ -4,7 +4,7 @@ import tensorly
 import xarray as xr
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.optimize import nnls
-from support import assert_same_model, labelled, outer_sum, random_factors
+from support import assert_same_model, labelled, outer_sum, random_factors, refused
 from tensorly.decomposition import parafac, tucker
 
 import cpkit
@@ -69,19 +69,22 @@ def test_a_whole_mode_reaches_tensorly_as_the_identity():
 @pytest.mark.parametrize(
     ("call", "message"),
     [
-        (lambda: cpkit.fold(np.ones((6, 4)), 0, (4, 3, 2)), r"has \(4, 6\)"),
-        (lambda: cpkit.khatri_rao(np.ones((2, 2)), np.ones((2, 3))), "equally many columns"),
-        (lambda: cpkit.fnnls(np.ones((3, 2)), np.ones(3)), "must be square"),
-        (lambda: cpkit.fnnls([[1, 2], [2, 1]], [1, 1]), "not a cross-product"),
-        (lambda: cpkit.fnnls([[1]], [np.nan]), "NaN"),
-        (lambda: cpkit.from_tensorly(3), "must be a CPTensor"),
-        (lambda: cpkit.from_tensorly((np.ones(3), random_factors((4, 3, 2), 2))), "do not fit"),
+        (lambda: cpkit.fold(np.ones((6, 4)), 0, (4, 3, 2)), r"not_this_unfolding: has \(4, 6\)"),
+        (lambda: cpkit.khatri_rao(np.ones((2, 2)), np.ones((2, 3))), "unequal_columns"),
+        (lambda: cpkit.fnnls(np.ones((3, 2)), np.ones(3)), "bad_cross_product_shape"),
+        (lambda: cpkit.fnnls([[1, 2], [2, 1]], [1, 1]), "not_a_cross_product"),
+        (lambda: cpkit.fnnls([[1]], [np.nan]), "cross_product_not_finite"),
+        (lambda: cpkit.from_tensorly(3), "not_a_tensorly_model"),
+        (
+            lambda: cpkit.from_tensorly((np.ones(3), random_factors((4, 3, 2), 2))),
+            "factors_misfit_core",
+        ),
         (
             lambda: cpkit.from_tensorly((None, random_factors((4, 3, 2), 2)), labelled()),
-            "has shape",
+            "tensorly_other_shape",
         ),
     ],
 )
 def test_bad_input_is_named(call, message):
-    with pytest.raises(cpkit.InputError, match=message):
+    with refused(message):
         call()

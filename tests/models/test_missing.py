@@ -17,6 +17,7 @@ from support import (
     outer_sum,
     quiet_fit,
     random_factors,
+    refused,
     unfold,
 )
 
@@ -136,7 +137,7 @@ def test_weights_that_differ_between_samples_are_asked_for_again():
     xr.testing.assert_allclose(
         model.project(x, weights=weights).drop_dims("component"), model.outliers
     )
-    with pytest.raises(cpkit.InputError, match="differ between samples"):
+    with refused("new_weights_needed"):
         model.project(x)
 
 
@@ -210,18 +211,18 @@ def test_an_entry_with_fewer_cells_than_components_is_named():
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        ({"weights": -np.ones(6)}, "zero or more"),
-        ({"weights": np.ones(5)}, "does not broadcast"),
-        ({"weights": np.zeros(6)}, "no observed cell"),
-        ({"uncertainties": np.arange(6)}, "excitation=250 it is 0"),
-        ({"weights": np.full(6, np.nan)}, "it is nan"),
-        ({"weights": 1, "uncertainties": 1}, "not both"),
-        ({"weights": np.ones(6), "solver": "atld"}, "solver='int2'"),
-        ({"uncertainties": 1, "preprocess": Ilr(1)}, "Log-ratios mix the parts"),
+        ({"weights": -np.ones(6)}, "bad_cell_weight: zero or more"),
+        ({"weights": np.ones(5)}, "does_not_broadcast"),
+        ({"weights": np.zeros(6)}, "all_missing"),
+        ({"uncertainties": np.arange(6)}, "bad_cell_weight: excitation=250 it is 0"),
+        ({"weights": np.full(6, np.nan)}, "bad_cell_weight: it is nan"),
+        ({"weights": 1, "uncertainties": 1}, "weights_and_uncertainties"),
+        ({"weights": np.ones(6), "solver": "atld"}, "solver_lacks_support: solver='int2'"),
+        ({"uncertainties": 1, "preprocess": Ilr(1)}, "weights_vary_by_part"),
     ],
 )
 def test_bad_weights_are_named(options, message):
-    with pytest.raises(cpkit.InputError, match=message):
+    with refused(message):
         cpkit.parafac(compositions(), 2, **options)
 
 

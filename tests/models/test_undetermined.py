@@ -5,7 +5,15 @@ import warnings
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
-from support import dataset, low_multilinear_rank, low_rank, matrices, outer_sum, quiet_fit
+from support import (
+    dataset,
+    low_multilinear_rank,
+    low_rank,
+    matrices,
+    outer_sum,
+    quiet_fit,
+    warned_of,
+)
 
 import cpkit
 
@@ -81,7 +89,7 @@ def test_a_new_sample_that_shows_only_tails_is_named():
     x = np.einsum("i,j,k->ijk", np.linspace(1, 2, 9), peak, peak)
     new = np.full((8, 8), np.nan)
     new[6:, 6:] = 0.01
-    with pytest.warns(cpkit.DegeneracyWarning, match="Too little of it is observed"):
+    with warned_of("runaway: Too little of it is observed", cpkit.DegeneracyWarning):
         cpkit.parafac(x, 1).project(new)
 
 
@@ -118,7 +126,8 @@ def test_a_whole_mode_with_too_few_cells_for_its_core_is_named():
     x[1, 2, 2:] = np.nan
     with pytest.warns(cpkit.DegeneracyWarning) as caught:
         cpkit.tucker(x, (None, None, 3))
-    assert any("3 elements are observed at dim_0=1, dim_1=2," in str(w.message) for w in caught)
+    found = {w.message.notice.code: w.message.notice.values for w in caught}
+    assert found["few_cells_for_core"] == {"needed": 3, "place": "dim_0=1, dim_1=2", "count": 1}
 
 
 @pytest.mark.parametrize("statistic", ["mean", "median"])
@@ -127,7 +136,7 @@ def test_a_cell_that_no_sample_has_gets_no_centre(statistic):
     x = whole.copy()
     x[:, 2, 3] = np.nan
     model = quiet_fit(x, 3, preprocess=cpkit.Center(0, statistic))
-    with pytest.warns(UserWarning, match="dim_1=2, dim_2=3"):
+    with warned_of("not_invertible: dim_1=2, dim_2=3"):
         assert_array_equal(model.reconstruct(original=True).isnull(), np.isnan(x))
     assert_allclose(model.project(whole)["residual_distance"], model.outliers["residual_distance"])
 
@@ -137,7 +146,7 @@ def test_three_standards_do_not_put_new_samples_out_of_reach():
     x = outer_sum([random.random((n, 3)) for n in (23, 12, 10)])
     x += 0.001 * random.standard_normal(x.shape)
     model = cpkit.parafac(x[:3], 3)
-    with pytest.warns(cpkit.DegeneracyWarning, match="A model of 3 samples"):
+    with warned_of("few_samples_for_flags: A model of 3 samples", cpkit.DegeneracyWarning):
         new = model.project(x[3:])
     scores = model.factors[0].values
     spread = np.linalg.pinv(np.cov((scores / np.linalg.norm(scores, axis=0)).T), 1e-10)

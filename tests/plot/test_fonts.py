@@ -28,7 +28,7 @@ def test_another_installed_font_draws_the_letter(kind):
 def test_without_any_such_font_there_is_one_warning():
     with pytest.warns(UserWarning) as raised:
         rendered(bars(UNUSED), "png")
-    assert [str(warning.message) for warning in raised] == [NO_FONT]
+    assert [warning.message.notice for warning in raised] == [NO_FONT]
 
 
 def test_a_command_prints_it_once_and_the_report_has_it(tmp_path, capsys):

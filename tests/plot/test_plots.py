@@ -6,7 +6,7 @@ import pytest
 from matplotlib.text import Text
 from numpy.testing import assert_allclose
 from scipy.spatial.distance import pdist
-from support import labelled, low_rank, matrices, unfold
+from support import labelled, low_rank, matrices, refused, unfold
 
 import cpkit
 
@@ -53,9 +53,9 @@ def test_unlabelled_data_are_drawn_by_position():
 
 
 def test_a_wrong_mode_or_number_of_axes_is_named(model):
-    with pytest.raises(cpkit.InputError, match="Did you mean 'emission'"):
+    with refused("unknown: Did you mean 'emission'"):
         cpkit.plot.loadings(model, "emision")
-    with pytest.raises(cpkit.InputError, match="1 axes for 3 panels"):
+    with refused("wrong_number_of_axes: 1 axes for 3 panels"):
         cpkit.plot.loadings(model, ax=plt.subplots()[1])
 
 
@@ -147,22 +147,31 @@ def test_a_fourth_mode_is_held_at_one_entry():
     assert "from 0" in cpkit.plot.trajectories(model, at={2: 3}).get_title()
     drawn = cpkit.plot.landscape(x, model, sample=2, at={1: 4}).axes[0].collections[0].get_array()
     assert_allclose(drawn, x[2, 4].T)
-    with pytest.raises(cpkit.InputError, match="Choose one entry of mode 'dim_2'"):
+    with refused("entry_needed: Choose one entry of mode 'dim_2'"):
         cpkit.plot.trajectories(model)
 
 
 @pytest.mark.parametrize(
     ("draw", "message"),
     [
-        (lambda m: cpkit.plot.joint_biplot(m), "needs a Tucker model"),
-        (lambda m: cpkit.plot.paired_components(m, components=(1, 3)), "no component 3"),
-        (lambda m: cpkit.plot.trajectories(m, samples=["nobody"]), "no entry 'nobody'"),
-        (lambda m: cpkit.plot.trajectories(m, along=0), "three different modes"),
-        (lambda m: cpkit.plot.landscape(m), "does not keep its data"),
-        (lambda _: cpkit.plot.scree(cpkit.parafac(labelled(), 2)), "robust=True"),
-        (lambda _: cpkit.plot.paired_components(cpkit.parafac(labelled(), 1)), "two components"),
+        (lambda m: cpkit.plot.joint_biplot(m), "plot_needs_tucker"),
+        (
+            lambda m: cpkit.plot.paired_components(m, components=(1, 3)),
+            "no_such_component: no component 3",
+        ),
+        (
+            lambda m: cpkit.plot.trajectories(m, samples=["nobody"]),
+            "no_such_entry: no entry 'nobody'",
+        ),
+        (lambda m: cpkit.plot.trajectories(m, along=0), "modes_not_different"),
+        (lambda m: cpkit.plot.landscape(m), "landscape_needs_data"),
+        (lambda _: cpkit.plot.scree(cpkit.parafac(labelled(), 2)), "plot_needs_robust_fit"),
+        (
+            lambda _: cpkit.plot.paired_components(cpkit.parafac(labelled(), 1)),
+            "plot_needs_two_components",
+        ),
     ],
 )
 def test_a_plot_that_cannot_be_drawn_says_why(model, draw, message):
-    with pytest.raises(cpkit.InputError, match=message):
+    with refused(message):
         draw(model)

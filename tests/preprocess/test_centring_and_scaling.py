@@ -4,7 +4,7 @@ import xarray as xr
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.spatial.distance import pdist
 from scipy.stats import iqr, median_abs_deviation, trim_mean
-from support import compositions, dataset, labelled, unfold
+from support import compositions, dataset, labelled, refused, unfold
 
 import cpkit
 from cpkit import Center, Clr, Ilr, Scale, prepare
@@ -120,7 +120,7 @@ def test_inverting_unknown_samples_needs_no_statistic_of_theirs():
     fitted = prepare(x[:20], [Center(0), Scale(1)])[1]
     xr.testing.assert_allclose(fitted.invert(fitted.apply(x[20:])), x[20:])
     fitted = prepare(x[:20], Scale(0))[1]
-    with pytest.raises(cpkit.InputError, match="statistic for each sample"):
+    with refused("labels_lacking: statistic for each sample"):
         fitted.invert(fitted.apply(x[20:]))
 
 
@@ -133,29 +133,29 @@ def test_a_stored_function_is_missed_only_when_a_new_sample_needs_it(tmp_path):
         assert_array_equal(loaded.residuals(x), model.residuals(x))
         if mode == 1:
             xr.testing.assert_allclose(loaded.project(x), model.project(x))
-    with pytest.raises(cpkit.InputError, match="a file cannot hold"):
+    with refused("function_not_stored"):
         loaded.project(x)
 
 
 @pytest.mark.parametrize(
     ("steps", "message"),
     [
-        (lambda: Scale(1, "std"), "Did you mean 'sd'"),
-        (lambda: Center(0, by=3), "Unknown centring measure"),
-        (lambda: Scale(1, to=0), "to must be"),
-        (lambda: Scale("emision"), "Did you mean 'emission'"),
-        (lambda: Scale(1, lambda v: np.nan), "not a finite number"),
-        (lambda: Scale(1, lambda v: v), "not a finite number"),
-        (lambda: Scale(1, lambda v: -1), "not a size"),
-        (lambda: [Center], "takes steps such as"),
-        (lambda: "center", "takes steps such as"),
+        (lambda: Scale(1, "std"), "unknown: Did you mean 'sd'"),
+        (lambda: Center(0, by=3), "unknown: Unknown centring measure"),
+        (lambda: Scale(1, to=0), "out_of_range: to must be"),
+        (lambda: Scale("emision"), "unknown: Did you mean 'emission'"),
+        (lambda: Scale(1, lambda v: np.nan), "function_not_finite"),
+        (lambda: Scale(1, lambda v: v), "function_not_finite"),
+        (lambda: Scale(1, lambda v: -1), "bad_scale_function"),
+        (lambda: [Center], "bad_step"),
+        (lambda: "center", "bad_step"),
     ],
 )
 def test_bad_steps_are_named(steps, message):
-    with pytest.raises(cpkit.InputError, match=message):
+    with refused(message):
         cpkit.parafac(labelled(), 2, preprocess=steps())
 
 
 def test_data_that_centring_removes_are_named():
-    with pytest.raises(cpkit.InputError, match="after preprocessing is all zeros"):
+    with refused("all_zeros: after preprocessing is all zeros"):
         cpkit.parafac(np.full((7, 4, 3), 0.1), 1, preprocess=Center(0))

@@ -3,7 +3,7 @@ import pytest
 import xarray as xr
 from numpy.testing import assert_allclose
 from scipy.stats import gmean
-from support import compositions
+from support import compositions, refused
 
 import cpkit
 from cpkit import Center, Clr, Ilr, prepare
@@ -80,9 +80,9 @@ def test_zero_replacements():
         assert_allclose(z[0], np.log(first / gmean(first)))
         assert_allclose(fitted.apply(x[0])[0], z[0])
         assert_allclose(fitted.invert(z).sum("dim_1"), x.sum(axis=1))
-    with pytest.raises(cpkit.InputError, match="use up the whole composition at dim_0=1\\."):
+    with refused("replacements_too_large: use up the whole composition at dim_0=1\\."):
         prepare(x, Clr(1, zeros="multiplicative", amount=11))
-    with pytest.raises(cpkit.InputError, match="negative"):
+    with refused("negative_parts"):
         prepare(x - 0.5, Clr(1, zeros="pseudocount"))
 
 
@@ -96,15 +96,15 @@ def test_constrained_parts_stay_log_ratios(word):
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        ({"preprocess": Clr(1), "robust": True}, "Use cpkit.Ilr"),
-        ({"preprocess": [Ilr(1), Clr(2)]}, "two log-ratio steps"),
-        ({"preprocess": [Center(0), Ilr(1)]}, "before any centring"),
-        ({"preprocess": Ilr(1), "sample_mode": 1}, "both the samples and the parts"),
-        ({"preprocess": Ilr(1), "constraints": "nonneg"}, "cannot be non-negative"),
-        ({"preprocess": Ilr(1), "constraints": {1: cpkit.Fixed(np.eye(9, 2))}}, "in clr terms"),
+        ({"preprocess": Clr(1), "robust": True}, "robust_clr: Use cpkit.Ilr"),
+        ({"preprocess": [Ilr(1), Clr(2)]}, "two_log_ratios"),
+        ({"preprocess": [Center(0), Ilr(1)]}, "negative_parts"),
+        ({"preprocess": Ilr(1), "sample_mode": 1}, "samples_are_parts"),
+        ({"preprocess": Ilr(1), "constraints": "nonneg"}, "constraint_on_log_ratios"),
+        ({"preprocess": Ilr(1), "constraints": {1: cpkit.Fixed(np.eye(9, 2))}}, "fixed_not_clr"),
     ],
 )
 @pytest.mark.parametrize("fit", FITS)
 def test_impossible_requests_are_named(fit, options, message):
-    with pytest.raises(cpkit.InputError, match=message):
+    with refused(message):
         fit(compositions(), 2, **options)

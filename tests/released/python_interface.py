@@ -36,8 +36,12 @@ def parameters(function: Any) -> dict[str, str]:
 def _members(kind: type) -> dict[str, Any]:
     fields = dataclasses.fields(kind) if dataclasses.is_dataclass(kind) else ()
     foreign = set(dir(BaseException)) if issubclass(kind, BaseException) else set()
+
+    def signature(member: Any) -> dict[str, str] | None:
+        return parameters(member) if inspect.isroutine(member) and callable(member) else None
+
     return {
-        name: parameters(member) if inspect.isroutine(member := getattr(kind, name, None)) else None
+        name: signature(getattr(kind, name, None))
         for name in sorted({*dir(kind), *(field.name for field in fields)} - foreign)
         if name in _PROTOCOLS & set(dir(kind)) or not name.startswith("_")
     }

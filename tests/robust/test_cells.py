@@ -15,6 +15,8 @@ from support import (
     planted_slices,
     quiet_fit,
     random_factors,
+    refused,
+    warned_of,
 )
 from workloads import river_scans, with_ridges, with_spikes
 
@@ -108,14 +110,14 @@ def test_a_cellwise_scan_finds_the_rank():
 @pytest.mark.parametrize("damage", [with_ridges, with_spikes])
 @pytest.mark.parametrize("options", [{}, {"robust": True}, {"fit": cpkit.tucker}])
 def test_other_fits_warn_and_name_both_cures(damage, options):
-    with pytest.warns(cpkit.OutlierWarning, match=r"Robust\(cells=True\).*MaskScatter"):
+    with warned_of(r"bad_cells: Robust\(cells=True\).*MaskScatter", cpkit.OutlierWarning):
         quiet_fit(damage(SCANS), 3, **options)
 
 
 @pytest.mark.parametrize("damage", [with_ridges, with_spikes])
 def test_fine_scans_warn_too_though_only_some_wavelengths_are_looked_at(damage):
     x = damage(river_scans(12, 3, 0, 0.5)[0]).transpose("emission", "sample", "excitation")
-    with pytest.warns(cpkit.OutlierWarning, match="In most samples"):
+    with warned_of("bad_cells", cpkit.OutlierWarning):
         quiet_fit(x.where(x["emission"] > x["excitation"] - 30), 3, sample_mode="sample")
 
 
@@ -133,14 +135,14 @@ def test_the_cell_map_shows_the_ridge():
     assert shown[(abs(SCANS["emission"] - SCANS["excitation"]) < 5).values].min() > 95
     assert shown[(SCANS["emission"] - SCANS["excitation"] < -40).values].max() < 20
     plt.close(figure)
-    with pytest.raises(cpkit.InputError, match="cells=True"):
+    with refused("plot_needs_cellwise_fit"):
         cpkit.plot.cell_map(cpkit.parafac(SCANS, 3))
 
 
 def test_models_and_solvers_without_a_cellwise_fit_say_so():
-    with pytest.raises(cpkit.InputError, match="cells"):
+    with refused("cellwise_slices"):
         cpkit.parafac2(planted_slices((8,), 0.05)[0], 2, robust=CELLS)
-    with pytest.raises(cpkit.InputError, match="no least-squares step"):
+    with refused("solver_lacks_support"):
         cpkit.parafac(SCANS, 2, robust=CELLS, solver="atld")
 
 

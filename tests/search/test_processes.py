@@ -77,9 +77,7 @@ def test_two_jobs_that_store_different_versions_cannot_swap_them(tmp_path):
     )
 
     def doubled(values):
-        program = (
-            f"from mine import *; print(*map(twice, {values}), len(twice.stats.cache_hits))"
-        )
+        program = f"from mine import *; print(*map(twice, {values}), len(twice.stats.cache_hits))"
         return run(program, PYTHONPATH=tmp_path, NUMBA_CACHE_DIR=tmp_path).stdout.split()
 
     with ThreadPoolExecutor(2) as pool:

@@ -1,7 +1,7 @@
 import pytest
 import yaml
 from snakemake.utils import update_config
-from support import ROOT, SOLVERS
+from support import ROOT, SOLVERS, refused
 
 import cpkit
 from cpkit.constraints.table import CODES, WORDS
@@ -59,53 +59,95 @@ def test_solvers_and_studies_are_added_and_switched_off():
 @pytest.mark.parametrize(
     ("override", "message"),
     [
-        ("sed: 3", "top level: Unknown key 'sed'. Did you mean 'seed'"),
-        ("studies: {robust: {replicate: 3}}", "studies.robust: .*Did you mean 'replicates'"),
-        ("studies: {robust: {simulate: {congruense: 0.3}}}", "Did you mean 'congruence'"),
-        ("studies: {robust: {simulate: {congruence: [0.3, 30]}}}", "congruence.1: 30"),
-        ("studies: {robust: {simulate: {congruence: '0,3'}}}", "congruence: '0,3'"),
-        ("studies: {robust: {simulate: {congruence: .nan}}}", "congruence"),
-        ("studies: {robust: {simulate: {rank: 30}}}", "rank 30 exceeds"),
-        ("studies: {robust: {simulate: {shape: [9, 9]}}}", "shape"),
-        ("studies: {robust: {extra_components: -3}}", "no component"),
-        ("studies: {robust: {outliers: {kind: bad}}}", "Unknown value 'bad'"),
-        ("studies: {robust: {outliers: {fraction: 0.999}}}", "no regular sample"),
-        ("studies: {robust: {solvers: {C: {solver: asl}}}}", "Did you mean 'als'"),
-        ("studies: {robust: {solvers: {C: {robust: {coverge: 0.8}}}}}", "'coverage'"),
-        ("studies: {robust: {solvers: {C: {interim_tol: 0.1}}}}", "only for int"),
-        ("studies: {robust: {solvers: {fast: {tol: 0.1}}}}", "Unknown solver 'fast'"),
-        ("studies: {robust: {solvers: {a/b: {solver: als}}}}", "label holds"),
-        ("studies: {robust: {compress: {ranks: [[2, 2, 2, 2]]}}}", "one entry for each mode"),
-        ("studies: {kinetic: {outliers: {kind: residual, fraction: 0.1}}}", "simulate"),
-        ("studies: {kinetic: {dataset: {name: dorit}}}", "Did you mean 'dorrit'"),
-        ("studies: {mine: {solvers: {als: }}}", "either `simulate` or `dataset`"),
-        ("studies: {robust: {solvers: {C: {constraints: noneg}}}}", "Did you mean 'nonneg'"),
-        ("studies: {robust: {solvers: {C: {constraints: {0: [smoth]}}}}}", "mean 'smooth'"),
-        ("studies: {robust: {solvers: {C: {constraints: {0: {smooth: {dff: 5}}}}}}}", "mean 'df'"),
-        ("studies: {robust: {solvers: {C: {preprocess: [{centre: {}}]}}}}", "mean 'center'"),
-        ("studies: {robust: {solvers: {C: {preprocess: [{center: {}}]}}}}", "needs `dataset`"),
+        ("sed: 3", "invalid_config: top level: Unknown key 'sed'. Did you mean 'seed'"),
+        (
+            "studies: {robust: {replicate: 3}}",
+            "invalid_config: studies.robust: .*Did you mean 'replicates'",
+        ),
+        (
+            "studies: {robust: {simulate: {congruense: 0.3}}}",
+            "invalid_config: Did you mean 'congruence'",
+        ),
+        (
+            "studies: {robust: {simulate: {congruence: [0.3, 30]}}}",
+            "invalid_config: congruence.1: 30",
+        ),
+        ("studies: {robust: {simulate: {congruence: '0,3'}}}", "invalid_config: congruence: '0,3'"),
+        ("studies: {robust: {simulate: {congruence: .nan}}}", "invalid_config: congruence"),
+        ("studies: {robust: {simulate: {rank: 30}}}", "design_rank_too_high: rank 30 exceeds"),
+        ("studies: {robust: {simulate: {shape: [9, 9]}}}", "invalid_config: shape"),
+        ("studies: {robust: {extra_components: -3}}", "no_component_left"),
+        ("studies: {robust: {outliers: {kind: bad}}}", "invalid_config: Unknown value 'bad'"),
+        ("studies: {robust: {outliers: {fraction: 0.999}}}", "fraction_too_high"),
+        ("studies: {robust: {solvers: {C: {solver: asl}}}}", "invalid_config: Did you mean 'als'"),
+        (
+            "studies: {robust: {solvers: {C: {robust: {coverge: 0.8}}}}}",
+            "invalid_config: 'coverage'",
+        ),
+        ("studies: {robust: {solvers: {C: {interim_tol: 0.1}}}}", "stray_interim_tol"),
+        ("studies: {robust: {solvers: {fast: {tol: 0.1}}}}", "unknown: Unknown solver 'fast'"),
+        ("studies: {robust: {solvers: {a/b: {solver: als}}}}", "invalid_config: label holds"),
+        ("studies: {robust: {compress: {ranks: [[2, 2, 2, 2]]}}}", "bad_compression_ranks"),
+        (
+            "studies: {kinetic: {outliers: {kind: residual, fraction: 0.1}}}",
+            "invalid_config: simulate",
+        ),
+        ("studies: {kinetic: {dataset: {name: dorit}}}", "invalid_config: Did you mean 'dorrit'"),
+        ("studies: {mine: {solvers: {als: }}}", "invalid_config: either `simulate` or `dataset`"),
+        (
+            "studies: {robust: {solvers: {C: {constraints: noneg}}}}",
+            "invalid_config: Did you mean 'nonneg'",
+        ),
+        (
+            "studies: {robust: {solvers: {C: {constraints: {0: [smoth]}}}}}",
+            "invalid_config: mean 'smooth'",
+        ),
+        (
+            "studies: {robust: {solvers: {C: {constraints: {0: {smooth: {dff: 5}}}}}}}",
+            "invalid_config: mean 'df'",
+        ),
+        (
+            "studies: {robust: {solvers: {C: {preprocess: [{centre: {}}]}}}}",
+            "invalid_config: mean 'center'",
+        ),
+        (
+            "studies: {robust: {solvers: {C: {preprocess: [{center: {}}]}}}}",
+            "preprocess_in_simulation",
+        ),
         (
             "studies: {kinetic: {compress: {ranks: 3}, "
             "solvers: {als: {preprocess: [{scale: {}}]}}}}",
-            "no `compress`",
+            "preprocess_in_simulation",
         ),
-        ("studies: {robust: {solvers: {a: {call: fit.py}}}}", "Expected module:function"),
-        ("studies: {robust: {solvers: {a: {command: Rscript fit.R}}}}", "a list of the program"),
-        ("studies: {robust: {solvers: {a: {call: 'm:f', command: [a]}}}}", "not both"),
-        ("studies: {robust: {solvers: {a: {call: 'm:f', tol: 0.1}}}}", "under `options`"),
-        ("studies: {robust: {solvers: {a: {call: 'm:f', options: {seed: 1}}}}}", "its seed"),
-        ("studies: {robust: {solvers: {a: {command: [a], options: {}}}}}", "is for `call`"),
-        ("studies: {compression: {solvers: {a: {call: 'm:f'}}}}", "whole tensors"),
-        ("studies: {robust: {solvers: {a: {call: 'm:f', robust: {cells: true}}}}}", "by samples"),
-        ("studies: {robust: {solvers: {C: {timeout: 5}}}}", "needs `call` or `command`"),
-        ("studies: {robust: {solvers: {int2: {model: tucker}}}}", "auto and als"),
-        ("studies: {compression: {solvers: {a: {model: parafac2}}}}", "no shared core"),
-        ("studies: {robust: {simulate: {missing: 20}}}", "missing: 20"),
-        ("studies: {my study: {}}", "study's name"),
+        (
+            "studies: {robust: {solvers: {a: {call: fit.py}}}}",
+            "invalid_config: Expected module:function",
+        ),
+        (
+            "studies: {robust: {solvers: {a: {command: Rscript fit.R}}}}",
+            "invalid_config: a list of the program",
+        ),
+        ("studies: {robust: {solvers: {a: {call: 'm:f', command: [a]}}}}", "call_and_command"),
+        (
+            "studies: {robust: {solvers: {a: {call: 'm:f', tol: 0.1}}}}",
+            "key_for_own_solver: under `options`",
+        ),
+        ("studies: {robust: {solvers: {a: {call: 'm:f', options: {seed: 1}}}}}", "seed_in_options"),
+        ("studies: {robust: {solvers: {a: {command: [a], options: {}}}}}", "options_for_command"),
+        ("studies: {compression: {solvers: {a: {call: 'm:f'}}}}", "compress_for_own_solver"),
+        (
+            "studies: {robust: {solvers: {a: {call: 'm:f', robust: {cells: true}}}}}",
+            "cells_for_own_solver",
+        ),
+        ("studies: {robust: {solvers: {C: {timeout: 5}}}}", "own_solver_needed"),
+        ("studies: {robust: {solvers: {int2: {model: tucker}}}}", "solver_not_for_model"),
+        ("studies: {compression: {solvers: {a: {model: parafac2}}}}", "shared_core_for_parafac2"),
+        ("studies: {robust: {simulate: {missing: 20}}}", "invalid_config: missing: 20"),
+        ("studies: {my study: {}}", "invalid_config: study's name"),
     ],
 )
 def test_mistakes_are_named(override, message):
-    with pytest.raises(cpkit.InputError, match=message):
+    with refused(message):
         studies(override)
 
 
@@ -136,7 +178,7 @@ def test_constraints_and_steps_reach_the_fit(tmp_path, entry, options):
 
 def test_a_repeated_key_is_refused(tmp_path):
     (tmp_path / "c.yaml").write_text("studies:\n  a:\n    seed: 1\n    seed: 2\n")
-    with pytest.raises(cpkit.InputError, match="line 4: the key 'seed'"):
+    with refused("repeated_key: line 4: the key 'seed'"):
         refuse_repeated_keys([tmp_path / "c.yaml"])
 
 

@@ -8,7 +8,7 @@ import textwrap
 import numpy as np
 import psutil
 import pytest
-from support import ROOT
+from support import ROOT, refused
 
 import cpkit
 from cpkit.study.foreign.locating import located
@@ -188,7 +188,7 @@ def test_a_commands_script_is_part_of_its_recipe(tmp_path):
 
 
 def test_a_module_that_is_nowhere_is_named():
-    with pytest.raises(cpkit.InputError, match=r"Put lab/absent\.py in the folder"):
+    with refused(r"module_not_found: Put lab/absent\.py in the folder"):
         located({"call": "lab.absent:fit"}, ROOT)
 
 

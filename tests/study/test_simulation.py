@@ -5,7 +5,7 @@ import pytest
 import xarray as xr
 from numpy.linalg import norm
 from numpy.testing import assert_allclose
-from support import outer_sum
+from support import outer_sum, refused
 
 import cpkit
 from cpkit.study import contaminate, generate, score, timed_fit
@@ -53,18 +53,21 @@ def test_outliers_change_the_signal_and_not_the_noise(kind, times, plus):
 @pytest.mark.parametrize(
     ("call", "message"),
     [
-        (lambda: generate((10, 5), 2), "three or more"),
-        (lambda: generate((10, 5, 2), 3), "At rank 3"),
-        (lambda: generate((5, 5, 5), 2, congruence=1), "congruence"),
-        (lambda: generate((5, 5, 5), 2, homoscedastic=20), "homoscedastic"),
-        (lambda: generate((5, 5, 5), 2, noise_scaling="fiber"), "Did you mean 'fibre'"),
-        (lambda: contaminate(generate((5, 5, 5), 2), "bad leverage", 0.2), "'bad_leverage'"),
-        (lambda: contaminate(generate((5, 5, 5), 2), "residual", 0.99), "no regular sample"),
-        (lambda: contaminate(generate((5, 5, 5), 2)["x"], "residual", 0.2), "generate returns"),
+        (lambda: generate((10, 5), 2), "bad_simulation_shape"),
+        (lambda: generate((10, 5, 2), 3), "not_a_whole_number: At rank 3"),
+        (lambda: generate((5, 5, 5), 2, congruence=1), "out_of_range: congruence"),
+        (lambda: generate((5, 5, 5), 2, homoscedastic=20), "out_of_range: homoscedastic"),
+        (lambda: generate((5, 5, 5), 2, noise_scaling="fiber"), "unknown: Did you mean 'fibre'"),
+        (
+            lambda: contaminate(generate((5, 5, 5), 2), "bad leverage", 0.2),
+            "unknown: 'bad_leverage'",
+        ),
+        (lambda: contaminate(generate((5, 5, 5), 2), "residual", 0.99), "too_many_outliers"),
+        (lambda: contaminate(generate((5, 5, 5), 2)["x"], "residual", 0.2), "not_a_simulation"),
     ],
 )
 def test_bad_settings_are_named(call, message):
-    with pytest.raises(cpkit.InputError, match=message):
+    with refused(message):
         call()
 
 
@@ -112,7 +115,7 @@ def test_too_few_components_is_a_fault():
     assert measures["n_iter"] == model.n_iter
     assert np.isnan(measures["detected"])
     assert seconds >= 0
-    with pytest.raises(cpkit.InputError, match="not fitted to this simulation"):
+    with refused("not_this_simulation"):
         score(model, generate((21, 6, 5), 3))
 
 

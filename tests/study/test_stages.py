@@ -3,6 +3,7 @@ from types import SimpleNamespace
 import numpy as np
 import pandas as pd
 import pytest
+from support import refused
 
 import cpkit
 from cpkit.plot.studies import draw_models, draw_overview, draw_profile
@@ -79,7 +80,7 @@ def test_real_data_are_selected_turned_and_cleared_of_gaps(tmp_path):
         path, {"name": "kinetic", "sample_mode": "time", "select": {"time": [1, 2]}}, [1], 0
     )
     assert read_block(path, "tensors")[0][1]["x"].shape == (4, 64, 12, 10)
-    with pytest.raises(cpkit.InputError, match="Did you mean 'time'"):
+    with refused("unknown: Did you mean 'time'"):
         dataset.run(path, {"name": "kinetic", "select": {"times": [1, 2]}}, [1], 0)
 
 

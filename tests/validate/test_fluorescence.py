@@ -4,7 +4,7 @@ import pandas as pd
 import pytest
 import xarray as xr
 from numpy.testing import assert_allclose
-from support import ROOT, assert_same_model
+from support import ROOT, assert_same_model, refused
 
 import cpkit
 from cpkit import MaskScatter, validate
@@ -72,9 +72,9 @@ def test_the_file_for_openfluor(tmp_path):
 
 
 def test_what_is_no_spectrum_is_refused():
-    with pytest.raises(cpkit.InputError, match="no spectra"):
+    with refused("spectra_preprocessed"):
         validate.fmax(cpkit.parafac(PURE, 2, preprocess=cpkit.Center(0)))
-    with pytest.raises(cpkit.InputError, match="labels in nanometres"):
+    with refused("scatter_needs_labels"):
         cpkit.prepare(PURE.drop_vars("emission"), MaskScatter())
 
 

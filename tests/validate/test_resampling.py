@@ -1,8 +1,7 @@
 import numpy as np
-import pytest
 import xarray as xr
 from numpy.testing import assert_allclose
-from support import labelled, low_multilinear_rank, low_rank, planted_slices
+from support import labelled, low_multilinear_rank, low_rank, planted_slices, refused
 
 import cpkit
 from cpkit import study, validate
@@ -102,5 +101,5 @@ def test_resampling_repeats_and_takes_any_order_of_modes():
 def test_resamples_that_cannot_be_fitted_are_not_passed_over():
     x = labelled().copy()
     x[1:, 0] = np.nan
-    with pytest.raises(cpkit.InputError, match="resamples could be fitted"):
+    with refused("resamples_failed"):
         validate.bootstrap(x, 2, n_resamples=40)

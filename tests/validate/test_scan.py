@@ -8,6 +8,7 @@ from support import (
     planted_distances,
     planted_regression,
     planted_slices,
+    refused,
 )
 
 import cpkit
@@ -102,15 +103,15 @@ def test_a_rank_that_the_library_refuses_is_reported():
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        ({"robst": True}, "Did you mean 'robust'"),
-        ({"model": "tucker"}, "tucker_hull"),
-        ({"ranks": []}, "empty"),
-        ({"solver": "x"}, "Unknown solver"),
-        ({"split": "site"}, "Unknown split"),
+        ({"robst": True}, "unknown: Did you mean 'robust'"),
+        ({"model": "tucker"}, "tucker_scan"),
+        ({"ranks": []}, "no_ranks"),
+        ({"solver": "x"}, "unknown: Unknown solver"),
+        ({"split": "site"}, "unknown: Unknown split"),
     ],
 )
 def test_bad_options(options, message):
-    with pytest.raises(cpkit.InputError, match=message):
+    with refused(message):
         validate.scan_ranks(xr.DataArray(low_rank((12, 5, 5), 1, 0.1)), **{"ranks": 2} | options)
 
 

@@ -1,6 +1,7 @@
 """Data on which the rank is hard to find, each made with one known trouble."""
 
 import pickle
+import re
 
 import numpy as np
 import pytest
@@ -32,7 +33,7 @@ def test_a_degenerate_rank_stays_plausible_with_its_cure():
     bases = [np.linalg.qr(m)[0] for m in random_factors((30, 10, 9), 2)]
     choice = scan_ranks(noisy(mode_products(core, bases), 0.5), 2)
     assert (choice.rank, choice.plausible, choice.weak) == (1, (1, 2), True)
-    assert "'orthogonal'}, or fit a Tucker model" in choice.troubles[0]
+    assert re.search(r"'orthogonal'}.* cpkit\.tucker", choice.troubles[0])
 
 
 def test_a_component_of_one_sample_is_named():

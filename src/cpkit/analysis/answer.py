@@ -4,45 +4,49 @@ from cpkit.analysis.description import rank_text
 from cpkit.analysis.spec import Spec
 from cpkit.analysis.steps import Decision
 from cpkit.models.results.diagnosed import significance_of
-from cpkit.validate.choice import WEAK, listed_with
+from cpkit.notices.notice import Line, Notice, followed_by
+from cpkit.notices.wording import listed_with
+from cpkit.validate.choice import weak_evidence
 
 _MOST_NAMED = 5
-_WIDER = "Scan a wider range, as with rank='1-{wider}'."
-# The first phrase that a doubt holds gives its cure.
+# The cure for each doubt about a rank. Any other is settled by comparing the loadings.
 _CURES = {
-    "was not fitted": _WIDER,
-    "a higher one might": _WIDER,
-    "no higher rank": _WIDER,
-    "only one start": "Try more, as with n_starts=40.",
-    "did not converge": "Raise max_iter, or try a lower rank.",
-    "runs away": "Try a lower rank.",
-    "": "Compare the ranks' loadings in the report, and fit the one that makes sense, as with "
-    "rank='{rank}'.",
+    "neighbour_not_fitted": "scan_wider",
+    "mode_at_highest_rank": "scan_wider",
+    "no_higher_rank": "scan_wider",
+    "one_start": "try_more_starts",
+    "has_not_converged": "iterate_longer",
+    "has_runaway": "lower_the_rank",
 }
 
 
-def with_cures(decision: Decision) -> list[str]:
+def weaknesses_of(decision: Decision) -> list[Notice]:
+    """Return the reasons that are doubts about the rank."""
+    return [reason for reason in decision.reasons if reason.code == "weak_evidence"]
+
+
+def with_cures(decision: Decision) -> list[Notice]:
     """Return the doubts about the rank. Those with the same cure make one warning."""
-    by_cure: dict[str, list[str]] = {}
-    for reason in decision.reasons:
-        if reason.startswith(WEAK):
-            cure = next(cure for phrase, cure in _CURES.items() if phrase in reason)
-            by_cure.setdefault(cure, []).append(reason.removeprefix(f"{WEAK}: ").removesuffix("."))
+    by_cure: dict[str, list[Notice]] = {}
+    for weakness in weaknesses_of(decision):
+        for doubt in weakness.values["doubts"]:
+            by_cure.setdefault(_CURES.get(doubt.code, "compare_ranks"), []).append(doubt)
     if not by_cure:
         return []
     names = (str(name).split("×") for name in decision.table["rank"].values)
     highest = max(int(rank) for ranks in names for rank in ranks)
-    values = {"wider": highest + 2, "rank": rank_text(decision.rank).replace("×", ",")}
-    return [f"{WEAK}: {'; '.join(own)}. {cure.format(**values)}" for cure, own in by_cure.items()]
+    values = {"wider": f"1-{highest + 2}", "chosen": rank_text(decision.rank).replace("×", ",")}
+    return [
+        followed_by(weak_evidence(*own), Notice(cure, **values)) for cure, own in by_cure.items()
+    ]
 
 
-def _of_rank(spec: Spec, decision: Decision) -> str:
+def _of_rank(spec: Spec, decision: Decision) -> Notice:
     if len(spec.candidates) == 1 and not spec.by_hull:
-        return "That rank was asked for, and no other was tried."
+        return Notice("rank_not_tested")
     if not decision.weak:
-        return "The evidence for that rank is firm."
-    doubts = [reason for reason in decision.reasons if reason.startswith(WEAK)]
-    return doubts[0] if doubts else "That rank is in doubt, as the warnings explain."
+        return Notice("rank_is_firm")
+    return next(iter(weaknesses_of(decision)), Notice("rank_in_doubt"))
 
 
 def _of_samples(decision: Decision) -> str:
@@ -53,7 +57,7 @@ def _of_samples(decision: Decision) -> str:
     return f"Of the {outliers.sizes[dim]} samples, {count} out{named}."
 
 
-def answer_of(spec: Spec, decision: Decision, prediction: list[str]) -> list[str]:
+def answer_of(spec: Spec, decision: Decision, prediction: list[str]) -> list[Line]:
     """Say what the model is, how sure that is, and which samples do not follow it."""
     model, rank = decision.model, rank_text(decision.rank)
     counted = int(model.inliers.sum())

@@ -1,7 +1,6 @@
 """A calibration from a user's files, and its folder of results."""
 
 import inspect
-import warnings
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -13,7 +12,7 @@ import xarray as xr
 from cpkit.analysis.description import describe, label_text, listed
 from cpkit.analysis.pictures import Picture, page_panel, page_style, picture
 from cpkit.analysis.wording import Origin
-from cpkit.errors import InputError
+from cpkit.errors import collected_warnings, refusal
 from cpkit.io.atomic import write_bytes
 from cpkit.io.readers.labels import folded
 from cpkit.io.reading import Reading
@@ -21,6 +20,7 @@ from cpkit.io.records import numbers_in, read_records
 from cpkit.io.spreadsheets import write_safe_csv
 from cpkit.models.calibration.api import calibrate
 from cpkit.models.calibration.result import Calibration
+from cpkit.notices.notice import Notice
 from cpkit.plot.calibration import draw_line
 from cpkit.plot.style import COLOURS, axis_title, short
 from cpkit.report.pages import render
@@ -33,7 +33,7 @@ class Calibrated(NamedTuple):
 
     line: Calibration
     found: xr.Dataset | None
-    doubts: list[str]
+    doubts: list[Notice]
 
 
 def _standards_in(x: xr.DataArray, dim: Any, path: Any, dropped: Any) -> pd.DataFrame:
@@ -42,7 +42,7 @@ def _standards_in(x: xr.DataArray, dim: Any, path: Any, dropped: Any) -> pd.Data
     # A column without any digit at the start of a cell holds remarks.
     analytes = [n for n in table if table[n].astype(str).str.match(r"[<>~+-]? ?[.,]?\d").any()]
     if not analytes:
-        raise InputError(f"{path} has no column of concentrations.")
+        raise refusal("no_concentrations", path=path)
     numbers = pd.DataFrame({name: numbers_in(table, name, str(path)) for name in analytes})
     labels = [folded(label_text(v)) for v in x[dim].values.tolist()]
     places, left_out = {}, [folded(str(label)) for label in np.ravel(dropped)]
@@ -51,15 +51,8 @@ def _standards_in(x: xr.DataArray, dim: Any, path: Any, dropped: Any) -> pd.Data
         if spellings:
             places[name] = labels.index(spellings[0])
         elif folded(name) not in left_out:
-            raise InputError(f"{path} lists {name!r}, and the samples are {listed(x[dim].values)}.")
+            raise refusal("unknown_standard", path=path, name=name, samples=listed(x[dim].values))
     return numbers.loc[list(places)].set_axis(list(places.values())).sort_index()
-
-
-def noting(line: Calibration, unknowns: Any) -> tuple[xr.Dataset, list[str]]:
-    """Predict, and return the warnings as text."""
-    with warnings.catch_warnings(record=True, action="always") as raised:
-        found = line.predict(unknowns)
-    return found, [str(doubt.message) for doubt in raised]
 
 
 def calibrated(
@@ -67,23 +60,18 @@ def calibrated(
 ) -> Calibrated:
     """Calibrate on the samples that the table lists, and predict all others."""
     if not isinstance(x, xr.DataArray):
-        raise InputError("A calibration needs samples of one size, and these are ragged.")
+        raise refusal("ragged_calibration")
     mode = options.get("sample_mode", 0)
     dim = x.dims[mode] if isinstance(mode, int) else mode
     table = _standards_in(x, dim, concentrations, drop.get(str(dim), []))
     standards = x.isel({dim: table.index.to_numpy()})
     known = inspect.signature(calibrate).parameters
-    with warnings.catch_warnings(record=True, action="always") as raised:
-        line = calibrate(
-            standards,
-            table.set_axis(standards[dim].values),
-            **{name: value for name, value in options.items() if name in known},
-        )
-    doubts = [str(doubt.message) for doubt in raised]
-    if len(table) == x.sizes[dim]:
-        return Calibrated(line, None, doubts)
-    found, more = noting(line, x.drop_isel({dim: table.index.to_numpy()}))
-    return Calibrated(line, found, doubts + more)
+    own = {name: value for name, value in options.items() if name in known}
+    with collected_warnings() as doubts:
+        line = calibrate(standards, table.set_axis(standards[dim].values), **own)
+        unknowns = x.drop_isel({dim: table.index.to_numpy()})
+        found = line.predict(unknowns) if unknowns.sizes[dim] else None
+    return Calibrated(line, found, doubts)
 
 
 def concentration_table(found: xr.Dataset) -> pd.DataFrame:

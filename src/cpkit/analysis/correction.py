@@ -1,6 +1,5 @@
 """The files of a corrected project: its data, its indices, and a page to check them on."""
 
-import warnings
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
@@ -12,7 +11,7 @@ from cpkit.analysis.description import describe
 from cpkit.analysis.pictures import Picture, page_panel, page_style, picture
 from cpkit.analysis.raw import Corrected
 from cpkit.analysis.wording import Origin
-from cpkit.errors import InputError
+from cpkit.errors import InputError, collected_warnings
 from cpkit.fluorescence.absorbance import absorbance_indices
 from cpkit.fluorescence.grids import wavelengths
 from cpkit.fluorescence.peaks import indices
@@ -21,6 +20,7 @@ from cpkit.io import store
 from cpkit.io.atomic import write_bytes
 from cpkit.io.reading import Reading
 from cpkit.io.spreadsheets import write_safe_csv
+from cpkit.notices.notice import Notice
 from cpkit.plot.scans import strip
 from cpkit.plot.style import short
 from cpkit.preprocess import scatter
@@ -94,16 +94,16 @@ def write_correction(
     reading: Reading,
     origin: Origin,
     convention: str = "current",
-) -> Sequence[str]:
+) -> Sequence[Notice]:
     """Write the files, and return what to check."""
     project, x, settings = corrected
-    with warnings.catch_warnings(record=True, action="always") as raised:
+    with collected_warnings() as raised:
         try:
             widths = scatter_widths(x)
         except InputError:
             widths = scatter.MaskScatter()
         table = _indices(corrected, widths, convention)
-    doubts = list(dict.fromkeys([*reading.doubts, *(str(doubt.message) for doubt in raised)]))
+    doubts = list(dict.fromkeys([*reading.doubts, *raised]))
     store.write(x.to_dataset(), folder / "corrected.nc", "corrected", settings)
     write_safe_csv(table, folder / "indices.csv")
     pairing = project.pairing.reset_index()

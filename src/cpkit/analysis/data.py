@@ -10,12 +10,13 @@ from cpkit.analysis.description import describe, label_text, listed, slice_dim
 from cpkit.analysis.raw import Corrected, read_data
 from cpkit.analysis.scans import masks_scatter, taken_as_scans, with_widths
 from cpkit.analysis.spec import Spec, file_settings
-from cpkit.errors import InputError, unknown
+from cpkit.errors import InputError, refusal, unknown
 from cpkit.io.readers.labels import folded, mode_name
 from cpkit.io.readers.request import Data
 from cpkit.io.reading import Reading, read_with_notes
 from cpkit.models.calling import FitCall
 from cpkit.models.registry import MODELS, SOLVERS
+from cpkit.notices.notice import Line, Notice, followed_by
 from cpkit.study.keywords import keywords_of
 
 _OF_SLICES = [name for name, family in MODELS.items() if family.takes_slices]
@@ -102,16 +103,14 @@ def _kept(data: Data, name: str, keep: Callable[[Any], Any]) -> Data:
             [result] if isinstance(result, xr.DataArray) else result.values() or [np.empty(0)]
         )
     ):
-        raise InputError(f"Nothing of the mode {dim!r} is left after select and drop.")
+        raise refusal("nothing_selected", dim=dim)
     return result
 
 
 def _within(name: str, ends: Any) -> Callable[[Any], Any]:
     def keep(labels: Any) -> Any:
         if labels.dtype.kind not in "fiu":
-            raise InputError(
-                f"Cannot select a range of {name!r}: its labels are not numbers. Use drop."
-            )
+            raise refusal("range_of_words", name=name)
         return (labels >= min(ends)) & (labels <= max(ends))
 
     return keep
@@ -129,22 +128,20 @@ def _besides(name: str, unwanted: Any) -> Callable[[Any], Any]:
                 else np.array([folded(text) == folded(str(label)) for text in texts])
             )
             if not hit.any():
-                raise InputError(f"Cannot drop {label!r}: the mode {name!r} has {listed(texts)}.")
+                raise refusal("cannot_drop", label=label, dim=name, labels=listed(texts))
             kept &= ~hit
         return kept
 
     return keep
 
 
-def _without_empty(x: xr.DataArray, doubts: list[str]) -> xr.DataArray:
+def _without_empty(x: xr.DataArray, doubts: list[Notice]) -> xr.DataArray:
     for dim in x.dims:
         if (
             empty := x.isnull().all([other for other in x.dims if other != dim]).values
         ).any() and not empty.all():
             doubts.append(
-                f"No value is given for {dim} {listed(x[dim].values[empty].tolist())}, which "
-                "was left out. "
-                "If it has values, check how they are written."
+                Notice("empty_entries", dim=dim, labels=listed(x[dim].values[empty].tolist()))
             )
             x = x.isel({dim: ~empty})
     return x
@@ -154,7 +151,7 @@ def _read_beside(entry: Any, what: str, reading: Reading) -> xr.DataArray:
     settings: dict[str, Any] = {"ragged": False} | file_settings(entry)
     data, notes, doubts = read_with_notes(**settings)
     if not isinstance(data, xr.DataArray):
-        raise InputError(f"The {what} cannot be ragged.")
+        raise refusal("ragged_beside", what=what)
     reading.notes.extend(
         [f"The {what}: {describe(data)[0]}", *(n for n in notes if n not in reading.notes)]
     )
@@ -162,7 +159,7 @@ def _read_beside(entry: Any, what: str, reading: Reading) -> xr.DataArray:
     return data
 
 
-def _usual_options(spec: Spec, corrected: Corrected | None, notes: list[str]) -> dict[str, Any]:
+def _usual_options(spec: Spec, corrected: Corrected | None, notes: list[Line]) -> dict[str, Any]:
     """Return the options. Raw scans get what their analysis usually needs, unless it is set."""
     options = dict(spec.options)
     if not isinstance(options.get("alpha", 0), int | float):
@@ -197,10 +194,11 @@ def prepare(spec: Spec) -> Prepared:
             {dim: np.arange(1, n + 1) for dim, n in data.sizes.items() if dim not in data.coords}
         )
         if data.ndim < 3 and spec.model != "indscal":
-            raise InputError(
-                f"{settings['path']} was read as {describe(data)[0]} A model needs three modes or "
-                "more. Give a folder of such files, or name the columns of labels with modes=."
-                + "".join(f" {doubt}" for doubt in reading.doubts)
+            raise refusal(
+                followed_by(
+                    Notice("read_as_matrix", path=settings["path"], shape=describe(data)[0]),
+                    *reading.doubts,
+                )
             )
         # NetCDF lists the coordinates of a variable with spaces between them.
         spaced = [str(name) for name in data.coords if name not in data.dims and " " in str(name)]
@@ -222,9 +220,7 @@ def prepare(spec: Spec) -> Prepared:
     except InputError:
         raise
     except (TypeError, ValueError, KeyError, AttributeError) as error:
-        raise InputError(
-            f"The options {dict(spec.options)} are not as config/README.md has them: {error}."
-        ) from error
+        raise refusal("bad_options", options=dict(spec.options), cause=str(error)) from error
     if is_tensor and structure in _OF_SLICES:
         options.setdefault("sample_mode", dims[0])
     for name in ("weights", "uncertainties"):

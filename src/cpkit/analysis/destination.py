@@ -8,7 +8,7 @@ from pathlib import Path
 
 from cpkit.analysis.inputs import Inputs
 from cpkit.analysis.spec import RESULTS
-from cpkit.errors import InputError
+from cpkit.errors import refusal
 from cpkit.io.atomic import PathLike
 from cpkit.io.lock import hold_folder
 
@@ -18,7 +18,7 @@ _ASIDE, _LOCK = ".cpkit-", ".cpkit.lock"
 def _earlier(folder: Path) -> list[Path]:
     paths = [folder / name for name in RESULTS]
     for path in filter(Path.is_dir, paths):
-        raise InputError(f"{path} is a folder, and a result needs its name. Rename it.")
+        raise refusal("folder_in_the_way", path=path)
     return [path for path in paths if path.exists() or path.is_symlink()]
 
 
@@ -27,18 +27,13 @@ def _move(path: Path, new: Path) -> None:
         path.replace(new)
     except PermissionError:
         # Windows neither renames nor deletes a file that a program such as Excel has open.
-        raise InputError(
-            f"{path} cannot be replaced. If it is open in another program, close it. The earlier "
-            "results are unchanged."
-        ) from None
+        raise refusal("file_in_use", path=path) from None
 
 
 def _check_free(folder: Path, *, overwrite: bool) -> None:
     for path in _earlier(folder):
         if not overwrite:
-            raise InputError(
-                f"{folder} already holds {path.name}. Name another folder, or pass --overwrite."
-            )
+            raise refusal("results_exist", folder=folder, name=path.name)
         # A trial, so that a file that is held open stops the work before it starts.
         _move(path, path)
 
@@ -48,7 +43,7 @@ def claimed(output: PathLike, inputs: Inputs, *, overwrite: bool) -> Iterator[Pa
     """Keep other commands out of a folder, once it is known that results may go there."""
     folder = Path(output).expanduser()
     if folder.exists() and not folder.is_dir():
-        raise InputError(f"{folder} is a file. Name a folder for the results.")
+        raise refusal("output_is_a_file", folder=folder)
     inputs.check_folder(folder)
     made = [path for path in (folder, *folder.parents) if not path.exists()]
     lock = hold_folder(folder, _LOCK)
@@ -101,9 +96,7 @@ def replacing(folder: PathLike) -> Iterator[Path]:
         # Without a number, the error is not the system's.
         if error.errno is None:
             raise
-        raise InputError(
-            f"The results could not be written to {folder}: {error.strerror}."
-        ) from error
+        raise refusal("write_failed", folder=folder, cause=error.strerror) from error
     finally:
         shutil.rmtree(aside, ignore_errors=True)
     for left in Path(folder).glob(_ASIDE + "[a-z0-9_]" * 8):

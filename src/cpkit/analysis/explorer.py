@@ -150,7 +150,7 @@ def models_of(spec: Spec, task: FitCall, decision: Decision) -> dict[str, Any]:
         sharpest = np.argsort(-table["elbow"].fillna(0).values, kind="stable")[:_MOST_ON_A_HULL]
         for name in map(str, table["rank"].values[np.sort(sharpest)]):
             ranks = list(map(int, name.split("×")))
-            models[name] = None if name == chosen else task.fit_noting(ranks)[0]
+            models[name] = None if name == chosen else task.fit_quietly(ranks)
     elif len(models) == 1 or ("alpha" in spec.options and "alpha" not in task.options):
         # Those were fitted before cross-validation chose another alpha.
         models = {}

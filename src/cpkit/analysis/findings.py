@@ -7,14 +7,14 @@ import numpy as np
 import xarray as xr
 
 from cpkit.analysis import prediction
-from cpkit.analysis.answer import answer_of, with_cures
+from cpkit.analysis.answer import answer_of, weaknesses_of, with_cures
 from cpkit.analysis.data import Prepared
 from cpkit.analysis.description import describe, p_text
 from cpkit.analysis.spec import Spec
 from cpkit.analysis.steps import Decision
 from cpkit.models.results import summary
 from cpkit.models.results.diagnosed import most_unusual, significance_of
-from cpkit.validate.choice import WEAK
+from cpkit.notices.notice import Line, Notice
 
 _KINDS = {
     "bad_leverage": "Extreme and badly fitted (bad leverage)",
@@ -28,11 +28,11 @@ _INFLUENTIAL = _MANY_MORE = 10
 class Findings(NamedTuple):
     """What a report says in words."""
 
-    answer: list[str]
-    data: list[str]
-    rank: list[str]
-    outliers: list[str]
-    warnings: list[str]
+    answer: list[Line]
+    data: list[Line]
+    rank: list[Line]
+    outliers: list[Line]
+    warnings: list[Notice]
     validation: xr.Dataset
 
     @property
@@ -84,17 +84,15 @@ def _of_cells(model: Any) -> list[str]:
     return lines
 
 
-def _outliers(model: Any, jackknife: xr.Dataset | None) -> list[str]:
-    lines, labels = _standing_out(model), model.inliers[model.sample_dim].values
+def _outliers(model: Any, jackknife: xr.Dataset | None) -> list[Line]:
+    lines: list[Line] = [*_standing_out(model)]
+    labels = model.inliers[model.sample_dim].values
     if model.outlying_cells is not None:
         lines += _of_cells(model)
     elif model.settings["robust"]:
         lines.append("The fit is robust: it sets badly fitted samples aside.")
     else:
-        lines.append(
-            "The fit is classical, so outliers can bend it and hide. "
-            "Fit with robust=True to see them."
-        )
+        lines.append(Notice("classical_fit"))
     if jackknife is not None:
         influence = jackknife["influence"].values
         if len(rows := np.flatnonzero(influence > _INFLUENTIAL * np.nanmedian(influence))):
@@ -105,19 +103,16 @@ def _outliers(model: Any, jackknife: xr.Dataset | None) -> list[str]:
     return lines
 
 
-def _advice(x: Any, model: Any) -> list[str]:
+def _advice(x: Any, model: Any) -> list[Notice]:
     masked = any(step.name == "mask" for step in model.preprocessing.statistics)
     if (
         {"emission", "excitation"} <= set(model.factors)
         and not masked
-        and "Scatter was interpolated" not in getattr(x, "attrs", {}).get("corrections", "")
+        and getattr(x, "attrs", {}).get("scatter") != "interpolated"
         and model.outlying_cells is None
         and not hasattr(model, "core")
     ):
-        return [
-            "Scatter was not masked. If these scans hold Rayleigh or Raman scatter, it "
-            "bends the spectra. Mask it with preprocess=cpkit.MaskScatter()."
-        ]
+        return [Notice("scatter_not_masked")]
     return []
 
 
@@ -126,16 +121,13 @@ def findings_of(
 ) -> Findings:
     """Collect the findings."""
     reading, model = prepared.reading, decision.model
-    reasons = [reason for reason in decision.reasons if not reason.startswith(WEAK)]
+    reasons = [reason for reason in decision.reasons if reason not in weaknesses_of(decision)]
     weaknesses = with_cures(decision)
     warnings = [*reading.doubts, *weaknesses, *decision.doubts, *_advice(reading.data, model)]
     if (done := resampled.get("bootstrap")) is not None and (
         lost := spec.bootstrap - done.attrs["n_resamples"]
     ):
-        warnings.append(
-            f"{lost} of the {spec.bootstrap} resamples could not be fitted, and are left out. "
-            "The intervals may be too narrow, so try a lower rank."
-        )
+        warnings.append(Notice("resamples_lost", lost=lost, count=spec.bootstrap))
     validation = xr.Dataset()
     if prepared.task.family.takes_responses:
         validation, doubts = prediction.of_model(spec, prepared.task, model, decision.rank)

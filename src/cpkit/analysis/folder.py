@@ -1,6 +1,5 @@
 """Writing an analysis's folder."""
 
-import warnings
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -18,10 +17,12 @@ from cpkit.analysis.prediction import predictions_table
 from cpkit.analysis.spec import Spec
 from cpkit.analysis.steps import Decision
 from cpkit.analysis.wording import Origin
+from cpkit.errors import collected_warnings
 from cpkit.fluorescence.amounts import intensities
 from cpkit.fluorescence.openfluor import match_openfluor
 from cpkit.io.atomic import PathLike, write_bytes
 from cpkit.io.spreadsheets import write_safe_csv, write_workbook
+from cpkit.notices.notice import Notice
 from cpkit.validate import fluorescence
 
 
@@ -60,9 +61,9 @@ def _write_tables(
 
 def _write_extras(
     folder: Path, spec: Spec, prepared: Prepared, model: Any, origin: Origin
-) -> list[str]:
+) -> list[Notice]:
     """Write what concerns the corrections, a calibration and OpenFluor. Return their warnings."""
-    task, reading, doubts = prepared.task, prepared.reading, list[str]()
+    task, reading, doubts = prepared.task, prepared.reading, list[Notice]()
     if prepared.corrected is not None:
         write_correction(folder, "correction.html", prepared.corrected, reading, origin)
     if spec.concentrations is not None:
@@ -70,9 +71,9 @@ def _write_extras(
         write_calibration(folder, "calibration.html", result, reading, origin)
         doubts += result.doubts
     if spec.openfluor is not None:
-        with warnings.catch_warnings(record=True, action="always") as raised:
+        with collected_warnings() as raised:
             write_safe_csv(match_openfluor(model, spec.openfluor), folder / "openfluor_matches.csv")
-        doubts += [str(doubt.message) for doubt in raised]
+        doubts += raised
     return doubts
 
 
@@ -93,7 +94,7 @@ def write_folder(
         findings.warnings.extend(_write_extras(aside, spec, prepared, decision.model, origin))
         files = sorted(path.name for path in aside.iterdir())
         groups = list(drawn)
-        findings.warnings.extend(dict.fromkeys(text for group in groups for text in group.warnings))
+        findings.warnings.extend(dict.fromkeys(own for group in groups for own in group.warnings))
         pictures = {group.name: group.pictures for group in groups}
         write_bytes(
             aside / "report.html",

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from cpkit.analysis.spec import RESULTS, Spec
-from cpkit.errors import InputError
+from cpkit.errors import InputError, refusal
 from cpkit.io.atomic import PathLike
 from cpkit.io.readers.listing import files_behind, holds_results, project_files, would_list
 
@@ -44,10 +44,7 @@ class Inputs:
 
     def _check_unread(self, path: Path, place: Path) -> None:
         if path.exists() and any(_is_same(path, file) for file in self.files):
-            raise InputError(
-                f"{path} is among the files that are read, and the results would replace it. "
-                "Write them elsewhere."
-            )
+            raise refusal("output_replaces_input", path=path)
         if any(would_list(source, path) for source in self.sources):
             raise _among_data(place)
 
@@ -79,9 +76,7 @@ class Inputs:
 
 
 def _among_data(folder: PathLike) -> InputError:
-    return InputError(
-        f"{folder} holds the data, and results there would be read as samples. Name another folder."
-    )
+    return refusal("output_among_data", folder=folder)
 
 
 def digest_of(files: Iterable[PathLike]) -> str:

@@ -13,6 +13,7 @@ from cpkit.io import store
 from cpkit.io.atomic import PathLike, write_bytes
 from cpkit.models.loading import load
 from cpkit.models.refitting import Refitter
+from cpkit.notices.notice import decoded, encoded
 from cpkit.validate.evidence import Evidence
 
 Entry = Mapping[str, Any]
@@ -24,16 +25,23 @@ def assess(entry: Entry, name: str, evidence: PathLike, model: PathLike) -> None
     found = steps.assess(spec, task, steps.fitter_of(spec, task), name)
     write_bytes(model, b"") if found.refusal else found.model.save(model)
     cells = xr.Dataset({"errors": ("cell", found.errors), "squares": ("cell", found.squares)})
-    names = ("rank", "measures", "doubts", "refusal")
-    store.write(cells, evidence, "evidence", {name: getattr(found, name) for name in names})
+    settings = {"rank": found.rank, "measures": found.measures}
+    said = {"doubts": encoded(found.doubts), "refusal": encoded(found.refusal)}
+    store.write(cells, evidence, "evidence", settings | said)
 
 
 def read_evidence(path: PathLike, model: PathLike | None) -> Evidence:
     """Undo the storing in `assess`."""
     cells, settings = store.read(path, "evidence")
-    fitted = None if settings["refusal"] or model is None else load(model)
+    refused = decoded(settings["refusal"]) if settings["refusal"] else None
     return Evidence(
-        model=fitted, errors=cells["errors"].values, squares=cells["squares"].values, **settings
+        settings["rank"],
+        None if refused or model is None else load(model),
+        settings["measures"],
+        cells["errors"].values,
+        cells["squares"].values,
+        list(map(decoded, settings["doubts"])),
+        refused,
     )
 
 
@@ -48,14 +56,17 @@ def decide(
     gathered = [read_evidence(*paths) for paths in zip(evidence, models, strict=True)]
     found = steps.decide(spec := Spec(**entry), prepare(spec).task, gathered)
     found.model.save(model)
-    names = ("rank", "reasons", "doubts", "weak")
-    store.write(found.table, decision, "decision", {name: getattr(found, name) for name in names})
+    said = {"reasons": encoded(found.reasons), "doubts": encoded(found.doubts)}
+    store.write(found.table, decision, "decision", {"rank": found.rank, "weak": found.weak} | said)
 
 
 def read_decision(path: PathLike, model: PathLike) -> steps.Decision:
     """Undo the storing in `decide`."""
     table, settings = store.read(path, "decision")
-    return steps.Decision(model=load(model), table=table.drop_attrs(), **settings)
+    reasons, doubts = (list(map(decoded, settings[name])) for name in ("reasons", "doubts"))
+    return steps.Decision(
+        settings["rank"], load(model), reasons, doubts, settings["weak"], table.drop_attrs()
+    )
 
 
 def resample(

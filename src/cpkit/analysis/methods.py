@@ -9,8 +9,8 @@ from cpkit.analysis.data import Prepared
 from cpkit.analysis.description import describe, rank_text
 from cpkit.analysis.spec import Spec
 from cpkit.analysis.steps import LEVEL, Decision
+from cpkit.notices.wording import listed_with
 from cpkit.report.pages import references
-from cpkit.validate.choice import listed_with
 from cpkit.version import __version__
 
 _MODELS = {

@@ -1,6 +1,5 @@
 """An analysis's report: the answer first, then the evidence, and last how to cite and repeat it."""
 
-import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager
 from typing import NamedTuple
@@ -19,7 +18,9 @@ from cpkit.analysis.pictures import Picture, page_style
 from cpkit.analysis.spec import Spec, file_settings
 from cpkit.analysis.steps import Decision
 from cpkit.analysis.wording import Origin
+from cpkit.errors import collected_warnings
 from cpkit.io.provenance import software
+from cpkit.notices.notice import Notice
 from cpkit.report.pages import render
 
 
@@ -28,7 +29,7 @@ class Group(NamedTuple):
 
     name: str
     pictures: list[Picture]
-    warnings: list[str]
+    warnings: list[Notice]
 
 
 def drawing(
@@ -54,9 +55,9 @@ def drawing(
         drawn["scans"] = scan_pictures.of_every_sample(model, task.x)
 
     def draw(name: str) -> Group:
-        with page_style(), warnings.catch_warnings(record=True) as raised:
+        with page_style(), collected_warnings(heed_filters=True) as raised:
             pictures = list(drawn.get(name, ()))
-        return Group(name, pictures, [str(warning.message) for warning in raised])
+        return Group(name, pictures, raised)
 
     names = ("prediction", "maps", "halves", "scans", *drawn)
     return meanwhile(draw, list(dict.fromkeys(names)), forks=is_small(task))

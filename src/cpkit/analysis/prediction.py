@@ -1,6 +1,5 @@
 """A regression in an analysis, where its cross-validated error comes first."""
 
-import warnings
 from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
@@ -10,8 +9,9 @@ import xarray as xr
 
 from cpkit.analysis.results import prediction_table
 from cpkit.analysis.spec import Spec
-from cpkit.errors import InputError
+from cpkit.errors import InputError, collected_warnings
 from cpkit.models.calling import FitCall
+from cpkit.notices.notice import Notice
 from cpkit.validate.prediction import cross_validate
 
 
@@ -19,16 +19,16 @@ class Validation(NamedTuple):
     """The result of `cross_validate`, and its warnings."""
 
     table: xr.Dataset
-    doubts: list[str]
+    doubts: list[Notice]
 
 
 def validated(spec: Spec, task: FitCall, ranks: Sequence[Any], alpha: Any) -> Validation:
     """Cross-validate these ranks."""
     options = {name: value for name, value in task.options.items() if name != "alpha"}
     how = {"model": task.kind, "folds": spec.folds, "groups": spec.groups, "alpha": alpha}
-    with warnings.catch_warnings(record=True, action="always") as raised:
+    with collected_warnings() as raised:
         table = cross_validate(task.x, ranks=ranks, **how, **options)
-    return Validation(table, [str(doubt.message) for doubt in raised])
+    return Validation(table, raised)
 
 
 def of_model(spec: Spec, task: FitCall, model: Any, rank: Any) -> Validation:
@@ -38,7 +38,7 @@ def of_model(spec: Spec, task: FitCall, model: Any, rank: Any) -> Validation:
     except InputError as error:
         if spec.groups is not None or isinstance(spec.folds, str):
             raise
-        return Validation(xr.Dataset(), [f"The model could not be cross-validated. {error}"])
+        return Validation(xr.Dataset(), [Notice("not_validated", cause=error.notice)])
     return Validation(table.isel(rank=0, drop=True), doubts)
 
 

@@ -12,7 +12,7 @@ from cpkit.analysis import results
 from cpkit.analysis.calibration import concentration_table
 from cpkit.analysis.raw import read_data
 from cpkit.analysis.scans import taken_as_scans
-from cpkit.errors import InputError
+from cpkit.errors import refusal
 from cpkit.fluorescence.amounts import in_own_units
 from cpkit.io.atomic import PathLike
 from cpkit.io.readers.fluorescence import could_be_scans
@@ -20,6 +20,7 @@ from cpkit.io.reading import read_with_notes
 from cpkit.models.calibration.result import Calibration
 from cpkit.models.loading import load
 from cpkit.models.results.model import data_attributes
+from cpkit.notices.notice import Notice
 from cpkit.validate import fluorescence
 
 
@@ -48,7 +49,7 @@ def projected(
     reading: Mapping[str, Any],
     weighting: Mapping[str, str],
     correct: Any = None,
-) -> tuple[pd.DataFrame, list[str]]:
+) -> tuple[pd.DataFrame, list[Notice]]:
     """Return a row for each new sample, and what to check about the reading."""
     given = Path(model_path).expanduser()
     stored = (
@@ -63,13 +64,10 @@ def projected(
             new = taken_as_scans(new, doubts)
     fitted_to = model.settings if isinstance(model, Calibration) else data_attributes(model)
     if ("corrections" in fitted_to) != ("corrections" in getattr(new, "attrs", {})):
-        doubts.append(
-            "cpkit has corrected only one of the fitted and the new scans. Check that both had "
-            "the same corrections."
-        )
+        doubts.append(Notice("corrections_differ"))
     if isinstance(model, Calibration):
         if weighting:
-            raise InputError("A calibration takes no weights or uncertainties.")
+            raise refusal("calibration_weights")
         if isinstance(new, xr.DataArray) and new.ndim == len(model.factors):
             new = new.expand_dims(sample=[Path(np.ravel(reading["path"])[0]).stem])
         return concentration_table(model.predict(new)), doubts

@@ -6,12 +6,13 @@ from typing import Any, NamedTuple
 import xarray as xr
 
 from cpkit.analysis.spec import OF_PROJECT, raw_folder
-from cpkit.errors import InputError
+from cpkit.errors import InputError, refusal
 from cpkit.fluorescence.correction import corrected_with_doubts
 from cpkit.fluorescence.paired import Project
-from cpkit.fluorescence.project import NoScansError, paired_project
+from cpkit.fluorescence.project import paired_project
 from cpkit.fluorescence.scatter import interpolate_scatter, widths_with_doubts
 from cpkit.io.reading import Reading, read_with_notes
+from cpkit.notices.notice import Notice, followed_by
 
 
 class Corrected(NamedTuple):
@@ -39,13 +40,13 @@ def read_data(reading: Mapping[str, Any], correct: Any) -> tuple[Reading, Correc
     except InputError as error:
         if correct is not None:
             raise
-        if isinstance(error, NoScansError):
+        if error.notice.code == "no_scans":
             # Chromatograms have blanks too.
             return read_with_notes(**reading), None
-        raise InputError(f"{error} To take the files as they are, set correct=False.") from None
+        raise refusal(followed_by(error.notice, Notice("or_uncorrected"))) from None
     if interpolate:
         widths, more = widths_with_doubts(x)
         x, doubts = interpolate_scatter(x, widths), doubts + more
     notes = ["The folder was read as a raw fluorescence project.", *project.notes]
-    found = Reading(x, [*notes, *x.attrs["corrections"].splitlines()], [*project.doubts, *doubts])
+    found = Reading(x, [*notes, *x.attrs["corrections"].splitlines()], [*project.notices, *doubts])
     return found, Corrected(project, x, asked | {"interpolate_scatter": interpolate})

@@ -5,7 +5,7 @@ from typing import Any
 
 import xarray as xr
 
-from cpkit.errors import InputError
+from cpkit.errors import refusal
 from cpkit.fluorescence.scatter import widths_with_doubts
 from cpkit.io.readers.fluorescence import (
     could_be_scans,
@@ -14,8 +14,9 @@ from cpkit.io.readers.fluorescence import (
     rows_excite,
     samples_first,
 )
-from cpkit.io.readers.request import Data, Request, setting
+from cpkit.io.readers.request import Data, Request
 from cpkit.io.reading import Reading
+from cpkit.notices.notice import Notice
 from cpkit.preprocess.scatter import band_widths, describe
 
 _AXES = ("emission", "excitation")
@@ -44,30 +45,29 @@ def with_widths(options: dict[str, Any], data: Data, reading: Reading) -> dict[s
     return options | {"preprocess": [found if step == auto else step for step in steps]}
 
 
-def taken_as_scans(data: Data, doubts: list[str]) -> Data:
+def taken_as_scans(data: Data, doubts: list[Notice]) -> Data:
     """Name two modes of wavelengths as emission and excitation, whatever the file calls them."""
     if not isinstance(data, xr.DataArray):
         return data
     if "emission" in data.dims and is_numbered(
         data, "excitation" if "excitation" in data.dims else data.dims[-1]
     ):
-        raise InputError(
-            "Scatter cannot be masked without the excitation wavelengths, which these files do "
-            "not hold. Give them with excitation=."
-        )
+        raise refusal("excitation_needed")
     if set(_AXES) <= set(data.dims):
         return data
     if not could_be_scans(data):
-        raise InputError(
-            "Scatter can be masked only along modes of emission and excitation wavelengths, and "
-            f"these data have the modes {', '.join(map(str, data.dims))}. If the last two are "
-            f"those, name them in their order, as in {setting(modes=_AXES)}."
-        )
+        raise refusal("not_scans", dims=list(data.dims), axes=_AXES)
     request = Request()
     scans = samples_first(oriented(data, request), request)
     (rows, columns), turned = data.dims[-2:], rows_excite(data)
     doubts.append(
-        f"The mode {rows!r} was taken as {_AXES[turned]}, and {columns!r} as {_AXES[not turned]}. "
-        f"To swap them, set {setting(modes=_AXES if turned else _AXES[::-1])}."
+        Notice(
+            "axes_assumed",
+            rows=rows,
+            row_axis=_AXES[turned],
+            columns=columns,
+            column_axis=_AXES[not turned],
+            modes=_AXES if turned else _AXES[::-1],
+        )
     )
     return scans

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from pathlib import Path, PurePosixPath
 from typing import Any
 
-from cpkit.errors import InputError
+from cpkit.errors import refusal
 from cpkit.fluorescence.names import says_raw
 from cpkit.io.readers.listing import project_files
 from cpkit.models.registry import MODELS
@@ -53,7 +53,7 @@ def raw_folder(path: Any, correct: Any) -> Path | None:
         return None
     if not isinstance(path, str) or not (folder := Path(path).expanduser()).is_dir():
         if correct is not None:
-            raise InputError(f"Corrections need the folder of a raw project, and not {path}.")
+            raise refusal("correct_needs_folder", path=path)
         return None
     own = (PurePosixPath(p.relative_to(folder).as_posix()) for p in project_files(folder)[0])
     return folder if correct is not None or any(map(says_raw, own)) else None
@@ -87,18 +87,14 @@ class Spec:
             # As `prepare` names a column that describes the samples.
             object.__setattr__(self, "split", self.split.replace(" ", "_"))
         if self.bootstrap < 0 or self.bootstrap == 1:
-            raise InputError(
-                f"bootstrap is a number of resamples, such as 200, not {self.bootstrap}."
-            )
+            raise refusal("bad_bootstrap", bootstrap=self.bootstrap)
         predicts = self.model in MODELS and MODELS[self.model].takes_responses
         if predicts != (self.responses is not None):
-            raise InputError("The models mcr and npls need responses, and no other takes them.")
+            raise refusal("responses_and_model")
         if not predicts and (self.folds != 10 or self.groups is not None):
-            raise InputError("folds and groups are for the models mcr and npls.")
+            raise refusal("folds_without_regression")
         if predicts and (self.bootstrap or self.jackknife):
-            raise InputError(
-                f"{self.model} has no bootstrap or jackknife. Project samples that were kept aside."
-            )
+            raise refusal("regression_resampled", model=self.model)
 
     @property
     def is_tucker(self) -> bool:
@@ -111,10 +107,7 @@ class Spec:
             return None
         first, last = map(int, match.groups())
         if not 1 <= first <= last <= _HIGHEST_SCANNED:
-            raise InputError(
-                f"A range of ranks ascends from 1 or more to {_HIGHEST_SCANNED} at most, not "
-                f"{self.rank}."
-            )
+            raise refusal("bad_rank_range", highest=_HIGHEST_SCANNED, rank=self.rank)
         return range(first, last + 1)
 
     @property
@@ -133,16 +126,12 @@ class Spec:
         if not all(
             re.fullmatch(r"[1-9]\d*" + "|all" * self.is_tucker, word) for word in words
         ) or words == ["all"]:
-            raise InputError(
-                f"The rank must be like 4, 1-6 for a scan, or 3,3,2 for Tucker, not {self.rank!r}."
-            )
+            raise refusal("bad_rank", rank=self.rank)
         ranks = [None if word == "all" else int(word) for word in words]
         if self.is_tucker:
             return {"x".join(words): ranks if len(ranks) > 1 else ranks[0]}
         if len(set(ranks)) < len(ranks):
-            raise InputError(
-                f"The ranks {self.rank} repeat. A rank for each mode needs the model tucker."
-            )
+            raise refusal("repeated_ranks", rank=self.rank)
         return {str(rank): rank for rank in sorted(ranks)}  # type: ignore[type-var]
 
     @property

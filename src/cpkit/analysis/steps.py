@@ -1,6 +1,5 @@
 """The steps of an analysis. The command line takes them in turn, and the workflow as jobs."""
 
-import warnings
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, field
 from typing import Any
@@ -12,13 +11,15 @@ from cpkit.analysis import prediction
 from cpkit.analysis.description import rank_text
 from cpkit.analysis.spec import Spec
 from cpkit.array_types import Array
-from cpkit.errors import InputError
+from cpkit.errors import collected_warnings, refusal
 from cpkit.models.calling import FitCall
 from cpkit.models.refitting import Refitter
+from cpkit.notices.notice import Notice
 from cpkit.validate import resampling
 from cpkit.validate.choice import choose
-from cpkit.validate.evidence import Evidence, gather, with_shared_core
+from cpkit.validate.evidence import Evidence, first_refusal, gather, with_shared_core
 from cpkit.validate.hull import tucker_hull
+from cpkit.validate.weighing import NO_CORE
 
 Draws = dict[Hashable, Array]
 LEVEL = 0.95
@@ -30,8 +31,8 @@ class Decision:
 
     rank: Any
     model: Any
-    reasons: list[str]
-    doubts: list[str]
+    reasons: list[Notice]
+    doubts: list[Notice]
     weak: bool = False
     table: xr.Dataset = field(default_factory=xr.Dataset)
     models: dict[str, Any] = field(default_factory=dict)
@@ -57,24 +58,18 @@ def assess(
 
 def _as_given(evidence: Evidence) -> Decision:
     if evidence.refusal:
-        raise InputError(evidence.refusal)
+        raise refusal(evidence.refusal)
     measures, rank = evidence.measures, evidence.rank
-    reasons = [
-        f"Rank {rank_text(rank)} was asked for, and explains {measures['fit_percent']:.2f}% of the "
-        "data."
-    ]
+    reasons = [Notice("rank_as_asked", rank=rank_text(rank), percent=measures["fit_percent"])]
     if "core_consistency" in measures and rank != 1:
         core = measures["core_consistency"]
         reasons.append(
-            f"Its core consistency is {core:.0f}%."
-            if core > -100
-            else "It has no core consistency, as when the rank is too high."
+            Notice("core_consistency", percent=core)
+            if core > NO_CORE
+            else Notice("no_core_consistency")
         )
     if "split_half" in measures:
-        reasons.append(
-            "Two halves of the samples agree to a congruence of "
-            f"{measures['split_half']:.3f}; 0.95 counts as the same."
-        )
+        reasons.append(Notice("halves_congruence", congruence=measures["split_half"]))
     return Decision(rank, evidence.model, reasons, evidence.doubts)
 
 
@@ -82,20 +77,18 @@ def _by_prediction(spec: Spec, task: FitCall, gathered: Sequence[Evidence]) -> D
     """Choose a regression's rank and alpha by cross-validation."""
     fitted = [evidence for evidence in gathered if not evidence.refusal]
     if not fitted:
-        raise InputError(gathered[0].refusal)
+        raise first_refusal(gathered)
     ranks = [evidence.rank for evidence in fitted]
     table = prediction.validated(spec, task, ranks, spec.options.get("alpha")).table
     chosen = fitted[table.get_index("rank").get_loc(table["best_rank"].item())]
     model, doubts, reasons = chosen.model, chosen.doubts, []
     if len(ranks) > 1:
-        reasons.append(
-            f"Rank {chosen.rank} is the lowest whose cross-validated error is within one standard "
-            "error of the least."
-        )
+        reasons.append(Notice("rank_by_prediction", rank=chosen.rank))
     if "alpha" in table.dims:
         options = dict(task.options) | {"alpha": (alpha := table["best_alpha"].item())}
-        model, doubts = FitCall(task.kind, task.x, options).fit_noting(chosen.rank)
-        reasons.append(f"An alpha of {alpha:g} predicts best.")
+        model = FitCall(task.kind, task.x, options).fit_quietly(chosen.rank)
+        doubts = list(model.notices)
+        reasons.append(Notice("alpha_by_prediction", alpha=alpha))
     errors = prediction.by_rank(table) if len(ranks) > 1 else xr.Dataset()
     return Decision(chosen.rank, model, reasons, doubts, not table["has_skill"], errors)
 
@@ -103,9 +96,8 @@ def _by_prediction(spec: Spec, task: FitCall, gathered: Sequence[Evidence]) -> D
 def decide(spec: Spec, task: FitCall, gathered: Sequence[Evidence]) -> Decision:
     """Choose among the candidates, or by the hull, which has none beforehand."""
     if spec.by_hull:
-        with warnings.catch_warnings(record=True, action="always") as raised:
+        with collected_warnings() as doubts:
             choice = tucker_hull(task.x, max(spec.candidates.values()), **task.options)
-        doubts = [str(doubt.message) for doubt in raised]
     elif task.family.takes_responses and (
         len(gathered) > 1 or ("alpha" in spec.options) != ("alpha" in task.options)
     ):
@@ -115,9 +107,16 @@ def decide(spec: Spec, task: FitCall, gathered: Sequence[Evidence]) -> Decision:
     else:
         choice = choose(task, gathered)
         doubts = next(evidence.doubts for evidence in gathered if evidence.rank == choice.rank)
-    reasons = [*choice.reasons, *["The evidence for this rank is firm."] * (not choice.weak)]
-    doubts = [*choice.troubles, *doubts]
-    return Decision(choice.rank, choice.model, reasons, doubts, choice.weak, choice.table)
+    reasons, troubles = choice.notices[: len(choice.reasons)], choice.notices[len(choice.reasons) :]
+    verdict = [] if choice.weak else [Notice("firm_evidence")]
+    return Decision(
+        choice.rank,
+        choice.model,
+        [*reasons, *verdict],
+        [*troubles, *doubts],
+        choice.weak,
+        choice.table,
+    )
 
 
 def resample(subject: Refitter, method: str, part: int, parts: int, count: int) -> Draws:

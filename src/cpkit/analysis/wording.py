@@ -1,16 +1,17 @@
-"""A message names options as Python takes them. This rewords it for a shell or a config."""
+"""The words of notices for a command or a config, and how an analysis was asked for."""
 
-import ast
 import json
 import re
 import shlex
-from collections.abc import Callable, Sequence
-from dataclasses import MISSING, fields
+from collections.abc import Collection, Sequence
+from dataclasses import MISSING, dataclass, fields
 from typing import Any, NamedTuple
 
 import yaml
 
 from cpkit.analysis.spec import OF_PROJECT, Spec
+from cpkit.notices.notice import Line, worded
+from cpkit.notices.wording import SPELLINGS, Wording
 
 OF_READING = (
     *("modes", "values", "variable", "sheet", "lines", "missing", "duplicates", "ragged"),
@@ -23,86 +24,80 @@ OF_FITTING = (
 )
 STEPS = ("spectral", "blank", "inner_filter", "raman")
 OF_CORRECTING = ("path_length", "absorbance_baseline", *OF_PROJECT, *STEPS, "interpolate_scatter")
-_NAMES = "|".join((*OF_READING, *OF_FITTING, *OF_CORRECTING, "correct", "rank"))
+# The flags that are typed once for each value.
 _REPEATED = ("sheet", "missing")
-# What a cure becomes as flags, and in a config.
-_CURES = {
-    r"robust=cpkit\.Robust\(cells=True\)": ("--robust-cells", "robust: {cells: true}"),
-    r"robust=True": ("--robust", "robust: true"),
-    r"preprocess=cpkit\.MaskScatter\(\)": ("--mask-scatter", "preprocess: [mask_scatter: {}]"),
-    r"preprocess=cpkit\.Center\('([\w.-]+)'\)": (
-        r"--center \1",
-        r"preprocess: [center: {mode: \1}]",
-    ),
-    r"constraints=\{'([\w.-]+)': 'orthogonal'\}": (
-        r"--constraint \1=orthogonal",
-        r"constraints: {\1: orthogonal}",
-    ),
-    r"fit a Tucker model": (r"\g<0> with --model tucker", r"\g<0> with model: tucker"),
-    r"([Tt]ry a lower) rank": (r"\1 --rank", r"\g<0>"),
-    r"or a constraint\.": ("or a constraint such as --nonneg.", r"\g<0>"),
-    r"such as 'nonneg' or 'unimodal'": ("such as --nonneg or --constraint MODE=unimodal", r"\g<0>"),
-    r"Raise max_iter": ("Raise --max-iter", r"\g<0>"),
-    r"by cpkit\.validate\.cross_validate": ("with --alpha auto", "with alpha: auto"),
-}
-_QUOTED = "|".join(rf"{mark}(?:[^{mark}\\]|\\.)*{mark}" for mark in "'\"")
-_OPTION = re.compile(
-    rf"(?<![\w'\"/\\.-])({_NAMES})="
-    rf"(\[(?:{_QUOTED}|[^\]'\"])*\]|\((?:{_QUOTED}|[^)'\"])*\)|{_QUOTED}|True|False|-?\d+(?:\.\d+)?(?:e-?\d+)?)?"
-)
+_PLAIN_WORD = re.compile(r"[^\W\d][\w.-]*")
 
 
 def _in_list(text: str) -> str:
     return '"' + text.replace('"', '""') + '"' if "," in text or text.startswith('"') else text
 
 
-def in_flags(message: str) -> str:
-    """Reword the library's options, such as ``missing=['x']``, as they are typed in a shell."""
+def _flag(option: str) -> str:
+    return f"--{option.replace('_', '-')}"
 
-    def flag(match: re.Match[str]) -> str:
-        name, given = match[1].replace("_", "-"), match[2]
-        if given in (None, "True", "False"):
-            return f"--{'no-' * (given == 'False')}{name}"
-        try:
-            value = ast.literal_eval(given)
-        except (ValueError, SyntaxError):
-            return f"--{name} {given.strip('()').upper().replace(', ', '-')}"
+
+@dataclass(frozen=True)
+class InFlags(Wording):
+    """The words for a command that has these flags."""
+
+    flags: Collection[str]
+    in_python = False
+    between_options = " "
+
+    def has(self, option: str) -> bool:
+        flag = SPELLINGS[option].flags.split()[0] if option in SPELLINGS else _flag(option)
+        return flag in self.flags or _flag(f"no_{option}") in self.flags
+
+    def name(self, option: str, *, to_fill_in: bool) -> str:
+        return _flag(option)
+
+    def setting(self, option: str, value: Any) -> str:
+        if option in SPELLINGS:
+            return SPELLINGS[option].flags.replace("VALUE", shlex.quote(str(value)))
+        if isinstance(value, bool):
+            return _flag(option if value else f"no_{option}")
         texts = list(map(str, value)) if isinstance(value, list | tuple) else [str(value)]
-        if isinstance(value, list | tuple) and name not in _REPEATED:
-            texts = ["-".join(texts) if name == "lines" else ",".join(map(_in_list, texts))]
-        return " ".join(
-            f"--{name}{'=' if text.startswith('-') else ' '}{shlex.quote(text)}" for text in texts
-        )
-
-    for call, (flags, _) in _CURES.items():
-        message = re.sub(call, flags, message)
-    return re.sub(r" and (?=--(modes|values) )", " ", _OPTION.sub(flag, message))
+        if isinstance(value, list | tuple) and option not in _REPEATED:
+            texts = ["-".join(texts) if option == "lines" else ",".join(map(_in_list, texts))]
+        # After a space, a value that starts with a dash would be taken for a flag.
+        joined = (("=" if text.startswith("-") else " ") + shlex.quote(text) for text in texts)
+        return " ".join(_flag(option) + text for text in joined)
 
 
-def in_config(message: str) -> str:
-    """Reword the library's options as the keys of an analysis."""
+class InConfig(Wording):
+    """The words for an entry under ``analyses``."""
 
-    def key(match: re.Match[str]) -> str:
-        try:
-            return f"{match[1]}: {json.dumps(ast.literal_eval(match[2]), ensure_ascii=False)}"
-        except (ValueError, SyntaxError):
-            return f"{match[1]}: {match[2]}" if match[2] else f"the key {match[1]}"
+    in_python = False
 
-    for call, (_, keys) in _CURES.items():
-        message = re.sub(call, keys, message)
-    return _OPTION.sub(key, message)
+    def has(self, option: str) -> bool:
+        keys = (field.name for field in fields(Spec))
+        return option in {*keys, *OF_READING, *OF_FITTING, *OF_CORRECTING, *SPELLINGS, "robust"}
+
+    def name(self, option: str, *, to_fill_in: bool) -> str:
+        return f"the key {option}" if to_fill_in else option
+
+    def setting(self, option: str, value: Any) -> str:
+        text = json.dumps(value, ensure_ascii=False)
+        if option not in SPELLINGS:
+            return f"{option}: {text}"
+        is_plain = _PLAIN_WORD.fullmatch(str(value)) and yaml.safe_load(str(value)) == value
+        return SPELLINGS[option].config.replace("VALUE", str(value) if is_plain else text)
 
 
 class Origin(NamedTuple):
     """How an analysis was asked for: its words for options, and what repeats it."""
 
-    worded: Callable[[str], str]
+    wording: Wording
     command: str
     config: str = ""
 
+    def worded(self, line: Line) -> str:
+        return worded(line, self.wording)
+
     @classmethod
-    def of_command(cls, arguments: Sequence[str]) -> "Origin":
-        return cls(in_flags, shlex.join(["cpkit", *arguments]))
+    def of_command(cls, arguments: Sequence[str], flags: Collection[str]) -> "Origin":
+        return cls(InFlags(flags), shlex.join(["cpkit", *arguments]))
 
     @classmethod
     def of_workflow(cls, name: str, spec: Spec) -> "Origin":
@@ -118,4 +113,4 @@ class Origin(NamedTuple):
             allow_unicode=True,
         )
         command = f"snakemake analysis_{name} --cores 2 --configfile analysis.yaml"
-        return cls(in_config, command, config)
+        return cls(InConfig(), command, config)

@@ -2,11 +2,12 @@
 
 import argparse
 import csv
+import re
 from typing import Any, NoReturn
 
 from cpkit.cli.correcting import add_correcting
 from cpkit.constraints.table import WORDS
-from cpkit.errors import InputError
+from cpkit.errors import refusal
 from cpkit.models.registry import MODELS, SOLVERS
 from cpkit.version import __version__
 
@@ -47,7 +48,7 @@ _EXAMPLES = {
 
 class _Parser(argparse.ArgumentParser):
     def error(self, message: str) -> NoReturn:
-        raise InputError(f"{message[0].upper()}{message[1:]}. See {self.prog} --help.")
+        raise refusal("bad_usage", cause=message[0].upper() + message[1:], command=self.prog)
 
 
 class _Step(argparse.Action):
@@ -332,4 +333,7 @@ def build_parser() -> argparse.ArgumentParser:
     init = command("init", "copy the workflow and the examples into a folder")
     init.add_argument("folder", metavar="DIR")
     init.add_argument("--overwrite", action="store_true", help="replace files that differ")
+    for own in commands.choices.values():
+        # So that advice names only the flags that its command has.
+        own.set_defaults(known_flags=set(re.findall(r"--[\w-]+", own.format_usage())))
     return parser

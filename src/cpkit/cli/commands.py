@@ -1,7 +1,5 @@
 """The commands that read data. Each imports what it needs only when it runs."""
 
-import sys
-import warnings
 from argparse import Namespace
 from collections.abc import Iterable, Iterator
 from contextlib import AbstractContextManager
@@ -13,10 +11,10 @@ from typing import TYPE_CHECKING, Any
 from cpkit.analysis.destination import claimed, replacing
 from cpkit.analysis.inputs import Inputs
 from cpkit.analysis.spec import Spec
-from cpkit.analysis.wording import Origin, in_flags
+from cpkit.analysis.wording import Origin
 from cpkit.cli.correcting import correcting_of
 from cpkit.cli.settings import calibration_of, reading_of, spec_of
-from cpkit.errors import InputError
+from cpkit.errors import collected_warnings, refusal
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -27,25 +25,6 @@ if TYPE_CHECKING:
     from cpkit.validate.evidence import Evidence
 
 _RESAMPLES_A_TICK = 10
-warned: set[str] = set()
-
-
-def plain(text: str) -> str:
-    """Keep a label from sending control codes to the terminal, or from breaking the line."""
-    return "".join(sign if sign.isprintable() else " " for sign in in_flags(text))
-
-
-def _say(lines: Iterable[str]) -> None:
-    first, *rest = map(plain, lines)
-    print("\n  ".join([first, *rest]))
-
-
-def warn(doubts: Iterable[str]) -> None:
-    """Print each warning as one line, unless this command has printed it already."""
-    for doubt in doubts:
-        if doubt not in warned:
-            warned.add(doubt)
-            print(f"Warning: {plain(doubt)}", file=sys.stderr)
 
 
 def inspect(flags: Namespace) -> None:
@@ -63,10 +42,10 @@ def inspect(flags: Namespace) -> None:
     span = (
         [f"values: {known.min():g} to {known.max():g}, mean {known.mean():g}"] if len(known) else []
     )
-    _say([*describe(data), *span])
+    flags.console.say([*describe(data), *span])
     if notes:
-        _say(["How it was read:", *notes])
-    warn(doubts)
+        flags.console.say(["How it was read:", *notes])
+    flags.console.warn(doubts)
 
 
 def _claimed(flags: Namespace, spec: Spec, *further: str) -> AbstractContextManager[Path]:
@@ -88,8 +67,8 @@ def correct(flags: Namespace) -> None:
             doubts = write_correction(
                 aside, "report.html", corrected, reading, flags.origin, flags.convention
             )
-    _say([describe(reading.data)[0], *reading.notes[1:]])
-    warn(doubts)
+    flags.console.say([describe(reading.data)[0], *reading.notes[1:]])
+    flags.console.warn(doubts)
     print(f"Report: {folder / 'report.html'}")
 
 
@@ -107,8 +86,8 @@ def calibrate(flags: Namespace) -> None:
         with replacing(folder) as aside:
             write_calibration(aside, "report.html", result, reading, flags.origin)
     for lines in summary(result):
-        _say(lines)
-    warn([*reading.doubts, *result.doubts])
+        flags.console.say(lines)
+    flags.console.warn([*reading.doubts, *result.doubts])
     print(f"Report: {folder / 'report.html'}")
 
 
@@ -179,17 +158,17 @@ def fit(flags: Namespace) -> None:
     for lines in filter(
         None, (findings.prediction[:1], findings.data[:1], findings.rank, findings.outliers)
     ):
-        _say(lines)
-    warn(findings.warnings)
+        flags.console.say(lines)
+    flags.console.warn(findings.warnings)
     print(f"Report: {folder / 'report.html'}")
 
 
 def _check_table(output: Path, inputs: Inputs, *, overwrite: bool) -> None:
     if output.suffix.lower() not in (".csv", ".xlsx"):
-        raise InputError(f"The output must end in .csv or .xlsx, not {output.name!r}.")
+        raise refusal("bad_output_suffix", name=output.name)
     inputs.check_file(output)
     if output.exists() and not overwrite:
-        raise InputError(f"{output} exists. Name another file, or pass --overwrite.")
+        raise refusal("output_exists", output=output)
 
 
 def project(flags: Namespace) -> None:
@@ -206,7 +185,7 @@ def project(flags: Namespace) -> None:
     model = [] if Path(flags.model).expanduser().is_dir() else [flags.model]
     if output:
         _check_table(output, Inputs.of(spec, *model), overwrite=flags.overwrite)
-    with warnings.catch_warnings(record=True, action="always") as raised:
+    with collected_warnings() as raised:
         table, doubts = projected(flags.model, spec.data, weighting, spec.correct)
     if not output:
         print(safe_csv(table), end="")
@@ -217,7 +196,7 @@ def project(flags: Namespace) -> None:
             write_safe_csv(table, output)
         else:
             write_workbook([("samples", table)], output)
-    warn([*doubts, *(str(doubt.message) for doubt in raised)])
+    flags.console.warn([*doubts, *raised])
 
 
 def compile(flags: Namespace) -> None:

@@ -4,7 +4,7 @@ import argparse
 from typing import Any
 
 from cpkit.analysis.wording import OF_CORRECTING, STEPS
-from cpkit.errors import InputError
+from cpkit.errors import refusal
 
 
 def _range(text: str) -> list[float]:
@@ -42,5 +42,5 @@ def correcting_of(flags: argparse.Namespace) -> Any:
     given = {name: value for name in OF_CORRECTING if (value := getattr(flags, name)) is not None}
     wanted = getattr(flags, "correct", True)
     if given and wanted is False:
-        raise InputError(f"--no-correct leaves no use for --{next(iter(given)).replace('_', '-')}.")
+        raise refusal("unused_correction_flag", flag=next(iter(given)).replace("_", "-"))
     return given or wanted

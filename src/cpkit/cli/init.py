@@ -3,7 +3,7 @@
 import shutil
 from pathlib import Path
 
-from cpkit.errors import InputError
+from cpkit.errors import refusal
 from cpkit.io.atomic import PathLike
 
 _PACKAGE = Path(__file__).parents[1]
@@ -15,7 +15,7 @@ def _template() -> Path:
     for folder in (_PACKAGE / "template", _PACKAGE.parents[1]):
         if all((folder / part).exists() for part in _PARTS):
             return folder
-    raise InputError("This installation lacks the workflow's files. Install cpkit again.")
+    raise refusal("workflow_missing")
 
 
 def init(folder: PathLike, *, overwrite: bool = False) -> Path:
@@ -24,7 +24,7 @@ def init(folder: PathLike, *, overwrite: bool = False) -> Path:
     found = (path for part in _PARTS for path in (template / part, *(template / part).rglob("*")))
     names = [p.relative_to(template) for p in found if p.is_file() and "__pycache__" not in p.parts]
     if target.exists() and not target.is_dir():
-        raise InputError(f"{target} is a file. Name a folder.")
+        raise refusal("init_target_is_a_file", target=target)
     missing = [name for name in names if not (target / name).exists()]
     changed = [
         name
@@ -32,10 +32,7 @@ def init(folder: PathLike, *, overwrite: bool = False) -> Path:
         if name not in missing and (target / name).read_bytes() != (template / name).read_bytes()
     ]
     if changed and not overwrite:
-        raise InputError(
-            f"{target / changed[0]} differs from this cpkit's. Name another folder, or pass "
-            f"--overwrite to replace the {len(changed)} that differ."
-        )
+        raise refusal("init_would_replace", path=target / changed[0], count=len(changed))
     for name in missing + changed:
         (target / name).parent.mkdir(parents=True, exist_ok=True)
         # Only the content: the installed files may be read-only.

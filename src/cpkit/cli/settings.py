@@ -8,7 +8,7 @@ import yaml
 from cpkit.analysis.spec import Spec
 from cpkit.analysis.wording import OF_FITTING, OF_READING
 from cpkit.cli.correcting import correcting_of
-from cpkit.errors import InputError
+from cpkit.errors import refusal
 from cpkit.study.config import check_size, typed
 
 
@@ -26,7 +26,7 @@ def reading_of(flags: Namespace) -> dict[str, Any]:
 def _pair(text: str, flag: str, example: str) -> tuple[str, str]:
     name, _, value = text.partition("=")
     if not name or not value:
-        raise InputError(f"{flag} takes the form {example}, not {text!r}.")
+        raise refusal("bad_flag_form", flag=flag, example=example, text=text)
     return name, value
 
 
@@ -36,7 +36,7 @@ def _numbers(text: str, separator: str, counts: tuple[int, ...], form: str) -> l
             return numbers
     except ValueError:
         pass
-    raise InputError(f"Expected {form}, not {text!r}.")
+    raise refusal("bad_numbers", form=form, text=text)
 
 
 def _step(name: str, text: str | None, samples: str | None = None) -> dict[str, Any]:
@@ -79,13 +79,13 @@ def _options(flags: Namespace) -> dict[str, Any]:
     for text in flags.option:
         name, value = _pair(text, "--option", "compress=6")
         if (name := name.replace("-", "_")) in options:
-            raise InputError(f"--option sets {name}, which another flag sets too. Keep one.")
+            raise refusal("option_twice", name=name)
         try:
             options[name] = typed(check_size(yaml.safe_load(value), f"--option {name}"))
         except RecursionError:
-            raise InputError(f"--option {name} is nested too deeply.") from None
+            raise refusal("option_too_deep", name=name) from None
         except yaml.YAMLError:
-            raise InputError(f"--option {name}: {value!r} is not YAML.") from None
+            raise refusal("option_not_yaml", name=name, value=value) from None
     return options
 
 

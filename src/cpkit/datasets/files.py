@@ -8,7 +8,7 @@ from pathlib import Path
 
 import pooch
 
-from cpkit.errors import InputError
+from cpkit.errors import refusal
 from cpkit.io.atomic import write_bytes
 
 logger = logging.getLogger(__name__)
@@ -53,10 +53,7 @@ def find(file: str) -> Path | None:
             if pooch.file_hash(str(path)) == SHA256[file]:
                 return path
             if path != cached:
-                raise InputError(
-                    f"{path} fails its SHA-256 checksum, so it is damaged or another version. "
-                    "Delete it, or replace it with the published file."
-                )
+                raise refusal("bad_checksum", path=path)
     return None
 
 
@@ -76,9 +73,6 @@ def fetch(file: str, package: str) -> Path:
     except OSError as error:
         cause = type(error).__name__
     if hashlib.sha256(content.getvalue()).hexdigest() != SHA256[file]:
-        raise InputError(
-            f"Could not download {file} ({cause}). Get it from {url} and save it as {places[0]}, "
-            "or set CPKIT_DATA to a folder that holds it."
-        )
+        raise refusal("download_failed", file=file, cause=cause, url=url, path=places[0])
     write_bytes(places[-1], content.getvalue())
     return places[-1]

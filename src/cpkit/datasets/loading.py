@@ -9,7 +9,7 @@ import numpy as np
 import xarray as xr
 
 from cpkit.datasets.files import fetch
-from cpkit.errors import InputError, unknown
+from cpkit.errors import refusal, unknown
 from cpkit.io.r_classes import r_distances
 
 _UNITS = {"emission": "nm", "excitation": "nm", "age": "years", "time": "min"}
@@ -154,7 +154,7 @@ def _read(entry: Entry) -> Any:
         try:
             return importlib.import_module("tensorly.datasets").load_kinetic()
         except ImportError as error:
-            raise InputError("kinetic comes with TensorLy: pip install tensorly.") from error
+            raise refusal("tensorly_needed") from error
     rdata = importlib.import_module("rdata")  # Slow to import, and only needed here.
     constructors = {**rdata.conversion.DEFAULT_CLASS_MAP, "dist": r_distances}
     with warnings.catch_warnings():

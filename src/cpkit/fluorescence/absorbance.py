@@ -1,16 +1,15 @@
 """Absorbance per centimetre, and the indices of coloured organic matter that follow from it."""
 
-import warnings
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from cpkit.array_types import Array
-from cpkit.errors import InputError, number_in
+from cpkit.errors import number_in, refusal
 from cpkit.fluorescence.grids import along, covered, wavelengths
 from cpkit.fluorescence.paired import Project, Sample
-from cpkit.fluorescence.peaks import gaps_in
+from cpkit.fluorescence.peaks import warn_of_gaps
 
 _SLOPES = {"s275_295": (275, 295), "s350_400": (350, 400), "s300_700": (300, 700)}
 
@@ -20,9 +19,7 @@ def read_range(given: Any) -> tuple[float, float] | None:
     if given is None:
         return None
     if np.ndim(given) != 1 or len(given) != 2:
-        raise InputError(
-            f"absorbance_baseline is a range in nm, such as (680, 700), not {given!r}."
-        )
+        raise refusal("bad_baseline", given=given)
     low, high = sorted(number_in("absorbance_baseline", end, 0, np.inf, "()") for end in given)
     return low, high
 
@@ -35,22 +32,20 @@ def per_centimetre(
     length, spectrum = sample.path_length, sample.absorbance.data
     if np.isnan(length):
         if path_length is None:
-            raise InputError(
-                f"The length of the cell in which {sample.absorbance.place} was measured is not "
-                "known, and is never guessed. Give it in cm with path_length=."
-            )
+            raise refusal("path_length_needed", place=sample.absorbance.place)
         length = number_in("path_length", path_length, 0, np.inf, "()")
     axis, values = wavelengths(spectrum, "wavelength"), spectrum.values
     if np.median(values) > 10:
-        raise InputError(
-            f"{sample.absorbance.place} has values around {np.median(values):.0f}, which cannot be "
-            "absorbance. If it is transmittance, export it as absorbance."
-        )
+        raise refusal("not_absorbance", place=sample.absorbance.place, median=np.median(values))
     if baseline is not None:
         if not (clear := (axis >= baseline[0]) & (axis <= baseline[1])).any():
-            raise InputError(
-                f"{sample.absorbance.place} reaches from {axis[0]:g} to {axis[-1]:g} nm, and has "
-                f"no baseline at {baseline[0]:g} to {baseline[1]:g} nm. Give another range."
+            raise refusal(
+                "baseline_out_of_range",
+                place=sample.absorbance.place,
+                first=axis[0],
+                last=axis[-1],
+                low=baseline[0],
+                high=baseline[1],
             )
         values = values - values[clear].mean()
     return axis, values / length
@@ -119,7 +114,7 @@ def absorbance_indices(
     63.7
     """
     if not isinstance(project, Project) or not project.absorbance:
-        raise InputError("This needs a project from read_project that has absorbance spectra.")
+        raise refusal("absorbance_needed")
     baseline, rows = read_range(absorbance_baseline), {}
     for label, sample in project._samples.items():
         axis, values = np.array([0.0, 1.0]), np.zeros(2)
@@ -139,6 +134,5 @@ def absorbance_indices(
         },
         {"sample": list(rows)},
     )
-    if message := gaps_in(result, "the spectrum does not reach there, or is not above zero"):
-        warnings.warn(message, stacklevel=2)
+    warn_of_gaps(result, "absorbance_indices_lacking")
     return result

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from cpkit.errors import InputError
+from cpkit.errors import refusal
 from cpkit.models.cp.result import CPModel
 from cpkit.validate.fluorescence import obstacle, peak_loadings
 
@@ -50,6 +50,6 @@ def intensities(model: CPModel, new: Any = None) -> xr.Dataset:
     [0.83, 0.33, 0.3]
     """
     if problem := obstacle(model):
-        raise InputError(problem)
+        raise refusal(problem)
     scores = model.factors[model.sample_dim] if new is None else model.project(new)["scores"]
     return in_own_units(model, scores, new)

@@ -1,6 +1,5 @@
 """`correct`: from a project's raw scans to one tensor in Raman units."""
 
-import warnings
 from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -11,13 +10,14 @@ import pandas as pd
 import xarray as xr
 
 from cpkit.array_types import Array
-from cpkit.errors import InputError, flag, number_in
+from cpkit.errors import flag, number_in, refusal, warn
 from cpkit.fluorescence import water
 from cpkit.fluorescence.absorbance import per_centimetre, read_range
 from cpkit.fluorescence.grids import AXES, along, covered, is_same, on_grid, wavelengths
 from cpkit.fluorescence.paired import Project, Sample
 from cpkit.io.readers.labels import tidy_numbers
-from cpkit.io.readers.request import few
+from cpkit.notices.notice import Notice
+from cpkit.notices.wording import few
 
 # Past this sum of absorbances per cm, the correction errs by over 5% (Kothawala et al. 2013).
 MOST_ABSORBANCE = 1.5
@@ -25,10 +25,12 @@ MOST_ABSORBANCE = 1.5
 _NEGLIGIBLE = 0.02
 # Excitations further from 350 nm move the Raman band, or Rayleigh's, across the edge of its range.
 _NEAR_RAMAN_NM = 10
-_LACKING = {
-    "blank": ("blank", "No blank was subtracted"),
-    "inner_filter": ("absorbance", "The inner filter was not corrected"),
-    "raman": ("blank for its Raman area", "The values are not in Raman units"),
+# What each step needs, and the warning if no sample has that.
+_FILES = {"blank": "blank", "inner_filter": "absorbance", "raman": "blank for its Raman area"}
+_SKIPPED = {
+    "blank": "blank_skipped",
+    "inner_filter": "inner_filter_skipped",
+    "raman": "raman_skipped",
 }
 
 
@@ -39,25 +41,20 @@ class _Work:
     samples: Mapping[str, Sample]
     factors: Mapping[str, xr.DataArray]
     record: list[str] = field(default_factory=list)
-    doubts: list[str] = field(default_factory=list)
+    doubts: list[Notice] = field(default_factory=list)
 
     def due(self, step: str, asked: bool) -> dict[str, Sample]:
         """Return the samples that get a step. Either all that need it can have it, or none does."""
         due = {label: own for label, own in self.samples.items() if step not in own.done}
         if step == "spectral" or not asked:
             return due if asked else {}
-        lacking, (file, outcome) = [k for k, own in due.items() if own.lacks(step)], _LACKING[step]
+        lacking = [label for label, own in due.items() if own.lacks(step)]
         if lacking and len(lacking) == len(self.samples):
-            self.doubts.append(
-                f"{outcome}, since no sample has its {file}. "
-                "Add those files, or name them in the sample sheet."
-            )
+            self.doubts.append(Notice(_SKIPPED[step]))
             return {}
         if lacking:
-            raise InputError(
-                f"There is no {file} for {few(lacking, 12)}, so the samples would not be "
-                "comparable. Add the file, name it in the sample sheet, or give the sample the "
-                f"role 'skip' there. For none to have the step, set {step}=False."
+            raise refusal(
+                "step_lacks_file", file=_FILES[step], samples=lacking, option={step: False}
             )
         return due
 
@@ -79,10 +76,7 @@ class _Work:
         axes = {label: wavelengths(own.scan.data, axis) for label, own in self.samples.items()}
         usual = np.array(Counter(tuple(own) for own in axes.values()).most_common(1)[0][0])
         if odd := [label for label, own in axes.items() if not is_same(own, usual)]:
-            self.doubts.append(
-                f"The {axis} of {few(odd)} was interpolated to the others' grid. "
-                "Check that they were meant to differ."
-            )
+            self.doubts.append(Notice("grid_interpolated", axis=axis, samples=odd))
         kept = np.ones(len(usual), dtype=bool)
         narrow = []
         for place, known in [*axes.items(), *limits]:
@@ -90,12 +84,12 @@ class _Work:
                 kept &= inside
                 narrow.append(place)
         if kept.sum() < 2:
-            raise InputError(f"The scans share no range of {axis} with {few(narrow)}.")
+            raise refusal("no_common_range", axis=axis, places=narrow)
         if narrow:
             self.doubts.append(
-                f"The {axis} was cut to {usual[kept][0]:g} to {usual[kept][-1]:g} nm, since "
-                f"{few(narrow)} covers no more. "
-                "To keep the full range, leave that out."
+                Notice(
+                    "range_cut", axis=axis, low=usual[kept][0], high=usual[kept][-1], places=narrow
+                )
             )
         cut: Array = usual[kept]
         return cut
@@ -122,21 +116,17 @@ def _raman_area(work: _Work, sample: Sample, given: float | None) -> float:
     for blank in sample.blanks:
         areas.append(water.raman_area(work.spectral(blank.data)))
         if not areas[-1] > 0:
-            raise InputError(
-                f"The blank {blank.place} has no Raman band at the excitation 350 nm and the "
-                "emissions 371 to 427 nm. Give the band's area with raman=, or set raman=False."
-            )
+            raise refusal("no_raman_band", place=blank.place)
         offsets = wavelengths(blank.data, "excitation") - water.RAMAN_EXCITATION
         if max(offsets[offsets > -0.5].min(), -offsets[offsets < 0.5].max()) >= _NEAR_RAMAN_NM:
-            work.doubts.append(
-                "The blanks have no excitation near 350 nm, so their Raman area is rough. "
-                "If you know the area, set raman=."
-            )
+            work.doubts.append(Notice("raman_area_rough"))
     if max(areas) > 1.1 * min(areas):
         work.doubts.append(
-            f"The Raman areas of {few(blank.place for blank in sample.blanks)} differ by "
-            f"{max(areas) / min(areas) - 1:.0%}, and were averaged. If they are of different days, "
-            "name each sample's blank in the sample sheet."
+            Notice(
+                "raman_areas_differ",
+                places=[blank.place for blank in sample.blanks],
+                spread=max(areas) / min(areas) - 1,
+            )
         )
     return float(np.mean(areas))
 
@@ -162,10 +152,10 @@ def corrected_with_doubts(
     blank: bool = True,
     inner_filter: bool = True,
     raman: bool | float = True,
-) -> tuple[xr.DataArray, list[str]]:
+) -> tuple[xr.DataArray, list[Notice]]:
     """Do what `correct` does, and return its warnings in place of giving them."""
     if not isinstance(project, Project):
-        raise InputError(f"correct takes the result of read_project, not {type(project).__name__}.")
+        raise refusal("not_a_project", kind=type(project).__name__)
     area = (
         None if isinstance(raman, bool | np.bool_) else number_in("raman", raman, 0, np.inf, "()")
     )
@@ -204,9 +194,9 @@ def corrected_with_doubts(
     work.note("blank", to_subtract, "Each sample's blank was subtracted.")
     if (lost := (np.isnan(values) & measured).sum(axis=(1, 2))).any():
         work.doubts.append(
-            f"Up to {lost.max()} cells of {few(np.array(list(samples))[lost > 0])} are missing, "
-            "since the blank has no value there. "
-            "Check the blank, or name another in the sample sheet."
+            Notice(
+                "blank_has_gaps", count=lost.max(), samples=list(np.array(list(samples))[lost > 0])
+            )
         )
 
     highest = dict.fromkeys(samples, np.nan)
@@ -217,11 +207,7 @@ def corrected_with_doubts(
         highest[label] = float(total.max(where=grid[0][:, None] > grid[1], initial=0))
     work.note("inner_filter", to_unfilter, _inner_filter_text(to_unfilter, path_length, baseline))
     if dark := [f"{k} ({value:.2f})" for k, value in highest.items() if value > MOST_ABSORBANCE]:
-        work.doubts.append(
-            f"The absorbance is too high to correct the inner filter in {few(dark, 12)}: that of "
-            f"excitation and emission together should stay below {MOST_ABSORBANCE} per cm. Dilute "
-            "and measure again, or leave out the shortest wavelengths."
-        )
+        work.doubts.append(Notice("absorbance_too_high", samples=dark, most=MOST_ABSORBANCE))
 
     areas = dict.fromkeys(samples, np.nan)
     for label, own in to_divide.items():
@@ -247,11 +233,7 @@ def corrected_with_doubts(
     if normalized == len(samples):
         x.attrs["units"] = "R.U."
     elif normalized:
-        work.doubts.append(
-            "Only some of the scans are in Raman units. "
-            "Do not compare their amounts, or give the others a raman_area "
-            "in the sample sheet."
-        )
+        work.doubts.append(Notice("mixed_units"))
     return x, list(dict.fromkeys(work.doubts))
 
 
@@ -323,6 +305,5 @@ def correct(
     ((12, 55, 17), 'R.U.')
     """
     x, doubts = corrected_with_doubts(**locals())
-    for doubt in doubts:
-        warnings.warn(doubt, stacklevel=2)
+    warn(doubts)
     return x

@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 
 from cpkit.array_types import Array, Mask
-from cpkit.errors import InputError
+from cpkit.errors import refusal
 from cpkit.io.readers.labels import are_wavelengths
 
 AXES = ("emission", "excitation")
@@ -53,13 +53,10 @@ def on_grid(scans: xr.DataArray, emission: Any, excitation: Any) -> Array:
 def as_scans(x: object) -> xr.DataArray:
     """Return scans with the emission and the excitation last, both ascending."""
     if not isinstance(x, xr.DataArray) or not set(AXES) <= set(x.dims):
-        raise InputError(
-            "x must be a DataArray with the modes emission and excitation, as correct and "
-            "cpkit.read return."
-        )
+        raise refusal("scans_needed")
     for dim in AXES:
         if not are_wavelengths(x[dim].values) or not x.get_index(dim).is_unique or x[dim].size < 2:
-            raise InputError(f"The labels of {dim} must be different wavelengths in nanometres.")
+            raise refusal("bad_wavelengths", dim=dim)
     if np.isinf(x.values).any():
-        raise InputError("x has infinite cells. Correct them, or set them to NaN.")
+        raise refusal("infinite_scans")
     return x.transpose(..., *AXES).sortby(list(AXES)).astype(float)

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from cpkit.errors import InputError
+from cpkit.errors import InputError, refusal
 from cpkit.fluorescence import names
 from cpkit.fluorescence.grids import AXES, as_scans
 from cpkit.fluorescence.spectra import read_spectra, rows_of_wavelengths
@@ -18,9 +18,11 @@ from cpkit.io.readers.fluorescence import could_be_scans
 from cpkit.io.readers.grid import Grid
 from cpkit.io.readers.labels import mode_name
 from cpkit.io.readers.listing import project_files
-from cpkit.io.readers.request import Request, few
+from cpkit.io.readers.request import Request
 from cpkit.io.reading import read_with_notes
 from cpkit.io.records import cells_of, heading
+from cpkit.notices.notice import Notice
+from cpkit.notices.wording import few
 
 _SHEET_COLUMNS = {"dilution", "dilution factor", "blank", "absorbance", "path length", "role"}
 _SHEET_COLUMNS |= {"corrected", "raman area"}
@@ -54,7 +56,7 @@ class Inventory:
     spectra: list[Item] = field(default_factory=list)
     sheets: list[Path] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
-    doubts: list[str] = field(default_factory=list)
+    doubts: list[Notice] = field(default_factory=list)
 
 
 def _declared(path: Path) -> frozenset[str]:
@@ -122,7 +124,7 @@ def _take(path: Path, own: PurePosixPath, reading: Mapping[str, Any], found: Inv
     try:
         grid = cells_of(path, Request(**{k: reading[k] for k in _TEXT_OPTIONS if k in reading}))
     except InputError as error:
-        found.doubts.append(f"{own} was left out. {fault or error}")
+        found.doubts.append(Notice("file_left_out", path=own, cause=(fault or error).notice))
         return
     # Samples that are called 301, 302 and so on are no wavelengths.
     lists_samples = heading(grid.cells[0, 0]) in ("sample", "name", "id") and _is_sheet(grid, own)
@@ -130,18 +132,12 @@ def _take(path: Path, own: PurePosixPath, reading: Mapping[str, Any], found: Inv
         if _is_sheet(grid, own):
             found.sheets.append(path)
         else:
-            found.doubts.append(
-                f"{own} was left out: it is no scan, spectrum or sample sheet. "
-                "If it is one, check its layout."
-            )
+            found.doubts.append(Notice("file_not_recognised", path=own))
         return
     if fault and body.cells.shape[1] > 3 and not _could_be_absorbance(own, body):
         raise fault
     if not (spectra := spectra_in(grid, own)):
-        raise fault or InputError(
-            f"{path} has wavelengths down its first column, and no header that names its other "
-            "columns. If it is a scan, give their wavelengths with excitation=."
-        )
+        raise fault or refusal("columns_unnamed", path=path)
     found.spectra.extend(spectra)
 
 

@@ -1,21 +1,21 @@
 """Comparing a model's spectra with published ones, in the files of the OpenFluor database."""
 
-import warnings
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
 from cpkit.array_types import Array
-from cpkit.errors import InputError, number_in
+from cpkit.errors import InputError, number_in, refusal, warn
 from cpkit.fluorescence.grids import AXES, along, covered, wavelengths
 from cpkit.io.atomic import PathLike
 from cpkit.io.readers.grid import NUMBER
 from cpkit.io.readers.labels import are_wavelengths
 from cpkit.io.readers.listing import files_behind
-from cpkit.io.readers.request import Request, few
+from cpkit.io.readers.request import Request
 from cpkit.io.records import cells_of
 from cpkit.models.cp.result import CPModel
+from cpkit.notices.notice import Notice
 from cpkit.validate.fluorescence import obstacle
 
 _TAGS = {"emission": "em", "excitation": "ex"}
@@ -30,18 +30,18 @@ def _read(path: Path) -> dict[str, tuple[Array, Array]]:
     for axis, tag in _TAGS.items():
         rows = grid.rows(np.array([cell.lower() == tag for cell in grid.cells[:, 0]]))
         if len(rows.cells) < 2:
-            raise InputError(f"{path} has no rows of {axis}, which begin with {tag.title()}.")
+            raise refusal("openfluor_lacks_axis", path=path, axis=axis, tag=tag.title())
         width = max(3, 1 + np.flatnonzero((rows.cells != "").any(axis=0))[-1])
         if rows.cells.shape[1] < width:
-            raise InputError(f"{path} has wavelengths and no loadings.")
+            raise refusal("openfluor_lacks_loadings", path=path)
         if len(bad := np.argwhere(rows.kinds[:, 1:width] != NUMBER)):
-            raise InputError(f"{rows.place(bad[0][0], bad[0][1] + 1)} is not a number.")
+            raise refusal("openfluor_not_a_number", place=rows.place(bad[0][0], bad[0][1] + 1))
         labels, firsts = np.unique(rows.numbers[:, 1], return_index=True)
         if not are_wavelengths(labels) or len(labels) < len(rows.cells):
-            raise InputError(f"The {axis}s of {path} are not different wavelengths in nanometres.")
+            raise refusal("openfluor_bad_wavelengths", axis=axis, path=path)
         spectra[axis] = labels, rows.numbers[firsts, 2:width]
     if len({loadings.shape[1] for _, loadings in spectra.values()}) > 1:
-        raise InputError(f"{path} has not as many emission spectra as excitation spectra.")
+        raise refusal("openfluor_unpaired", path=path)
     return spectra
 
 
@@ -96,11 +96,11 @@ def match_openfluor(model: CPModel, folder: PathLike, *, threshold: float = 0.95
     3
     """
     if problem := obstacle(model):
-        raise InputError(problem)
+        raise refusal(problem)
     threshold, ours = number_in("threshold", threshold, 0, 1), {}
     for axis in AXES:
         if not are_wavelengths(model.factors[axis][axis].values):
-            raise InputError(f"The labels of {axis} must be wavelengths in nanometres.")
+            raise refusal("labels_not_wavelengths", dim=axis)
         factor = model.factors[axis].sortby(axis)
         ours[axis] = wavelengths(factor, axis), factor.values
     rows, faults, files = [], [], files_behind(folder)
@@ -108,7 +108,7 @@ def match_openfluor(model: CPModel, folder: PathLike, *, threshold: float = 0.95
         try:
             theirs = _read(path)
         except InputError as error:
-            faults.append(str(error))
+            faults.append(error.notice)
             continue
         (emission, first), (excitation, second) = (_compared(ours[a], theirs[a]) for a in AXES)
         overlap = np.minimum(first, second)
@@ -117,8 +117,8 @@ def match_openfluor(model: CPModel, folder: PathLike, *, threshold: float = 0.95
             measures = emission[at], excitation[at], emission[at] * excitation[at], overlap[at]
             rows.append((at[0] + 1, path.stem, at[1] + 1, *measures))
     if len(faults) == len(files):
-        raise InputError(f"No file is in OpenFluor's format. {faults[0]}")
+        raise refusal("no_openfluor_file", cause=faults[0])
     if faults:
-        warnings.warn(f"Some files were not compared. {few(faults, 3)}", stacklevel=2)
+        warn([Notice("openfluor_files_left_out", causes=faults)])
     table = pd.DataFrame(rows, columns=_COLUMNS)
     return table.sort_values(["component", "combined"], ascending=[True, False], ignore_index=True)

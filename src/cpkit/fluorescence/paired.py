@@ -10,6 +10,7 @@ import xarray as xr
 
 from cpkit.fluorescence import sheet as sheets
 from cpkit.fluorescence.inventory import Item
+from cpkit.notices.notice import Notice
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,6 +45,8 @@ class Project:
         Where the files are.
     notes, doubts : tuple of str
         How the files were read, and what to check.
+    notices : tuple
+        The doubts again, each with its ``code`` and ``values``.
     """
 
     folder: Path
@@ -52,6 +55,7 @@ class Project:
     _samples: Mapping[str, Sample]
     _corrections: Mapping[str, Item]
     _details: pd.DataFrame
+    notices: tuple[Notice, ...] = ()
 
     @property
     def pairing(self) -> pd.DataFrame:

@@ -3,12 +3,12 @@
 from collections.abc import Callable, Sequence
 from pathlib import PurePosixPath
 
-from cpkit.errors import InputError
+from cpkit.errors import refusal
 from cpkit.fluorescence import names
 from cpkit.fluorescence.inventory import Item
-from cpkit.io.readers.request import few
+from cpkit.notices.notice import Notice
 
-Doubt = Callable[[str], None]
+Doubt = Callable[[Notice], None]
 
 
 def name_of(scan: Item) -> str:
@@ -82,9 +82,11 @@ def pair_blanks(samples: list[Item], blanks: list[Item], doubt: Doubt) -> dict[I
         if own and own[0].setting != sample.setting and own[0].setting in homes
     ]:
         doubt(
-            f"There is no blank in the folder of {few(map(name_of, borrowing))}, so that of the "
-            f"folder above was taken, {paired[borrowing[0]][0].place}. "
-            "If that is wrong, name the blank in the sample sheet."
+            Notice(
+                "blank_borrowed",
+                samples=list(map(name_of, borrowing)),
+                blank=paired[borrowing[0]][0].place,
+            )
         )
     return paired
 
@@ -98,10 +100,14 @@ def _within_group(samples: list[Item], blanks: list[Item], doubt: Doubt) -> dict
         theirs = any(names.split_ending(b.stem)[1] == "blank" and _day_of(b) for b in blanks)
         strays = {sample.setting for sample in untold} != {blanks[0].setting} and any(days)
         if told or differ or theirs or strays:
+            places = [blank.place for blank in blanks]
             doubt(
-                f"The names do not tell which blank belongs to {few(map(name_of, untold))}, so "
-                f"{'the mean of ' * (len(blanks) > 1)}{few(b.place for b in blanks)} was taken. "
-                "If that is wrong, name the blank in the sample sheet."
+                Notice(
+                    "blank_ambiguous",
+                    samples=list(map(name_of, untold)),
+                    count=len(places),
+                    blanks=places,
+                )
             )
     return dict.fromkeys(untold, blanks) | told
 
@@ -133,14 +139,10 @@ def pair_absorbance(samples: list[Item], spectra: list[Item], doubt: Doubt) -> d
             paired[sample] = own[0]
         elif own:
             doubt(
-                f"It is not clear whether the absorbance of {sample.place} is "
-                f"{' or '.join(s.place for s in own)}. Name it in the sample sheet."
+                Notice("absorbance_ambiguous", sample=sample.place, places=[s.place for s in own])
             )
     if guesses := [f"{s.place} with {paired[s].place}" for s in paired if s in loosely]:
-        doubt(
-            f"These names differ a little, and were paired all the same: {few(guesses)}. "
-            "If that is wrong, name the absorbance in the sample sheet."
-        )
+        doubt(Notice("absorbance_guessed", pairs=guesses))
     return paired
 
 
@@ -148,8 +150,10 @@ def pick_correction(axis: str, spectra: Sequence[Item]) -> Item | None:
     """Return the one spectrum whose name says that it corrects this axis."""
     found = [s for s in spectra if names.correction_axis(s.folder / f"{s.stem}.x") == axis]
     if len(found) > 1:
-        raise InputError(
-            f"{few(item.place for item in found)} could each be the {axis} correction. Name one "
-            f"with {axis}_correction=, or read each instrument's files as a project of their own."
+        raise refusal(
+            "several_corrections",
+            places=[item.place for item in found],
+            axis=axis,
+            option={f"{axis}_correction": None},
         )
     return found[0] if found else None

@@ -1,15 +1,14 @@
 """The indices and peaks by which dissolved organic matter is described without a model."""
 
-import warnings
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from cpkit.array_types import Array
-from cpkit.errors import unknown
+from cpkit.errors import unknown, warn
 from cpkit.fluorescence.grids import as_scans, on_grid
-from cpkit.io.readers.request import few
+from cpkit.notices.notice import Notice
 
 # The two emissions of the fluorescence index.
 CONVENTIONS = {"current": (470, 520), "eemr": (450, 500)}
@@ -23,12 +22,12 @@ _PEAKS = {
 }
 
 
-def gaps_in(table: xr.Dataset, cause: str) -> str:
-    """Say which of a table's variables hold NaN, and why; or nothing."""
+def warn_of_gaps(table: xr.Dataset, code: str) -> None:
+    """Name the variables that hold NaN, in the notice that says why."""
     gaps = {str(name): int(own.isnull().sum()) for name, own in table.items()}
     listed = [f"{name} ({count} of {table[name].size})" for name, count in gaps.items() if count]
-    cure = "Leave those out, or measure at those wavelengths."
-    return f"Some values are NaN, since {cause}: {few(listed, 12)}. {cure}" if listed else ""
+    if listed:
+        warn([Notice(code, indices=listed)], stacklevel=3)
 
 
 def _ratio(above: Array, below: Array) -> Array:
@@ -96,7 +95,5 @@ def indices(x: xr.DataArray, *, convention: str = "current") -> xr.Dataset:
         variables[name] = (x.dims[:-2], band(*place).max(axis=-1), units)
     coords = x.isel(emission=0, excitation=0, drop=True).coords
     result = xr.Dataset(variables, coords, {"convention": convention.lower()})
-    cause = "their cells are masked or out of range, or a divisor is not above zero"
-    if message := gaps_in(result, cause):
-        warnings.warn(message, stacklevel=2)
+    warn_of_gaps(result, "fluorescence_indices_lacking")
     return result

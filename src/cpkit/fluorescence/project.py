@@ -1,6 +1,5 @@
 """`read_project`: a laboratory's folder, with each sample's files paired."""
 
-import warnings
 from collections import Counter
 from collections.abc import Mapping
 from dataclasses import replace
@@ -10,19 +9,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from cpkit.errors import InputError
+from cpkit.errors import refusal, warn
 from cpkit.fluorescence import names, pairing, sheet as sheets, water
 from cpkit.fluorescence.grids import AXES
 from cpkit.fluorescence.inventory import Inventory, Item, spectra_in, take_stock
 from cpkit.fluorescence.paired import Project, Sample
 from cpkit.fluorescence.pairing import name_of
 from cpkit.io.atomic import PathLike
-from cpkit.io.readers.request import Request, few
+from cpkit.io.readers.request import Request
 from cpkit.io.records import cells_of
-
-
-class NoScansError(InputError):
-    """A folder holds no scan of a sample."""
+from cpkit.notices.notice import Notice, followed_by
+from cpkit.notices.wording import few
 
 
 def _rows_by_scan(table: pd.DataFrame, found: Inventory) -> dict[Item, Any]:
@@ -32,17 +29,16 @@ def _rows_by_scan(table: pd.DataFrame, found: Inventory) -> dict[Item, Any]:
         # Aqualog's files of one sample share its name.
         scans = [s for s in scans if names.split_ending(s.stem)[1] != "blank"] or scans
         if len({scan.setting for scan in scans}) > 1:
-            raise InputError(
-                f"In the sample sheet, {label!r} could be {few(s.place for s in scans)}. Write "
-                f"its folder too, as in {scans[0].folder.name}/{label}."
+            raise refusal(
+                "sheet_row_ambiguous",
+                label=label,
+                places=[s.place for s in scans],
+                folder=scans[0].folder.name,
             )
         if any(scan in rows for scan in scans):
-            raise InputError(f"The sample sheet has two rows for {scans[0].place}.")
+            raise refusal("sheet_row_twice", place=scans[0].place)
         if not scans and row["role"] != "skip":
-            found.doubts.append(
-                f"The sample sheet lists {label!r}, and no scan has that name. "
-                "Correct the name, or add the scan."
-            )
+            found.doubts.append(Notice("sheet_row_unmatched", label=label))
         rows |= dict.fromkeys(scans, row)
     return rows
 
@@ -101,7 +97,7 @@ def _labels(samples: list[Item]) -> list[str]:
         if len(set(labels)) == len(labels):
             return labels
     twins = [s.place for s, label in zip(samples, labels, strict=True) if labels.count(label) > 1]
-    raise InputError(f"{twins[0]} and {twins[1]} would be the same sample. Move one away.")
+    raise refusal("same_sample_twice", first=twins[0], second=twins[1])
 
 
 def _corrections(given: Mapping[str, Any], free: list[Item], found: Inventory) -> dict[str, Item]:
@@ -112,24 +108,17 @@ def _corrections(given: Mapping[str, Any], free: list[Item], found: Inventory) -
         else:
             spectra = spectra_in(cells_of(path, Request()), PurePosixPath(path.name))
             if len(spectra) != 1:
-                raise InputError(f"{path} must have one column of wavelengths and one of factors.")
+                raise refusal("bad_correction_file", path=path)
             item = spectra[0]
         if item is not None:
             if (item.data < 0).any() or not item.data.any():
-                raise InputError(f"The {axis} correction {item.place} must hold positive factors.")
+                raise refusal("correction_not_positive", axis=axis, place=item.place)
             chosen[axis] = item
     unclear = [s.place for s in free if names.correction_axis(s.folder / f"{s.stem}.x") == ""]
     if unclear and len(chosen) < len(AXES):
-        raise InputError(
-            f"It is not clear which axis {few(unclear)} corrects. Name it with "
-            "emission_correction= or excitation_correction=."
-        )
+        raise refusal("correction_axis_unclear", places=unclear)
     if len(chosen) == 1:
-        found.doubts.append(
-            f"Only the {next(iter(chosen))} has a correction spectrum. "
-            "If there is another, name it with emission_correction= or "
-            "excitation_correction=."
-        )
+        found.doubts.append(Notice("one_correction_spectrum", axis=next(iter(chosen))))
     return chosen
 
 
@@ -154,28 +143,20 @@ def _checked(samples: dict[str, Sample], stated: set[str], found: Inventory) -> 
         for b, own in users.items()
         if water.fluorescence_level(b.data) > 0.7 * np.median(own)
     ]
-    cure = "List the corrections that were made under 'corrected' in the sample sheet."
-    said = {
-        "The Raman band of water is gone from {}, so the blank was taken as subtracted already. "
-        + cure: subtracted,
-        "The instrument has processed {}, and the files do not say whether it corrected the inner "
-        "filter. That was taken as still to be done. " + cure: processed,
-        "{} fluoresces about as much as its samples. If it is no blank, give it the role 'sample' "
-        "in the sample sheet.": bright,
-        "No blank was found for {}.": [k for k, s in samples.items() if s.lacks("blank")],
-        "No absorbance was found for {}.": [
-            k for k, s in samples.items() if s.lacks("inner_filter")
-        ],
+    of_samples = {
+        "blank_seems_subtracted": subtracted,
+        "inner_filter_unknown": processed,
+        "bright_blank": bright,
+        "no_blank": [k for k, s in samples.items() if s.lacks("blank")],
+        "no_absorbance": [k for k, s in samples.items() if s.lacks("inner_filter")],
     }
-    found.doubts.extend(text.format(few(which, 12)) for text, which in said.items() if which)
+    found.doubts.extend(Notice(code, samples=own) for code, own in of_samples.items() if own)
     return samples
 
 
 def _sheet_of(given: Any, found: Inventory) -> pd.DataFrame:
     if given is None and len(found.sheets) > 1:
-        raise InputError(
-            f"{few(found.sheets)} could each be the sample sheet. Name one with sample_sheet=."
-        )
+        raise refusal("several_sheets", sheets=list(found.sheets))
     if given is None and found.sheets:
         found.notes.append(f"The sample sheet is {(given := found.sheets[0]).name}.")
     return sheets.read_sheet(pd.DataFrame() if given is None else given)
@@ -190,7 +171,7 @@ def paired_project(
 ) -> Project:
     """Do what `read_project` does, and only keep the doubts."""
     if not (top := Path(folder).expanduser()).is_dir():
-        raise InputError(f"There is no folder at {top}.")
+        raise refusal("no_folder", path=top)
     Request(**reading)
     given = dict(zip(AXES, (emission_correction, excitation_correction), strict=True))
     given = {axis: path and Path(path).expanduser() for axis, path in given.items()}
@@ -202,7 +183,7 @@ def paired_project(
     rows = _rows_by_scan(table, found)
     scans, blanks = _sorted_scans(found, rows)
     if not scans:
-        raise NoScansError(f"{top} holds no scan of a sample. {' '.join(found.doubts[:3])}".strip())
+        raise refusal(followed_by(Notice("no_scans", path=top), *found.doubts[:3]))
     labels, doubt = _labels(scans), found.doubts.append
     empty = dict.fromkeys(sheets.TEXTS, "") | dict.fromkeys(sheets.NUMBERS, np.nan)
     own = {scan: rows.get(scan, empty) for scan in scans}
@@ -215,7 +196,7 @@ def paired_project(
         offered = _blanks_first(row, found) if row["blank"] else []
         named = sheets.named_files(row["absorbance"], found.spectra, label, "absorbance")
         if len(named) > 1:
-            raise InputError(f"The sample sheet gives {label} more than one absorbance.")
+            raise refusal("several_absorbances", label=label)
         done = sheets.steps_in(row["corrected"])
         samples[label] = Sample(
             scan,
@@ -231,10 +212,7 @@ def paired_project(
     if table["dilution"].notna().any() and (
         unlisted := [name_of(s) for s in scans if s not in rows]
     ):
-        doubt(
-            f"The sample sheet does not list {few(unlisted)}, so no dilution is undone there. "
-            "List any that were diluted."
-        )
+        doubt(Notice("sheet_incomplete", samples=unlisted))
     free = [s for s in found.spectra if all(s is not own.absorbance for own in samples.values())]
     corrections = _corrections(given, free, found)
     _name_unused(free, corrections, blanks, samples, found)
@@ -242,8 +220,9 @@ def paired_project(
     samples = _checked(samples, stated, found)
     others = table.columns.difference([*sheets.TEXTS, *sheets.NUMBERS], sort=False)
     details = table[others].reindex([rows[s].name if s in rows else None for s in scans])
-    doubts = tuple(dict.fromkeys(found.doubts))
-    return Project(top, tuple(found.notes), doubts, samples, corrections, details.set_axis(labels))
+    notices = tuple(dict.fromkeys(found.doubts))
+    doubts, details = tuple(map(str, notices)), details.set_axis(labels)
+    return Project(top, tuple(found.notes), doubts, samples, corrections, details, notices)
 
 
 def _name_unused(
@@ -264,10 +243,7 @@ def _name_unused(
         and names.words(name := names.absorbance_name(spectrum.stem)) not in scanned
         and not names.says_blank(name, spectrum.folder)
     ]:
-        found.doubts.append(
-            f"These spectra belong to no sample, and were not used: {few(strays)}. "
-            "If one is a sample's absorbance, name it in the sample sheet."
-        )
+        found.doubts.append(Notice("stray_spectra", places=strays))
 
 
 def read_project(
@@ -317,6 +293,5 @@ def read_project(
     project = paired_project(
         folder, sample_sheet, emission_correction, excitation_correction, **reading
     )
-    for doubt in project.doubts:
-        warnings.warn(doubt, stacklevel=2)
+    warn(project.notices)
     return project

@@ -1,13 +1,12 @@
 """Measuring how wide the bands of scatter are, and interpolating across them."""
 
-import warnings
-
 import numpy as np
 import xarray as xr
 
 from cpkit.array_types import Array, Mask
-from cpkit.errors import InputError
+from cpkit.errors import refusal, warn
 from cpkit.fluorescence.grids import as_scans, wavelengths
+from cpkit.notices.notice import Notice
 from cpkit.preprocess.scatter import (
     BANDS,
     MaskScatter,
@@ -77,7 +76,7 @@ def _width(excess: Array, offsets: Array, step: float, noise: float) -> float | 
     return float(min(width + max(_MARGIN_NM, width // 5) * bool(width), _WIDEST_NM))
 
 
-def widths_with_doubts(x: xr.DataArray) -> tuple[MaskScatter, list[str]]:
+def widths_with_doubts(x: xr.DataArray) -> tuple[MaskScatter, list[Notice]]:
     """Do what `scatter_widths` does, and return its warnings in place of giving them."""
     x = as_scans(x)
     emission, excitation = wavelengths(x, "emission")[:, None], wavelengths(x, "excitation")
@@ -92,10 +91,7 @@ def widths_with_doubts(x: xr.DataArray) -> tuple[MaskScatter, list[str]]:
     }
     usual = np.abs(excess[1][:, ~_reaches(~clear, stride, 1)])
     if (~np.isnan(usual)).any(axis=0).sum() < 10:
-        raise InputError(
-            "These scans have too few cells clear of scatter to estimate its widths. Give the "
-            "widths yourself."
-        )
+        raise refusal("scatter_not_measurable")
     noise = _typical(usual)
     defaults = dict(zip(BANDS, (15.0, 10.0) * 2, strict=True))
     widths = {band: (width, width) for band, width in defaults.items()}
@@ -117,8 +113,7 @@ def widths_with_doubts(x: xr.DataArray) -> tuple[MaskScatter, list[str]]:
             below, above = (seen if w is None else w or seen // 2 for w in sides)
             widths[band] = (below, above)
     doubts = [
-        f"The scatter of {band} does not end within {_WIDEST_NM} nm. Look at the scans, and give "
-        "the widths yourself."
+        Notice("scatter_too_wide", band=band, widest=_WIDEST_NM)
         for band, sides in widths.items()
         if _WIDEST_NM in sides
     ]
@@ -157,8 +152,7 @@ def scatter_widths(x: xr.DataArray) -> MaskScatter:
     98
     """
     widths, doubts = widths_with_doubts(x)
-    for doubt in doubts:
-        warnings.warn(doubt, stacklevel=2)
+    warn(doubts)
     return widths
 
 
@@ -211,7 +205,7 @@ def interpolate_scatter(x: xr.DataArray, widths: MaskScatter | None = None) -> x
     """
     x = as_scans(x)
     if not isinstance(widths := scatter_widths(x) if widths is None else widths, MaskScatter):
-        raise InputError(f"widths must be a cpkit.MaskScatter, not {widths!r}.")
+        raise refusal("bad_widths", widths=widths)
     emission, excitation = wavelengths(x, "emission"), wavelengths(x, "excitation")
     bands = within(sides := band_widths(widths), emission[:, None], excitation)
     values = x.values.reshape(-1, *x.shape[-2:]) * multipliers(
@@ -224,4 +218,5 @@ def interpolate_scatter(x: xr.DataArray, widths: MaskScatter | None = None) -> x
             alike, gaps = kinds == kind, bands[:, column]
             spectra[np.ix_(alike, gaps)] = _across(emission, spectra[alike], gaps, start)
     steps = [x.attrs.get("corrections", ""), f"Scatter was interpolated: {describe(widths)}."]
-    return x.copy(data=values.reshape(x.shape)).assign_attrs(corrections="\n".join(steps).strip())
+    attrs = {"corrections": "\n".join(steps).strip(), "scatter": "interpolated"}
+    return x.copy(data=values.reshape(x.shape)).assign_attrs(attrs)

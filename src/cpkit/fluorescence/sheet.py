@@ -7,12 +7,12 @@ from typing import Any
 
 import pandas as pd
 
-from cpkit.errors import InputError, unknown
+from cpkit.errors import refusal, unknown
 from cpkit.fluorescence import names
 from cpkit.fluorescence.inventory import Item
 from cpkit.io.readers.labels import mode_name
-from cpkit.io.readers.request import few
 from cpkit.io.records import by_sample, heading, numbers_in, read_records
+from cpkit.notices.notice import located
 
 STEPS = ("spectral", "blank", "inner_filter", "raman")
 ROLES = ("sample", "blank", "skip")
@@ -27,11 +27,11 @@ def _renamed(name: Any, what: str) -> str:
     bare, units = mode_name(heading(name))
     known = _SPELLINGS.get(bare)
     if known == "path_length" and units not in (None, "cm"):
-        raise InputError(f"{what} gives the path length in {units}. Give it in cm.")
+        raise refusal("path_length_units", what=what, units=units)
     if known is None and bare.startswith("dil"):
-        raise InputError(f"{what} has a column {name!r}. If it holds dilutions, call it dilution.")
+        raise refusal("dilution_column_unclear", what=what, name=name)
     if bare in _RESERVED:
-        raise InputError(f"{what} has a column {name!r}, and cpkit needs that name. Rename it.")
+        raise refusal("sheet_name_taken", what=what, name=name)
     # NetCDF lists the coordinates of a variable with spaces between them.
     return known or re.sub(r"[\s/]+", "_", str(name).strip())
 
@@ -44,19 +44,19 @@ def read_sheet(given: Any) -> pd.DataFrame:
         what, table = str(given), read_records(given, TEXTS)
     table = table.rename(index=str, columns=lambda name: _renamed(name, what))
     if table.columns.has_duplicates:
-        raise InputError(
-            f"{what} has two columns for {table.columns[table.columns.duplicated()][0]}."
+        raise refusal(
+            "sheet_column_twice", what=what, name=table.columns[table.columns.duplicated()][0]
         )
     for name in NUMBERS:
         table[name] = numbers_in(table, name, what) if name in table else float("nan")
         if (bad := table[name] <= 0).any():
-            raise InputError(f"{what}: the {name} of {bad.idxmax()} must be above zero.")
+            raise refusal("sheet_not_positive", what=what, name=name, sample=bad.idxmax())
     for name in TEXTS:
         cells = table[name] if name in table else [None] * len(table)
         table[name] = ["" if pd.isna(cell) else str(cell).strip() for cell in cells]
     table["role"] = [role.lower() for role in table["role"]]
     for role in set(table["role"]) - {"", *ROLES}:
-        raise InputError(f"{what}: {unknown('role', role, ROLES)}")
+        raise refusal(located(what, unknown("role", role, ROLES).notice))
     for text in table["corrected"]:
         steps_in(text, what)
     return table
@@ -66,7 +66,7 @@ def steps_in(text: str, what: str = "The sample sheet") -> frozenset[str] | None
     """Return the corrections that a cell lists as made, or None if it is empty."""
     listed = re.findall(r"\w+", re.sub(r"inner[ -]filter", "inner_filter", text.lower()))
     for word in set(listed) - {*STEPS, "all", "none"}:
-        raise InputError(f"{what}: {unknown('correction', word, (*STEPS, 'all', 'none'))}")
+        raise refusal(located(what, unknown("correction", word, (*STEPS, "all", "none")).notice))
     return frozenset(STEPS if "all" in listed else set(listed) - {"none"}) if listed else None
 
 
@@ -89,9 +89,9 @@ def named_files(cell: str, items: Sequence[Item], sample: str, kind: str) -> lis
     chosen = []
     for wanted in filter(None, map(str.strip, cell.split(";"))):
         if len(found := find(wanted, items)) != 1:
-            problem = f"could be {few(item.place for item in found)}" if found else "is not there"
-            raise InputError(
-                f"The sample sheet gives {wanted!r} as the {kind} of {sample}, which {problem}."
-            )
+            asked = {"wanted": wanted, "kind": kind, "sample": sample}
+            if not found:
+                raise refusal("named_file_absent", **asked)
+            raise refusal("named_file_ambiguous", places=[item.place for item in found], **asked)
         chosen.append(found[0])
     return chosen

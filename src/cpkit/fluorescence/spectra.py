@@ -5,7 +5,7 @@ import re
 import numpy as np
 import xarray as xr
 
-from cpkit.errors import InputError
+from cpkit.errors import refusal
 from cpkit.io.readers.grid import NUMBER, TEXT, Grid
 from cpkit.io.readers.labels import WAVELENGTHS, is_axis, tidy_numbers
 
@@ -40,11 +40,11 @@ def _spectrum(body: Grid, axis: int, column: int) -> xr.DataArray:
     for faulty in (axis, column):
         if len(words := np.flatnonzero(body.kinds[:, faulty] == TEXT)):
             text = body.cells[words[0], faulty]
-            raise InputError(f"{body.place(words[0], faulty)}: {text!r} is not a number.")
+            raise refusal("spectrum_not_a_number", place=body.place(words[0], faulty), text=text)
     known = (body.kinds[:, [axis, column]] == NUMBER).all(axis=1)
     labels, values = body.numbers[known, axis], body.numbers[known, column]
     if not is_axis(np.sort(labels), even=False):
-        raise InputError(f"{body.name} repeats a wavelength. Keep one spectrum in a column.")
+        raise refusal("repeated_wavelength", name=body.name)
     coordinate = ("wavelength", tidy_numbers(labels), {"units": "nm"})
     return xr.DataArray(values, {"wavelength": coordinate}, "wavelength").sortby("wavelength")
 
@@ -61,7 +61,7 @@ def read_spectra(grid: Grid) -> dict[str, xr.DataArray]:
         return [c for c in columns if any(map(pattern.fullmatch, above[-3:, c]))]
 
     if marked(_TRANSMITTANCE) == columns:
-        raise InputError(f"{grid.name} holds transmittance. Export it as absorbance.")
+        raise refusal("transmittance", name=grid.name)
     # Beside the absorbance, Aqualog writes the readings that it was computed from.
     columns = marked(_ABSORBANCE) or columns
     own_axis = {c: max(axis for axis in axes if axis < c) for c in columns}

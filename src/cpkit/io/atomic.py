@@ -4,7 +4,7 @@ import os
 import uuid
 from pathlib import Path
 
-from cpkit.errors import InputError
+from cpkit.errors import refusal
 
 PathLike = str | os.PathLike[str]
 
@@ -13,9 +13,9 @@ def write_bytes(path: PathLike, content: bytes | memoryview) -> None:
     """Write under a temporary name and rename, so that a reader never sees half a file."""
     target = Path(path).expanduser()
     if not target.parent.is_dir():
-        raise InputError(f"Cannot write {target}: create the folder {target.parent} first.")
+        raise refusal("folder_missing", path=target, folder=target.parent)
     if target.is_dir():
-        raise InputError(f"Cannot write {target}: it is a folder. Give a file name.")
+        raise refusal("path_is_a_folder", path=target)
     temporary = target.with_name(f".{uuid.uuid4().hex}.tmp")
     try:
         temporary.write_bytes(content)

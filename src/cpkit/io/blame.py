@@ -12,7 +12,8 @@ import zlib
 from collections.abc import Iterator
 from pathlib import Path
 
-from cpkit.errors import InputError, SoftwareError
+from cpkit.errors import InputError, SoftwareError, carrying, refusal
+from cpkit.notices.notice import Notice
 
 _PARSERS = (
     *("bz2", "csv", "gzip", "lzma", "zipfile", "defusedxml", "openpyxl", "rdata.parser"),
@@ -38,30 +39,36 @@ def _culprit(error: Exception) -> tuple[str, bool]:
     return "cpkit", False
 
 
+def damaged(path: Path, expected: str | None, cause: str) -> InputError:
+    """Return the error for a file on which its parser gave up."""
+    if expected is None:
+        return refusal("damaged_file", path=path, cause=cause)
+    return refusal("other_format", path=path, expected=expected, cause=cause)
+
+
 @contextlib.contextmanager
-def reading_file(path: Path, otherwise: str) -> Iterator[None]:
+def reading_file(path: Path, expected: str | None = None) -> Iterator[None]:
     """Give any error in reading a file its true cause.
 
-    ``otherwise`` ends the sentence "The file is damaged, or", for when a parser gives up.
+    ``expected`` names the format that the file must have, if only one will do.
     """
     try:
         yield
     except (InputError, SoftwareError, MemoryError):
         raise
     except PermissionError:
-        raise InputError(
-            f"{path} cannot be opened: no permission, or it is open elsewhere."
-        ) from None
+        raise refusal("no_permission", path=path) from None
     except Exception as error:
         package, was_parsing = _culprit(error)
         cause = f"{type(error).__name__}: {error}"
         if was_parsing and not isinstance(error, _OF_CODE):
-            raise InputError(f"{path} is damaged, or {otherwise} ({cause}).") from error
+            raise damaged(path, expected, cause) from error
         if isinstance(error, OSError) and error.errno:
-            raise InputError(f"The system could not read {path}: {error.strerror}.") from error
+            raise refusal("read_failed", path=path, cause=error.strerror) from error
         version = getattr(sys.modules.get(package), "__version__", "")
-        raise SoftwareError(
-            f"{f'{package} {version}'.strip()} failed while {path} was being read ({cause}). "
-            "The file may well be sound. Install the versions in cpkit's requirements.lock, and "
-            "if this happens with them too, report it as a fault of cpkit."
+        raise carrying(
+            SoftwareError,
+            Notice(
+                "software_failed", software=f"{package} {version}".strip(), path=path, cause=cause
+            ),
         ) from error

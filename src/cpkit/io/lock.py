@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from cpkit.errors import InputError
+from cpkit.errors import refusal
 from cpkit.io.atomic import PathLike
 from cpkit.locking import FileLock
 
@@ -13,4 +13,4 @@ def hold_folder(folder: PathLike, name: str = ".lock") -> FileLock:
     try:
         return FileLock(Path(folder, name))
     except BlockingIOError:
-        raise InputError(f"Another run is writing to {folder}. Wait for it to end.") from None
+        raise refusal("folder_in_use", folder=folder) from None

@@ -2,20 +2,20 @@
 
 import logging
 import os
-import warnings
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
 
-from cpkit.errors import InputError
+from cpkit.errors import refusal, warn
 from cpkit.io.atomic import PathLike
 from cpkit.io.readers.files import read_files
 from cpkit.io.readers.fluorescence import as_scans, samples_first, with_excitation
 from cpkit.io.readers.grid import number
-from cpkit.io.readers.request import MAX_BYTES, MAX_CELLS, Data, Request, setting
+from cpkit.io.readers.request import MAX_BYTES, MAX_CELLS, Data, Request
 from cpkit.io.readers.twins import warn_of_copies
+from cpkit.notices.notice import Line, Notice
 
 logger = logging.getLogger(__name__)
 
@@ -26,8 +26,8 @@ class Reading(NamedTuple):
     """The data, how they were read, and what the user should check."""
 
     data: Data
-    notes: list[str]
-    doubts: list[str]
+    notes: list[Line]
+    doubts: list[Notice]
 
 
 def _named(x: xr.DataArray, place: str, request: Request, owner: bool = False) -> xr.DataArray:
@@ -45,8 +45,8 @@ def _named(x: xr.DataArray, place: str, request: Request, owner: bool = False) -
         # The slices' own name may stand first, as in a table, or not at all.
         names = names[len(names) > x.ndim :]
     if not 0 <= x.ndim - len(names) <= 1:
-        raise InputError(
-            f"{place} has the {x.ndim} modes {x.dims}, so modes={tuple(names)} does not fit."
+        raise refusal(
+            "modes_do_not_fit", place=place, order=x.ndim, dims=x.dims, modes=tuple(names)
         )
     return x.rename(dict(zip(x.dims[-len(names) :], names, strict=True)))
 
@@ -69,11 +69,15 @@ def _cleaned(x: xr.DataArray, place: str, request: Request) -> xr.DataArray:
         where = ", ".join(
             f"{dim} {x[dim].values[i]}" for dim, i in zip(x.dims, infinite[0], strict=True)
         )
-        raise InputError(f"{place} has an infinite value at {where}. Store NaN for a missing cell.")
+        raise refusal("infinite_value", place=place, cell=where)
     if (least := np.fmin.reduce(values, axis=None, initial=0.0)) in _CODES_FOR_MISSING:
         request.doubt(
-            f"{place} holds {least:g}. If that stands for no value, set "
-            f"{setting(missing=[*request.missing, int(least)] if request.missing else int(least))}."
+            Notice(
+                "missing_code",
+                place=place,
+                value=least,
+                missing=[*request.missing, int(least)] if request.missing else int(least),
+            )
         )
     return x.copy(data=values)
 
@@ -82,9 +86,7 @@ def read_with_notes(path: PathLike | Sequence[PathLike], **options: Any) -> Read
     """Do what `read` does, and return its remarks in place of logging them."""
     paths = path if isinstance(path, list | tuple) else [path]
     if not all(isinstance(entry, str | os.PathLike) for entry in paths):
-        raise InputError(
-            f"read takes a file, a folder, a pattern or a list of files, not {type(path).__name__}."
-        )
+        raise refusal("bad_path", kind=type(path).__name__)
     request, place = Request(**options), str(paths[0]) if paths else ""
     data = read_files(path, request)
     if isinstance(data, xr.DataArray):
@@ -175,6 +177,5 @@ def read(
     data, notes, doubts = read_with_notes(path, **options)
     for note in notes:
         logger.info("%s", note)
-    for doubt in doubts:
-        warnings.warn(doubt, stacklevel=2)
+    warn(doubts)
     return data

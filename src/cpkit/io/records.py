@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from cpkit.errors import InputError
+from cpkit.errors import refusal
 from cpkit.io.atomic import PathLike
 from cpkit.io.blame import reading_file
 from cpkit.io.readers.grid import NUMBER, TEXT, Grid
 from cpkit.io.readers.labels import folded
-from cpkit.io.readers.request import NoNumbersError, Request
+from cpkit.io.readers.request import Request
 from cpkit.io.readers.text import text_grid
 from cpkit.io.readers.workbook import sheet_grids
 
@@ -22,13 +22,13 @@ _NAMING = ("sample", "samples", "sample name", "sample id", "name", "standard", 
 def cells_of(path: Path, request: Request) -> Grid:
     """Return the cells of a text file, or of a workbook's first sheet."""
     if not path.is_file():
-        raise InputError(f"There is no file at {path}.")
-    with reading_file(path, "is not an Excel workbook"):
+        raise refusal("no_file", path=path)
+    with reading_file(path, "an Excel workbook"):
         if not zipfile.is_zipfile(path):
             return text_grid(path.read_bytes(), str(path), request)
         grids = sheet_grids(path, request)
     if not grids:
-        raise NoNumbersError(f"{path} is empty.")
+        raise refusal("empty_file", name=path)
     return next(iter(grids.values()))
 
 
@@ -51,7 +51,7 @@ def by_sample(table: pd.DataFrame, what: str) -> pd.DataFrame:
     if (naming := next((names[word] for word in _NAMING if word in names), None)) is not None:
         table = table.set_index(naming)
     if table.index.has_duplicates:
-        raise InputError(f"{what} lists {table.index[table.index.duplicated()][0]!r} twice.")
+        raise refusal("listed_twice", what=what, label=table.index[table.index.duplicated()][0])
     return table.rename_axis("sample")
 
 
@@ -71,21 +71,21 @@ def read_records(path: PathLike, as_text: tuple[str, ...] = ()) -> pd.DataFrame:
         first = wide[0] - int(wide[0] > 0 and not filled[wide[0] - 1, 0])
         grid = grid.rows(slice(first, None)).only_columns(filled[first:].any(axis=0))
     if not len(wide) or len(grid.cells) < 2 or not (grid.kinds[0, 1:] == TEXT).any():
-        raise InputError(f"{source} needs a header, and below it a row for each sample.")
+        raise refusal("no_records", source=source)
     header, body = list(grid.cells[0]), grid.rows(slice(1, None))
     if body.widths.min() == grid.widths[0] + 1 and not header[-1]:
         header = ["", *header[:-1]]
     headings = [heading(name) for name in header]
     naming = next((headings.index(word) for word in _NAMING if word in headings), 0)
     if len(unnamed := np.flatnonzero(body.cells[:, naming] == "")):
-        raise InputError(f"{body.place(unnamed[0])} names no sample.")
+        raise refusal("unnamed_record", place=body.place(unnamed[0]))
     columns = {"sample": body.cells[:, naming]}
     for column, name in enumerate(header):
         # What stands before the names without a heading is the numbers of the rows.
         if column == naming or (column < naming and not name):
             continue
         if not name or headings.count(headings[column]) > 1:
-            raise InputError(f"{grid.place(0, column)}: every column needs a heading of its own.")
+            raise refusal("bad_heading", place=grid.place(0, column))
         texts = np.where(body.cells[:, column] == "", None, body.cells[:, column])  # type: ignore[call-overload]
         columns[name] = texts if headings[column] in as_text else _column(body, column)
     return by_sample(pd.DataFrame(columns), str(source))
@@ -98,7 +98,7 @@ def numbers_in(table: pd.DataFrame, name: Any, what: str) -> pd.Series:
         # Beside one word, numbers with decimal commas are text too, and are not at fault.
         words = bad & ~table[name].astype(str).str.fullmatch(r"[-+]?[\d,.]+")
         sample = (words if words.any() else bad).idxmax()
-        raise InputError(
-            f"{what} gives {table[name][sample]!r} as the {name} of {sample}. Write a plain number."
+        raise refusal(
+            "record_not_a_number", what=what, text=table[name][sample], name=name, sample=sample
         )
     return numbers

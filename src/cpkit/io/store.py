@@ -11,30 +11,30 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from cpkit.errors import InputError
+from cpkit.errors import refusal
 from cpkit.io.atomic import PathLike, write_bytes
-from cpkit.io.blame import reading_file
+from cpkit.io.blame import damaged, reading_file
 from cpkit.io.provenance import software
 from cpkit.version import __version__
 
 # The newest format of each kind of file, or for a further model that of "parafac".
 # Unless a new one only adds, it needs a migration in `read`.
 FORMAT_VERSIONS = {
-    "parafac": 3,
-    "tucker": 3,
-    "parafac2": 3,
-    "sca": 3,
-    "indscal": 3,
-    "mcr": 4,
-    "npls": 1,
-    "calibration": 1,
+    "parafac": 4,
+    "tucker": 4,
+    "parafac2": 4,
+    "sca": 4,
+    "indscal": 4,
+    "mcr": 5,
+    "npls": 2,
+    "calibration": 2,
     "corrected": 1,
     "tensors": 2,
     "cores": 1,
     "fits": 2,
     "scores": 1,
-    "evidence": 1,
-    "decision": 1,
+    "evidence": 2,
+    "decision": 2,
     "resamples": 1,
 }
 _HDF5_MARK = b"\x89HDF"
@@ -74,21 +74,18 @@ def read(path: PathLike, *contents: str) -> tuple[xr.Dataset, dict[str, Any]]:
     """Load a stored dataset of one of these kinds whole, with its settings."""
     source = Path(path).expanduser()
     if not source.is_file():
-        raise InputError(f"There is no file at {source}.")
-    with reading_file(source, "is not a NetCDF-4 file"), source.open("rb") as stream:
+        raise refusal("no_file", path=source)
+    with reading_file(source, "a NetCDF-4 file"), source.open("rb") as stream:
         if stream.read(len(_HDF5_MARK)) != _HDF5_MARK:
-            raise InputError(f"{source} is damaged, or is not a NetCDF-4 file.")
+            raise damaged(source, "a NetCDF-4 file", "it does not begin as one")
         stream.seek(0)
         dataset = xr.load_dataset(stream, engine="h5netcdf")
     found, version = dataset.attrs.get("cpkit_content"), dataset.attrs.get("format_version")
     if found is None or not isinstance(version, int | np.integer):
-        raise InputError(f"{source} was not saved by cpkit. Open it with xarray instead.")
+        raise refusal("not_from_cpkit", path=source)
     if found not in contents:
-        raise InputError(f"{source} holds {found!r}, not {' or '.join(map(repr, contents))}.")
+        raise refusal("other_content", path=source, found=found, wanted=list(map(repr, contents)))
     if version > (newest := _newest(found)):
-        raise InputError(
-            f"{source} has format version {version}, and this cpkit reads up to {newest}. "
-            "Upgrade cpkit."
-        )
+        raise refusal("newer_format", path=source, version=version, newest=newest)
     settings = json.loads(dataset.attrs.get("settings", "{}"))
     return dataset.drop_encoding(), settings

@@ -8,17 +8,18 @@ import contextlib
 import functools
 import hashlib
 import pickle
-import warnings
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
 import numba
 
+from cpkit.errors import warn
 from cpkit.jit import kernel_files
 from cpkit.jit.internals import internal
 from cpkit.jit.processors import PORTABLE, runs_portable
 from cpkit.locking import FileLock
+from cpkit.notices.notice import Notice
 
 _NoCache = internal("numba.core.caching:NullCache", "load_overload", "save_overload")
 _Result = internal("numba.core.compiler:CompileResult", "_reduce", "_rebuild", "library")
@@ -129,5 +130,4 @@ def cached(make_kernel: Callable[..., Any], function: Callable[..., Any]) -> Any
 
 @functools.cache
 def _report_no_cache() -> None:
-    message = "Each process must compile cpkit anew. Set NUMBA_CACHE_DIR to a writable folder."
-    warnings.warn(message, stacklevel=1)
+    warn([Notice("no_kernel_cache")], stacklevel=1)

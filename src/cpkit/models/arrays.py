@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from cpkit.algebra import dense
 from cpkit.array_types import Array
 from cpkit.constraints.entries import solve_entries
-from cpkit.errors import InputError, whole_number
+from cpkit.errors import refusal, whole_number
 from cpkit.models.inputs.intake import as_numbers, leading_labels, strip_labels
 from cpkit.models.inputs.labels import Labels, Mode
 from cpkit.models.inputs.matching import match_if_same, match_mode, offered_labels
@@ -82,13 +82,11 @@ def fold(
         lengths = tuple(whole_number("A length in shape", length, 1) for length in shape)
         labels = Labels.unnamed(lengths)
     else:
-        raise InputError("shape must list the tensor's lengths, or be a DataArray to imitate.")
+        raise refusal("bad_shape")
     order = _unfolding_order(labels.position(mode), len(labels.dims))
     values, moved = as_numbers(matrix, "matrix"), [labels.shape[axis] for axis in order]
     if values.shape != (wanted := (moved[0], math.prod(moved[1:]))):
-        raise InputError(
-            f"matrix has shape {values.shape}, but this unfolding of {labels.shape} has {wanted}."
-        )
+        raise refusal("not_this_unfolding", shape=values.shape, tensor=labels.shape, wanted=wanted)
     tensor = values.reshape(moved).transpose(np.argsort(order)).copy()
     return labels.attach(tensor) if isinstance(shape, xr.DataArray) else tensor
 
@@ -123,7 +121,7 @@ def khatri_rao(*matrices: ArrayLike) -> Array:
     values = [matrix for matrix, _ in pieces]
     if not values or any(m.ndim != 2 or m.shape[1] != values[0].shape[1] for m in values):
         shapes = [matrix.shape for matrix in values]
-        raise InputError(f"khatri_rao needs matrices with equally many columns, not {shapes}.")
+        raise refusal("unequal_columns", shapes=shapes)
     first = leading_labels(pieces)
     values = [match_if_same(matrix, 1, own, first, 1) for matrix, own in pieces]
     return dense.khatri_rao(values).copy()
@@ -158,20 +156,17 @@ def fnnls(xtx: ArrayLike, xty: ArrayLike) -> Array:
     """
     (gram, own), (products, rows) = strip_labels(xtx, "xtx"), strip_labels(xty, "xty")
     if products.ndim not in (1, 2) or gram.shape != (len(products),) * 2 or not products.size:
-        raise InputError(
-            f"xtx must be square, with a row for each of xty's. Got {gram.shape} and "
-            f"{products.shape}."
-        )
+        raise refusal("bad_cross_product_shape", xtx=gram.shape, xty=products.shape)
     gram = match_if_same(gram, 1, own, own, 0)
     for axis in (0, 1):
         gram = match_mode(gram, axis, offered_labels(own, 0, rows.dims[0]), rows, 0, "xtx")
     if not (np.isfinite(gram).all() and np.isfinite(products).all()):
-        raise InputError("xtx or xty holds NaN or infinity.")
+        raise refusal("cross_product_not_finite")
     lengths = np.sqrt(np.abs(gram.diagonal()))
     lengths[lengths == 0] = 1.0
     gram = gram / lengths / lengths[:, None]
     if np.abs(gram - gram.T).max() > 1e-6 or np.linalg.eigvalsh(gram)[0] < -1e-6 * len(gram):
-        raise InputError("xtx is not a cross-product X'X: those are symmetric and semi-definite.")
+        raise refusal("not_a_cross_product")
     columns = products.reshape(len(gram), -1) / lengths[:, None]
     solutions = np.zeros(columns.shape)
     grams, everything = (gram + gram.T)[None] / 2, np.empty((0, 0), bool)

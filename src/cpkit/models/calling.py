@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from pkgutil import resolve_name
 from typing import Any
 
-from cpkit.errors import InputError, unknown
+from cpkit.errors import refusal, unknown
 from cpkit.models.registry import MODELS, Family
 
 
@@ -28,7 +28,7 @@ class FitCall:
             if name not in known:
                 raise unknown(f"option of {self.kind}", name, known)
         if self.family.takes_responses and "y" not in self.options:
-            raise InputError(f"{self.kind} needs its responses. Give them as y.")
+            raise refusal("responses_needed", model=self.kind)
 
     @property
     def family(self) -> Family:
@@ -40,8 +40,7 @@ class FitCall:
         responses = [options.pop("y")] if self.family.takes_responses else []
         return resolve_name(self.family.function)(self.x, *responses, rank, **options)
 
-    def fit_noting(self, rank: Any) -> tuple[Any, list[str]]:
-        """Fit, and return the warnings as text."""
-        with warnings.catch_warnings(record=True, action="always") as doubts:
-            model = self.fit(rank)
-        return model, list(dict.fromkeys(str(doubt.message) for doubt in doubts))
+    def fit_quietly(self, rank: Any) -> Any:
+        """Fit, and leave the warnings to the model's ``notices``."""
+        with warnings.catch_warnings(action="ignore"):
+            return self.fit(rank)

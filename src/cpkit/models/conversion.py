@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from cpkit.algebra.dense import cp_to_tensor, pack
 from cpkit.algebra.tucker import Tucker, expand
 from cpkit.array_types import Array
-from cpkit.errors import InputError
+from cpkit.errors import refusal
 from cpkit.models.cp.result import CPModel
 from cpkit.models.fitting.data import DataRequest, SearchRecord, read_tensor
 from cpkit.models.inputs.alignment import given_matrix
@@ -29,16 +29,14 @@ def _parts(tensor: Any) -> tuple[Array, list[Array]]:
         ranks = tuple(matrix.shape[1] for matrix in matrices)
         first = np.ones(ranks[0]) if first is None else as_numbers(first, "The core").copy()
     except (TypeError, ValueError, IndexError) as error:
-        raise InputError(
-            "tensor must be a CPTensor or a TuckerTensor: a pair of weights or core, and factors."
-        ) from error
+        raise refusal("not_a_tensorly_model") from error
     fits = first.shape == ranks or (first.ndim == 1 and set(ranks) == set(first.shape))
     if not fits or any(matrix.ndim != 2 for matrix in matrices):
-        raise InputError(f"Factors of ranks {ranks} do not fit weights or a core of {first.shape}.")
+        raise refusal("factors_misfit_core", ranks=ranks, shape=first.shape)
     if len(matrices) < 3:
-        raise InputError(f"tensor has {len(matrices)} modes, and a model needs at least three.")
+        raise refusal("tensorly_few_modes", order=len(matrices))
     if not all(np.isfinite(part).all() for part in (first, *matrices)):
-        raise InputError("tensor holds NaN or infinity.")
+        raise refusal("tensorly_not_finite")
     return first, matrices
 
 
@@ -81,7 +79,7 @@ def from_tensorly(
     data = read_tensor(x, DataRequest(sample_mode))
     mode, shape = data.sample_mode, tuple(map(len, matrices))
     if shape != data.x.shape:
-        raise InputError(f"tensor has shape {shape}, and x has shape {data.x.shape}.")
+        raise refusal("tensorly_other_shape", shape=shape, wanted=data.x.shape)
     matrices = [
         given_matrix(given, data.labels, other, matrix.shape[1], "A factor")
         for other, (given, matrix) in enumerate(zip(tensor[1], matrices, strict=True))

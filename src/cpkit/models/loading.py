@@ -3,7 +3,7 @@
 from pkgutil import resolve_name
 from typing import Any
 
-from cpkit.errors import InputError
+from cpkit.errors import refusal
 from cpkit.io import store
 from cpkit.io.atomic import PathLike
 from cpkit.models.calibration.result import Calibration
@@ -41,4 +41,4 @@ def load(path: PathLike) -> Any:
         kind, (fields, dims) = family._class_for(settings), storage.read(dataset, settings)
         return kind(**fields, **kind._own_fields(dataset, dims, settings))
     except KeyError as error:
-        raise InputError(f"{path} is not a whole model: it lacks {error}.") from error
+        raise refusal("incomplete_model", path=path, missing=str(error)) from error

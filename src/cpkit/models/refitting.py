@@ -85,7 +85,7 @@ class Refitter:
         call = FitCall(self.call.kind, self._take(self.data, rows, cells), options | changes)
         token = UNHEARD.set(True)
         try:
-            return call.fit_noting(self.rank)[0]
+            return call.fit_quietly(self.rank)
         finally:
             UNHEARD.reset(token)
 

@@ -5,7 +5,7 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from cpkit.errors import InputError
+from cpkit.errors import refusal
 from cpkit.models.calibration.result import Calibration
 from cpkit.plot.style import COLOURS, Panels, panels, short
 
@@ -55,7 +55,7 @@ def calibration_lines(
     >>> figure = cpkit.plot.calibration_lines(line, line.predict(scans[10:12]))
     """
     if not isinstance(calibration, Calibration):
-        raise InputError("Only the result of cpkit.calibrate has calibration lines.")
+        raise refusal("plot_needs_calibration")
     figure, axes = panels(ax, calibration.standards.sizes["analyte"], (3.8, 3.4))
     for column, panel in enumerate(axes):
         draw_line(calibration, column, found, panel)

@@ -7,11 +7,9 @@ from matplotlib import font_manager
 from matplotlib.figure import Figure
 from matplotlib.text import Text
 
-NO_FONT = (
-    "Some labels have letters that no installed font can draw, and the figures show boxes in their "
-    "place. Install a font for that script, such as one of the Noto family, and delete "
-    "Matplotlib's list of fonts, fontlist-*.json."
-)
+from cpkit.notices.notice import Notice
+
+NO_FONT = Notice("no_font")
 # No script has this code. A font that draws it has only placeholders, as Matplotlib's last does.
 _NO_LETTER = "\U000e0fff"
 

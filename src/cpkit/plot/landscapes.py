@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from numpy.typing import ArrayLike
 
 from cpkit.array_types import Array
-from cpkit.errors import InputError
+from cpkit.errors import refusal
 from cpkit.models.inputs.intake import strip_labels
 from cpkit.models.inputs.labels import Labels, Mode
 from cpkit.models.results.model import Model, masked_data
@@ -73,7 +73,7 @@ def landscape(
     >>> figure = cpkit.plot.landscape(x, model, sample="Sample 4")
     """
     if isinstance(x, Model):
-        raise InputError("A model does not keep its data. Call landscape(x, model).")
+        raise refusal("landscape_needs_data")
     if model is None:
         (values, labels), mode = strip_labels(x), 0
         data, worst = labels.attach(values), 0
@@ -87,7 +87,7 @@ def landscape(
         held[mode] = default if sample is None else sample
     shown = [dim for other, dim in enumerate(data.dims) if other not in held][:2]
     if len(shown) < 2:
-        raise InputError("A landscape needs two modes besides the samples and those held by at.")
+        raise refusal("landscape_needs_two_modes")
     sheets = {"Data": hold_others(data, shown, held)}
     if model is not None:
         sheets["Fit"] = hold_others(fitted, shown, held)

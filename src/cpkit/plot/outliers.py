@@ -9,7 +9,7 @@ from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from cpkit.errors import InputError, whole_number
+from cpkit.errors import refusal, whole_number
 from cpkit.models.results.diagnosed import significance_of
 from cpkit.models.results.fitted import Fitted
 from cpkit.models.results.model import Model
@@ -173,7 +173,7 @@ def cell_map(model: Model, ax: Panels = None) -> Figure:
     >>> figure = cpkit.plot.cell_map(model)
     """
     if (cells := model.outlying_cells) is None:
-        raise InputError("Only a cellwise fit marks cells. Use robust=cpkit.Robust(cells=True).")
+        raise refusal("plot_needs_cellwise_fit")
     figure, (by_sample, by_place) = panels(ax, 2, (5.0, 4.2))
     cells = cells.transpose(model.sample_dim, ...)
     cells = cells.sortby([dim for dim in cells.dims[1:] if cells[dim].dtype.kind in "fiu"])
@@ -228,7 +228,7 @@ def scree(model: Model, ax: Axes | None = None) -> Axes:
     >>> ax = cpkit.plot.scree(model)
     """
     if (eigenvalues := model.pca_eigenvalues) is None:
-        raise InputError("Only a robust fit runs ROBPCA. Fit with robust=True.")
+        raise refusal("plot_needs_robust_fit")
     ax = one_panel(ax, (5.0, 3.6))
     numbers, used = eigenvalues["component"].values, model.settings["robust"]["pca_rank"]
     ax.plot(numbers, eigenvalues, "o-", color=COLOURS[0], markerfacecolor="white", clip_on=False)

@@ -12,7 +12,7 @@ from cpkit.algebra.components import upward_signs
 from cpkit.algebra.dense import column_lengths
 from cpkit.algebra.tucker import expand
 from cpkit.array_types import Array, Integers
-from cpkit.errors import InputError, number_in
+from cpkit.errors import number_in, refusal
 from cpkit.models.indscal.result import IndscalModel
 from cpkit.models.inputs.labels import Mode
 from cpkit.models.results.components import pick_components
@@ -34,10 +34,10 @@ _POINTS, _ARROWS = COLOURS[0], "#A84300"
 
 def _pair(components: object, rank: int) -> Integers:
     if rank < 2:
-        raise InputError("This plot needs two components, and there is one. Use plot.loadings.")
+        raise refusal("plot_needs_two_components")
     picked = pick_components(components, rank)
     if len(picked) != 2:
-        raise InputError(f"components must name two, such as (1, 2), not {components!r}.")
+        raise refusal("bad_components", components=components)
     return picked
 
 
@@ -168,7 +168,7 @@ def group_space(model: Model, ax: Panels = None, *, components: Sequence[int] = 
     >>> figure = cpkit.plot.group_space(cpkit.indscal(cpkit.datasets.load("helm"), 2))
     """
     if not isinstance(model, IndscalModel):
-        raise InputError("A group space needs an INDSCAL model. Use plot.paired_components.")
+        raise refusal("plot_needs_indscal")
     (objects,) = (dim for dim in model.loading_dims if dim != model.sample_dim)
     space, weights = model.factors[objects], model.factors[model.sample_dim]
     pair, means = _pair(components, space.shape[1]), weights.values.mean(axis=0).clip(1e-300)
@@ -225,13 +225,13 @@ def joint_biplot(
     >>> ax = cpkit.plot.joint_biplot(model)
     """
     if not isinstance(model, TuckerModel):
-        raise InputError("A joint biplot needs a Tucker model. For CP, use plot.per_component.")
+        raise refusal("plot_needs_tucker")
     alpha, labels = number_in("alpha", alpha, 0, 1), modes_of(model)
     samples = labels.position(model.sample_dim)
     given = (samples, int(samples == 0)) if modes is None else modes
     shown = [labels.position(mode) for mode in np.ravel(np.array(given, dtype=object))]
     if len(shown) != 2 or shown[0] == shown[1]:
-        raise InputError(f"modes must name two different modes, not {modes!r}.")
+        raise refusal("bad_modes", modes=modes)
     chosen = labels.by_position(slab, "slab") if isinstance(slab, Mapping) else {}
     selectors, held = [factor.values for factor in model.factors.values()], []
     for mode, dim in enumerate(labels.dims):
@@ -316,13 +316,13 @@ def trajectories(
     if model.row_dim is not None:
         along = labels.position(model.row_dim if along is None else along)
         if labels.dims[along] != model.row_dim:
-            raise InputError("Each slice has its own rows, so its path can only run along those.")
+            raise refusal("path_needs_rows")
     named = [labels.position(mode) for mode in (along, variables) if mode is not None]
     free = [mode for mode in range(len(labels.dims)) if mode not in (sample_mode, *named)]
     path_mode = free.pop() if along is None else labels.position(along)
     variable_mode = mode_with_components(model, free[0] if variables is None else variables)
     if len({sample_mode, path_mode, variable_mode}) < 3:
-        raise InputError("The samples, along and variables must be three different modes.")
+        raise refusal("modes_not_different")
     dims = [labels.dims[mode] for mode in (sample_mode, path_mode, variable_mode)]
     fitted = hold_others(fitted_tensor(model), dims, at)
     if samples is not None:

@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from cpkit.array_types import Array
-from cpkit.errors import InputError
+from cpkit.errors import refusal
 from cpkit.models.inputs.labels import Labels
 from cpkit.models.inputs.matching import match_mode
 from cpkit.models.regression.responses import as_responses, read_responses
@@ -58,7 +58,7 @@ def predictions(model: Model, y: Any, new: Any = None, ax: Panels = None) -> Fig
     >>> figure = cpkit.plot.predictions(cpkit.npls(x[:24], y, 2), y, x[24:])
     """
     if not isinstance(model, Regression):
-        raise InputError("Only a model from cpkit.mcr or cpkit.npls predicts.")
+        raise refusal("plot_needs_regression")
     predicted, responses = model.predict(new), Labels.of(model.response_loadings).along(0)
     given = read_responses(as_responses(y), Labels.of(predicted).along(0), 0, None)
     observed = match_mode(given.values, 1, given.labels.index(1), responses, 0, "y")

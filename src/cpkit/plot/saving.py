@@ -8,6 +8,7 @@ from pathlib import Path
 import matplotlib as mpl
 from matplotlib.figure import Figure
 
+from cpkit.errors import warn
 from cpkit.io.atomic import PathLike, write_bytes
 from cpkit.plot.fonts import NO_FONT, lend_fonts
 
@@ -28,8 +29,11 @@ def rendered(figure: Figure, kind: str, dpi: int = 150) -> bytes:
     fonts = lend_fonts(figure) if raised else set()
     if any(fonts):
         content, raised = _drawn(figure, kind, dpi)
-    for warning in [UserWarning(NO_FONT)] if None in fonts else [w.message for w in raised]:
-        warnings.warn(warning, stacklevel=2)
+    if None in fonts:
+        warn([NO_FONT])
+    else:
+        for warning in raised:
+            warnings.warn(warning.message, stacklevel=2)
     return content
 
 

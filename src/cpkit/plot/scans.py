@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 from matplotlib.image import imsave
 
 from cpkit.array_types import Array
-from cpkit.errors import InputError
+from cpkit.errors import refusal
 from cpkit.models.cp.result import CPModel
 from cpkit.plot.style import COLOURS, Panels, panels
 from cpkit.validate.fluorescence import obstacle
@@ -56,7 +56,7 @@ def fingerprints(model: CPModel, ax: Panels = None) -> Figure:
     >>> figure = cpkit.plot.fingerprints(model)
     """
     if problem := obstacle(model):
-        raise InputError(problem)
+        raise refusal(problem)
     figure, axes = panels(ax, model.factors["emission"].shape[1], (3.6, 3.4))
     for number, panel in enumerate(axes, 1):
         draw_component(model, number, panel)

@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 
 from cpkit.array_types import Integers
-from cpkit.errors import DegeneracyWarning, InputError
+from cpkit.errors import DegeneracyWarning, refusal
 from cpkit.models.inputs.labels import Labels
 from cpkit.models.results.fitted import Fitted
 from cpkit.models.results.model import Model
@@ -23,7 +23,7 @@ def mode_with_components(model: Fitted, mode: object) -> int:
     """Return the position of a mode, unless it was left whole."""
     position = (modes := modes_of(model)).position(mode)
     if isinstance(model, Model) and (dim := modes.dims[position]) in model.whole_dims:
-        raise InputError(f"Mode {dim!r} was left whole, so it has no components.")
+        raise refusal("whole_mode", dim=dim)
     return position
 
 
@@ -33,7 +33,7 @@ def fitted_tensor(model: Model, *, original: bool = False) -> xr.DataArray:
         # A cell without a centre is blank in the picture, which says enough.
         fitted = model.reconstruct(original=original)
     if not isinstance(fitted, xr.DataArray):
-        raise InputError("This plot needs a model of a tensor. For slices, use plot.loadings.")
+        raise refusal("plot_needs_tensor")
     return fitted
 
 
@@ -43,9 +43,7 @@ def find_entries(x: xr.DataArray, dim: Hashable, wanted: object) -> Integers:
     found: list[int] = []
     for label in wanted if isinstance(wanted, list | range | np.ndarray) else [wanted]:
         if label not in index:
-            raise InputError(
-                f"Mode {dim!r} has no entry {label!r}. Its labels begin {list(index[:3])}."
-            )
+            raise refusal("no_such_entry", dim=dim, label=label, first=list(index[:3]))
         found.extend(np.atleast_1d(np.arange(len(index))[index.get_loc(label)]))
     return np.array(found, dtype=np.int64)
 
@@ -59,12 +57,12 @@ def hold_others(
     for mode, dim in enumerate(x.dims):
         if dim in shown:
             if mode in held:
-                raise InputError(f"Mode {dim!r} is drawn, so at cannot hold it.")
+                raise refusal("drawn_mode_held", dim=dim)
         elif mode in held:
             chosen[dim] = find_entries(x, dim, held[mode])[0]
         elif x.sizes[dim] == 1:
             chosen[dim] = 0
         else:
             example = {dim: x.get_index(dim).tolist()[0]}
-            raise InputError(f"Choose one entry of mode {dim!r}, as in at={example}.")
+            raise refusal("entry_needed", dim=dim, example=example)
     return x.isel(chosen).transpose(*shown)

@@ -9,7 +9,7 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from cpkit.errors import InputError
+from cpkit.errors import refusal
 
 Panels = Axes | Sequence[Axes] | None
 
@@ -57,9 +57,9 @@ def panels(ax: Panels, count: int, size: tuple[float, float]) -> tuple[Figure, l
         _, ax = plt.subplots(1, count, figsize=(size[0] * count, size[1]), layout="constrained")
     axes: list[Axes] = [ax] if isinstance(ax, Axes) else list(np.ravel(np.array(ax, dtype=object)))
     if not all(isinstance(panel, Axes) for panel in axes):
-        raise InputError(f"ax must be Matplotlib axes, not {ax!r}. Give options by keyword.")
+        raise refusal("bad_axes", ax=ax)
     if len(axes) != count:
-        raise InputError(f"Got {len(axes)} axes for {count} panels. Give one for each.")
+        raise refusal("wrong_number_of_axes", given=len(axes), count=count)
     figure = axes[0].figure
     return figure if isinstance(figure, Figure) else figure.figure, axes
 

@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from cpkit.array_types import Array
-from cpkit.errors import InputError
+from cpkit.errors import refusal
 
 # Describes a cell, or with None in one mode a fibre, by its labels.
 Place = Callable[[Sequence[int | None]], str]
@@ -31,10 +31,8 @@ def times(values: Array, mode: int, matrix: Array) -> Array:
 def refuse_negatives(values: Array, place: Place) -> None:
     """Name the first part under zero."""
     if (negative := values < 0).any():
-        raise InputError(
-            f"A composition has no negative parts, but {negative.sum()} cells are negative, the "
-            f"first at {place(np.argwhere(negative)[0].tolist())}. Correct them, and take "
-            "log-ratios before any centring."
+        raise refusal(
+            "negative_parts", count=negative.sum(), place=place(np.argwhere(negative)[0].tolist())
         )
 
 
@@ -42,11 +40,7 @@ def clr(values: Array, mode: int, place: Place) -> Array:
     """Return centred log-ratios. A composition with a missing part is missing as a whole."""
     refuse_negatives(values, place)
     if (zero := values == 0).any():
-        raise InputError(
-            f"A zero has no log-ratio, and {zero.sum()} cells are zero, the first at "
-            f"{place(np.argwhere(zero)[0].tolist())}. Choose a replacement: "
-            "zeros='multiplicative' or zeros='pseudocount'."
-        )
+        raise refusal("zero_parts", count=zero.sum(), place=place(np.argwhere(zero)[0].tolist()))
     logs = np.log(values)
     centered: Array = logs - logs.mean(axis=mode, keepdims=True)
     return centered
@@ -75,8 +69,5 @@ def replace_zeros(values: Array, mode: int, amounts: Array, place: Place) -> Arr
     if (spent := left <= 0).any():
         cell: list[int | None] = np.argwhere(spent)[0].tolist()
         cell[mode] = None
-        raise InputError(
-            f"The replacements for zeros use up the whole composition at {place(cell)}. "
-            "Give a smaller amount, or drop it if it is all zeros."
-        )
+        raise refusal("replacements_too_large", place=place(cell))
     return np.where(zero, amounts, values * (left / totals))

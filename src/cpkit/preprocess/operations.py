@@ -8,7 +8,7 @@ import numpy as np
 
 from cpkit.algebra.tucker import unfolding
 from cpkit.array_types import Array
-from cpkit.errors import InputError
+from cpkit.errors import refusal
 from cpkit.preprocess import logratio
 from cpkit.preprocess.logratio import Place
 from cpkit.preprocess.measures import LOCATIONS, SPREADS, along_last_axis, mean_deviation
@@ -138,7 +138,7 @@ def _divisors(values: Array, operation: Operation, magnitude: Array) -> Array:
     noise = _ROUNDING * np.maximum(slabs(magnitude).max(axis=1), largest)
     sizes = _measured(rows, operation, SPREADS)
     if (sizes < 0).any():
-        raise InputError(f"The function in Scale returned {sizes.min():g}, which is not a size.")
+        raise refusal("bad_scale_function", size=sizes.min())
     if operation.by in ("mad", "qn"):
         # Both are zero once half of the values are equal, although the slab varies. And one huge
         # outlier must not make them look like rounding error.
@@ -161,17 +161,14 @@ def _measured(
 ) -> Array:
     by, step = operation.by, operation.kind.title()
     if by == CALLABLE:
-        raise InputError(
-            f"{step} measures each new sample with your function, which a file cannot hold. "
-            "Use the model before saving it, or a named measure."
-        )
+        raise refusal("function_not_stored", step=step)
     if not callable(by):
         return named[str(by)](rows)
 
     def checked(row: Array) -> float:
         result = np.asarray(returned := by(row))
         if result.size != 1 or result.dtype.kind not in "fiu" or not np.isfinite(result).all():
-            raise InputError(f"The function in {step} returned {returned!r}, not a finite number.")
+            raise refusal("function_not_finite", step=step, returned=returned)
         return float(result.item())
 
     return along_last_axis(checked)(rows)

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from cpkit.array_types import Array, Mask
-from cpkit.errors import InputError, number_in, unknown
+from cpkit.errors import number_in, refusal, unknown
 
 # The O-H stretch of liquid water, in 1/nm.
 _RAMAN_SHIFT = 3400e-7
@@ -32,7 +32,7 @@ def band_lines(excitation: Array) -> dict[str, Array]:
 def _sides(name: str, width: Any) -> tuple[float, float]:
     pair = width if isinstance(width, list | tuple | np.ndarray) else (width, width)
     if len(pair) != 2:
-        raise InputError(f"{name} is one width, or those below and above the line, not {width!r}.")
+        raise refusal("bad_width", name=name, width=width)
     below, above = (number_in(name, side, 0, np.inf, "[)") for side in pair)
     return below, above
 
@@ -83,7 +83,7 @@ class MaskScatter:
 
     def __post_init__(self) -> None:
         if not self.second_order and (self.rayleigh2, self.raman2) != (None, None):
-            raise InputError("rayleigh2 and raman2 need second_order=True.")
+            raise refusal("second_order_needed")
         band_widths(self)
         if self.below not in tuple(_BELOW):
             raise unknown("choice for below", self.below, _BELOW)

@@ -7,7 +7,8 @@ from dataclasses import KW_ONLY, dataclass
 import numpy as np
 
 from cpkit.array_types import Array
-from cpkit.errors import InputError, number_in, unknown
+from cpkit.errors import number_in, refusal, unknown
+from cpkit.notices.notice import Notice, followed_by
 from cpkit.preprocess.logratio import BASES
 from cpkit.preprocess.measures import LOCATIONS, SPREADS
 from cpkit.preprocess.scatter import MaskScatter
@@ -19,7 +20,9 @@ _ZERO_RULES = ("multiplicative", "pseudocount")
 
 def _check_measure(by: object, choices: Sequence[str], step: str) -> None:
     if not callable(by) and not (isinstance(by, str) and by in choices):
-        raise InputError(f"{unknown(f'{step} measure', by, choices)} Or give a function.")
+        raise refusal(
+            followed_by(unknown(f"{step} measure", by, choices).notice, Notice("or_a_function"))
+        )
 
 
 @dataclass(frozen=True)
@@ -106,7 +109,7 @@ class LogRatio:
             raise unknown("zero replacement", self.zeros, _ZERO_RULES)
         if self.amount is not None:
             if self.zeros is None:
-                raise InputError("amount needs zeros='multiplicative' or zeros='pseudocount'.")
+                raise refusal("amount_needs_rule")
             for amount in np.ravel(np.array(self.amount, dtype=object)):
                 number_in("amount", amount, 0, math.inf, "()")
 

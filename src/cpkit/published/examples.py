@@ -1,7 +1,6 @@
 """Stage: fit a source's examples on real data, and store the models."""
 
 import logging
-import warnings
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
@@ -9,7 +8,7 @@ import numpy as np
 import xarray as xr
 
 from cpkit.datasets.loading import load
-from cpkit.errors import InputError
+from cpkit.errors import collected_warnings, refusal
 from cpkit.io.atomic import PathLike
 from cpkit.models.cp.api import parafac
 from cpkit.models.results.model import Model
@@ -50,8 +49,8 @@ def _four_way_table(file: Mapping[str, Any]) -> xr.DataArray:
 
     x = read(**file)
     if not isinstance(x, xr.DataArray) or x.ndim != 4:
-        found = f"has the modes {x.dims}" if isinstance(x, xr.DataArray) else "is ragged"
-        raise InputError(f"four_way_table needs four modes, but {file['path']} {found}.")
+        dims = x.dims if isinstance(x, xr.DataArray) else None
+        raise refusal("four_modes_needed", path=file["path"], dims=dims, is_ragged=dims is None)
     return x
 
 
@@ -77,7 +76,7 @@ def _fit(example: Mapping[str, Any], seed: int) -> Model:
 def run(outputs: Sequence[PathLike], examples: Mapping[str, Any], seed: int) -> None:
     """Store one model for each example."""
     for path, (name, example) in zip(outputs, examples.items(), strict=True):
-        with warnings.catch_warnings(record=True, action="always") as doubts:
+        with collected_warnings() as doubts:
             _fit(example, seed).save(path)
         for doubt in doubts:
-            logger.warning("%s: %s", name, doubt.message)
+            logger.warning("%s: %s", name, doubt)

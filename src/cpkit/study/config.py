@@ -12,9 +12,10 @@ from typing import Any
 import yaml
 
 from cpkit.constraints.table import CODES, WORDS
-from cpkit.errors import InputError, unknown
+from cpkit.errors import InputError, refusal, unknown
 from cpkit.io.atomic import PathLike
 from cpkit.models.registry import MODELS, SOLVERS
+from cpkit.notices.notice import Notice, located
 
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?")
 _TABLES: dict[str, Mapping[str, object]] = {
@@ -42,9 +43,9 @@ def check_size(value: Any, what: str) -> Any:
             return value
         count += sum(map(len, holders))
         if count > _MOST_VALUES:
-            raise InputError(f"{what} holds more than {_MOST_VALUES:,} values.")
+            raise refusal("config_too_large", what=what, most=_MOST_VALUES)
         level = [v for own in holders for v in (own.values() if isinstance(own, Mapping) else own)]
-    raise InputError(f"{what} is nested too deeply, or holds itself.")
+    raise refusal("config_too_deep", what=what)
 
 
 def typed(value: Any, place: str = "") -> Any:
@@ -67,21 +68,22 @@ def typed(value: Any, place: str = "") -> Any:
     return int(value) if isinstance(value, float) and value.is_integer() else value
 
 
-def _explain(error: Any) -> str:
+def _explain(error: Any) -> Notice:
     place = ".".join(map(str, error.absolute_path)) or "the top level"
     schema: Any = error.schema
     instance: Any = error.instance
+    is_command = error.validator == "type" and place.endswith(".command")
     if error.validator == "additionalProperties":
         stray = next(key for key in instance if key not in schema["properties"])
-        return f"{place}: {unknown('key', stray, schema['properties'])}"
-    if error.validator == "enum":
-        return f"{place}: {unknown('value', instance, schema['enum'])}"
-    if error.validator == "type" and place.endswith(".command"):
-        return f"{place}: {schema['description']} Got {instance!r}."
-    if error.validator in ("pattern", "not", "oneOf", "const"):
-        got = "" if isinstance(instance, dict) else f" Got {instance!r}."
-        return f"{place}: {schema['description']}{got}"
-    return f"{place}: {error.message}."
+        notice = unknown("key", stray, schema["properties"]).notice
+    elif error.validator == "enum":
+        notice = unknown("value", instance, schema["enum"]).notice
+    elif is_command or error.validator in ("pattern", "not", "oneOf", "const"):
+        given = None if isinstance(instance, dict) and not is_command else repr(instance)
+        notice = Notice("not_as_described", description=schema["description"], given=given)
+    else:
+        notice = Notice("other", text=f"{error.message}.")
+    return located(place, notice)
 
 
 def read_schema(path: PathLike) -> Any:
@@ -101,9 +103,9 @@ def check_config(config: Mapping[str, Any], schema_path: PathLike) -> dict[str, 
     if isinstance(config.get("results"), str | int):
         checked["results"] = str(config["results"])
     schema = read_schema(schema_path)
-    problems = sorted(map(_explain, jsonschema.Draft202012Validator(schema).iter_errors(checked)))
-    if problems:
-        raise InputError("\n  ".join(["The config is not valid:", *problems]))
+    faults = jsonschema.Draft202012Validator(schema).iter_errors(checked)
+    if problems := sorted(map(_explain, faults), key=str):
+        raise refusal("invalid_config", problems=problems)
     return checked
 
 
@@ -114,16 +116,13 @@ def check_config_file(path: PathLike) -> None:
         text = content.decode("utf-8")
     except UnicodeDecodeError as error:
         line = content.count(b"\n", 0, error.start) + 1
-        raise InputError(
-            f"{path}, line {line}: a config must be UTF-8, and this one is not. Choose that "
-            "encoding under 'Save as' in your editor."
-        ) from None
+        raise refusal("config_not_utf8", path=path, line=line) from None
     if "\0" in text:
-        raise InputError(f"{path}: a config must be UTF-8, and this one is UTF-16 or no text.")
+        raise refusal("config_not_text", path=path)
     try:
         check_size(yaml.safe_load(text), str(path))
     except RecursionError:
-        raise InputError(f"{path} is nested too deeply.") from None
+        raise refusal("config_nested", path=path) from None
     except yaml.YAMLError:
         # Snakemake also reads JSON and templates, and says so if the file is neither.
         return
@@ -153,6 +152,6 @@ def refuse_repeated_keys(paths: Iterable[PathLike]) -> None:
                 for key, value in node.value:
                     if key.value in seen:
                         line = key.start_mark.line + 1
-                        raise InputError(f"{path}, line {line}: the key {key.value!r} is repeated.")
+                        raise refusal("repeated_key", path=path, line=line, key=key.value)
                     seen.add(key.value)
                     waiting.append(value)

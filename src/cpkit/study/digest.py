@@ -7,6 +7,7 @@ from importlib import metadata
 from pathlib import Path
 
 from cpkit.moved import new_home
+from cpkit.notices.catalogue import FOLDER as SENTENCES
 from cpkit.sources import files_behind, sources_digest
 
 _PACKAGE = Path(__file__).parents[1]
@@ -33,6 +34,6 @@ def digest(module: str) -> str:
     paths = [_PACKAGE.joinpath(*new_home(module).split(".")[1:]).with_suffix(".py")]
     behind = files_behind(*paths)
     if _PACKAGE / "report/pages.py" in behind:
-        paths += (_PACKAGE / "report/templates").iterdir()
+        paths += (*(_PACKAGE / "report/templates").iterdir(), *SENTENCES.iterdir())
     drawing = ("matplotlib", "seaborn") if _PACKAGE / "plot/saving.py" in behind else ()
     return with_libraries(sources_digest(*map(str, paths)), *drawing)

@@ -6,8 +6,9 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from cpkit.errors import InputError, unknown
+from cpkit.errors import refusal, unknown
 from cpkit.models.registry import SOLVERS
+from cpkit.notices.notice import Notice, followed_by, located
 from cpkit.study.foreign.locating import is_foreign
 
 CLEAN, FULL = "clean", "full"
@@ -92,8 +93,8 @@ def _designs(simulate: Settings, place: str) -> dict[str, Settings]:
     designs = {}
     for design in _cross(factors):
         if design["rank"] > min(design["shape"]):
-            raise InputError(
-                f"{place}: rank {design['rank']} exceeds a length in {design['shape']}."
+            raise refusal(
+                "design_rank_too_high", place=place, rank=design["rank"], shape=design["shape"]
             )
         # Seeds follow from these values, so 0 and 0.0 must be the same level.
         shares = ("congruence", "homoscedastic", "heteroscedastic", "missing")
@@ -115,35 +116,34 @@ def _cores(entry: Settings | None, orders: set[int], place: str) -> dict[str, Se
     for level in _cross({"method": "tucker3"} | entry) if entry else ():
         ranks = level["ranks"]
         if isinstance(ranks, list) and orders - {len(ranks)}:
-            raise InputError(f"{place}: compression ranks {ranks} need one entry for each mode.")
+            raise refusal("bad_compression_ranks", place=place, ranks=ranks)
         cores[f"{level['method']}_{'x'.join(str(r or 'all') for r in _levels(ranks))}"] = level
     return cores
 
 
 def _check_foreign(entry: Settings, study: Settings, place: str) -> None:
     if "call" in entry and "command" in entry:
-        raise InputError(f"{place}: give `call` or `command`, not both.")
+        raise refusal("call_and_command", place=place)
     if stray := [key for key in entry if key not in _FOREIGN_KEYS]:
-        cure = "under `options`" if "call" in entry else "in `command`"
-        raise InputError(f"{place}: `{stray[0]}` is for cpkit's solvers. Put your own {cure}.")
+        raise refusal("key_for_own_solver", place=place, key=stray[0], is_call="call" in entry)
     if "command" in entry and "options" in entry:
-        raise InputError(f"{place}: `options` is for `call`. Put a command's in `command`.")
+        raise refusal("options_for_command", place=place)
     if "seed" in entry.get("options", {}):
-        raise InputError(f"{place}: the study gives each fit its seed. Take it out of `options`.")
+        raise refusal("seed_in_options", place=place)
     if isinstance(robust := entry.get("robust"), dict) and robust.get("cells"):
-        raise InputError(f"{place}: `cells` is for cpkit's solvers. Yours is judged by samples.")
+        raise refusal("cells_for_own_solver", place=place)
     if study.get("compress"):
-        raise InputError(f"{place}: your own solver gets whole tensors. Set `compress: false`.")
+        raise refusal("compress_for_own_solver", place=place)
 
 
 def _check_own(options: Settings, study: Settings, place: str) -> None:
     if stray := [key for key in ("options", "timeout") if key in options]:
-        raise InputError(f"{place}: `{stray[0]}` needs `call` or `command`.")
+        raise refusal("own_solver_needed", place=place, key=stray[0])
     model = options.get("model", "parafac")
     if model != "parafac" and options["solver"] not in ("auto", "als"):
-        raise InputError(f"{place}: {model} has the solvers auto and als.")
+        raise refusal("solver_not_for_model", place=place, model=model)
     if model == "parafac2" and study.get("compress"):
-        raise InputError(f"{place}: parafac2 takes no shared core. Set `compress: false`.")
+        raise refusal("shared_core_for_parafac2", place=place)
 
 
 def _solvers(study: Settings, place: str) -> dict[str, Settings]:
@@ -160,17 +160,14 @@ def _solvers(study: Settings, place: str) -> dict[str, Settings]:
         solvers[label] = options = {"solver": default} | entry
         _check_own(options, study, f"{place}.solvers.{label}")
         if options["solver"] not in SOLVERS:
-            problem = unknown("solver", label, SOLVERS)
-            raise InputError(f"{place}.solvers: {problem} Or set `solver:` under this label.")
+            notice = followed_by(unknown("solver", label, SOLVERS).notice, Notice("or_name_solver"))
+            raise refusal(located(f"{place}.solvers", notice))
         if "interim_tol" in options and not SOLVERS[options["solver"]].first_stage:
-            raise InputError(f"{place}.solvers.{label}: interim_tol is only for int and int2.")
+            raise refusal("stray_interim_tol", place=place, label=label)
         if options.get("preprocess") and ("simulate" in study or study.get("compress")):
-            raise InputError(
-                f"{place}.solvers.{label}: preprocess needs `dataset` and no `compress`, since a "
-                "simulation's truth and a shared core belong to the data as they were."
-            )
+            raise refusal("preprocess_in_simulation", place=place, label=label)
     if not solvers:
-        raise InputError(f"{place}.solvers: every solver is switched off.")
+        raise refusal("no_solver", place=place)
     return solvers
 
 
@@ -182,7 +179,7 @@ def _study(name: str, entry: Settings, config: Settings) -> Study:
         extras = _levels(entry.get("extra_components", 0))
         ranks = {key: [d["rank"] + extra for extra in extras] for key, d in designs.items()}
         if min(map(min, ranks.values())) < 1:
-            raise InputError(f"{place}: extra_components {extras} leaves no component to fit.")
+            raise refusal("no_component_left", place=place, extras=extras)
     else:
         designs = {"data": entry["dataset"]}
         ranks = {"data": _levels(entry["components"])}
@@ -190,7 +187,7 @@ def _study(name: str, entry: Settings, config: Settings) -> Study:
     for design, level in itertools.product(designs.values(), outliers.values()):
         of_samples = simulated and level.get("kind") != "bad_cells"
         if of_samples and round(level["fraction"] * design["shape"][0]) >= design["shape"][0]:
-            raise InputError(f"{place}: fraction {level['fraction']} leaves no regular sample.")
+            raise refusal("fraction_too_high", place=place, fraction=level["fraction"])
     orders = {len(design["shape"]) for design in designs.values() if simulated}
     inherited = config | entry
     return Study(

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
-from cpkit.errors import InputError
+from cpkit.errors import refusal
 from cpkit.models.inputs.constraint_options import Fixed, Pattern, Smooth, Unimodal
 from cpkit.models.inputs.options import Integrated, Robust
 from cpkit.models.registry import SOLVERS
@@ -22,7 +22,7 @@ def _built(entry: Any) -> Any:
     if isinstance(entry, dict):
         ((name, arguments),) = entry.items()
         if arguments == "auto":
-            raise InputError("Only an analysis estimates the widths of scatter. Give them.")
+            raise refusal("widths_needed")
         return _CLASSES[name](**arguments)
     return entry
 
@@ -35,7 +35,7 @@ def keywords_of(options: Mapping[str, Any]) -> dict[str, Any]:
     if "interim_tol" in keywords:
         solver = SOLVERS.get(keywords.get("solver", "auto"))
         if solver is None or (first := solver.first_stage) is None:
-            raise InputError("interim_tol is only for the solvers int and int2.")
+            raise refusal("interim_tol_without_stages")
         keywords["solver"] = Integrated(keywords.pop("interim_tol"), first=first)
     for name in {"preprocess", "preprocess_y", "cross_product"} & set(keywords):
         keywords[name] = _built(keywords[name])

@@ -10,7 +10,7 @@ from scipy.optimize import linear_sum_assignment
 from cpkit.algebra.components import unit_components
 from cpkit.algebra.dense import cp_to_tensor, pack, unpack
 from cpkit.array_types import Array, Mask
-from cpkit.errors import InputError
+from cpkit.errors import refusal
 from cpkit.models.results.fitted import Fitted
 from cpkit.models.results.model import Model
 from cpkit.study.parts import recorded, signal
@@ -93,7 +93,7 @@ def accuracy(model: Fitted | xr.Dataset, simulation: xr.Dataset) -> dict[str, fl
     names = dims if set(fitted) == set(dims) else fitted
     estimated = [fit[f"factor_{name}"].values for name in names]
     if [len(m) for m in estimated] != [len(m) for m in true] or fit["kind"].dims != names[:1]:
-        raise InputError("The model was not fitted to this simulation, with its samples first.")
+        raise refusal("not_this_simulation")
     planted, kinds = simulation["planted"].values, fit["kind"].values
     regular = planted == "regular"
     if {"core", "profiles"} & {*simulation, *fit}:

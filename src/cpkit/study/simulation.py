@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 
 from cpkit.array_types import Array
-from cpkit.errors import InputError, number_in, unknown, whole_number
+from cpkit.errors import number_in, refusal, unknown, whole_number
 from cpkit.study.parts import signal
 
 # What each kind of outlier does to a sample: the factor on its pure signal, and the shift.
@@ -22,7 +22,7 @@ STUDY_MODELS = ("parafac", "tucker", "parafac2")
 def true_factors(simulation: xr.Dataset) -> list[Array]:
     """Return the planted loadings, mode by mode."""
     if not isinstance(simulation, xr.Dataset) or not {"x", "planted"} <= set(simulation):
-        raise InputError("Expected the Dataset that cpkit.study.generate returns.")
+        raise refusal("not_a_simulation")
     return [simulation[f"factor_{dim}"].values for dim in simulation["x"].dims]
 
 
@@ -108,7 +108,7 @@ def generate(
     (50, 20, 20)
     """
     if np.ndim(shape) != 1 or len(shape) < 3:
-        raise InputError(f"shape must list three or more lengths, not {shape!r}.")
+        raise refusal("bad_simulation_shape", shape=shape)
     rank = whole_number("rank", rank, 1)
     lengths = [whole_number(f"At rank {rank}, each length", length, rank) for length in shape]
     congruence = number_in("congruence", congruence, -1 / max(rank - 1, 1), 1, "()")
@@ -202,9 +202,7 @@ def contaminate(simulation: xr.Dataset, kind: str, fraction: float, *, seed: int
     regular = np.flatnonzero(planted == "regular")
     count = round(fraction * len(planted))
     if count >= len(regular):
-        raise InputError(
-            f"{count} more outliers would leave no regular sample. Lower the fraction."
-        )
+        raise refusal("too_many_outliers", count=count)
     chosen = np.zeros(len(planted), dtype=bool)
     chosen[random.choice(regular, count, replace=False)] = True
 

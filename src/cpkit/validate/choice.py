@@ -9,23 +9,21 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from cpkit.errors import InputError
 from cpkit.models.calling import FitCall
-from cpkit.models.results.runaway import OUT_OF_PROPORTION
-from cpkit.validate.evidence import MEASURES, Evidence, is_large
+from cpkit.notices.notice import Notice
+from cpkit.validate.evidence import MEASURES, Evidence, first_refusal, is_large
 from cpkit.validate.inner_filter import find_inner_filter
 from cpkit.validate.troubles import troubles_of
 from cpkit.validate.weighing import (
     CONSISTENT_CORE,
     CONVINCING_CORE,
     MOST_PLAUSIBLE,
+    NO_CORE,
     Standing,
     rivals_of,
     standings_of,
     suggested,
 )
-
-WEAK = "The evidence is weak"
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -50,6 +48,8 @@ class RankChoice:
         The ranks that the evidence leaves open, with the suggestion among them.
     troubles : tuple of str
         What makes the rank hard to find in these data, and what to do about it.
+    notices : tuple
+        The reasons and then the troubles, each with its ``code`` and ``values``.
     """
 
     rank: Any
@@ -60,6 +60,7 @@ class RankChoice:
     models: Mapping[Any, Any]
     plausible: tuple[Any, ...] = ()
     troubles: tuple[str, ...] = ()
+    notices: tuple[Notice, ...] = ()
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "plausible", self.plausible or (self.rank,))
@@ -90,87 +91,89 @@ def _error_percents(fitted: Sequence[Evidence]) -> dict[int, float]:
     return {e.rank: 100 * e.errors[shared].sum() / e.squares[shared].sum() for e in tested}
 
 
-def listed_with(words: Sequence[object], last: str = "and") -> str:
-    """Join words as a sentence does."""
-    *first, final = map(str, words)
-    return f"{', '.join(first)} {last} {final}" if first else final
+def weak_evidence(*doubts: Notice) -> Notice:
+    """Return the reason that stands for one or more doubts about a rank."""
+    return Notice("weak_evidence", doubts=list(doubts))
 
 
-def _splits(standing: Standing) -> str:
-    count = standing.evidence.measures.get("n_splits", 0)
-    agreeing = f"{'only ' * (standing.splits < 0.5)}{standing.splits * count:.0f}"
-    return f"{agreeing if standing.splits else 'none'} of {count:.0f} splits"
+def _splits(standing: Standing) -> Notice:
+    count = round(standing.evidence.measures["n_splits"])
+    if not standing.splits:
+        return Notice("no_splits", count=count)
+    agreeing = round(standing.splits * count)
+    return Notice("some_splits", agreeing=agreeing, count=count, are_few=not standing.halves_agree)
 
 
-def _objection(standing: Standing) -> str:
+def _faults(standing: Standing) -> Iterator[Notice]:
     """Say why a rank that is not supported will not do."""
-    gain, core = f"adds only {standing.gain:.2g}% of the data", standing.core
-    if not standing.adds_signal:
-        rival = "a lower rank" if standing.rank > 1 else "zeros"
-        tested = len(standing.evidence.errors)
-        spared = ", so it was not split" * (
-            math.isnan(standing.splits) and is_large(standing.evidence)
-        )
-        return f"predicts held-out cells no better than {rival}{spared}" if tested else gain
-    if standing.is_degenerate:
-        return "has components that cancel each other"
-    faults = {
-        gain: not standing.is_large,
-        "has no core consistency": core <= -100,
-        f"has a core consistency of {core:.0f}%": -100 < core < CONVINCING_CORE,
-        f"has halves that agree in {_splits(standing)}": standing.splits < 0.5,
-        "could not be tried on halves of the samples": math.isnan(standing.splits),
-    }
-    return listed_with([text for text, holds in faults.items() if holds])
+    small_gain = Notice("small_gain", percent=standing.gain)
+    if not standing.adds_signal and not len(standing.evidence.errors):
+        yield small_gain
+    elif not standing.adds_signal:
+        is_spared = math.isnan(standing.splits) and is_large(standing.evidence)
+        yield Notice("predicts_no_better", rank=standing.rank, is_spared=is_spared)
+    elif standing.is_degenerate:
+        yield Notice("has_cancelling_components")
+    else:
+        if not standing.is_large:
+            yield small_gain
+        if standing.core <= NO_CORE:
+            yield Notice("has_no_core")
+        elif standing.core < CONVINCING_CORE:
+            yield Notice("has_low_core", percent=standing.core)
+        if math.isnan(standing.splits):
+            yield Notice("was_not_split")
+        elif not standing.halves_agree:
+            yield Notice("has_unlike_halves", splits=_splits(standing))
 
 
-def _support(chosen: Standing, errors: Mapping[int, float]) -> Iterator[str]:
+def _support(chosen: Standing, errors: Mapping[int, float]) -> Iterator[Notice]:
     measures, rank = chosen.evidence.measures, chosen.rank
-    yield f"Rank {rank} explains {measures['fit_percent']:.2f}% of the data."
-    if rank in errors:
-        below = max((r for r in errors if r < rank), default=None)
-        against = f", against {errors[below]:.3g}% at rank {below}" if below else ""
-        error = f"{errors[rank]:.3g}% of their sum of squares"
-        yield f"Its error on held-out cells is {error}{against}."
+    yield Notice("rank_explains", rank=rank, percent=measures["fit_percent"])
+    if rank in errors and (below := max((r for r in errors if r < rank), default=None)):
+        yield Notice("held_out_gain", percent=errors[rank], before=errors[below], lower=below)
+    elif rank in errors:
+        yield Notice("held_out_error", percent=errors[rank])
     if chosen.halves_agree:
-        yield (
-            f"Two halves of the samples give the same components in {_splits(chosen)} "
-            f"(congruence {measures['split_half']:.3f})."
-        )
+        yield Notice("halves_agree", splits=_splits(chosen), congruence=measures["split_half"])
     if rank > 1 and chosen.core >= CONSISTENT_CORE:
-        yield f"Its core consistency is {chosen.core:.0f}%."
+        yield Notice("core_consistency", percent=chosen.core)
 
 
-def _doubts(chosen: Standing, ranks: Sequence[int]) -> dict[str, object]:
-    """Map each doubt about the suggested fit to whether it holds."""
+def _doubts_of_fit(chosen: Standing, ranks: Sequence[int]) -> Iterator[Notice]:
     evidence, rank = chosen.evidence, chosen.rank
-    agreeing = evidence.measures.get("starts_agreeing", 0) * evidence.model.starts.sizes["start"]
-    return {
-        f"no higher rank than {rank} was fitted, and one might do better": rank == ranks[-1],
-        f"rank {rank - 1} was not fitted, and might do as well": rank > 1 and rank - 1 not in ranks,
-        f"rank {rank + 1} was not fitted, and might do better": (
-            rank < ranks[-1] and rank + 1 not in ranks
-        ),
-        "there was no cross-validation": not len(evidence.errors),
-        "only one start found this fit": round(agreeing) == 1,
-        "a component runs away inside the gaps, so its size means nothing": any(
-            OUT_OF_PROPORTION in doubt for doubt in evidence.doubts
-        ),
-        "the fit did not converge": not evidence.model.converged,
-    }
+    if rank == ranks[-1]:
+        yield Notice("no_higher_rank", rank=rank)
+    if rank > 1 and rank - 1 not in ranks:
+        yield Notice("neighbour_not_fitted", rank=rank - 1, is_lower=True)
+    if rank < ranks[-1] and rank + 1 not in ranks:
+        yield Notice("neighbour_not_fitted", rank=rank + 1, is_lower=False)
+    if not len(evidence.errors):
+        yield Notice("not_cross_validated")
+    if (
+        round(evidence.measures.get("starts_agreeing", 0) * evidence.model.starts.sizes["start"])
+        == 1
+    ):
+        yield Notice("one_start")
+    if evidence.has_doubt("runaway"):
+        yield Notice("has_runaway")
+    if not evidence.model.converged:
+        yield Notice("has_not_converged")
 
 
-def _doubts_of_tests(chosen: Standing, is_highest: bool) -> dict[str, object]:
+def _doubts_of_tests(chosen: Standing, is_highest: bool) -> Iterator[Notice]:
     if not chosen.is_supported:
-        return {f"no rank passed the checks, and even this one {_objection(chosen)}": True}
-    unconfirmed, untried = not chosen.is_confirmed, math.isnan(chosen.splits)
-    return {
-        "no split halves were compared, as happens with few samples": unconfirmed and untried,
-        f"two halves of the samples agree in {_splits(chosen)}": chosen.splits < 0.5,
-        "the core consistency is low": unconfirmed and chosen.halves_agree,
-        f"the next rank still adds {chosen.next_gain:.2g}% of the data, beside this one's "
-        f"{chosen.gain:.3g}%": not is_highest and not chosen.is_sharp,
-    }
+        yield Notice("no_rank_passed", faults=list(_faults(chosen)))
+        return
+    if math.isnan(chosen.splits):
+        if not chosen.is_confirmed:
+            yield Notice("no_halves")
+    elif not chosen.halves_agree:
+        yield Notice("halves_differ", splits=_splits(chosen))
+    elif not chosen.is_confirmed:
+        yield Notice("low_core")
+    if not is_highest and not chosen.is_sharp:
+        yield Notice("next_rank_adds", next_percent=chosen.next_gain, percent=chosen.gain)
 
 
 def _table(everything: Sequence[Evidence], errors: Mapping[int, float]) -> xr.Dataset:
@@ -187,7 +190,7 @@ def choose(call: FitCall, gathered: Sequence[Evidence]) -> RankChoice:
     everything = sorted(gathered, key=lambda evidence: evidence.rank)
     fitted = [evidence for evidence in everything if not evidence.refusal]
     if not fitted:
-        raise InputError(everything[0].refusal)
+        raise first_refusal(everything)
     standings, ranks = standings_of(fitted), [evidence.rank for evidence in fitted]
     chosen, errors = suggested(standings), _error_percents(fitted)
     is_clean = chosen.is_last and chosen.core >= CONVINCING_CORE
@@ -196,30 +199,31 @@ def choose(call: FitCall, gathered: Sequence[Evidence]) -> RankChoice:
         # So far below the rank, dimming can also stand in for real components.
         dimming = None
     if dimming is not None and dimming.leaves_noise:
-        chosen, rivals, doubts = standings[ranks.index(dimming.rank)], [], {}
-        against = [f"Once dimming is allowed for, rank {chosen.rank} leaves nothing but noise."]
+        chosen, rivals, doubts = standings[ranks.index(dimming.rank)], [], []
+        against = [Notice("dimming_explains", rank=chosen.rank)]
     else:
         rivals = [dimming.rank] if dimming and dimming.rank != chosen.rank else []
         rivals = list(dict.fromkeys(rivals + rivals_of(chosen, standings)))
-        doubts = _doubts_of_tests(chosen, chosen.rank == ranks[-1])
-        against = [f"Rank {s.rank} {_objection(s)}." for s in standings if s.rank > chosen.rank][:2]
-    against += [f"Rank {e.rank} could not be fitted: {e.refusal}" for e in everything if e.refusal][
-        :1
-    ]
+        doubts = list(_doubts_of_tests(chosen, chosen.rank == ranks[-1]))
+        higher = [standing for standing in standings if standing.rank > chosen.rank][:2]
+        against = [Notice("rank_rejected", rank=s.rank, faults=list(_faults(s))) for s in higher]
+    refused = [evidence for evidence in everything if evidence.refusal][:1]
+    against += [Notice("rank_refused", rank=e.rank, cause=e.refusal) for e in refused]
     troubles = troubles_of(chosen, standings, dimming)
     plausible = sorted([chosen.rank, *rivals[: MOST_PLAUSIBLE - 1]])
-    beyond = ", and nothing rules out more" * (len(rivals) >= MOST_PLAUSIBLE)
-    doubts = {f"rank {listed_with(plausible, 'or')} is plausible{beyond}": rivals} | doubts
-    weaknesses = [
-        f"{WEAK}: {t}." for t, holds in (doubts | _doubts(chosen, ranks)).items() if holds
-    ]
+    if rivals:
+        is_open = len(rivals) >= MOST_PLAUSIBLE
+        doubts.insert(0, Notice("several_plausible", ranks=plausible, is_open=is_open))
+    doubts += _doubts_of_fit(chosen, ranks)
+    reasons = (*_support(chosen, errors), *against, *map(weak_evidence, doubts))
     return RankChoice(
         chosen.rank,
         chosen.evidence.model,
-        (*_support(chosen, errors), *against, *weaknesses),
-        bool(weaknesses or troubles),
+        tuple(map(str, reasons)),
+        bool(doubts or troubles),
         _table(everything, errors),
         {evidence.rank: evidence.model for evidence in fitted},
         tuple(plausible),
-        tuple(troubles),
+        tuple(map(str, troubles)),
+        (*reasons, *troubles),
     )

@@ -9,12 +9,13 @@ from typing import Any
 import numpy as np
 
 from cpkit.array_types import Array, Integers
-from cpkit.errors import InputError
+from cpkit.errors import InputError, refusal
 from cpkit.models.calling import FitCall
 from cpkit.models.cp.solvers.auto import EXTRA_CORE_RANK
 from cpkit.models.inputs.compressed import compress_for_search
 from cpkit.models.refitting import Refitter
 from cpkit.models.registry import SOLVERS
+from cpkit.notices.notice import Notice
 from cpkit.search.ahead import expect
 from cpkit.validate.resampling import congruences_of_halves, groups_of
 
@@ -44,8 +45,16 @@ class Evidence:
     measures: dict[str, float] = field(default_factory=dict)
     errors: Array = field(default_factory=lambda: np.empty(0))
     squares: Array = field(default_factory=lambda: np.empty(0))
-    doubts: list[str] = field(default_factory=list)
-    refusal: str = ""
+    doubts: list[Notice] = field(default_factory=list)
+    refusal: Notice | None = None
+
+    def has_doubt(self, code: str) -> bool:
+        return any(doubt.code == code for doubt in self.doubts)
+
+
+def first_refusal(gathered: Sequence[Evidence]) -> InputError:
+    """Return the error for ranks of which none could be fitted."""
+    return refusal(next(evidence.refusal for evidence in gathered if evidence.refusal))
 
 
 def with_shared_core(call: FitCall, highest: int) -> FitCall:
@@ -117,7 +126,7 @@ def _unless_refused(measure: Callable[[], Any], name: str, evidence: Evidence) -
     try:
         return measure()
     except InputError as error:
-        evidence.doubts.append(f"{name} could not be made: {error}")
+        evidence.doubts.append(Notice("check_failed", check=name, cause=error.notice))
         return None
 
 
@@ -175,12 +184,11 @@ def gather(
     if cross_validate and call.kind == "parafac" and call.options.get("n_jobs") != 1:
         expect(*["robust"] * bool(call.options.get("robust")), "gaps")
     try:
-        model, doubts = (fitter or call).fit_noting(rank)
+        model = (fitter or call).fit_quietly(rank)
     except InputError as error:
-        return Evidence(rank, refusal=str(error))
-    evidence = Evidence(
-        rank, model, {"fit_percent": model.inlier_fit_percent} | _of_starts(model), doubts=doubts
-    )
+        return Evidence(rank, refusal=error.notice)
+    measures = {"fit_percent": model.inlier_fit_percent} | _of_starts(model)
+    evidence = Evidence(rank, model, measures, doubts=list(model.notices))
     if call.family.takes_responses or not (
         refitter := _unless_refused(lambda: Refitter(call, model, rank), "Refits", evidence)
     ):

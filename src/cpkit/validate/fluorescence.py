@@ -4,10 +4,11 @@ from typing import Any
 
 import xarray as xr
 
-from cpkit.errors import InputError, unknown
+from cpkit.errors import refusal, unknown
 from cpkit.io.atomic import PathLike, write_bytes
 from cpkit.models.cp.result import CPModel
 from cpkit.models.results import summary
+from cpkit.notices.notice import Notice
 from cpkit.version import __version__
 
 _AXES = {"Ex": "excitation", "Em": "emission"}
@@ -22,19 +23,17 @@ def _steps(model: CPModel) -> str:
     return dict(summary.facts(model)).get("preprocessing", "")
 
 
-def obstacle(model: Any) -> str:
+def obstacle(model: Any) -> Notice | None:
     """Say why a model's loadings are not spectra, or nothing."""
     if type(model) is not CPModel or len(model.factors) != 3:
-        return "This needs a CP model of three modes."
+        return Notice("spectra_need_cp")
     spectral = set(model.factors) - {model.sample_dim}
     if spectral != set(_AXES.values()):
-        return "The modes besides the samples must be called emission and excitation."
+        return Notice("spectra_need_modes")
     for step in model.preprocessing.statistics:
         if step.name != "mask" and (step.name != "scale" or set(step.dims) - {model.sample_dim}):
-            return (
-                f"After {_steps(model)}, the loadings are no spectra. Only mask, and scale samples."
-            )
-    return ""
+            return Notice("spectra_preprocessed", steps=_steps(model))
+    return None
 
 
 def scales_samples(model: Any) -> bool:
@@ -85,13 +84,10 @@ def fmax(model: CPModel, scores: xr.DataArray | None = None) -> xr.DataArray:
     [740.0, 930.0, 870.0]
     """
     if problem := obstacle(model):
-        raise InputError(problem)
+        raise refusal(problem)
     scales = [step for step in model.preprocessing.statistics if step.name == "scale"]
     if scores is not None and scales_samples(model):
-        raise InputError(
-            "The samples were scaled one by one, so new scores are not in the data's units. Use "
-            "cpkit.fluorescence.intensities(model, new)."
-        )
+        raise refusal("scaled_scores")
     given = model.factors[model.sample_dim] if scores is None else scores
     result = given * peak_loadings(model)
     for step in scales:
@@ -125,7 +121,7 @@ def export_openfluor(model: CPModel, path: PathLike, **details: str) -> None:
     >>> cpkit.validate.export_openfluor(model, "amino.txt", name="Amino acids")
     """
     if problem := obstacle(model):
-        raise InputError(problem)
+        raise refusal(problem)
     for name in details:
         if name not in _FIELDS:
             raise unknown("field of OpenFluor", name, _FIELDS)
@@ -147,7 +143,7 @@ def export_openfluor(model: CPModel, path: PathLike, **details: str) -> None:
     for tag, dim in _AXES.items():
         factor, peaks = model.factors[dim], _peaks(model, dim)
         if dim not in factor.coords or factor[dim].dtype.kind not in "fiu":
-            raise InputError(f"The labels of {dim} must be wavelengths in nanometres.")
+            raise refusal("labels_not_wavelengths", dim=dim)
         spectra = (factor / peaks.where(peaks != 0, 1)).sortby(dim)
         for wavelength, row in zip(spectra[dim].values, spectra.values, strict=True):
             lines.append("\t".join([tag, f"{wavelength:g}", *(f"{value:.8f}" for value in row)]))

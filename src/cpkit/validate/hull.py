@@ -9,11 +9,12 @@ import numpy as np
 import xarray as xr
 
 from cpkit.array_types import Array
-from cpkit.errors import InputError
+from cpkit.errors import refusal
 from cpkit.models.calling import FitCall
 from cpkit.models.inputs.compressed import Ranks, tucker_ranks
 from cpkit.models.inputs.intake import strip_tensor
-from cpkit.validate.choice import WEAK, RankChoice
+from cpkit.notices.notice import Notice
+from cpkit.validate.choice import RankChoice, weak_evidence
 from cpkit.validate.weighing import MOST_PLAUSIBLE
 
 # The best elbow should be this much sharper than the next, and than a straight line.
@@ -111,10 +112,10 @@ def tucker_hull(x: Any, max_ranks: Ranks = 6, **options: Any) -> RankChoice:
     """
     call, labels = FitCall("tucker", x, options), strip_tensor(x)[1]
     if options.get("constraints"):
-        raise InputError("The hull compares free Tucker models. Leave out constraints.")
+        raise refusal("hull_with_constraints")
     given = tucker_ranks(max_ranks, labels, "highest rank")
     most = [rank and min(rank, length) for rank, length in zip(given, labels.shape, strict=True)]
-    largest = call.fit_noting(most)[0]
+    largest = call.fit_quietly(most)
     ranks, sizes, fits = _candidates(_core_shares(largest, most), most, labels.shape)
     hull = _upper_hull(sizes, fits)
     slopes = np.diff(fits[hull]) / np.diff(sizes[hull])
@@ -136,12 +137,12 @@ def tucker_hull(x: Any, max_ranks: Ranks = 6, **options: Any) -> RankChoice:
     chosen = as_asked(best)
     close = [best, *(p for p in order[1:MOST_PLAUSIBLE] if _CLEAR_LEAD * elbows[p] > elbows[best])]
     model = call.fit(chosen)
-    reasons = [f"Ranks {named(best)} explain {model.inlier_fit_percent:.2f}% of the data."]
+    reasons = [Notice("ranks_explain", ranks=named(best), percent=model.inlier_fit_percent)]
     if elbows[best] > 0:
         reasons.append(
-            "Larger models add nothing."
+            Notice("nothing_beyond_elbow")
             if np.isinf(elbows[best])
-            else f"Up to them a parameter adds {elbows[best]:.3g} times as much fit as beyond them."
+            else Notice("elbow", ratio=elbows[best])
         )
     at_limit = any(
         rank == limit < n
@@ -149,17 +150,17 @@ def tucker_hull(x: Any, max_ranks: Ranks = 6, **options: Any) -> RankChoice:
         if limit
     )
     doubts = {
-        "the hull has no clear elbow": not elbows[best] >= _CLEAR_ELBOW,
-        f"ranks {named(close[:2][-1])} have nearly as sharp an elbow": len(close) > 1,
-        "a mode is at its highest rank, and a higher one might do better": at_limit,
+        Notice("no_clear_elbow"): not elbows[best] >= _CLEAR_ELBOW,
+        Notice("rival_elbow", ranks=named(close[:2][-1])): len(close) > 1,
+        Notice("mode_at_highest_rank"): at_limit,
     }
-    weaknesses = [f"{WEAK}: {text}." for text, holds in doubts.items() if holds]
+    weaknesses = [weak_evidence(doubt) for doubt, holds in doubts.items() if holds]
     columns = {"parameters": sizes[hull], "fit_percent": fits[hull], "elbow": elbows}
     table = xr.Dataset(
         {name: ("rank", values) for name, values in columns.items()},
         {"rank": [named(p) for p in range(len(hull))]},
     )
     plausible = tuple(map(as_asked, sorted(close)))
-    return RankChoice(
-        chosen, model, (*reasons, *weaknesses), bool(weaknesses), table, {chosen: model}, plausible
-    )
+    notices = (*reasons, *weaknesses)
+    texts, weak = tuple(map(str, notices)), bool(weaknesses)
+    return RankChoice(chosen, model, texts, weak, table, {chosen: model}, plausible, (), notices)

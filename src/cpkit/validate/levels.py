@@ -4,7 +4,7 @@ import itertools
 from collections.abc import Iterable
 from typing import Any
 
-from cpkit.errors import InputError, whole_number
+from cpkit.errors import refusal, whole_number
 
 # Far more than anyone would wait for. A mistyped number would otherwise fill the memory.
 _MOST_RANKS = 1000
@@ -16,7 +16,7 @@ def listed_ranks(ranks: Any) -> list[Any]:
         ranks = range(1, whole_number("ranks", ranks, 1) + 1)
     listed = list(itertools.islice(ranks, _MOST_RANKS + 1))
     if not listed:
-        raise InputError("ranks is empty.")
+        raise refusal("no_ranks")
     if len(listed) > _MOST_RANKS:
-        raise InputError(f"ranks asks for more than {_MOST_RANKS} ranks. List those to try.")
+        raise refusal("too_many_ranks", most=_MOST_RANKS)
     return listed

@@ -1,6 +1,5 @@
 """Cross-validating a regression: how well it predicts samples that it has not seen."""
 
-import warnings
 from collections.abc import Iterator, Sequence
 from numbers import Integral
 from typing import Any
@@ -10,19 +9,19 @@ import pandas as pd
 import xarray as xr
 
 from cpkit.array_types import Array, Integers
-from cpkit.errors import DegeneracyWarning, InputError, number_in, unknown, whole_number
+from cpkit.errors import collected_warnings, number_in, refusal, unknown, warn, whole_number
 from cpkit.models.calling import FitCall
 from cpkit.models.inputs.intake import as_labelled, strip_tensor
 from cpkit.models.inputs.labels import Labels
 from cpkit.models.inputs.matching import match_mode, offered_labels
 from cpkit.models.registry import MODELS
 from cpkit.models.regression.responses import (
-    INTERPOLATES,
     as_responses,
     read_responses,
     read_sample_weights,
     shared_mode,
 )
+from cpkit.notices.notice import Notice, led_by
 from cpkit.validate.levels import listed_ranks
 
 REGRESSIONS = [name for name, family in MODELS.items() if family.takes_responses]
@@ -31,6 +30,8 @@ ALPHAS = (0.5, 0.9, 0.99, 0.999, 1.0)
 _SURE = 0.99
 # Fewer groups would say next to nothing of the spread, so the samples are counted then.
 _FEWEST_UNITS = 4
+# The errors of prediction measure what harm these do, so a fold need not warn of them.
+_SHOWN_BY_THE_ERRORS = ("interpolates", "components_cancel")
 
 
 def _codes(given: Any, samples: Labels, what: str) -> Integers:
@@ -42,13 +43,15 @@ def _codes(given: Any, samples: Labels, what: str) -> Integers:
     else:
         given = as_labelled(given, samples.dims)
         if (values := np.asarray(given)).ndim != 1:
-            raise InputError(f"{what} needs a label for each sample, not {given!r}.")
+            raise refusal("bad_sample_labels", what=what, given=given)
         own = Labels.of(given) if isinstance(given, xr.DataArray) else Labels.unnamed(values.shape)
         values = match_mode(values, 0, offered_labels(own, 0, samples.dims[0]), samples, 0, what)
     codes: Integers = pd.factorize(values)[0]
     if (codes < 0).any():
-        raise InputError(
-            f"{what} has no label for {samples.name_entries(0, np.flatnonzero(codes < 0))}."
+        raise refusal(
+            "sample_without_label",
+            what=what,
+            entries=samples.name_entries(0, np.flatnonzero(codes < 0)),
         )
     return codes
 
@@ -59,11 +62,11 @@ def _split(folds: Any, groups: Any, samples: Labels) -> tuple[Integers, Integers
         units = np.arange(samples.shape[0]) if groups is None else _codes(groups, samples, "groups")
         fold = units % whole_number("folds", folds, 2)
     elif groups is not None:
-        raise InputError("Give groups with a number of folds, or labels as folds, and not both.")
+        raise refusal("groups_and_fold_labels")
     else:
         fold = units = _codes(folds, samples, "folds")
     if not fold.any():
-        raise InputError("All samples are in one fold, so none can be left out.")
+        raise refusal("one_fold")
     return fold, units
 
 
@@ -116,7 +119,7 @@ def _read_alphas(alpha: Any, model: str) -> list[float | None]:
     if alpha is None:
         return [None]
     if model != "mcr":
-        raise InputError("alpha is for the model mcr.")
+        raise refusal("alpha_without_mcr")
     listed = ALPHAS if isinstance(alpha, str) and alpha == "auto" else np.ravel(alpha).tolist()
     return [*sorted({number_in("alpha", value, 0, 1) for value in listed})] or [None]
 
@@ -194,14 +197,11 @@ def cross_validate(
     data, observed = labels.attach(values), responses.labels.attach(responses.values)
     fold, units = _split(folds, groups, samples)
     if (fewest := len(fold) - np.bincount(fold).max()) <= (tried[-1] if tried is names else 1):
-        raise InputError(
-            f"A fold leaves {fewest} samples, too few for rank {tried[-1]}. Use more folds, or a "
-            "lower rank."
-        )
+        raise refusal("fold_too_small", fewest=fewest, rank=tried[-1])
     weights = read_sample_weights(options.get("weights"), labels, mode)
     predicted = np.empty((len(tried), len(alphas), *observed.shape))
     means = np.empty(observed.shape)
-    with warnings.catch_warnings(record=True, action="always") as raised:
+    with collected_warnings() as raised:
         for out in (fold == number for number in range(fold.max() + 1)):
             own = options | {"y": observed[~out], "sample_mode": mode}
             own |= {"weights": weights[~out]} if options.get("weights") is not None else {}
@@ -213,18 +213,14 @@ def cross_validate(
     shares = (weights / weights.sum())[:, None]
     squares, of_mean = (shares * (p - responses.values) ** 2 for p in (predicted, means))
     if not (variances := of_mean.sum(axis=0)).all():
-        raise InputError("A response is the same in all samples, so there is nothing to predict.")
+        raise refusal("constant_response")
     row, column, has_skill = _choose(squares @ (1 / variances), of_mean @ (1 / variances), units)
-    # Interpolation is what the errors themselves measure.
-    for message, category in {str(w.message): w.category for w in raised}.items():
-        if INTERPOLATES not in message and "cancel each other" not in message:
-            warnings.warn(f"In a fold: {message}", category, stacklevel=2)
+    first_of_each = {notice.code: notice for notice in reversed(raised)}
+    for code in _SHOWN_BY_THE_ERRORS:
+        first_of_each.pop(code, None)
+    warn(led_by(Notice("in_fold"), notice) for notice in reversed(first_of_each.values()))
     if not has_skill:
-        message = (
-            "No rank clearly predicts better than the mean of the responses does. "
-            "Do not rely on the predictions, and measure more samples."
-        )
-        warnings.warn(message, DegeneracyWarning, stacklevel=2)
+        warn([Notice("no_skill")])
     by, response = ("rank", "alpha"), observed.dims[1]
     result = xr.Dataset(
         {

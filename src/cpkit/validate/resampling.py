@@ -10,7 +10,7 @@ import xarray as xr
 from scipy.special import ndtr, stdtrit
 
 from cpkit.array_types import Array, Integers
-from cpkit.errors import InputError, number_in, unknown, whole_number
+from cpkit.errors import InputError, number_in, refusal, unknown, whole_number
 from cpkit.models.calling import FitCall
 from cpkit.models.inputs.alignment import given_vector
 from cpkit.models.inputs.labels import Labels
@@ -42,7 +42,7 @@ def groups_of(refitter: Refitter, split: Any) -> Integers:
             raise unknown("split", split, ["random", "alternating", *beside])
         split = x[split]
     if np.ndim(split) != 1:
-        raise InputError("split must be 'random', 'alternating', or one group for each sample.")
+        raise refusal("bad_split")
     codes: Any = pd.factorize(np.asarray(split))[0]
     if isinstance(split, pd.Series):
         codes = pd.Series(codes, split.index)
@@ -51,7 +51,7 @@ def groups_of(refitter: Refitter, split: Any) -> Integers:
     given = given_vector(codes, Labels.of(refitter.model.inliers), 0, "split")[refitter.rows]
     groups: Integers = pd.factorize(given)[0]
     if given.min() < 0 or groups.max() == 0:
-        raise InputError("split needs a group for every sample, and at least two groups.")
+        raise refusal("bad_groups")
     return groups
 
 
@@ -81,12 +81,10 @@ def congruences_of_halves(
     """Yield a table by mode and component for each split. ``changes`` are options of the refits."""
     widths = {matrix.shape[1] for matrix in refitter.loadings.values()}
     if not widths:
-        raise InputError(
-            "No mode but the samples has components, so halves have nothing to compare."
-        )
+        raise refusal("nothing_to_compare")
     for first in _halves(refitter, split, n_splits):
         if (fewest := min(first.sum(), (~first).sum())) < 2:
-            raise InputError(f"A half would have {fewest} samples, and needs at least two.")
+            raise refusal("half_too_small", fewest=fewest)
         one, other = (refitter.refit(refitter.rows[half], **changes) for half in (first, ~first))
         ours = refitter.aligned(one)
         theirs = refitter.aligned(other, ours)
@@ -188,13 +186,10 @@ def jackknife_draws(refitter: Refitter, left_out: Sequence[int]) -> dict[Hashabl
 
 def _count_finished(draws: dict[Hashable, Array]) -> int:
     if not draws:
-        raise InputError("No mode but the samples has components, so there is nothing to resample.")
+        raise refusal("nothing_to_resample")
     first = next(iter(draws.values()))[:, 0, 0]
     if (finished := int(np.isfinite(first).sum())) < max(2, _LEAST_FINISHED * len(first)):
-        raise InputError(
-            f"Only {finished} of {len(first)} resamples could be fitted. Some entry is observed in "
-            "too few samples, or a constraint is tied to the samples."
-        )
+        raise refusal("resamples_failed", finished=finished, count=len(first))
     return finished
 
 

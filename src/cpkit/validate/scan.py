@@ -5,7 +5,7 @@ from typing import Any
 
 from tqdm.auto import tqdm
 
-from cpkit.errors import InputError, flag, whole_number
+from cpkit.errors import flag, refusal, whole_number
 from cpkit.models.calling import FitCall
 from cpkit.validate.choice import RankChoice, choose
 from cpkit.validate.evidence import Evidence, gather, with_shared_core
@@ -65,7 +65,7 @@ def scan_ranks(
     (3, (3,), False)
     """
     if model == "tucker":
-        raise InputError("Tucker has a rank for each mode. Use cpkit.validate.tucker_hull.")
+        raise refusal("tucker_scan")
     levels = sorted({whole_number("Each of ranks", rank, 1) for rank in listed_ranks(ranks)})
     call = FitCall(model, x, options)
     fitter = with_shared_core(call, levels[-1])

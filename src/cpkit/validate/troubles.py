@@ -5,8 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from cpkit.models.fitting.patterns import BAD_CELLS
-from cpkit.models.results.summary import named
+from cpkit.notices.notice import Notice
 from cpkit.validate.inner_filter import SPECTRAL_MODES, InnerFilter
 from cpkit.validate.weighing import Standing
 
@@ -16,18 +15,14 @@ _FEW_SAMPLES, _FEW_SHARE = 3.0, 0.2
 _CONSTANT = 0.2
 
 
-def _degeneracy(near: Sequence[Standing]) -> Iterator[str]:
+def _degeneracy(near: Sequence[Standing]) -> Iterator[Notice]:
     for standing in [s for s in near if s.is_degenerate and s.adds_signal and s.is_large][:1]:
         model = standing.evidence.model
         dim = next((d for d in model.loading_dims if d != model.sample_dim), model.sample_dim)
-        yield (
-            f"Rank {standing.rank} predicts better, but two of its components cancel each other "
-            "(degeneracy), as when components interact. Scan again with one mode orthogonal, as in "
-            f"constraints={{{dim!r}: 'orthogonal'}}, or fit a Tucker model."
-        )
+        yield (Notice("degenerate_rank", rank=standing.rank, dim=dim))
 
 
-def _few_samples(near: Sequence[Standing]) -> Iterator[str]:
+def _few_samples(near: Sequence[Standing]) -> Iterator[Notice]:
     for standing in near:
         model, fewest = standing.evidence.model, standing.evidence.measures.get("fewest_samples")
         inliers = model.inliers.values
@@ -37,36 +32,26 @@ def _few_samples(near: Sequence[Standing]) -> Iterator[str]:
             scores = model.factors[model.sample_dim][inliers]
             shares = scores.values**2 / (scores.values**2).sum(axis=0).clip(1e-300)
             rows = np.argsort(-shares[:, (shares**2).sum(axis=0).argmax()])[: round(fewest)]
-            cure = "" if model.settings["robust"] else "fit with robust=True, or "
-            yield (
-                f"At rank {standing.rank}, one component is carried by only a few samples "
-                f"({named(scores[model.sample_dim].values[rows])}), so others cannot confirm "
-                f"it. Check those samples, and then {cure}measure more like them."
+            samples = list(scores[model.sample_dim].values[rows])
+            is_classical = not model.settings["robust"]
+            yield Notice(
+                "carried_by_few", rank=standing.rank, samples=samples, is_classical=is_classical
             )
             return
 
 
-def _scatter(below: Sequence[Standing]) -> Iterator[str]:
-    if any(BAD_CELLS in doubt for standing in below for doubt in standing.evidence.doubts):
+def _scatter(below: Sequence[Standing]) -> Iterator[Notice]:
+    if any(standing.evidence.has_doubt("bad_cells") for standing in below):
         are_scans = set(SPECTRAL_MODES) <= set(below[0].evidence.model.factors)
-        yield (
-            "A few cells hold most of the residuals, and a component may be spent on such "
-            f"{'scatter or ' * are_scans}spikes. Scan again with "
-            f"{'preprocess=cpkit.MaskScatter() or ' * are_scans}robust=cpkit.Robust(cells=True)."
-        )
+        yield Notice("spent_on_cells", are_scans=are_scans)
 
 
-def _inner_filter(dimming: InnerFilter | None) -> Iterator[str]:
+def _inner_filter(dimming: InnerFilter | None) -> Iterator[Notice]:
     if dimming is not None:
-        yield (
-            "The stronger a sample, the more its scan is dimmed, as by the inner-filter effect. "
-            f"That bends the spectra, and components beyond rank {dimming.rank} "
-            f"{'only imitate' if dimming.leaves_noise else 'may only imitate'} it. Correct the "
-            "scans by their absorbance, or dilute the samples."
-        )
+        yield Notice("inner_filter", rank=dimming.rank, is_sure=dimming.leaves_noise)
 
 
-def _offset(model: Any) -> Iterator[str]:
+def _offset(model: Any) -> Iterator[Notice]:
     """Amounts and spectra have a natural zero, and are not centred."""
     settings = model.settings
     centred = any(step["kind"] == "center" for step in settings["preprocess"])
@@ -77,16 +62,12 @@ def _offset(model: Any) -> Iterator[str]:
         return
     scores = model.factors[model.sample_dim].values[model.inliers.values]
     if (scores.std(axis=0) < _CONSTANT * np.abs(scores.mean(axis=0))).any():
-        yield (
-            "The data are not centred, and a component is spent on what all samples share. "
-            "Unless zero means that nothing is there, scan again with "
-            f"preprocess=cpkit.Center({model.sample_dim!r})."
-        )
+        yield (Notice("not_centred", dim=model.sample_dim))
 
 
 def troubles_of(
     chosen: Standing, standings: Sequence[Standing], dimming: InnerFilter | None
-) -> list[str]:
+) -> list[Notice]:
     """Name what stands in the way at the suggested rank, or at the next."""
     place = standings.index(chosen)
     if dimming is not None and dimming.leaves_noise:

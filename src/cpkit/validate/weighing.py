@@ -17,6 +17,8 @@ from cpkit.search.runs import DEGENERATE_COSINE
 from cpkit.validate.evidence import Evidence, may_predict_better, predicts_better
 
 CONSISTENT_CORE, CONVINCING_CORE = 50.0, 90.0
+# A core consistency has no lower bound. At this and below, its size says nothing more.
+NO_CORE = -100.0
 # In percent of the data. Real data always hold a faint further component, such as scatter.
 LEAST_GAIN, _LEAST_UNTESTED_GAIN = 0.1, 2.0
 # How many times the next rank's gain a rank must add, for a bend in the fit and for a sharp one.

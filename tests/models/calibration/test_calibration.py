@@ -6,10 +6,10 @@ import pytest
 import xarray as xr
 from numpy.testing import assert_allclose
 from scipy.optimize import least_squares
-from support import ROOT, TESTS
+from support import ROOT, TESTS, refused, warned_of
 
 import cpkit
-from cpkit import DegeneracyWarning, InputError
+from cpkit import DegeneracyWarning
 
 PEAKS = runpy.run_path(str(ROOT / "benchmarks/calibration.py"))["peaks"]
 NAMES = ["drug", "metabolite"]
@@ -97,17 +97,17 @@ def test_a_background_in_the_standards_gets_a_component():
 def test_doubtful_unknowns_are_named():
     standards, table, unknowns, _, loadings = mixtures([2, 0])
     line = cpkit.calibrate(standards, table)
-    with pytest.warns(DegeneracyWarning, match="s8 holds more interferents"):
+    with warned_of("unknown_crowded: s8 holds more interferents", DegeneracyWarning):
         assert list(line.predict(unknowns, max_interferents=1)["doubt"]) == ["crowded", ""]
     twin = np.outer(loadings[0][:, 0], loadings[1][:, 2])
-    with pytest.warns(DegeneracyWarning, match="hard to tell from an analyte"):
+    with warned_of("interferent_alike", DegeneracyWarning):
         line.predict(unknowns[1] + twin)
 
 
 def test_wrong_concentrations_are_noticed():
     standards, table, *_ = mixtures([])
     table["drug"] = np.roll(table["drug"], 1)
-    with pytest.warns(DegeneracyWarning, match="line of analyte=drug"):
+    with warned_of("poor_line: line of analyte=drug", DegeneracyWarning):
         cpkit.calibrate(standards, table)
 
 
@@ -126,15 +126,15 @@ def test_a_calibration_survives_a_file_and_the_first_format_opens(tmp_path):
 @pytest.mark.parametrize(
     ("change", "options", "message"),
     [
-        (lambda t: t[1:], {}, "lacks 1 of the labels"),
-        (lambda t: t.assign(drug=1.0), {}, "drug is the same in all"),
-        (lambda t: t.assign(drug=2 * t["metabolite"]), {}, "rise and fall together"),
-        (lambda t: t.where(t < 0.8), {}, "Write 0 for none"),
-        (lambda t: t, {"rank": 1}, "at least 2"),
-        (lambda t: t, {"preprocess": cpkit.Center(0)}, "only cpkit.MaskScatter"),
+        (lambda t: t[1:], {}, "labels_lacking: lacks 1 of the labels"),
+        (lambda t: t.assign(drug=1.0), {}, "constant_concentration: drug is the same in all"),
+        (lambda t: t.assign(drug=2 * t["metabolite"]), {}, "confounded_analytes"),
+        (lambda t: t.where(t < 0.8), {}, "missing_cells: Write 0 for none"),
+        (lambda t: t, {"rank": 1}, "not_a_whole_number: at least 2"),
+        (lambda t: t, {"preprocess": cpkit.Center(0)}, "calibration_preprocessed"),
     ],
 )
 def test_bad_input_is_named(change, options, message):
     standards, table, *_ = mixtures([])
-    with pytest.raises(InputError, match=message):
+    with refused(message):
         cpkit.calibrate(standards, change(table), **options)

@@ -4,7 +4,15 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 from scipy.optimize import least_squares
-from support import least_congruence, low_rank, matrices, outer_sum, quiet_fit, random_factors
+from support import (
+    least_congruence,
+    low_rank,
+    matrices,
+    outer_sum,
+    quiet_fit,
+    random_factors,
+    warned_of,
+)
 
 import cpkit
 
@@ -95,5 +103,5 @@ def test_a_faint_component_is_not_taken_for_rounding_error():
 
 
 def test_single_precision_error_is_not_given_a_component():
-    with pytest.warns(cpkit.DegeneracyWarning, match="Only 2 of the 3"):
+    with warned_of("unused_components: Only 2 of the 3", cpkit.DegeneracyWarning):
         cpkit.parafac(low_rank((12, 9, 8), 2).astype(np.float32), 3)

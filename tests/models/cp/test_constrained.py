@@ -13,7 +13,9 @@ from support import (
     matrices,
     outer_sum,
     quiet_fit,
+    refused,
     unfold,
+    warned_of,
 )
 
 import cpkit
@@ -110,7 +112,7 @@ def test_fixed_loadings_come_back_identical(mode, solver, robust):
 
 
 def test_a_component_that_cannot_be_non_negative_is_zero_and_named():
-    with pytest.warns(cpkit.DegeneracyWarning, match="Only 0 of the 2"):
+    with warned_of("unused_components: Only 0 of the 2", cpkit.DegeneracyWarning):
         model = cpkit.parafac(-abs(labelled()), 2, constraints="nonneg")
     assert model.fit_percent == pytest.approx(0, abs=1e-12)
     assert np.isfinite(model.outliers["score_distance"]).all()
@@ -119,23 +121,23 @@ def test_a_component_that_cannot_be_non_negative_is_zero_and_named():
 @pytest.mark.parametrize(
     ("rank", "options", "message"),
     [
-        (2, {"constraints": "non-neg"}, "Did you mean 'nonneg'"),
-        (2, {"constraints": ["nonneg", None, None]}, "which mode gets what"),
-        (2, {"constraints": {1: "nonneg", "emission": "nonneg"}}, "one mode twice"),
-        (2, {"constraints": {1: np.ones((9, 2))}}, "cpkit.Fixed"),
-        (2, {"constraints": {1: ["orthogonal", "uncorrelated"]}}, "at once"),
-        (7, {"constraints": {2: "orthogonal"}}, "6 entries, too few for 7"),
-        (6, {"constraints": {2: "uncorrelated"}}, "6 entries, too few for 6"),
-        (2, {"constraints": "nonneg", "solver": "atld"}, "solver='int2'"),
-        (2, {"constraints": {1: cpkit.Fixed(np.ones((9, 3)))}}, r"not \(9, 2\)"),
-        (2, {"constraints": {1: cpkit.Fixed(np.zeros((9, 2)))}}, "column of zeros"),
+        (2, {"constraints": "non-neg"}, "unknown: Did you mean 'nonneg'"),
+        (2, {"constraints": ["nonneg", None, None]}, "bad_constraints"),
+        (2, {"constraints": {1: "nonneg", "emission": "nonneg"}}, "mode_twice"),
+        (2, {"constraints": {1: np.ones((9, 2))}}, "bad_constraint"),
+        (2, {"constraints": {1: ["orthogonal", "uncorrelated"]}}, "constraints_clash"),
+        (7, {"constraints": {2: "orthogonal"}}, "too_few_entries: 6 entries, too few for 7"),
+        (6, {"constraints": {2: "uncorrelated"}}, "too_few_entries: 6 entries, too few for 6"),
+        (2, {"constraints": "nonneg", "solver": "atld"}, "solver_lacks_support: solver='int2'"),
+        (2, {"constraints": {1: cpkit.Fixed(np.ones((9, 3)))}}, r"wrong_shape: not \(9, 2\)"),
+        (2, {"constraints": {1: cpkit.Fixed(np.zeros((9, 2)))}}, "fixed_has_zeros"),
         (
             1,
             {"constraints": {m: cpkit.Fixed(np.ones(n)) for m, n in enumerate((24, 9, 6))}},
-            "nothing to fit",
+            "all_modes_fixed",
         ),
     ],
 )
 def test_impossible_constraints_are_named(rank, options, message):
-    with pytest.raises(cpkit.InputError, match=message):
+    with refused(message):
         cpkit.parafac(labelled(), rank, **options)

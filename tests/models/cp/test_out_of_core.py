@@ -5,7 +5,7 @@ import pytest
 import xarray as xr
 from distributed import Client, LocalCluster
 from numpy.testing import assert_allclose
-from support import labelled, low_rank, quiet_fit
+from support import labelled, low_rank, quiet_fit, refused
 
 import cpkit
 
@@ -90,11 +90,11 @@ def test_gaps_and_faults_are_met_as_in_memory():
     x[3, 2, 1] = np.nan
     assert cpkit.parafac(x.chunk(sample=5), 2).sse == cpkit.parafac(x, 2).sse
     x[3, 2, 1] = np.inf
-    with pytest.raises(cpkit.InputError, match="infinite cells, the first at sample=s3"):
+    with refused("infinite_cells: infinite cells, the first at sample=s3"):
         cpkit.parafac(x.chunk(sample=5), 2)
 
 
 def test_a_tensor_too_large_to_load_is_refused_by_the_fits_that_would(nothing_loads):
     huge = dask.array.ones((10**5, 10**4, 10**3), chunks=(10**4, 10**4, 10**3))
-    with pytest.raises(cpkit.InputError, match="8,000 GB, too much to load"):
+    with refused("too_large_to_load: 8,000 GB, too much to load"):
         cpkit.tucker(huge, 2)

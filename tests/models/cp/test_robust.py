@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
-from support import SOLVERS, dataset, least_congruence, low_rank, quiet_fit, random_factors
+from support import SOLVERS, dataset, least_congruence, low_rank, quiet_fit, random_factors, refused
 
 import cpkit
 from cpkit.study import contaminate, generate, score
@@ -106,7 +106,7 @@ def test_a_shared_compression_does_not_let_outliers_in():
 def test_mostly_zero_samples_are_refused():
     x = low_rank((20, 6, 5), 2)
     x[:16] = 0
-    with pytest.raises(cpkit.InputError, match="Most samples are all zeros"):
+    with refused("mostly_zero_samples"):
         cpkit.parafac(x, 2, robust=True)
 
 

@@ -5,7 +5,7 @@ from constraint_checks import OPTIONS, assert_meets
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.optimize import minimize
 from scipy.spatial.distance import squareform
-from support import dataset, planted_distances, quiet_fit
+from support import dataset, planted_distances, quiet_fit, refused
 
 import cpkit
 
@@ -82,21 +82,24 @@ def test_helm_gives_the_colour_circle_and_sets_the_colour_blind_apart():
 @pytest.mark.parametrize(
     ("cell", "value", "message"),
     [
-        ((2, 0, 1), 99.0, "not symmetric"),
-        ((2, 1, 1), 1.0, "apart from itself"),
-        ((2, 0, 0), -1.0, "negative"),
-        ((2, 0, 1), np.nan, "every pair"),
+        ((2, 0, 1), 99.0, "not_symmetric"),
+        ((2, 1, 1), 1.0, "dissimilar_to_itself"),
+        ((2, 0, 0), -1.0, "negative_dissimilarity"),
+        ((2, 0, 1), np.nan, "missing_cells: every pair"),
     ],
 )
 def test_bad_matrices_are_named(cell, value, message):
     squares = np.array([squareform(row) for row in planted_distances()[0]])
     squares[cell] = value
-    with pytest.raises(cpkit.InputError, match=message):
+    with refused(message):
         cpkit.indscal(squares, 2)
 
 
 def test_bad_shapes_are_named():
     pairs = planted_distances()[0]
-    for x, message in ((pairs[:, 1:], "35 values"), (squareform(pairs[0]), "one subject's matrix")):
-        with pytest.raises(cpkit.InputError, match=message):
+    for x, message in (
+        (pairs[:, 1:], "not_all_pairs: 35 values"),
+        (squareform(pairs[0]), "one_subject"),
+    ):
+        with refused(message):
             cpkit.indscal(x, 2)

@@ -1,4 +1,4 @@
-"""Any container, with its labels in any order, gives the same answer or a refusal."""
+"""Any container, with its labels in any order, gives the same answer or its own refusal."""
 
 import functools
 import itertools
@@ -8,7 +8,14 @@ import pandas as pd
 import pytest
 import xarray as xr
 from numpy.testing import assert_allclose
-from support import assert_same_model, labelled, planted_regression, planted_slices, quiet_fit
+from support import (
+    assert_same_model,
+    labelled,
+    planted_regression,
+    planted_slices,
+    quiet_fit,
+    refused,
+)
 
 import cpkit
 from cpkit.models.inputs import xarray_parts
@@ -52,9 +59,11 @@ CONTAINERS = {
     "masked slices": lambda x, r: list(np.ma.masked_equal(x.fillna(-999).values, -999)),
     "lists": lambda x, r: np.where(x.isnull(), None, x.values).tolist(),
 }
-# These may be refused, since their axes or their labels differ from piece to piece.
+# The axes or the labels of these differ from piece to piece, or are folded into fewer.
 AWKWARD = {
-    "tables, some turned": lambda x, r: [turned(shuffled(one, r), r).to_pandas() for one in x],
+    "tables, some turned": lambda x, r: [
+        (shuffled(one, r).T if k % 2 else shuffled(one, r)).to_pandas() for k, one in enumerate(x)
+    ],
     "tables and arrays": lambda x, r: [
         shuffled(one, r).to_pandas() if k % 2 else shuffled(one, r) for k, one in enumerate(x)
     ],
@@ -68,21 +77,33 @@ AWKWARD = {
 }
 
 
+# The code of each refusal: as data to fit, as samples for a model, and as their uncertainties.
+# Where there is none, the container must give the same numbers as the plain tensor.
+AS_DATA, AS_NEW, AS_UNCERTAINTIES = range(3)
+REFUSALS = {
+    "tables, some turned": ["slices_differ_in_dimensions"] * 3,
+    "nameless, turned": [None, "labels_lacking", "labels_lacking"],
+    "mapping": ["not_real"] * 3,
+    "long series": ["too_few_modes", "other_order", "labels_lacking"],
+    "wide table": ["too_few_modes", "labels_lacking", "labels_lacking"],
+    "dataset": ["dataset_given"] * 3,
+}
+
+
 @functools.cache
 def model_of(name):
     return FITS[name](X if name == "mcr" else GAPPY)
 
 
-def same_or_refused(container, call, expected, seeds=range(2), **tolerance):
-    for seed in seeds:
+def check(container, call, expected, role=AS_NEW, rtol=1e-6):
+    code = REFUSALS[container][role] if container in REFUSALS else None
+    for seed in range(2):
         pack = functools.partial((CONTAINERS | AWKWARD)[container], r=np.random.default_rng(seed))
-        try:
-            found = call(pack)
-        except cpkit.InputError:
-            if container not in AWKWARD:
-                raise
+        if code is None:
+            assert_allclose(call(pack), expected, rtol=rtol, atol=1e-9)
         else:
-            assert_allclose(found, expected, **{"rtol": 1e-6, "atol": 1e-9} | tolerance)
+            with refused(code):
+                call(pack)
 
 
 EVERY_CONTAINER = pytest.mark.parametrize("container", CONTAINERS | AWKWARD)
@@ -91,24 +112,24 @@ EVERY_CONTAINER = pytest.mark.parametrize("container", CONTAINERS | AWKWARD)
 @EVERY_CONTAINER
 @pytest.mark.parametrize("name", ["parafac", "tucker"])
 def test_fits(name, container):
-    same_or_refused(container, lambda pack: FITS[name](pack(GAPPY)).sse, model_of(name).sse)
+    check(container, lambda pack: FITS[name](pack(GAPPY)).sse, model_of(name).sse, AS_DATA)
 
 
 @EVERY_CONTAINER
 @pytest.mark.parametrize("name", FITS)
 def test_new_samples(name, container):
     model, new = model_of(name), (X if name == "mcr" else GAPPY)[:4]
-    same_or_refused(container, lambda p: model.project(p(new))["scores"], model.project(new).scores)
+    check(container, lambda p: model.project(p(new))["scores"], model.project(new).scores)
     if name == "mcr":
-        same_or_refused(container, lambda pack: model.predict(pack(new)), model.predict(new))
+        check(container, lambda pack: model.predict(pack(new)), model.predict(new))
 
 
 @EVERY_CONTAINER
 def test_residuals_and_preprocessing(container):
     model = model_of("parafac")
-    same_or_refused(container, lambda pack: model.residuals(pack(GAPPY)), model.residuals(GAPPY))
+    check(container, lambda pack: model.residuals(pack(GAPPY)), model.residuals(GAPPY))
     centred, steps = cpkit.prepare(GAPPY, [cpkit.Center(0), cpkit.Scale(1)])
-    same_or_refused(container, lambda p: steps.apply(p(GAPPY[:3])), centred[:3])
+    check(container, lambda p: steps.apply(p(GAPPY[:3])), centred[:3])
 
 
 @EVERY_CONTAINER
@@ -118,8 +139,15 @@ def test_uncertainties_in_a_container_of_their_own(container):
     def distances(pack):
         return model.project(X[:4], uncertainties=pack(SIGMA[:4]))["residual_distance"]
 
-    same_or_refused(container, distances, model.outliers["residual_distance"][:4], rtol=1e-5)
-    same_or_refused(container, lambda p: FITS["parafac"](X, uncertainties=p(SIGMA)).sse, model.sse)
+    check(
+        container, distances, model.outliers["residual_distance"][:4], AS_UNCERTAINTIES, rtol=1e-5
+    )
+    check(
+        container,
+        lambda p: FITS["parafac"](X, uncertainties=p(SIGMA)).sse,
+        model.sse,
+        AS_UNCERTAINTIES,
+    )
 
 
 @pytest.mark.parametrize("seed", range(3))
@@ -139,12 +167,12 @@ def test_plain_uncertainties_follow_the_cells_that_they_are_given_beside(seed):
 
 
 def test_shared_plain_weights_that_could_follow_either_order_are_refused():
-    with pytest.raises(cpkit.InputError, match="could follow either"):
+    with refused("cell_order_ambiguous"):
         model_of("parafac").project(X[:, :, ::-1], weights=np.arange(1.0, 7))
 
 
 def test_a_table_with_other_labels_is_not_taken_by_position():
-    with pytest.raises(cpkit.InputError, match=r"lacks 6 of the labels.*give a plain array"):
+    with refused(r"labels_lacking: lacks 6 of the labels.*give a plain array"):
         model_of("parafac").project(X[0].to_pandas().rename(columns=lambda nm: nm + 1))
 
 

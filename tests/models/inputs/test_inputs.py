@@ -4,7 +4,16 @@ import numpy as np
 import pytest
 import xarray as xr
 from numpy.testing import assert_allclose, assert_array_equal
-from support import LEAST_SQUARES_SOLVERS, SOLVERS, labelled, low_rank, matrices, quiet_fit
+from support import (
+    LEAST_SQUARES_SOLVERS,
+    SOLVERS,
+    labelled,
+    low_rank,
+    matrices,
+    quiet_fit,
+    refused,
+    warned_of,
+)
 
 import cpkit
 
@@ -117,13 +126,13 @@ def test_short_modes_and_high_ranks_reach_the_exact_fit(solver, shape, true_rank
 
 
 def test_surplus_components_of_exact_data_are_zero_and_said_to_be():
-    with pytest.warns(cpkit.DegeneracyWarning, match="Only 2 of the 4"):
+    with warned_of("unused_components: Only 2 of the 4", cpkit.DegeneracyWarning):
         model = cpkit.parafac(low_rank((12, 7, 6), 2), 4)
     assert not model.factors[0][:, 2:].any()
 
 
 def test_atld_says_when_it_could_not_finish():
-    with pytest.warns(cpkit.ConvergenceWarning, match="finished by ALS"):
+    with warned_of("finished_by_als", cpkit.ConvergenceWarning):
         cpkit.parafac(low_rank((12, 2, 6), 3), 3, solver="atld")
 
 
@@ -149,60 +158,69 @@ def with_cell(value):
 @pytest.mark.parametrize(
     ("x", "message"),
     [
-        (with_cell(np.inf), "1 infinite cell.* sample=s3, emission=300.1, excitation=255"),
-        (with_cell(-np.inf), "infinite"),
-        (labelled() * np.nan, "no observed cell"),
+        (
+            with_cell(np.inf),
+            "infinite_cells: 1 infinite cell.* sample=s3, emission=300.1, excitation=255",
+        ),
+        (with_cell(-np.inf), "infinite_cells"),
+        (labelled() * np.nan, "all_missing"),
         (
             np.ma.masked_array(COUNTS, np.indices(COUNTS.shape)[1] == 2),
-            "no observed cell at dim_1=2",
+            "empty_slab: no observed cell at dim_1=2",
         ),
-        (np.zeros((4, 3, 2)), "all zeros"),
-        (COUNTS * 1e200, "too extreme"),
-        (COUNTS * 1e-200, "too extreme"),
-        (COUNTS[0], "at least three"),
-        (COUNTS[:, :0], "'dim_1' has length 0"),
-        (COUNTS * 1j, "real numbers"),
-        (COUNTS.astype(str), "real numbers"),
-        (COUNTS.astype(str).astype(object), "real numbers"),
-        ([[[1, 2], [3]]], "rectangular"),
-        (labelled().to_dataset(), "Pick one of its variables"),
-        (labelled().rename(emission="component"), "rename"),
-        (labelled().rename(batch="kind"), "rename"),
+        (np.zeros((4, 3, 2)), "all_zeros"),
+        (COUNTS * 1e200, "extreme_values"),
+        (COUNTS * 1e-200, "extreme_values"),
+        (COUNTS[0], "too_few_modes"),
+        (COUNTS[:, :0], "empty_mode: 'dim_1' has length 0"),
+        (COUNTS * 1j, "not_real"),
+        (COUNTS.astype(str), "not_real"),
+        (COUNTS.astype(str).astype(object), "not_real"),
+        ([[[1, 2], [3]]], "not_rectangular"),
+        (labelled().to_dataset(), "dataset_given"),
+        (labelled().rename(emission="component"), "name_taken"),
+        (labelled().rename(batch="kind"), "name_taken"),
     ],
 )
 def test_bad_data_are_named(x, message):
-    with pytest.raises(cpkit.InputError, match=message):
+    with refused(message):
         cpkit.parafac(x, 2)
 
 
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        ({"rank": 0}, "rank must be a whole number of at least 1"),
-        ({"rank": 2.5}, "rank must be"),
-        ({"rank": True}, "rank must be"),
-        ({"solver": "INT-2"}, "Did you mean 'int2'"),
-        ({"init": "randon"}, "Did you mean 'random'"),
-        ({"init": [np.ones((24, 2))]}, "3 matrices"),
-        ({"init": [np.ones((n, 3)) for n in (24, 9, 6)]}, r"shape \(24, 3\)"),
-        ({"init": [np.ones((n, 2)) for n in (24, 8, 6)]}, "length 8 in mode 'emission'"),
-        ({"init": [np.zeros((n, 2)) for n in (24, 9, 6)]}, "column of zeros"),
-        ({"init": [np.full((n, 2), np.nan) for n in (24, 9, 6)]}, "NaN"),
-        ({"n_starts": 0}, "n_starts"),
-        ({"seed": -1}, "seed"),
-        ({"tol": "1e-8"}, "tol must be a number"),
-        ({"tol": np.nan}, "tol must be a number"),
-        ({"max_iter": 0}, "max_iter"),
-        ({"robust": "yes"}, "robust must be"),
-        ({"robust": cpkit.Robust(mode="samples")}, "Did you mean 'sample'"),
-        ({"robust": cpkit.Robust(mode=1), "sample_mode": 2}, "disagree"),
-        ({"robust": cpkit.Robust(mode=2), "rank": 3}, "'excitation' has 6.* at least 7"),
-        ({"sample_mode": 3}, "no mode 3"),
-        ({"compress": "yes"}, "compression rank"),
+        ({"rank": 0}, "not_a_whole_number: rank must be a whole number of at least 1"),
+        ({"rank": 2.5}, "not_a_whole_number: rank must be"),
+        ({"rank": True}, "not_a_whole_number: rank must be"),
+        ({"solver": "INT-2"}, "unknown: Did you mean 'int2'"),
+        ({"init": "randon"}, "unknown: Did you mean 'random'"),
+        ({"init": [np.ones((24, 2))]}, "bad_init: 3 matrices"),
+        ({"init": [np.ones((n, 3)) for n in (24, 9, 6)]}, r"wrong_shape: shape \(24, 3\)"),
+        (
+            {"init": [np.ones((n, 2)) for n in (24, 8, 6)]},
+            "other_length: length 8 in mode 'emission'",
+        ),
+        ({"init": [np.zeros((n, 2)) for n in (24, 9, 6)]}, "init_has_zeros"),
+        ({"init": [np.full((n, 2), np.nan) for n in (24, 9, 6)]}, "not_finite"),
+        ({"n_starts": 0}, "not_a_whole_number: n_starts"),
+        ({"seed": -1}, "not_a_whole_number: seed"),
+        ({"tol": "1e-8"}, "out_of_range: tol must be a number"),
+        ({"tol": np.nan}, "out_of_range: tol must be a number"),
+        ({"max_iter": 0}, "not_a_whole_number: max_iter"),
+        ({"robust": "yes"}, "bad_robust"),
+        ({"robust": cpkit.Robust(mode="samples")}, "unknown: Did you mean 'sample'"),
+        ({"robust": cpkit.Robust(mode=1), "sample_mode": 2}, "sample_modes_disagree"),
+        (
+            {"robust": cpkit.Robust(mode=2), "rank": 3},
+            "few_samples_for_robust: 'excitation' has 6.* at least 7",
+        ),
+        ({"sample_mode": 3}, "no_such_mode: no mode 3"),
+        ({"compress": "yes"}, "not_a_whole_number: compression rank"),
     ],
 )
 def test_bad_options_are_named(options, message):
-    with pytest.raises(cpkit.InputError, match=message):
+    with refused(message):
         cpkit.parafac(labelled(), **{"rank": 2} | options)
 
 

@@ -14,7 +14,14 @@ import pandas as pd
 import pytest
 import xarray as xr
 from numpy.testing import assert_allclose
-from support import assert_same_model, labelled, planted_distances, planted_slices, quiet_fit
+from support import (
+    assert_same_model,
+    labelled,
+    planted_distances,
+    planted_slices,
+    quiet_fit,
+    warned_of,
+)
 
 import cpkit
 
@@ -109,7 +116,7 @@ def test_dimensions_and_attributes_of_any_type_are_saved(tmp_path):
 
 def test_labels_of_an_unknown_type_are_saved_as_text(tmp_path):
     model = cpkit.parafac(labelled(n=3).assign_coords(sample=np.array([int, str, set])), 1)
-    with pytest.warns(UserWarning, match="it has their text"):
+    with warned_of("labels_stored_as_text"):
         loaded = round_trip(model, tmp_path)
     assert loaded.outliers["sample"].values.tolist() == [str(int), str(str), str(set)]
 

@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 import xarray as xr
 from numpy.testing import assert_allclose
+from support import refused
 
 import cpkit
 
@@ -45,7 +46,7 @@ def test_cell_weights():
     assert loss(by_sample[::-1]) == pytest.approx(loss(weights[:, :1, :1]))
     sheet = pd.DataFrame(weights[0], list("wxyz"))
     assert loss(sheet[::-1]) == pytest.approx(loss(weights[0]))
-    with pytest.raises(cpkit.InputError, match="Both axes"):
+    with refused("axes_ambiguous"):
         loss(sheet.rename_axis(columns="band"))
 
 
@@ -53,7 +54,7 @@ def test_given_loadings():
     x, loadings = tensor(), pd.DataFrame({"first": [1.0, 2, 3, 4]}, list("wxyz"))
     model = cpkit.parafac(x, 1, constraints={"band": cpkit.Fixed(loadings[::-1])})
     assert_allclose(model.factors["band"], loadings)
-    with pytest.raises(cpkit.InputError, match="lacks 1 of the labels"):
+    with refused("labels_lacking: lacks 1 of the labels"):
         cpkit.parafac(x, 1, constraints={"band": cpkit.Fixed(loadings.rename({"w": "v"}))})
 
 

@@ -5,7 +5,7 @@ import runpy
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
-from support import ROOT
+from support import ROOT, refused
 
 import cpkit
 
@@ -49,11 +49,11 @@ def test_ragged_slices_with_gaps_and_new_ones_after_a_file(tmp_path):
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        ({"constraints": {0: cpkit.Unimodal((1, 5))}}, "no peak_range"),
-        ({"constraints": {0: "nonneg"}, "robust": True}, "neither cross_product nor robust"),
-        ({"constraints": {0: "nonneg", 2: "smooth"}}, "takes only 'nonneg'"),
+        ({"constraints": {0: cpkit.Unimodal((1, 5))}}, "peak_range_on_profiles"),
+        ({"constraints": {0: "nonneg"}, "robust": True}, "overlapping_profiles"),
+        ({"constraints": {0: "nonneg", 2: "smooth"}}, "constraint_on_slices"),
     ],
 )
 def test_what_it_cannot_do_is_refused(options, message):
-    with pytest.raises(cpkit.InputError, match=message):
+    with refused(message):
         cpkit.parafac2(SLICES, 3, **options)

@@ -6,7 +6,7 @@ import pytest
 import xarray as xr
 from constraint_checks import OPTIONS, assert_meets, splines
 from numpy.testing import assert_allclose, assert_array_equal
-from support import khatri_rao, planted_slices, quiet_fit
+from support import khatri_rao, planted_slices, quiet_fit, refused
 from tensorly.decomposition import parafac2 as tensorly_parafac2
 
 import cpkit
@@ -165,7 +165,7 @@ def test_residuals_match_slices_by_label_and_need_their_own_rows():
     for given in (dict(reversed(mapping.items())), np.array(slices, dtype=object)):
         assert_allclose(model.residuals(given)["batch 2"], wanted)
     for given in (slices[::-1], mapping | {"batch 2": mapping["batch 2"][::-1]}):
-        with pytest.raises(cpkit.InputError, match="other rows than were fitted"):
+        with refused("other_rows"):
             model.residuals(given)
 
 
@@ -252,32 +252,48 @@ def test_rotation_finds_simple_structure_and_keeps_the_fit(kind, rotation):
         (
             lambda s: s | {"batch 4": s["batch 4"][:2]},
             {},
-            "slice=batch 4 have too few observed rows",
+            "few_rows: slice=batch 4 have too few observed rows",
         ),
-        (lambda s: s | {"batch 4": s["batch 4"][:, :5]}, {}, "slice=batch 4 has length 5"),
-        (lambda s: s | {"batch 4": s["batch 4"] * np.inf}, {}, "infinite.*slice=batch 4"),
-        (lambda s: s | {"batch 4": pd.DataFrame([["a"] * 7] * 9)}, {}, "batch 4 must hold real"),
-        (lambda s: {}, {}, "no slices"),
-        (lambda s: s, {"constraints": {"time": "monotone"}}, "each slice rotates"),
-        (lambda s: s, {"constraints": {0: cpkit.Smooth(30)}}, "In the slice slice=batch"),
-        (lambda s: s, {"preprocess": Center("slice")}, "differ in length"),
-        (lambda s: s, {"cross_product": np.ones((3, 3))}, "positive definite"),
-        (lambda s: s, {"cross_product": np.eye(2)}, "3 by 3"),
-        (lambda s: s, {"sample_mode": 0}, "the samples are the slices"),
+        (
+            lambda s: s | {"batch 4": s["batch 4"][:, :5]},
+            {},
+            "slices_differ_in_length: slice=batch 4 has length 5",
+        ),
+        (
+            lambda s: s | {"batch 4": s["batch 4"] * np.inf},
+            {},
+            "infinite_cells: infinite.*slice=batch 4",
+        ),
+        (
+            lambda s: s | {"batch 4": pd.DataFrame([["a"] * 7] * 9)},
+            {},
+            "not_real: batch 4 must hold real",
+        ),
+        (lambda s: {}, {}, "no_slices"),
+        (lambda s: s, {"constraints": {"time": "monotone"}}, "constraint_on_profiles"),
+        (
+            lambda s: s,
+            {"constraints": {0: cpkit.Smooth(30)}},
+            "too_many_splines: In the slice slice=batch",
+        ),
+        (lambda s: s, {"preprocess": Center("slice")}, "ragged_preprocessing"),
+        (lambda s: s, {"cross_product": np.ones((3, 3))}, "cross_product_not_definite"),
+        (lambda s: s, {"cross_product": np.eye(2)}, "cross_product_shape: 3 by 3"),
+        (lambda s: s, {"sample_mode": 0}, "samples_are_slices"),
     ],
 )
 def test_bad_slices_are_named(change, options, message):
-    with pytest.raises(cpkit.InputError, match=message):
+    with refused(message):
         cpkit.parafac2(change(as_mapping(planted_slices((7,), 0.1)[0])), 3, **options)
 
 
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        ({"kind": "pf"}, "Did you mean 'pf2'"),
-        ({"kind": "ind", "rotation": "varimax"}, "change its fit"),
+        ({"kind": "pf"}, "unknown: Did you mean 'pf2'"),
+        ({"kind": "ind", "rotation": "varimax"}, "sca_cannot_rotate"),
     ],
 )
 def test_bad_options_of_sca_are_named(options, message):
-    with pytest.raises(cpkit.InputError, match=message):
+    with refused(message):
         cpkit.sca(planted_slices((7,), 0.1)[0], 2, **options)

@@ -3,7 +3,7 @@ import pytest
 import xarray as xr
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.optimize import minimize
-from support import planted_regression, unfold
+from support import planted_regression, refused, unfold
 
 import cpkit
 from cpkit import Center, Scale
@@ -96,17 +96,21 @@ def test_constraints_and_fixed_factors_hold():
 @pytest.mark.parametrize(
     ("change", "options", "message"),
     [
-        (lambda x, y: (x, y[1:]), {}, "y lacks 1 of the labels"),
-        (lambda x, y: (x.values[:9], y.values[:9]), {}, "not clear which mode"),
-        (lambda x, y: (x, x[..., 0]), {}, "only the samples"),
-        (lambda x, y: (x, y.where(y < 1)), {}, "y has .* missing"),
-        (lambda x, y: (x, 0 * y), {}, "y is all zeros"),
-        (lambda x, y: (x, y), {"alpha": 2}, "alpha must be"),
-        (lambda x, y: (x, y), {"weights": -np.ones(30)}, "zero or more"),
-        (lambda x, y: (x, y), {"constraints": {"sample": "nonneg"}}, "linear function of x"),
-        (lambda x, y: (x, y), {"preprocess_y": Scale(0)}, "must be undone"),
+        (lambda x, y: (x, y[1:]), {}, "labels_lacking: y lacks 1 of the labels"),
+        (lambda x, y: (x.values[:9], y.values[:9]), {}, "shared_mode_unclear"),
+        (lambda x, y: (x, x[..., 0]), {}, "several_shared_modes"),
+        (lambda x, y: (x, y.where(y < 1)), {}, "missing_cells: y has .* missing"),
+        (lambda x, y: (x, 0 * y), {}, "all_zeros: y is all zeros"),
+        (lambda x, y: (x, y), {"alpha": 2}, "out_of_range: alpha must be"),
+        (lambda x, y: (x, y), {"weights": -np.ones(30)}, "bad_sample_weights"),
+        (
+            lambda x, y: (x, y),
+            {"constraints": {"sample": "nonneg"}},
+            "constraint_on_regression_scores",
+        ),
+        (lambda x, y: (x, y), {"preprocess_y": Scale(0)}, "bad_response_steps"),
     ],
 )
 def test_bad_input_is_named(change, options, message):
-    with pytest.raises(cpkit.InputError, match=message):
+    with refused(message):
         cpkit.mcr(*change(*planted_regression(30)), 2, **options)

@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 import xarray as xr
 from numpy.testing import assert_allclose
-from support import TESTS, assert_same_model
+from support import TESTS, assert_same_model, refused, warned_of
 
 import cpkit
-from cpkit import Center, DegeneracyWarning, InputError
+from cpkit import Center, DegeneracyWarning
 from cpkit.validate import cross_validate
 
 CENTRED = {"preprocess": Center(0), "preprocess_y": Center(0)}
@@ -67,7 +67,7 @@ def test_stored_models_open_and_those_of_today_take_gaps():
     x[:, 2, 3] = np.nan
     assert_allclose(cpkit.load(TESTS / "formats/mcr-4.nc").predict(x), y, atol=0.6)
     old = cpkit.load(TESTS / "formats/mcr-1.nc")
-    with pytest.raises(InputError, match="took no gaps"):
+    with refused("missing_cells: took no gaps"):
         old.predict(old.reconstruct().where(lambda fit: fit < fit.max()))
 
 
@@ -95,7 +95,7 @@ def test_with_gaps_and_alpha_1_the_loss_is_that_of_cp():
 
 def test_mcr_says_when_it_interpolates():
     x, _ = planted(n=20, noise=1)
-    with pytest.warns(DegeneracyWarning, match="merely interpolates"):
+    with warned_of("interpolates", DegeneracyWarning):
         cpkit.mcr(x, np.random.default_rng(1).standard_normal(20), 4, **CENTRED)
 
 
@@ -115,7 +115,7 @@ def test_replicates_fake_skill_unless_their_groups_stay_whole():
     x = xr.DataArray(x + 0.05 * random.standard_normal(x.shape), dims=("s", "a", "b"))
     x, y = x.assign_coords(batch=("s", np.arange(45) // 3)), random.standard_normal(15).repeat(3)
     assert cross_validate(x, y, 4, folds=5)["has_skill"]
-    with pytest.warns(DegeneracyWarning, match="No rank clearly predicts"):
+    with warned_of("no_skill", DegeneracyWarning):
         found = cross_validate(x, y, 4, folds=5, groups="batch")
     assert (np.ptp(found["fold"].values.reshape(15, 3), axis=1) == 0).all()
 
@@ -140,14 +140,14 @@ def test_alpha_is_chosen_for_mcr():
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        ({"folds": [1] * 30}, "one fold"),
-        ({"folds": [1, 2]}, "has length 2"),
-        ({"folds": "day"}, "Unknown label"),
-        ({"folds": [0] * 28 + [1, 1]}, "leaves 2 samples"),
-        ({"alpha": 0.5}, "for the model mcr"),
-        ({"model": "parafac"}, "Unknown regression"),
+        ({"folds": [1] * 30}, "one_fold"),
+        ({"folds": [1, 2]}, "other_length: has length 2"),
+        ({"folds": "day"}, "unknown: Unknown label"),
+        ({"folds": [0] * 28 + [1, 1]}, "fold_too_small: leaves 2 samples"),
+        ({"alpha": 0.5}, "alpha_without_mcr"),
+        ({"model": "parafac"}, "unknown: Unknown regression"),
     ],
 )
 def test_bad_options_are_named(options, message):
-    with pytest.raises(InputError, match=message):
+    with refused(message):
         cross_validate(*planted(), 3, **options)

@@ -4,7 +4,7 @@ import xarray as xr
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.spatial.distance import pdist
 from scipy.stats import ortho_group
-from support import assert_same_model, compositions, labelled, low_rank, matrices, unfold
+from support import assert_same_model, compositions, labelled, low_rank, matrices, refused, unfold
 
 import cpkit
 from cpkit import Center, Ilr, Scale
@@ -139,24 +139,24 @@ def test_no_random_rotation_is_simpler():
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        (lambda cp, _: cp.reflect(1, 0), "counted from 1"),
-        (lambda cp, _: cp.reflect(1, 3), "no component 3"),
-        (lambda cp, _: cp.reorder([1]), "each of 1 to 2 once"),
-        (lambda cp, _: cp.reorder([1, 1]), "twice"),
-        (lambda cp, _: cp.rescale(1, 0), "size must be"),
-        (lambda cp, _: cp.rescale(1, [1, 2, 3]), "3 sizes for 2"),
-        (lambda cp, _: cp.rescale(1, absorb=1), "its own change"),
-        (lambda cp, _: cp.coordinates(1, "principle"), "Did you mean 'principal'"),
-        (lambda cp, _: cp.rotate(3), "would change its fit"),
-        (lambda cp, t: cp.match(t), "matched to a CP model"),
-        (lambda _, t: t.reorder([2, 1]), "Name a mode"),
-        (lambda _, t: t.reflect(2), "left whole"),
-        (lambda _, t: t.rotate(-1), "weight must be"),
-        (lambda _, t: t.rotate([1, 2]), "2 weights for 3 modes"),
-        (lambda _, t: cpkit.congruence(t), "Name a mode"),
-        (lambda cp, _: cpkit.congruence(cp, np.ones(5), mode=1), "length 5"),
+        (lambda cp, _: cp.reflect(1, 0), "not_a_whole_number: counted from 1"),
+        (lambda cp, _: cp.reflect(1, 3), "no_such_component: no component 3"),
+        (lambda cp, _: cp.reorder([1]), "bad_order: each of 1 to 2 once"),
+        (lambda cp, _: cp.reorder([1, 1]), "component_twice"),
+        (lambda cp, _: cp.rescale(1, 0), "out_of_range: size must be"),
+        (lambda cp, _: cp.rescale(1, [1, 2, 3]), "bad_sizes: 3 sizes for 2"),
+        (lambda cp, _: cp.rescale(1, absorb=1), "absorbs_itself"),
+        (lambda cp, _: cp.coordinates(1, "principle"), "unknown: Did you mean 'principal'"),
+        (lambda cp, _: cp.rotate(3), "cp_cannot_rotate"),
+        (lambda cp, t: cp.match(t), "match_needs_cp"),
+        (lambda _, t: t.reorder([2, 1]), "tucker_needs_mode"),
+        (lambda _, t: t.reflect(2), "whole_mode"),
+        (lambda _, t: t.rotate(-1), "out_of_range: weight must be"),
+        (lambda _, t: t.rotate([1, 2]), "bad_mode_weights: 2 weights for 3 modes"),
+        (lambda _, t: cpkit.congruence(t), "tucker_needs_mode"),
+        (lambda cp, _: cpkit.congruence(cp, np.ones(5), mode=1), "other_length: length 5"),
     ],
 )
 def test_bad_requests_are_named(change, message):
-    with pytest.raises(cpkit.InputError, match=message):
+    with refused(message):
         change(cpkit.parafac(labelled(), 2), cpkit.tucker(labelled(), (2, 2, None)))

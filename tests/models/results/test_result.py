@@ -5,7 +5,14 @@ import numpy as np
 import pytest
 import xarray as xr
 from numpy.testing import assert_allclose, assert_array_equal
-from support import LEAST_SQUARES_SOLVERS, assert_same_model, khatri_rao, labelled, matrices
+from support import (
+    LEAST_SQUARES_SOLVERS,
+    assert_same_model,
+    khatri_rao,
+    labelled,
+    matrices,
+    refused,
+)
 
 import cpkit
 
@@ -107,18 +114,21 @@ def test_projection_along_a_later_mode():
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        (lambda x: x.isel(excitation=slice(1, None)), r"lacks 1 .* 'excitation', such as \[250\]"),
-        (lambda x: x.assign_coords(emission=x["emission"] + 0.01), "lacks 9"),
-        (lambda x: x.assign_coords(emission=x["emission"] + 1e-7), "lacks 9"),
-        (lambda x: x.assign_coords(excitation=[250] * 6), "repeat"),
-        (lambda x: x.rename(emission="em"), "dimensions"),
-        (lambda x: x.values[:, 1:], "length 8 in mode 'emission'"),
-        (lambda x: x.values[0, 0], "1 modes"),
-        (lambda x: x.where(x["sample"] != "s2"), "no observed cell at sample=s2"),
+        (
+            lambda x: x.isel(excitation=slice(1, None)),
+            r"labels_lacking: lacks 1 .* 'excitation', such as \[250\]",
+        ),
+        (lambda x: x.assign_coords(emission=x["emission"] + 0.01), "labels_lacking: lacks 9"),
+        (lambda x: x.assign_coords(emission=x["emission"] + 1e-7), "labels_lacking: lacks 9"),
+        (lambda x: x.assign_coords(excitation=[250] * 6), "repeated_labels"),
+        (lambda x: x.rename(emission="em"), "other_dimensions"),
+        (lambda x: x.values[:, 1:], "other_length: length 8 in mode 'emission'"),
+        (lambda x: x.values[0, 0], "other_order: 1 modes"),
+        (lambda x: x.where(x["sample"] != "s2"), "empty_slab: no observed cell at sample=s2"),
     ],
 )
 def test_samples_that_do_not_match_are_refused(model, change, message):
-    with pytest.raises(cpkit.InputError, match=message):
+    with refused(message):
         model.project(change(labelled()))
 
 

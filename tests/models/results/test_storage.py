@@ -5,7 +5,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
-from support import assert_same_model, labelled, low_rank
+from support import assert_same_model, labelled, low_rank, refused
 
 import cpkit
 
@@ -57,7 +57,7 @@ def test_plain_xarray_reads_the_file(tmp_path):
     model = cpkit.parafac(labelled(), 2, solver=cpkit.Integrated(1e-3), compress=(4, None, 4))
     model.save(tmp_path / "m.nc")
     plain = xr.load_dataset(tmp_path / "m.nc", engine="h5netcdf")
-    assert plain.attrs["format_version"] == 3
+    assert plain.attrs["format_version"] == 4
     assert '"interim_tol": 0.001' in plain.attrs["settings"]
     assert plain["emission"].attrs == {"units": "nm"}
     xr.testing.assert_equal(plain["factor_emission"], model.factors["emission"])
@@ -79,7 +79,7 @@ def test_a_save_that_fails_leaves_the_old_file(tmp_path, monkeypatch):
         patch.setattr(type(path), "write_bytes", disk_is_full)
         with pytest.raises(OSError, match="No space"):
             cpkit.parafac(labelled(), 1).save(path)
-    with pytest.raises(cpkit.InputError, match="create the folder"):
+    with refused("folder_missing"):
         cpkit.load(path).save(tmp_path / "absent" / "m.nc")
     assert path.read_bytes() == before
     assert list(tmp_path.iterdir()) == [path]
@@ -88,22 +88,22 @@ def test_a_save_that_fails_leaves_the_old_file(tmp_path, monkeypatch):
 def test_files_that_are_not_models_are_named(tmp_path):
     path = tmp_path / "m.nc"
 
-    def refused(message):
-        with pytest.raises(cpkit.InputError, match=message):
+    def expect(code):
+        with refused(code):
             cpkit.load(path)
 
-    refused("no file")
+    expect("no_file")
     cpkit.parafac(low_rank((5, 4, 3), 1), 1).save(path)
     whole = path.read_bytes()
     for content in (b"", b"a,b\n1,2\n", whole[: len(whole) // 2]):
         path.write_bytes(content)
-        refused("damaged, or is not")
+        expect("other_format")
     labelled().to_netcdf(path, engine="h5netcdf")
-    refused("not saved by cpkit")
+    expect("not_from_cpkit")
     path.write_bytes(whole)
     with h5py.File(path, "r+") as file:
         del file["sse"]
-    refused("lacks")
+    expect("incomplete_model")
     with h5py.File(path, "r+") as file:
         file.attrs["format_version"] = 99
-    refused("format version 99.*Upgrade")
+    expect("newer_format: format version 99.*Upgrade")

@@ -3,7 +3,7 @@ import pickle
 import numpy as np
 import pytest
 import tensorly.decomposition
-from support import labelled, low_rank, unfold
+from support import labelled, low_rank, refused, unfold
 
 import cpkit
 
@@ -62,21 +62,21 @@ def test_a_tensor_changed_after_compression_is_noticed():
     x = low_rank((9, 8, 7), 2, 0.1)
     compressed = cpkit.compress(x, 3)
     x[0] *= 2
-    with pytest.raises(cpkit.InputError, match="changed after"):
+    with refused("changed_after_compression"):
         cpkit.parafac(compressed, 2)
 
 
 @pytest.mark.parametrize(
     ("ranks", "method", "message"),
     [
-        ((2, 2), "tucker3", "2 compression ranks for 3 modes"),
-        (0, "tucker3", "at least 1"),
-        ((2, 2.5, 2), "tucker3", "whole number"),
-        ({"emision": 2}, "tucker3", "Did you mean 'emission'"),
-        ({"sample": 2, 0: 3}, "tucker3", "twice"),
-        (2, "tucker2", "For Tucker2, give None"),
+        ((2, 2), "tucker3", "one_for_each_mode: 2 compression ranks for 3 modes"),
+        (0, "tucker3", "not_a_whole_number: at least 1"),
+        ((2, 2.5, 2), "tucker3", "not_a_whole_number"),
+        ({"emision": 2}, "tucker3", "unknown: Did you mean 'emission'"),
+        ({"sample": 2, 0: 3}, "tucker3", "mode_twice"),
+        (2, "tucker2", "unknown: For Tucker2, give None"),
     ],
 )
 def test_bad_settings_are_named(ranks, method, message):
-    with pytest.raises(cpkit.InputError, match=message):
+    with refused(message):
         cpkit.compress(labelled(), ranks, method=method)

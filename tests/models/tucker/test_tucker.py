@@ -2,7 +2,16 @@ import numpy as np
 import pytest
 import xarray as xr
 from numpy.testing import assert_allclose, assert_array_equal
-from support import labelled, low_multilinear_rank, matrices, mode_products, quiet_fit, unfold
+from support import (
+    labelled,
+    low_multilinear_rank,
+    matrices,
+    mode_products,
+    quiet_fit,
+    refused,
+    unfold,
+    warned_of,
+)
 
 import cpkit
 
@@ -141,7 +150,7 @@ def test_a_given_start_and_compression_reach_the_same_fit(compress):
 @pytest.mark.parametrize(("noise", "ranks"), [(0.1, (5, 2, 2)), (0.0, (3, 4, 3)), (0.1, (2, 5, 2))])
 def test_surplus_components_are_named_and_harmless(noise, ranks, robust):
     x = low_multilinear_rank((30, 8, 7), (2, 2, 2), noise)
-    with pytest.warns(cpkit.DegeneracyWarning, match="use only [24] in mode"):
+    with warned_of("unused_tucker_components: use only [24] in mode", cpkit.DegeneracyWarning):
         model = cpkit.tucker(x, ranks, robust=robust)
     assert model.core.shape == ranks
     assert model.fit_percent > 98.9
@@ -152,21 +161,21 @@ def test_surplus_components_are_named_and_harmless(noise, ranks, robust):
 @pytest.mark.parametrize(
     ("ranks", "options", "message"),
     [
-        ((2, 2), {}, "2 Tucker ranks for 3 modes"),
-        ((2, 10, 2), {}, "'emission' has 9 entries, too few for rank 10"),
-        ((2, 0, 2), {}, "at least 1"),
-        ((None, None, None), {}, "nothing to fit"),
-        (2, {"solver": "int2"}, "Choose from: auto, als"),
-        (2, {"constraints": "nonneg"}, "no other constraint"),
-        (2, {"constraints": {2: cpkit.Fixed(np.ones((6, 2)))}}, "independent columns"),
-        ((20, 5, 5), {"robust": True}, "Too few samples"),
+        ((2, 2), {}, "one_for_each_mode: 2 Tucker ranks for 3 modes"),
+        ((2, 10, 2), {}, "rank_exceeds_length: 'emission' has 9 entries, too few for rank 10"),
+        ((2, 0, 2), {}, "not_a_whole_number: at least 1"),
+        ((None, None, None), {}, "all_modes_whole"),
+        (2, {"solver": "int2"}, "unknown: Choose from: auto, als"),
+        (2, {"constraints": "nonneg"}, "constraint_on_tucker"),
+        (2, {"constraints": {2: cpkit.Fixed(np.ones((6, 2)))}}, "bad_fixed_basis"),
+        ((20, 5, 5), {"robust": True}, "few_samples_for_robust"),
     ],
 )
 def test_bad_options_are_named(ranks, options, message):
-    with pytest.raises(cpkit.InputError, match=message):
+    with refused(message):
         cpkit.tucker(labelled(), ranks, **options)
 
 
 def test_the_limit_warns():
-    with pytest.warns(cpkit.ConvergenceWarning, match="max_iter=2"):
+    with warned_of("not_converged: max_iter=2", cpkit.ConvergenceWarning):
         assert not cpkit.tucker(labelled(3.0), 3, max_iter=2).converged

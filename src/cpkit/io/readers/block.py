@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cpkit.array_types import Array, Integers, Mask
-from cpkit.errors import InputError
+from cpkit.errors import refusal
 from cpkit.io.readers.grid import EMPTY, MISSING, NUMBER, TEXT, Grid, Texts
 from cpkit.io.readers.headers import is_row_of_labels, numbers_columns
 from cpkit.io.readers.labels import (
@@ -18,7 +18,8 @@ from cpkit.io.readers.labels import (
     wavelengths_in,
 )
 from cpkit.io.readers.preamble import without_settings
-from cpkit.io.readers.request import NoNumbersError, Request, setting
+from cpkit.io.readers.request import Request
+from cpkit.notices.notice import Notice
 
 # Instruments put a line of units or remarks between the header and the numbers.
 _MOST_ROWS_UNDER_THE_HEADER = 3
@@ -43,7 +44,7 @@ class _Shape:
         self.grid, kinds = grid, grid.kinds
         self.filled, self.counts = (kinds != EMPTY).sum(axis=1), (kinds == NUMBER).sum(axis=1)
         if self.counts[self.filled > 1].sum() < 2:
-            raise NoNumbersError(f"{grid.name} holds no block of numbers.")
+            raise refusal("no_numbers", name=grid.name)
         # The row of the median number: settings and logs may be many lines, but hold few numbers.
         typical = np.median(np.repeat(self.filled, self.counts * (self.filled > 1)))
         self.wide = self.filled >= max(min(3, typical), typical / 2)
@@ -54,7 +55,7 @@ class _Shape:
         numbers = (inside == NUMBER).sum(axis=1)
         self.data = core & (numbers > 0) & (texts <= numbers + (inside == MISSING).sum(axis=1))
         if not self.data.any():
-            raise NoNumbersError(f"{grid.name} holds no block of numbers.")
+            raise refusal("no_numbers", name=grid.name)
 
     def parting(self) -> Mask:
         """Mark the remarks and new headers. A label whose cells are all empty is neither."""
@@ -93,7 +94,7 @@ class _Shape:
         )
 
 
-def _choices(shape: _Shape, runs: Integers, members: list[int]) -> str:
+def _choices(shape: _Shape, runs: Integers, members: list[int]) -> list[tuple[int, int]]:
     """Give the lines of the blocks that hold these rows, each with its header and short rows."""
     data, lines, choices = np.flatnonzero(shape.data), shape.grid.lines, []
 
@@ -103,11 +104,11 @@ def _choices(shape: _Shape, runs: Integers, members: list[int]) -> str:
             last += 1
         return int(lines[last])
 
-    for member, which in zip(sorted(members), ("upper", "lower"), strict=True):
+    for member in sorted(members):
         run = runs[np.searchsorted(data, member)]
         start = end(data[runs == runs[runs < run][-1]]) + 1 if runs[0] < run else int(lines[0])
-        choices.append(f"For the {which}, set {setting(lines=(start, end(data[runs == run])))}.")
-    return " ".join(choices)
+        choices.append((start, end(data[runs == run])))
+    return choices
 
 
 def _extent(shape: _Shape) -> tuple[int, int]:
@@ -121,10 +122,15 @@ def _extent(shape: _Shape) -> tuple[int, int]:
         # A name and its numbers, beside rows that start with a number, are a setting.
         alike = alike[grid.kinds[alike, 0] != TEXT]
     if len(others := alike[alike >= stop]) or len(others := alike[alike < first]) > 1:
-        raise InputError(
-            f"{grid.name} has one block of numbers from {grid.line(first)} to "
-            f"{grid.lines[stop - 1]} and another at {grid.line(others[0])}. Remove the text "
-            f"between them, or read one. {_choices(shape, runs, [first, others[0]])}"
+        upper, lower = _choices(shape, runs, [first, others[0]])
+        raise refusal(
+            "several_blocks",
+            name=grid.name,
+            first=grid.line(first),
+            last=grid.lines[stop - 1],
+            other=grid.line(others[0]),
+            upper=upper,
+            lower=lower,
         )
     rows = slice(first, stop)
     while stop < len(shape.data) and (
@@ -234,10 +240,7 @@ def _paired_columns(body: Grid, header: Texts) -> Block | None:
     if apart.any():
         if len(header) and len(set(header[-1, ::2])) == 1 and header[-1, 0]:
             row, pair = np.argwhere(apart)[0]
-            raise InputError(
-                f"{body.place(row, 2 * pair)}: this pair of columns has other labels than the "
-                "first pair. Export all scans on one grid."
-            )
+            raise refusal("pairs_differ", place=body.place(row, 2 * pair))
         return None
     candidates = (row[start::2] for row in header for start in (0, 1))
     names = next((row for row in candidates if len(set(row)) == len(row)), None)
@@ -253,10 +256,7 @@ def _without_extras(body: Grid, header: Texts, request: Request) -> Grid:
     for row in header:
         body = body.rows((body.cells != row).any(axis=1))
     if folded(body.cells[-1, 0]) in TOTALS and body.cells[-1, 0] not in body.cells[:-1, 0]:
-        request.doubt(
-            f"{body.place(-1)} was taken for totals, and left out. "
-            "If it is data, give it another label."
-        )
+        request.doubt(Notice("totals_left_out", place=body.place(-1)))
         return body.rows(slice(-1))
     return body
 
@@ -281,16 +281,9 @@ def _levelled(body: Grid, header: Texts) -> Block:
 def _check_widths(body: Grid, header: Texts, request: Request) -> None:
     named = max(int(np.flatnonzero(row != "")[-1]) + 1 for row in header)
     if len(long := np.flatnonzero((body.kinds[:, named:] != EMPTY).any(axis=1))):
-        raise InputError(
-            f"{body.place(long[0])} has more cells than the header's {named}. Quote labels that "
-            "hold the delimiter, and give every column a header."
-        )
+        raise refusal("row_too_long", place=body.place(long[0]), width=named)
     if not body.is_sheet and len(short := np.flatnonzero(body.widths < named)):
-        request.doubt(
-            f"{body.place(short[0])} ends early, as {len(short)} lines do in all. The cells that "
-            "they lack are missing. "
-            "Check that the file was not cut short."
-        )
+        request.doubt(Notice("short_lines", place=body.place(short[0]), count=len(short)))
 
 
 def _lacks_corner(body: Grid, header: Texts, width: int) -> bool:
@@ -333,14 +326,11 @@ def find_block(grid: Grid, request: Request) -> Block:
         and len(body.cells) == 1
         and _is_only_header(body.numbers[0, body.kinds[0] == NUMBER])
     ):
-        raise NoNumbersError(f"{grid.name} holds no block of numbers, but only a header.")
+        raise refusal("only_a_header", name=grid.name)
     if len(rows) == 1:
         header[0, 0] = _name_of_rows(plain.rows(slice(rows[0] + 1, first))) or header[0, 0]
     if len(after := np.flatnonzero(shape.counts[stop:])) and shape.data[stop:].any():
-        request.doubt(
-            f"{plain.place(stop + after[0])} and on: numbers after the block were left out. "
-            "If they are data, choose them with lines=."
-        )
+        request.doubt(Notice("numbers_after_block", place=plain.place(stop + after[0])))
     present = (body.kinds != EMPTY).any(axis=0) | (header != "").any(axis=0)
     if paired := _paired_columns(body.only_columns(present), header[:, present]):
         request.note("Each column of values stands beside its own copy of the row labels.")

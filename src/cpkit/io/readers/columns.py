@@ -9,9 +9,9 @@ import numpy as np
 import pandas as pd
 
 from cpkit.array_types import Array, Integers, Mask
-from cpkit.errors import InputError, unknown
 from cpkit.io.readers.grid import EMPTY, NUMBER, Grid, Texts
 from cpkit.io.readers.labels import are_wavelengths, are_years, folded, is_axis, mode_name
+from cpkit.io.readers.request import unknown_in
 
 _VALUE = re.compile(r"values?|val|intensity|fluorescence|signal|obs value")
 _MEASURE = re.compile(
@@ -126,7 +126,7 @@ class Columns:
             first, last = self._find(name[: colon.start()]), self._find(name[colon.end() :])
             if first is not None and last is not None and first < last:
                 return list(range(first, last + 1))
-        raise InputError(f"{self.body.name}, {option}=: {unknown('column', name, self.names)}")
+        raise unknown_in(self.body.name, option, "column", name, self.names)
 
     def is_filled(self, column: int) -> bool:
         return bool((self.body.kinds[:, column] != EMPTY).mean() >= _NEARLY_COMPLETE)

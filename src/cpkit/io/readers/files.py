@@ -11,7 +11,7 @@ from typing import Any
 
 import xarray as xr
 
-from cpkit.errors import InputError
+from cpkit.errors import InputError, refusal
 from cpkit.io.atomic import PathLike
 from cpkit.io.blame import reading_file
 from cpkit.io.readers import formats, frames, matlab, packed
@@ -25,6 +25,7 @@ from cpkit.io.readers.stack import stack_samples
 from cpkit.io.readers.table import read_grid
 from cpkit.io.readers.text import text_grid
 from cpkit.io.readers.variables import from_variables
+from cpkit.notices.notice import Notice, followed_by
 
 _UNPACKERS: dict[bytes, Any] = {b"\x1f\x8b": gzip.open, b"BZh9": bz2.open, b"\xfd7zXZ": lzma.open}
 _R_STARTS = re.compile(rb"RD[XAB][23]\n|[XB]\n\0\0\0[\2\3]|A\n[23]\n\d{6}\n")
@@ -88,7 +89,7 @@ def _dispatch(path: Path, request: Request, one_of_many: bool) -> Data:
 
 
 def _read_file(path: Path, request: Request, one_of_many: bool) -> Data:
-    with reading_file(path, "laid out in a way that cpkit cannot read"):
+    with reading_file(path):
         return _dispatch(path, request, one_of_many)
 
 
@@ -108,13 +109,13 @@ def _samples(files: list[Path], labels: list[str], request: Request) -> Data:
         read = {str(path): piece for path, piece in pieces.items() if piece is not None}
         return stack_samples(read, labels, request)
     except InputError as error:
-        raise InputError(f"{error}{kinds_of_files(pieces)}") from error.__cause__
+        raise refusal(followed_by(error.notice, kinds_of_files(pieces))) from error.__cause__
 
 
 def _read_listed(source: PathLike | Sequence[PathLike], request: Request) -> Data:
     files = files_behind(source, request.note)
     if not files:
-        raise InputError("The list of files is empty.")
+        raise refusal("no_files_listed")
     if len(files) == 1:
         data = _read_file(files[0], request, False)
         alone = (isinstance(source, Sequence) and not isinstance(source, str)) or not Path(
@@ -129,9 +130,11 @@ def _read_listed(source: PathLike | Sequence[PathLike], request: Request) -> Dat
         twins = [
             str(path) for path, label in zip(files, labels, strict=True) if labels.count(label) > 1
         ]
-        raise InputError(
-            f"{twins[0]} and {twins[1]} would be the same sample. For one kind, give the pattern "
-            f"{str(Path(twins[0]).with_name('*' + Path(twins[0]).suffix))!r}."
+        raise refusal(
+            "same_sample_name",
+            first=twins[0],
+            second=twins[1],
+            pattern=str(Path(twins[0]).with_name("*" + Path(twins[0]).suffix)),
         )
     request.note(f"Each of {len(files)} files is a sample, named after the file.")
     return _samples(files, labels, request)
@@ -151,20 +154,20 @@ def read_files(source: PathLike | Sequence[PathLike], request: Request) -> Data:
     entries = source if isinstance(source, Sequence) and not isinstance(source, str) else [source]
     folders = [path for entry in entries if (path := Path(entry).expanduser()).is_dir()]
     inner = {folder: found for folder in folders if (found := subfolders(folder))}
-    unread = " ".join(
+    unread = [
         name_subfolders(folder, found, together=_are_alike(found, request))
         for folder, found in inner.items()
-    )
+    ]
     if not unread:
         return _read_listed(source, request)
     tops = [path for folder in inner for path in data_files(folder)]
     if not tops:
-        raise InputError(unread)
+        raise refusal(followed_by(*unread))
     try:
         data = _read_listed(source, request)
     except InputError as error:
-        raise InputError(f"{error} {unread}") from error.__cause__
+        raise refusal(followed_by(error.notice, *unread)) from error.__cause__
     if len(tops) == 1 and isinstance(data, xr.DataArray) and data.ndim == 1:
-        raise InputError(f"{tops[0]} holds one column of values, as a log does. {unread}")
-    request.doubt(unread)
+        raise refusal(followed_by(Notice("only_a_log", path=tops[0]), *unread))
+    request.doubt(followed_by(*unread))
     return data

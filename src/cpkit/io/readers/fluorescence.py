@@ -5,9 +5,10 @@ from collections.abc import Hashable
 import numpy as np
 import xarray as xr
 
-from cpkit.errors import InputError
+from cpkit.errors import refusal
 from cpkit.io.readers.labels import are_wavelengths, tidy_numbers
-from cpkit.io.readers.request import Request, few, setting
+from cpkit.io.readers.request import Request
+from cpkit.notices.notice import Notice
 
 _AXES = ("emission", "excitation")
 _SCATTER_NM = 25
@@ -47,17 +48,15 @@ def oriented(x: xr.DataArray, request: Request) -> xr.DataArray:
     turned = rows_excite(x)
     # A name in the corner may be that of the rows or that of the columns.
     if last[0] in _AXES and _columns_emit(x.transpose(..., *last[::-1]) if turned else x):
-        raise InputError(
-            f"The rows are headed {last[0]}, but then the signal lies where the emission is "
-            f"shorter than the excitation. If the rows are {_AXES[not turned]}, set "
-            f"{setting(modes=_AXES if turned else _AXES[::-1])}. If they are {last[0]} after all, "
-            f"set {setting(modes=_AXES[::-1] if turned else _AXES)}."
+        raise refusal(
+            "axes_contradict",
+            headed=last[0],
+            other=_AXES[not turned],
+            swapped=_AXES if turned else _AXES[::-1],
+            as_headed=_AXES[::-1] if turned else _AXES,
         )
     names = _AXES[::-1] if turned else _AXES
-    request.note(
-        f"Rows were taken as {names[0]} and columns as {names[1]} wavelengths. To swap them, set "
-        f"{setting(modes=names[::-1])}."
-    )
+    request.note(Notice("scan_orientation", rows=names[0], columns=names[1], modes=names[::-1]))
     return x.rename(dict(zip(last, names, strict=True))).transpose(..., *_AXES)
 
 
@@ -71,11 +70,7 @@ def as_scans(x: xr.DataArray, request: Request) -> xr.DataArray:
     if x.ndim < 2 or x.dims[-1] not in ("column", "scan"):
         return x
     if x.dims[-2] == "emission" and is_numbered(x, x.dims[-1]):
-        request.doubt(
-            f"The first column was taken as emission wavelengths, and the {x.shape[-1]} "
-            f"{x.dims[-1]}s of values have no labels. If they are excitations, give their "
-            "wavelengths with excitation=. If these are no scans, name the modes with modes=."
-        )
+        request.doubt(Notice("columns_unlabelled", count=x.shape[-1], dim=x.dims[-1]))
     return oriented(x, request) if could_be_scans(x) else x
 
 
@@ -85,12 +80,9 @@ def with_excitation(x: xr.DataArray, place: str, request: Request) -> xr.DataArr
         return x
     dim = "excitation" if "excitation" in x.dims else x.dims[-1]
     if x.ndim < 2 or not is_numbered(x, dim):
-        raise InputError(f"{place} has labels of its own for {dim!r}, so leave out excitation=.")
+        raise refusal("excitation_given_twice", place=place, dim=dim)
     if len(given) not in (2, count := x.sizes[dim]) or len(set(given)) < len(given):
-        raise InputError(
-            f"{place} has {count} columns, so excitation= needs {count} different wavelengths, or "
-            f"the first and last of even steps. It has {few(f'{w:g}' for w in given)}."
-        )
+        raise refusal("bad_excitation", place=place, count=count, given=[f"{w:g}" for w in given])
     labels = np.array(given) if len(given) == count else np.linspace(given[0], given[1], count)
     names = {dim: "excitation"} | ({} if "emission" in x.dims else {x.dims[-2]: "emission"})
     x = x.assign_coords({dim: tidy_numbers(labels.astype(float).round(6))})

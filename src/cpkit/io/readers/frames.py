@@ -8,12 +8,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from cpkit.errors import InputError
+from cpkit.errors import refusal
 from cpkit.io.readers.dates import date_texts
 from cpkit.io.readers.grid import Grid, make_grid
 from cpkit.io.readers.labels import mode_name
-from cpkit.io.readers.request import Data, Request, few, setting
+from cpkit.io.readers.request import Data, Request
 from cpkit.io.readers.table import read_grid
+from cpkit.notices.notice import Notice
 
 # For each column, the words that its codes stand for.
 Meanings = Mapping[str, Mapping[Any, str]]
@@ -64,8 +65,13 @@ def _with_meanings(frame: pd.DataFrame, meanings: Meanings, name: str, request: 
     for title, codes in partly.items():
         if codes and mode_name(title)[0] not in first.coords:
             request.doubt(
-                f"{name}: in {title!r}, {few(f'{c} means {w!r}' for c, w in codes.items())}. If "
-                f"that stands for no value, set {setting(missing=[*request.missing, *codes])}."
+                Notice(
+                    "coded_missing",
+                    name=name,
+                    column=title,
+                    meanings=[f"{c} means {w!r}" for c, w in codes.items()],
+                    missing=[*request.missing, *codes],
+                )
             )
     return data
 
@@ -78,9 +84,8 @@ def _optional(module: str, path: Path, kind: str) -> Any:
     try:
         return importlib.import_module(module)
     except ImportError:
-        raise InputError(
-            f"{path} is {kind} file, which needs the package {module.partition('.')[0]}. Install "
-            "it with: pip install 'cpkit[formats]'"
+        raise refusal(
+            "package_needed", path=path, kind=kind, package=module.partition(".")[0]
         ) from None
 
 

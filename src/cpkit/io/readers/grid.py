@@ -12,8 +12,8 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from cpkit.array_types import Array, Integers, Mask
-from cpkit.errors import InputError
-from cpkit.io.readers.request import NoNumbersError, Request
+from cpkit.errors import refusal
+from cpkit.io.readers.request import Request
 
 EMPTY, MISSING, NUMBER, TEXT = range(4)
 Texts = NDArray[Any]
@@ -108,10 +108,7 @@ def _decimal_mark(
     for mark, index in either.items():
         if mark != usual:
             line = lines[int((codes == index).any(axis=1).argmax())]
-            raise InputError(
-                f"{name}, line {line}: {texts[index]!r} may have decimals or thousands. Set "
-                "decimal=',' or decimal='.'."
-            )
+            raise refusal("decimal_unclear", name=name, line=line, text=texts[index])
     return usual if either else "."
 
 
@@ -130,13 +127,9 @@ def make_grid(
             lines.append(line), kept.append(cells), widths.append(len(row))  # type: ignore[func-returns-value]
             widest = max(widest, len(cells))
             if len(kept) * widest > min(request.max_cells, request.max_bytes // BYTES_A_CELL):
-                raise InputError(
-                    f"{name} spreads over at least {len(kept):,} × {widest:,} cells, past "
-                    "the limit. "
-                    "If that is meant, raise max_cells= and max_bytes=."
-                )
+                raise refusal("sheet_too_large", name=name, rows=len(kept), columns=widest)
     if not kept:
-        raise NoNumbersError(f"{name} is empty.")
+        raise refusal("empty_file", name=name)
     table = np.full((len(kept), widest), "", dtype=object)
     for target, cells in zip(table, kept, strict=True):
         target[: len(cells)] = cells

@@ -8,7 +8,7 @@ import h5py
 import numpy as np
 import xarray as xr
 
-from cpkit.errors import InputError
+from cpkit.errors import refusal
 from cpkit.io.readers import sparse
 from cpkit.io.readers.beside import with_labels_beside
 from cpkit.io.readers.labels import label_of_bytes, tidy_numbers
@@ -93,9 +93,7 @@ def hdf_5(path: Path, request: Request) -> xr.DataArray:
     """Read NetCDF-4 with its coordinates, fill values and scaling, or else plain HDF5."""
     with path.open("rb") as stream, h5py.File(stream, "r") as file:
         if file.attrs.get("cpkit_content") not in (None, "tensors", "corrected"):
-            raise InputError(
-                f"{path} holds a result of cpkit, not data. Open a model with cpkit.load."
-            )
+            raise refusal("result_as_data", path=path)
         nodes: dict[str, Any] = {}
         file.visititems(
             lambda name, node: (
@@ -105,10 +103,7 @@ def hdf_5(path: Path, request: Request) -> xr.DataArray:
         if request.variable is None and all(is_plain_dataset(nodes.get(n)) for n in sparse.BIOM):
             return sparse.biom(nodes, str(path), request)
         if "pandas_version" in {key for _, group in members(file) for key in group.attrs}:
-            raise InputError(
-                f"{path} is a store of pandas, whose labels are pickled. Convert it, as in: "
-                "pandas.read_hdf(file).to_parquet('data.parquet')"
-            )
+            raise refusal("pandas_store", path=path)
         shapes = {
             name: node.shape
             for name, node in nodes.items()

@@ -6,7 +6,9 @@ from collections.abc import Callable, Hashable, Mapping
 from pathlib import Path
 from typing import Any
 
-from cpkit.io.readers.request import Data, few
+from cpkit.io.readers.request import Data
+from cpkit.notices.notice import Notice, followed_by
+from cpkit.notices.wording import few
 
 _MOST_KINDS = 6
 # What tells kinds of file apart: a suffix, the end of the name, or its start.
@@ -51,22 +53,26 @@ def _patterns(files: list[Path], mark: str, form: str) -> dict[str, list[Path]] 
     return groups if exact else None
 
 
-def kinds_of_files(pieces: Mapping[Path, Data | None]) -> str:
+def kinds_of_files(pieces: Mapping[Path, Data | None]) -> Notice | None:
     """Name the kinds of file and a pattern for each, or else the files of each shape."""
     shapes = {path: shape_of(piece) for path, piece in pieces.items()}
     if len(set(shapes.values())) < 2:
-        return ""
+        return None
     for mark, form in _MARKS:
         groups = _patterns(list(pieces), mark, form) or {}
         alike = all(len({shapes[path] for path in members}) == 1 for members in groups.values())
         if alike and 0 < len(groups) < len(pieces):
             offers = [
-                f"For those with {shapes[members[0]]}, such as {members[0].name}, "
-                f"give the pattern {pattern!r}."
+                Notice(
+                    "pattern_for_kind",
+                    shape=shapes[members[0]],
+                    example=members[0].name,
+                    pattern=pattern,
+                )
                 for pattern, members in groups.items()
                 if pieces[members[0]] is not None
             ]
-            return f" There are {len(groups)} kinds of file. {' '.join(offers)}"
+            return followed_by(Notice("kinds_of_file", count=len(groups)), *offers)
     by_shape = grouped(pieces, shapes.get).items()
     listed = (f"{shape} in {few((p.name for p in paths), 3)}" for shape, paths in by_shape)
-    return f" The files differ: {'; '.join(list(listed)[:_MOST_KINDS])}."
+    return Notice("files_differ", kinds=list(listed)[:_MOST_KINDS])

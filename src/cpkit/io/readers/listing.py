@@ -11,8 +11,9 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
-from cpkit.errors import InputError
+from cpkit.errors import InputError, refusal
 from cpkit.io.atomic import PathLike
+from cpkit.notices.notice import Notice, followed_by
 
 _DATA_SUFFIXES = {".csv", ".tsv", ".txt", ".dat", ".asc", ".prn", ".tab", ".xlsx", ".xlsm", ".xls"}
 _DATA_SUFFIXES |= {".npy", ".npz", ".mat", ".nc", ".h5", ".hdf5", ".rda", ".rds", ".gz"}
@@ -74,7 +75,7 @@ def _files_below(top: Path) -> Iterator[Path]:
 
 
 def _too_deep(top: Path) -> InputError:
-    return InputError(f"{top} has more than {_DEEPEST} levels of folders. Name one further down.")
+    return refusal("folders_too_deep", path=top, most=_DEEPEST)
 
 
 def subfolders(folder: Path) -> dict[Path, list[Path]]:
@@ -93,24 +94,22 @@ def project_files(folder: Path) -> tuple[list[Path], list[Path]]:
     return list(filter(_is_data, files)), [path for path in files if not _is_data(path)]
 
 
-def name_subfolders(folder: Path, inner: dict[Path, list[Path]], *, together: bool) -> str:
+def name_subfolders(folder: Path, inner: dict[Path, list[Path]], *, together: bool) -> Notice:
     """Say which subfolders are not read, and give patterns that read them."""
 
     def pattern(top: Path, files: list[Path], *between: str) -> str:
         suffix = Counter(path.suffix for path in files).most_common(1)[0][0]
-        return repr(str(Path(glob.escape(str(top)), *between, "**", f"*{suffix}")))
+        return str(Path(glob.escape(str(top)), *between, "**", f"*{suffix}"))
 
     offers = [
-        f"For {path.name}, give the pattern {pattern(path, files)}."
+        Notice("pattern_for_folder", name=path.name, pattern=pattern(path, files))
         for path, files in inner.items()
     ]
     if together and len(inner) > 1:
         files = [path for own in inner.values() for path in own]
-        offers = [f"For their {len(files)} files, give the pattern {pattern(folder, files, '*')}."]
-    names = ", ".join(path.name for path in list(inner)[:_MOST_NAMED]) + ", …" * (
-        len(inner) > _MOST_NAMED
-    )
-    return f"The subfolders of {folder} ({names}) are not read. {' '.join(offers[:_MOST_NAMED])}"
+        offers = [Notice("pattern_for_all", count=len(files), pattern=pattern(folder, files, "*"))]
+    unread = Notice("subfolders_unread", folder=folder, names=[path.name for path in inner])
+    return followed_by(unread, *offers[:_MOST_NAMED])
 
 
 def files_behind(
@@ -129,11 +128,11 @@ def files_behind(
             raise _too_deep(given) from None
         if files := [path for path in found if path.is_file()]:
             return files
-        raise InputError(f"There is no file at {given}.")
+        raise refusal("no_file", path=given)
     if not (files := data_files(given)):
         if inner := subfolders(given):
-            raise InputError(name_subfolders(given, inner, together=True))
-        raise InputError(f"The folder {given} holds no files.")
+            raise refusal(name_subfolders(given, inner, together=True))
+        raise refusal("empty_folder", path=given)
     kept = set(files)
     others = [
         path.name for path in _visible(given.iterdir()) if path.is_file() and path not in kept

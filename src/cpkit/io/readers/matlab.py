@@ -12,16 +12,13 @@ from cpkit.io.readers.beside import label_vector
 from cpkit.io.readers.labels import mode_name
 from cpkit.io.readers.request import Request
 from cpkit.io.readers.variables import Unreadable
+from cpkit.notices.notice import Notice
 
 _COMPRESSED, _HEADER_BYTES = 15, 128
 
 
 def _object(kind: str) -> Unreadable:
-    return Unreadable(
-        f"is an object of the MATLAB class {kind}, which only MATLAB can open. There, export its "
-        "fields as plain arrays, as in: X = data.X; Ex = data.Ex; Em = data.Em; "
-        "save('plain.mat', 'X', 'Ex', 'Em')"
-    )
+    return Unreadable(Notice("matlab_object", kind=kind))
 
 
 def _dataset(fields: dict[str, Any], request: Request) -> xr.DataArray:
@@ -46,13 +43,12 @@ def _dataset(fields: dict[str, Any], request: Request) -> xr.DataArray:
         included[dim] = slice(None) if kept is None else kept - 1
     x = xr.DataArray(values, coords, dims)
     if (part := x.isel(included)).shape != x.shape and x.ndim > 2:
-        size = " × ".join(map(str, part.shape))
         request.note(
-            f"The DataSet marks {size} as included. "
-            + (
-                "Only those were read."
-                if request.included
-                else "All was read; included=True keeps only those."
+            Notice(
+                "marked_as_included",
+                shape=part.shape,
+                is_heeded=request.included,
+                is_ignored=not request.included,
             )
         )
     return part if request.included else x

@@ -6,11 +6,12 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from cpkit.errors import InputError
+from cpkit.errors import refusal
 from cpkit.io.readers.block import Block
 from cpkit.io.readers.grid import MISSING, NUMBER, TEXT, Grid, number
 from cpkit.io.readers.labels import PERIOD
-from cpkit.io.readers.request import Request, few
+from cpkit.io.readers.request import Request
+from cpkit.notices.notice import Notice
 
 # Eurostat's letters, bare or in brackets, and the marks of footnotes.
 _FLAGGED = re.compile(
@@ -66,8 +67,13 @@ def without_flags(grid: Grid, request: Request) -> Grid:
     grid.numbers[flagged] = values[codes]
     grid.kinds[flagged] = np.where(np.isnan(values[codes]), MISSING, NUMBER)
     (request.doubt if header is None else request.note)(
-        f"{grid.name}: {len(codes)} cells carry flags ({few(sorted(set(flags) - {''}))}), as "
-        f"{texts[codes[0]]!r} does. Their numbers were read, and the flags left out."
+        Notice(
+            "flags_left_out",
+            name=grid.name,
+            count=len(codes),
+            flags=sorted(set(flags) - {""}),
+            text=texts[codes[0]],
+        )
     )
     return grid
 
@@ -76,9 +82,12 @@ def _split(body: Grid, names: list[str], key: int) -> tuple[Grid, list[str]]:
     parts = [part.strip() for part in names[key].split(",")]
     cells = [[part.strip() for part in cell.split(",")] for cell in body.cells[:, key]]
     if odd := [row for row, own in enumerate(cells) if len(own) != len(parts)]:
-        raise InputError(
-            f"{body.place(odd[0], key)}: {body.cells[odd[0], key]!r} does not have the "
-            f"{len(parts)} parts of the key {names[key]!r}. Correct it."
+        raise refusal(
+            "bad_key",
+            place=body.place(odd[0], key),
+            text=body.cells[odd[0], key],
+            count=len(parts),
+            key=names[key],
         )
     body = body.only_columns([*range(key), *[key] * len(parts), *range(key + 1, len(names))])
     own = slice(key, key + len(parts))

@@ -7,9 +7,10 @@ from typing import IO, Any
 
 import numpy as np
 
-from cpkit.errors import InputError
+from cpkit.errors import refusal
 from cpkit.io.readers.request import Request
 from cpkit.io.readers.variables import Unreadable
+from cpkit.notices.notice import Notice
 
 
 def _array(stream: IO[bytes], what: str, size: int, request: Request) -> Any:
@@ -22,12 +23,10 @@ def _array(stream: IO[bytes], what: str, size: int, request: Request) -> Any:
     )
     shape, _, dtype = header(stream)
     if dtype.hasobject:
-        return Unreadable(
-            "holds pickled objects, which are never opened. Save an array of numbers."
-        )
+        return Unreadable(Notice("pickled_objects"))
     request.check_cells(shape, what)
     if math.prod(shape) * dtype.itemsize > size:
-        raise InputError(f"{what} is cut short: it cannot hold the shape {shape}.")
+        raise refusal("cut_short", what=what, shape=shape)
     stream.seek(0)
     return np.lib.format.read_array(stream, allow_pickle=False)
 

@@ -9,13 +9,14 @@ import pandas as pd
 import xarray as xr
 
 from cpkit.array_types import Array, Integers
-from cpkit.errors import InputError
+from cpkit.errors import refusal
 from cpkit.io.readers.block import Block
 from cpkit.io.readers.columns import Columns, combined
 from cpkit.io.readers.dates import orders_in_time
 from cpkit.io.readers.grid import EMPTY, Grid, Texts
 from cpkit.io.readers.labels import Axis, folded, levels, mode_name, typed, wavelengths_in
 from cpkit.io.readers.request import Request
+from cpkit.notices.notice import Notice
 
 # A mode, and the position along it of each row or column.
 Placed = tuple[Axis, Integers]
@@ -58,10 +59,7 @@ def row_modes(table: Columns, modes: list[int], request: Request) -> list[Placed
     body, names = table.body, table.names
     if len(blank := np.argwhere(body.kinds[:, modes] == EMPTY)):
         row, column = blank[0][0], modes[blank[0][1]]
-        raise InputError(
-            f"{body.place(row, column)}: the label for {names[column] or 'the row'!r} is blank. "
-            "Fill it in, or remove the row."
-        )
+        raise refusal("blank_label", place=body.place(row, column), name=names[column] or "the row")
     titles = [mode_name(names[column]) for column in modes]
     titles = [
         (given or name or "row", units)
@@ -82,11 +80,7 @@ def row_modes(table: Columns, modes: list[int], request: Request) -> list[Placed
         after = [*before[:index], codes, *before[index + 1 :]]
         if combined(after).max() == combined(before).max():
             exact[index] = axis, codes
-            request.doubt(
-                f"{body.name}: labels of {axis.name!r} that differ only in case or "
-                "spaces were joined. "
-                "If they are different things, rename one in the file."
-            )
+            request.doubt(Notice("labels_joined", name=body.name, dim=axis.name))
     return exact
 
 
@@ -111,10 +105,11 @@ def column_modes(block: Block, values: list[int], request: Request, split: bool)
         return [(Axis("column", np.arange(1, len(values) + 1)), np.arange(len(values)))]
     if len(repeated := np.flatnonzero(pd.DataFrame(header.T).duplicated() | (header[-1] == ""))):
         column = values[repeated[0]]
-        raise InputError(
-            f"{body.name}, column {body.columns[column] + 1}: the header "
-            f"{header[-1, repeated[0]]!r} "
-            "is blank or repeated. Give each column a name of its own."
+        raise refusal(
+            "bad_header",
+            name=body.name,
+            column=body.columns[column] + 1,
+            header=header[-1, repeated[0]],
         )
     if len(header) == 1 and (found := wavelengths_in(header[0])) is not None:
         header = found.astype(str).astype(object)[None]

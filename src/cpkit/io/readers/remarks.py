@@ -11,8 +11,9 @@ from cpkit.io.readers.dates import is_date, orders_in_time
 from cpkit.io.readers.grid import MISSING
 from cpkit.io.readers.labels import Axis
 from cpkit.io.readers.placing import Placed
-from cpkit.io.readers.request import Request, few, setting
+from cpkit.io.readers.request import Request
 from cpkit.io.readers.roles import Roles
+from cpkit.notices.notice import Notice, followed_by, located
 
 _USUAL_USES, _MOST_STRAYS = 3, 10
 
@@ -65,14 +66,15 @@ def check_labels(
             if axis.name == ragged and (twin is None or axis.labels.dtype.kind != "U"):
                 continue
             used = np.flatnonzero(codes == label)
-            often = "only once" if len(used) == 1 else f"only {len(used)} times"
             request.doubt(
-                f"{columns.body.place(used[0])}: the label {axis.labels[label].item()!r} of "
-                f"{axis.name!r} is used {often}. "
-                + (
-                    "Check that it is meant."
-                    if twin is None
-                    else f"If it stands for {axis.labels[twin].item()!r}, correct it in the file."
+                Notice(
+                    "rare_label",
+                    place=columns.body.place(used[0]),
+                    label=axis.labels[label].item(),
+                    dim=axis.name,
+                    often="once" if len(used) == 1 else f"{len(used)} times",
+                    stands_alone=twin is None,
+                    twin=None if twin is None else axis.labels[twin].item(),
                 )
             )
 
@@ -83,8 +85,7 @@ def check_axes(columns: Columns, axes: list[Axis], request: Request) -> None:
     words = (str(label) for axis in named for label in axis.labels)
     if body.guessed_encoding and (word := next((w for w in words if not w.isascii()), None)):
         request.doubt(
-            f"{body.name} was taken to be in {body.guessed_encoding}. If {word!r} is "
-            "misspelt, set encoding=."
+            Notice("encoding_guessed", name=body.name, encoding=body.guessed_encoding, word=word)
         )
     for axis in axes:
         is_days = (
@@ -92,16 +93,14 @@ def check_axes(columns: Columns, axes: list[Axis], request: Request) -> None:
         )
         if is_days and re.search(r"\b(date|datum|fecha)\b", axis.name):
             request.doubt(
-                f"{body.name}: the labels of {axis.name!r}, such as {axis.labels[0]}, look like a "
-                "spreadsheet's numbers for days. Format them as dates to see the dates."
+                Notice("dates_as_numbers", name=body.name, dim=axis.name, label=axis.labels[0])
             )
     for axis in named:
         if all(map(is_date, axis.labels)) and (
             list(range(len(axis.labels))) not in orders_in_time(axis.labels)
         ):
             request.doubt(
-                f"{body.name}: the dates of {axis.name!r} ({few(axis.labels)}) can be read in more "
-                "than one way, so they stay in the file's order. Write them as year-month-day."
+                Notice("dates_ambiguous", name=body.name, dim=axis.name, labels=list(axis.labels))
             )
 
 
@@ -118,23 +117,29 @@ def report_roles(columns: Columns, roles: Roles, request: Request) -> None:
     if not roles.modes and not request.values:
         even = [c for c in roles.values if columns.is_even(c)]
         if len(even) == 1 < len(roles.values):
-            cure = setting(modes=columns.mode_titles(even))
             request.doubt(
-                f"{body.name}: the column {title(even[0])!r} was taken as values, but it goes in "
-                f"equal steps. If it labels the rows, set {cure}."
+                Notice(
+                    "even_column",
+                    name=body.name,
+                    column=title(even[0]),
+                    modes=columns.mode_titles(even),
+                )
             )
     # Among named variables, one that never changes within a sample may still be meant as data.
     are_variables = len(roles.values) > 1 and not any(title(c)[0].isdigit() for c in roles.values)
     for column, mode in roles.attributes.items():
-        text = f"The column {title(column)} describes {title(mode)}, and is no part of the values."
         if columns.count(column) == 1:
-            text = f"The column {title(column)} never changes, and is no part of the values."
+            notice = Notice("constant_column", column=title(column))
+        else:
+            notice = Notice("describing_column", column=title(column), dim=title(mode))
         if are_variables and not request.values and columns.could_measure(column):
             alike = [c for c in roles.attributes if columns.could_measure(c)]
-            cure = setting(values=columns.value_titles(sorted([*roles.values, *alike])))
-            request.doubt(f"{body.name}: {text} If it was measured like the rest, set {cure}.")
+            values = columns.value_titles(sorted([*roles.values, *alike]))
+            request.doubt(
+                followed_by(located(body.name, notice), Notice("if_measured", titles=values))
+            )
         else:
-            request.note(text)
+            request.note(notice)
     for column in sorted(set(columns.all) - {*roles.modes, *roles.values, *roles.attributes}):
         asked = request.values and (request.modes or columns.could_measure(column))
         says_nothing = (
@@ -145,8 +150,8 @@ def report_roles(columns: Columns, roles: Roles, request: Request) -> None:
         # Where the labels do not tell the rows apart, an empty column may have held the rest.
         is_lost = bool(columns.names[column] and (body.kinds[:, column] <= MISSING).all())
         is_lost = is_lost and bool(roles.modes) and columns.count(*roles.modes) < columns.n
-        text = f"{body.name}: the column {title(column)!r} was left out."
-        if asked or (says_nothing and not is_lost):
-            request.note(text)
-        else:
-            request.doubt(f"{text} If it matters, name it with modes= or values=.")
+        may_matter = not asked and (is_lost or not says_nothing)
+        notice = Notice(
+            "column_left_out", name=body.name, column=title(column), may_matter=may_matter
+        )
+        (request.doubt if may_matter else request.note)(notice)

@@ -6,12 +6,13 @@ import numpy as np
 import pandas as pd
 
 from cpkit.array_types import Array, Integers
-from cpkit.errors import InputError
+from cpkit.errors import refusal
 from cpkit.io.readers.columns import combined, count_combinations
 from cpkit.io.readers.grid import Grid
 from cpkit.io.readers.labels import Axis, are_wavelengths, runs_of_axis
 from cpkit.io.readers.placing import Placed
-from cpkit.io.readers.request import Request, setting
+from cpkit.io.readers.request import Request
+from cpkit.notices.notice import Notice, followed_by
 
 
 def _counted(name: str, positions: Integers) -> Placed:
@@ -42,7 +43,11 @@ def with_counted_rows(rows: list[Placed], numbers: Array, request: Request) -> l
 
 
 def without_duplicates(
-    body: Grid, rows: list[Placed], numbers: Array, request: Request, cure: Callable[[], str]
+    body: Grid,
+    rows: list[Placed],
+    numbers: Array,
+    request: Request,
+    cure: Callable[[], Notice | None],
 ) -> tuple[list[Placed], Array]:
     """Join or number the rows of one cell. ``cure`` names a column that tells them apart."""
     if count_combinations([codes for _, codes in rows]) == len(numbers):
@@ -51,20 +56,18 @@ def without_duplicates(
     again = np.flatnonzero(pd.Series(cell).duplicated())
     if request.duplicates is None:
         row = again[0]
-        labels = ", ".join(
-            f"{axis.name} {axis.labels[codes[row]].item()!r}" for axis, codes in rows
-        )
+        labels = [f"{axis.name} {axis.labels[codes[row]].item()!r}" for axis, codes in rows]
         # Where most labels recur, the rows are a mode that has no column, and a mean would lose it.
         usual = (
-            f"To number the repeats as one more mode, set {setting(duplicates='keep')}."
+            Notice("number_repeats")
             if np.median(np.bincount(cell)) > 1
-            else f"Correct the labels, or, to average such rows, set {setting(duplicates='mean')}."
+            else Notice("average_repeats")
         )
-        raise InputError(
-            f"{body.place(row)} is a duplicate of "
-            f"{body.line(int((cell == cell[row]).argmax()))}: both are "
-            f"{labels}. Of such rows there are {len(again)}. {cure() or usual}"
+        first = body.line(int((cell == cell[row]).argmax()))
+        notice = Notice(
+            "duplicate_rows", place=body.place(row), first=first, labels=labels, count=len(again)
         )
+        raise refusal(followed_by(notice, cure() or usual))
     if request.duplicates == "keep":
         request.note("Rows with the same labels were numbered as replicates, in the file's order.")
         return [*rows, _counted("replicate", _occurrences(cell))], numbers

@@ -8,7 +8,8 @@ from typing import IO, Any, TypeAlias
 
 import xarray as xr
 
-from cpkit.errors import InputError, flag, number_in, unknown, whole_number
+from cpkit.errors import InputError, flag, number_in, refusal, unknown, whole_number
+from cpkit.notices.notice import Line, Notice, led_by
 
 # A tensor, or ragged slices by label.
 Data: TypeAlias = xr.DataArray | dict[Hashable, xr.DataArray]
@@ -17,19 +18,12 @@ MAX_CELLS, MAX_BYTES = 100_000_000, 500_000_000
 DUPLICATE_RULES = ("mean", "sum", "first", "last", "keep")
 
 
-class NoNumbersError(InputError):
-    """A file or a sheet holds no block of numbers."""
-
-
-def setting(**options: Any) -> str:
-    """Spell options for a message, in the one form that the command line rewords as flags."""
-    return " and ".join(f"{name}={value!r}" for name, value in options.items())
-
-
-def few(names: Iterable[Any], most: int = 6) -> str:
-    """List some names, and count the rest."""
-    texts = list(map(str, names))
-    return ", ".join(texts[:most]) + f" and {len(texts) - most} more" * (len(texts) > most)
+def unknown_in(
+    place: object, option: str, what: str, name: str, known: Iterable[Any]
+) -> InputError:
+    """Return the error for an option that names something which a file lacks."""
+    lead = Notice("at_option", place=place, option={option: None})
+    return refusal(led_by(lead, unknown(what, name, known).notice))
 
 
 def _listed(given: Any) -> tuple[Any, ...]:
@@ -58,8 +52,8 @@ class Request:
     excitation: Sequence[float] = ()
     max_cells: int = MAX_CELLS
     max_bytes: int = MAX_BYTES
-    notes: list[str] = field(default_factory=list, init=False)
-    doubts: list[str] = field(default_factory=list, init=False)
+    notes: list[Line] = field(default_factory=list, init=False)
+    doubts: list[Notice] = field(default_factory=list, init=False)
 
     def __post_init__(self) -> None:
         for name in ("modes", "values", "sheet"):
@@ -71,11 +65,9 @@ class Request:
         )
         self.lines = tuple(whole_number("lines", line, 1) for line in _listed(self.lines))
         if len(self.lines) > 2:
-            raise InputError(
-                f"lines takes the first line, or the first and last, not {self.lines}."
-            )
+            raise refusal("bad_lines", lines=self.lines)
         if len(set(self.modes)) < len(self.modes):
-            raise InputError(f"modes names a mode twice: {self.modes}.")
+            raise refusal("modes_repeat", modes=self.modes)
         if self.duplicates not in (None, *DUPLICATE_RULES):
             raise unknown("rule for duplicates", self.duplicates, DUPLICATE_RULES)
         if self.decimal not in (None, ".", ","):
@@ -84,9 +76,7 @@ class Request:
             self.delimiter or "", self.delimiter
         )
         if self.delimiter is not None and len(self.delimiter) != 1:
-            raise InputError(
-                f"delimiter must be one character, 'tab' or 'space', not {self.delimiter!r}."
-            )
+            raise refusal("bad_delimiter", delimiter=self.delimiter)
         self.ragged = None if self.ragged is None else flag("ragged", self.ragged)
         self.interpolate, self.included = (
             flag("interpolate", self.interpolate),
@@ -97,40 +87,41 @@ class Request:
             whole = isinstance(limit, float) and limit.is_integer()
             setattr(self, name, whole_number(name, int(limit) if whole else limit, 1))
 
-    def note(self, text: str) -> None:
-        if text not in self.notes:
-            self.notes.append(text)
+    def note(self, line: Line) -> None:
+        if line not in self.notes:
+            self.notes.append(line)
 
-    def doubt(self, text: str) -> None:
-        if text not in self.doubts:
-            self.doubts.append(text)
+    def doubt(self, notice: Notice) -> None:
+        if notice not in self.doubts:
+            self.doubts.append(notice)
 
     def trial(self, **changes: Any) -> "Request":
         """Return a copy whose remarks count only if they are adopted."""
         return replace(self, **changes)
 
     def adopt(self, trial: "Request") -> None:
-        for text in trial.notes:
-            self.note(text)
-        for text in trial.doubts:
-            self.doubt(text)
+        for line in trial.notes:
+            self.note(line)
+        for notice in trial.doubts:
+            self.doubt(notice)
 
-    def check_cells(self, shape: Iterable[int], what: str, hint: str = "") -> None:
+    def check_cells(self, shape: Iterable[int], what: str, modes: list[str] | None = None) -> None:
         """Refuse an array past the limit, before it is made."""
         lengths = [int(length) for length in shape]
         if (cells := math.prod(lengths)) > self.max_cells:
-            raise InputError(
-                f"{what} would take {' × '.join(map(str, lengths))} = {cells:,} cells, past the "
-                f"limit of {self.max_cells:,}.{hint} If that is meant, set max_cells={cells}."
+            raise refusal(
+                "too_many_cells",
+                what=what,
+                shape=lengths,
+                cells=cells,
+                limit=self.max_cells,
+                guessed=modes,
             )
 
     def check_bytes(self, size: int, path: str | os.PathLike[str]) -> None:
         """Refuse a file that unpacks past the limit. What is that large on disk may be read."""
         if size > max(self.max_bytes, os.stat(path).st_size):  # noqa: PTH116
-            raise InputError(
-                f"{path} unpacks to more than the limit of {self.max_bytes:,} bytes. If that is "
-                "meant, raise max_bytes=."
-            )
+            raise refusal("too_many_bytes", path=path, max_bytes=self.max_bytes)
 
     def measure(self, stream: IO[bytes], path: str | os.PathLike[str]) -> None:
         """Unpack a stream without keeping it, and refuse it as soon as it passes the limit."""

@@ -6,13 +6,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cpkit.errors import InputError
+from cpkit.errors import InputError, refusal
 from cpkit.io.readers.columns import Columns
 from cpkit.io.readers.design import Design, find_design
 from cpkit.io.readers.grid import EMPTY
 from cpkit.io.readers.labels import PERIOD, are_years, folded, is_axis, typed, wavelengths_in
-from cpkit.io.readers.request import Request, setting
+from cpkit.io.readers.request import Request
 from cpkit.io.readers.uncrossed import row_names, uncrossed_modes
+from cpkit.notices.notice import Notice, followed_by
 
 _SUMMARY = re.compile(r"(grand |row )?totals?|sum|mean|average")
 _MOST_READINGS_SHOWN = 4
@@ -87,11 +88,12 @@ def _headed_as_values(columns: Columns, modes: list[int]) -> list[int]:
         and columns.count(0) == columns.n
         and not columns.text.any()
     ):
-        cure = setting(values=columns.value_titles(numbered))
-        raise InputError(
-            f"{columns.body.name}, column {columns.body.columns[odd[0]] + 1}: the header "
-            f"{names[odd[0]]!r} is not a number, as the others are. Correct it, or, to leave "
-            f"that column out, set {cure}."
+        raise refusal(
+            "odd_header",
+            name=columns.body.name,
+            column=columns.body.columns[odd[0]] + 1,
+            header=names[odd[0]],
+            titles=columns.value_titles(numbered),
         )
     if len(numbered) > 1 and all(
         c < numbered[0] or columns.text[c] or columns.is_label(c) for c in rest
@@ -133,7 +135,7 @@ def _with_values(columns: Columns, modes: list[int], values: list[int]) -> Roles
     return Roles(modes, values, {c: mode for c, mode in attributes.items() if c not in values})
 
 
-def _reading(columns: Columns, modes: list[int], values: list[int], rivals: set[int]) -> str:
+def _reading(columns: Columns, modes: list[int], values: list[int], rivals: set[int]) -> Notice:
     """Show one reading, and the options that give it. ``rivals`` label the other readings."""
     chosen = _with_values(columns, modes, values).values
     if len(modes) > 1 and len(set(chosen) - rivals) == 1:
@@ -144,13 +146,13 @@ def _reading(columns: Columns, modes: list[int], values: list[int], rivals: set[
     shape += [f"{len(chosen)} columns"] * (len(chosen) > 1)
     options = {"modes": titles} if modes else {}
     options |= {} if values and modes else {"values": columns.value_titles(chosen)}
-    return f"For {' × '.join(shape)}, set {setting(**options)}."
+    return Notice("one_reading", shape=shape, options=options)
 
 
 def _undecided(columns: Columns, readings: Sequence[list[int]], values: list[int]) -> InputError:
     rivals = {c for modes in readings for c in modes}
     shown = [_reading(columns, modes, values, rivals) for modes in readings[:_MOST_READINGS_SHOWN]]
-    return InputError(f"{columns.body.name} can be read in more than one way. {' '.join(shown)}")
+    return refusal(followed_by(Notice("several_readings", name=columns.body.name), *shown))
 
 
 def _outweighs(columns: Columns, design: Design, names: int | None) -> bool:
@@ -212,7 +214,9 @@ def _modes(columns: Columns, values: list[int], request: Request) -> list[int]:
         raise _undecided(columns, [design.modes, *design.rivals], values)
     if design and design.certain:
         for finer in design.finer[:1]:
-            request.note(f"There is a finer reading. {_reading(columns, finer, values, set())}")
+            request.note(
+                followed_by(Notice("finer_reading"), _reading(columns, finer, values, set()))
+            )
         return design.modes
     other = uncrossed_modes(columns, pool, known) if pool else []
     if design and set(other) != set(design.modes):
@@ -227,21 +231,22 @@ def _several_values(columns: Columns, roles: Roles) -> InputError:
     names = [columns.title(c) for c in roles.values]
     one = next((c for c in roles.values if columns.is_called_measure(c)), None)
     one = max(roles.values, key=columns.count) if one is None else one
-    return InputError(
-        f"{columns.body.name} has several columns of values: {', '.join(names)}. For one of them, "
-        f"set {setting(values=[columns.title(one)])} or the like. For all as one more mode, set "
-        f"{setting(values=columns.value_titles(roles.values))}."
+    return refusal(
+        "several_value_columns",
+        name=columns.body.name,
+        columns=names,
+        one=[columns.title(one)],
+        titles=columns.value_titles(roles.values),
     )
 
 
 def _no_values(columns: Columns) -> InputError:
     """Name the text that keeps the likeliest column from being the values."""
     numbers = [len(columns.numbers(c)) * (not columns.is_label(c)) for c in columns.all]
-    cure = "Check that the measurements are plain numbers, without units."
-    if max(numbers):
-        cure = f"To take {columns.title(c := int(np.argmax(numbers)))!r}, set "
-        cure += f"{setting(values=[columns.title(c)])}."
-    return InputError(f"{columns.body.name}: no column of numbers is left for the values. {cure}")
+    likeliest = [columns.title(int(np.argmax(numbers)))] if max(numbers) else None
+    return refusal(
+        "no_value_column", name=columns.body.name, all_text=not likeliest, likeliest=likeliest
+    )
 
 
 def find_roles(columns: Columns, request: Request, values: list[int]) -> Roles:
@@ -249,10 +254,7 @@ def find_roles(columns: Columns, request: Request, values: list[int]) -> Roles:
     modes = [c for name in request.modes for c in columns.named(name, "modes")]
     values = [c for name in request.values for c in columns.named(name, "values")] or values
     if both := set(modes) & set(values):
-        raise InputError(
-            f"{columns.body.name}: the column {columns.title(both.pop())!r} is in modes= and in "
-            "values=."
-        )
+        raise refusal("mode_and_value", name=columns.body.name, column=columns.title(both.pop()))
     values = values or _headed_as_values(columns, modes)
     roles = _with_values(columns, modes or _modes(columns, values, request), values)
     if not roles.values:

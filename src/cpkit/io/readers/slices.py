@@ -11,7 +11,8 @@ from cpkit.io.readers.dates import is_date
 from cpkit.io.readers.labels import Axis
 from cpkit.io.readers.placing import Placed, tensor
 from cpkit.io.readers.remarks import stray_labels
-from cpkit.io.readers.request import Data, Request, setting
+from cpkit.io.readers.request import Data, Request
+from cpkit.notices.notice import Notice
 
 _BEYOND_CHANCE = 0.001
 
@@ -120,10 +121,6 @@ def ragged_slices(
             continue
         along = order[mode][0].name
         if not is_sure:
-            request.doubt(
-                f"{name} was read as ragged slices, since most entries of {order[0][0].name!r} "
-                f"lack the first or last of {along!r}. If those are only missing values, set "
-                f"{setting(ragged=False)}."
-            )
+            request.doubt(Notice("read_as_ragged", name=name, dim=order[0][0].name, along=along))
         return _slices(order, columns, numbers, mode, name, request), along
     return None

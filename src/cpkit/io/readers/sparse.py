@@ -7,6 +7,7 @@ import xarray as xr
 
 from cpkit.io.readers.labels import label_of_bytes, tidy_numbers
 from cpkit.io.readers.request import Request
+from cpkit.notices.notice import Notice
 
 ANDI_MS = {"mass_values", "intensity_values", "scan_acquisition_time", "point_count"}
 _OF_BIOM = ("matrix/data", "matrix/indices", "matrix/indptr", "ids")
@@ -23,10 +24,7 @@ def andi_ms(dataset: xr.Dataset, name: str, request: Request) -> xr.DataArray:
     np.add.at(values, (rows, columns), dataset["intensity_values"].values)
     request.note("An ANDI-MS file: a mass that a scan does not list has the intensity 0.")
     if (masses % 1 != 0).any():
-        request.doubt(
-            "Masses were rounded to whole numbers, and their intensities summed. "
-            "For finer masses, export a table."
-        )
+        request.doubt(Notice("masses_rounded"))
     times = ("time", dataset["scan_acquisition_time"].values.astype(float), {"units": "s"})
     # NetCDF allows no slash in a name.
     coords = {"time": times, "mz": tidy_numbers(channels.astype(float))}

@@ -6,16 +6,13 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from cpkit.errors import InputError
+from cpkit.errors import InputError, refusal
 from cpkit.io.readers.labels import folded, typed
-from cpkit.io.readers.request import Data, Request, setting
+from cpkit.io.readers.request import Data, Request
+from cpkit.notices.notice import Notice, followed_by
 
 # Labels this close, as a share of the smallest step, differ only by rounding.
 _SAME_WAVELENGTH = 0.02
-
-
-class _GridError(InputError):
-    """Pieces have different labels."""
 
 
 def _numeric(piece: xr.DataArray, dim: Hashable) -> bool:
@@ -56,10 +53,7 @@ def _interpolated(
     high = min(piece[dim].values[-1] for piece in pieces.values())
     grid = first[(first >= low) & (first <= high)]
     if len(grid) < 2:
-        raise InputError(
-            f"{', '.join(list(pieces)[:3])} and the rest share no range of {dim}s to "
-            "interpolate on."
-        )
+        raise refusal("nothing_to_interpolate", names=list(list(pieces)[:3]), dim=dim)
     request.note(
         f"The {dim}s were interpolated to the first sample's {_span(grid, dim)}, which all cover."
     )
@@ -85,10 +79,16 @@ def _conformed(
         if numeric and request.interpolate:
             return _interpolated(pieces, dim, request)
         odd = sorted(set(piece[dim].values.tolist()) ^ set(first[dim].values.tolist()), key=str)[:3]
-        raise _GridError(
-            f"{name} and {first_name} are on different grids: their "
-            f"{'rows' if axis == 0 else 'columns'} "
-            f"are {_span(piece, dim)} and {_span(first, dim)}, and {odd} are not in both."
+        raise refusal(
+            Notice(
+                "different_grids",
+                name=name,
+                first=first_name,
+                axis="rows" if axis == 0 else "columns",
+                span=_span(piece, dim),
+                first_span=_span(first, dim),
+                odd=odd,
+            )
         )
     return result
 
@@ -98,9 +98,12 @@ def _joined(pieces: Mapping[str, xr.DataArray], labels: Any, request: Request) -
     joined = {}
     for name, piece in pieces.items():
         if piece.ndim != first.ndim:
-            raise InputError(
-                f"{name} has {piece.ndim} modes and {first_name} has {first.ndim}, so they "
-                "do not belong together."
+            raise refusal(
+                "pieces_differ_in_order",
+                name=name,
+                order=piece.ndim,
+                first=first_name,
+                first_order=first.ndim,
             )
         if set(piece.dims) == set(first.dims):
             piece = piece.transpose(*first.dims)
@@ -135,27 +138,26 @@ def stack(pieces: Mapping[str, xr.DataArray], labels: Any, request: Request) -> 
     """Join pieces, given by the place that they came from. Labels are never filled in with NaN."""
     try:
         return _joined(pieces, labels, request)
-    except _GridError as error:
-        purposes = {
-            "interpolate": "To bring all to one grid",
-            "ragged": "To let each keep its own rows, for PARAFAC2 or SCA",
-        }
-        cures = [
-            f" {purpose}, set {setting(**{option: True})}."
-            for option, purpose in purposes.items()
-            if _works(pieces, labels, request.trial(**{option: True}))
-        ]
-        raise InputError(f"{error}{''.join(cures) or ' Leave one out.'}") from None
+    except InputError as error:
+        if error.notice.code != "different_grids":
+            raise
+        interpolated = _works(pieces, labels, request.trial(interpolate=True))
+        ragged = _works(pieces, labels, request.trial(ragged=True))
+        cures = Notice(
+            "joining_grids",
+            interpolated=interpolated,
+            ragged=ragged,
+            neither=not (interpolated or ragged),
+        )
+        raise refusal(followed_by(error.notice, cures)) from None
 
 
 def stack_samples(pieces: Mapping[str, Data], labels: Sequence[str], request: Request) -> Data:
     """Join files, sheets or records, each of which is one sample."""
     for name, piece in pieces.items():
         if not isinstance(piece, xr.DataArray):
-            raise InputError(
-                f"{name} holds ragged slices, so it cannot be one sample. Read it alone."
-            )
+            raise refusal("ragged_sample", name=name)
     if len(set(labels)) < len(labels):
         twice = next(label for label in labels if labels.count(label) > 1)
-        raise InputError(f"{next(iter(pieces))} and the rest have two samples named {twice!r}.")
+        raise refusal("sample_named_twice", name=next(iter(pieces)), label=twice)
     return stack(pieces, typed(labels)[0], request)  # type: ignore[arg-type]

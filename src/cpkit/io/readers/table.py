@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from cpkit.array_types import Array
-from cpkit.errors import InputError, unknown
+from cpkit.errors import refusal
 from cpkit.io.readers import placing, remarks
 from cpkit.io.readers.block import Block, find_block
 from cpkit.io.readers.columns import Columns
@@ -18,9 +18,10 @@ from cpkit.io.readers.labels import are_wavelengths, mode_name, typed
 from cpkit.io.readers.official import with_split_key, without_flags
 from cpkit.io.readers.placing import Placed
 from cpkit.io.readers.repeats import with_counted_rows, without_duplicates
-from cpkit.io.readers.request import Data, Request, setting
+from cpkit.io.readers.request import Data, Request, unknown_in
 from cpkit.io.readers.roles import Roles, find_roles
 from cpkit.io.readers.slices import ragged_slices
+from cpkit.notices.notice import Notice
 
 _MOST_SPELLINGS = 8
 # A number with a unit, a sign or a word beside it. One below a limit, as in <0.5, is none.
@@ -33,15 +34,16 @@ def _numbers(body: Grid, names: Sequence[str], values: list[int], request: Reque
         return body.numbers[:, values]
     faults, texts = np.argwhere(is_text), list(pd.unique(body.cells[:, values][is_text]))
     row, column = faults[0][0], values[faults[0][1]]
-    more = f" ({len(faults)} cells are like it)" * (len(faults) > 1)
-    under = f" under {names[column]!r}" if names[column] else ""
-    cure = f"Correct it, or set {setting(missing=[*request.missing, *texts])} if "
-    cure += "it means that there is no value." if len(texts) == 1 else "they mean no value."
     # To call 12 mg missing would lose a measurement.
-    if len(texts) > _MOST_SPELLINGS or any(map(_MEASUREMENT.match, texts)):
-        cure = "Write plain numbers with one decimal mark, and without units or remarks."
-    raise InputError(
-        f"{body.place(row, column)}: {texts[0]!r}{under} is not a number{more}. {cure}"
+    is_measured = len(texts) > _MOST_SPELLINGS or any(map(_MEASUREMENT.match, texts))
+    raise refusal(
+        "not_a_number",
+        place=body.place(row, column),
+        text=texts[0],
+        header=names[column] or None,
+        count=len(faults) if len(faults) > 1 else None,
+        is_measured=is_measured,
+        missing=None if is_measured else [*request.missing, *texts],
     )
 
 
@@ -58,7 +60,7 @@ def _picked(names: Sequence[str], request: Request, place: str) -> list[str]:
     picks = [name for name in request.modes if mode_name(name)[0] in known]
     for name in request.modes:
         if name not in picks and difflib.get_close_matches(name.lower(), known, cutoff=0.75):
-            raise InputError(f"{place}, modes=: {unknown('column', name, names)}")
+            raise unknown_in(place, "modes", "column", name, names)
     # A matrix may have the name of either axis in its corner.
     return (
         []
@@ -81,15 +83,15 @@ def _named_by_content(rows: list[Placed], several: bool) -> list[Placed]:
     return [(axis, codes) for axis, (_, codes) in zip(axes, rows, strict=True)]
 
 
-def _telling_column(columns: Columns, roles: Roles) -> str:
+def _telling_column(columns: Columns, roles: Roles) -> Notice | None:
     """Suggest the unused column that tells duplicate rows apart, if there is one."""
     for c in columns.all:
         modes = sorted([*roles.modes, c])
         is_free = c not in (*roles.modes, *roles.values) and columns.repeats(c)
         if is_free and columns.count(*modes) == columns.n:
-            cure = setting(modes=columns.mode_titles(modes))
-            return f"The column {columns.title(c)!r} tells them apart: set {cure}."
-    return ""
+            titles = columns.mode_titles(modes)
+            return Notice("telling_column", column=columns.title(c), modes=titles)
+    return None
 
 
 def read_grid(grid: Grid, request: Request, *, one_of_many: bool = False) -> Data:
@@ -129,8 +131,8 @@ def read_columns(block: Block, table: Columns, request: Request, one_of_many: bo
     remarks.check_labels(table, labelled, ragged[1] if ragged else None, request)
     if ragged:
         return ragged[0]
-    hint = f" Check that {', '.join(axis.name for axis in axes)} are the modes, or set modes=."
-    request.check_cells((len(axis.labels) for axis in axes), f"{body.name}: the labels", hint)
+    lengths = (len(axis.labels) for axis in axes)
+    request.check_cells(lengths, f"{body.name}: the labels", [axis.name for axis in axes])
     x = placing.tensor(rows, columns, numbers)
     if x.ndim > 2:
         x = x.assign_coords(

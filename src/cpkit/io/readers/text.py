@@ -7,7 +7,7 @@ import re
 import shlex
 from collections.abc import Iterator
 
-from cpkit.errors import InputError
+from cpkit.errors import refusal
 from cpkit.io.readers.grid import Grid, make_grid
 from cpkit.io.readers.request import Request
 
@@ -96,7 +96,7 @@ def _split(text: str, delimiter: str, name: str, strict: bool) -> Iterator[tuple
             number = reader.line_num + 1
     except csv.Error:
         if strict:
-            raise InputError(f"{name}, line {number}: a quotation mark is never closed.") from None
+            raise refusal("unclosed_quote", name=name, line=number) from None
 
 
 def _delimiter(text: str) -> str:
@@ -129,15 +129,13 @@ def text_grid(content: bytes, name: str, request: Request) -> Grid:
     try:
         text = content.decode(encoding)
     except LookupError:
-        raise InputError(f"Unknown encoding {encoding!r}. Try 'cp1252' or 'utf-8'.") from None
+        raise refusal("unknown_encoding", encoding=encoding) from None
     except UnicodeDecodeError as error:
         if 0 in content[:1000] and not request.encoding:
             text = "\0"
         else:
             line = content.count(b"\n", 0, error.start) + 1
-            raise InputError(
-                f"{name}, line {line}: a byte is not {encoding}. Correct it, or set encoding=."
-            ) from None
+            raise refusal("bad_byte", name=name, line=line, encoding=encoding) from None
     text = text.rstrip("\x1a\0").lstrip("\ufeff") or text
     if (
         "\0" in text
@@ -145,9 +143,9 @@ def text_grid(content: bytes, name: str, request: Request) -> Grid:
         and (text.count("\0") < text.count("\n"))
     ):
         line = text.count("\n", 0, text.index("\0")) + 1
-        raise InputError(f"{name}, line {line}: the text holds a NUL character. Remove it.")
+        raise refusal("nul_character", name=name, line=line)
     if "\0" in text:
-        raise InputError(f"{name} is not text, nor of a format that cpkit reads. Export it as CSV.")
+        raise refusal("not_text", name=name)
     text = text.replace("\r\n", "\n").replace("\r", "\n")
     declared = re.match(r'"?sep=(.)"?\s*\n', text)
     delimiter = request.delimiter or (declared[1] if declared else _delimiter(text))

@@ -6,7 +6,9 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from cpkit.io.readers.request import Data, Request, few
+from cpkit.io.readers.request import Data, Request
+from cpkit.notices.notice import Notice
+from cpkit.notices.wording import few
 
 # Fewer cells, or fewer levels such as yes and no, can agree by chance.
 _LEAST_CELLS, _LEAST_LEVELS = 8, 3
@@ -36,7 +38,4 @@ def warn_of_copies(data: Data, request: Request) -> None:
         if len(known) >= _LEAST_CELLS and len(np.unique(known)) >= _LEAST_LEVELS:
             groups.setdefault(hash(values.tobytes()), []).append(label)
     if copies := [f"({few(labels)})" for labels in groups.values() if len(labels) > 1]:
-        request.doubt(
-            f"These entries of {dim} are identical in every cell: {few(copies)}. A model counts "
-            "each copy as a sample of its own, so check that none is a blank or was saved twice."
-        )
+        request.doubt(Notice("identical_samples", dim=dim, copies=copies))

@@ -9,13 +9,15 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from cpkit.errors import InputError, unknown
+from cpkit.errors import refusal
 from cpkit.io.readers.beside import label_vector, with_labels_beside
 from cpkit.io.readers.frames import frame_grid
 from cpkit.io.readers.labels import mode_name, typed
-from cpkit.io.readers.request import Data, Request, few, setting
+from cpkit.io.readers.request import Data, Request, unknown_in
 from cpkit.io.readers.stack import stack, stack_samples
 from cpkit.io.readers.table import read_grid
+from cpkit.notices.notice import Notice, located
+from cpkit.notices.wording import few
 
 _SCAN_FIELDS = ("x", "emission", "excitation")
 
@@ -23,7 +25,7 @@ _SCAN_FIELDS = ("x", "emission", "excitation")
 class Unreadable(NamedTuple):
     """A variable that only its own program can open, and the way out."""
 
-    cure: str
+    why: Notice
 
 
 def _likeliest(shapes: Mapping[str, tuple[int, ...]], tables: tuple[str, ...]) -> list[str]:
@@ -32,8 +34,8 @@ def _likeliest(shapes: Mapping[str, tuple[int, ...]], tables: tuple[str, ...]) -
     return found or [name for name, shape in shapes.items() if sum(n > 1 for n in shape) == 2]
 
 
-def _listed(shapes: Mapping[str, tuple[int, ...]], names: Iterable[str]) -> str:
-    return few((f"{name} ({' × '.join(map(str, shapes[name])) or 1})" for name in names), 30)
+def _listed(shapes: Mapping[str, tuple[int, ...]], names: Iterable[str]) -> list[str]:
+    return [f"{name} ({' × '.join(map(str, shapes[name])) or 1})" for name in names]
 
 
 def choose(
@@ -51,19 +53,17 @@ def choose(
             if found := found or _likeliest(inside, tables):
                 break
         else:
-            raise InputError(f"{file}, variable=: {unknown('variable', wanted, shapes)}")
+            raise unknown_in(file, "variable", "variable", wanted, shapes)
     else:
         found = _likeliest(shapes, tables)
         # What has a name of its own comes before the members of a list.
         named = [name for name in found if not any(map(str.isdecimal, name.split("/")[1:]))]
         found = named or found
     if not found:
-        held = f" Its numbers are in {_listed(shapes, shapes)}." * bool(shapes)
-        raise InputError(f"{file} holds no array of numbers with two or more modes.{held}")
+        raise refusal("no_matrix", file=file, variables=_listed(shapes, shapes) or None)
     if len(found) > 1:
-        raise InputError(
-            f"{file} holds several candidates: {_listed(shapes, found)}. Choose one: for the "
-            f"first, set {setting(variable=found[0])}."
+        raise refusal(
+            "several_variables", file=file, variables=_listed(shapes, found), first=found[0]
         )
     if len(shapes) > 1:
         request.note(f"The variable {found[0]} was read.")
@@ -73,7 +73,7 @@ def choose(
 def real(values: Any, what: str) -> Any:
     """Return an array in float64, with NaN where it is masked."""
     if values.dtype.kind not in "fiub":
-        raise InputError(f"{what} holds {values.dtype} and not real numbers.")
+        raise refusal("not_real_numbers", what=what, dtype=values.dtype)
     values = values.data if isinstance(values, xr.DataArray) else values
     return np.ma.filled(values.astype(np.float64, copy=False), np.nan)
 
@@ -169,12 +169,9 @@ def from_variables(tree: Mapping[str, Any], file: str, request: Request) -> Data
         if request.variable == path or not (
             request.variable or any(len(s) > 2 for s in shapes.values())
         ):
-            raise InputError(f"{file}: {path} {value.cure}")
+            raise refusal(located(f"{file}, {path}", value.why))
     if not shapes:
-        raise InputError(
-            f"{file} holds no array of numbers, but only {few(tree) or 'empty variables'}. Save "
-            "the data as a plain array or table."
-        )
+        raise refusal("no_arrays", file=file, names=few(tree) or "empty variables")
     name = choose(shapes, file, request, tuple(tables))
     (value, beside), what = found[name], f"{file}, {name}"
     request.check_cells(shapes[name], what)

@@ -9,10 +9,10 @@ from contextlib import ExitStack, closing
 from pathlib import Path
 from typing import Any
 
-from cpkit.errors import InputError, unknown
+from cpkit.errors import InputError
 from cpkit.io.readers.grid import Grid, make_grid
 from cpkit.io.readers.labels import folded
-from cpkit.io.readers.request import NoNumbersError, Request
+from cpkit.io.readers.request import Request, unknown_in
 
 
 def _text(cell: Any) -> str:
@@ -60,15 +60,15 @@ def sheet_grids(path: Path, request: Request) -> dict[str, Grid]:
         by_name = {folded(title): title for title in sheets}
         for name in request.sheet:
             if folded(name) not in by_name:
-                raise InputError(f"{path}, sheet=: {unknown('sheet', name, sheets)}")
+                raise unknown_in(path, "sheet", "sheet", name, sheets)
         visible = [title for title, sheet in sheets.items() if sheet.sheet_state == "visible"]
         grids = {}
         for title in [by_name[folded(name)] for name in request.sheet] or visible:
             rows = _rows(sheets[title], written[title] if written else None)
             try:
                 grids[title] = make_grid(rows, f"{path}, sheet {title!r}", request)
-            except NoNumbersError:
-                if request.sheet:
+            except InputError as error:
+                if request.sheet or error.notice.code != "empty_file":
                     raise
         if hidden := [title for title in sheets if title not in visible and not request.sheet]:
             request.note(f"Hidden sheets were left out: {', '.join(hidden)}.")

@@ -9,7 +9,7 @@ import pandas as pd
 import xarray as xr
 
 from cpkit.array_types import Array
-from cpkit.errors import DegeneracyWarning, InputError, whole_number
+from cpkit.errors import refusal, warn, whole_number
 from cpkit.io.records import by_sample
 from cpkit.models.calibration.interferents import flaws_of
 from cpkit.models.calibration.lines import Lines
@@ -21,6 +21,7 @@ from cpkit.models.inputs.intake import strip_labels, strip_tensor
 from cpkit.models.inputs.labels import Labels, Mode, refuse_unusable
 from cpkit.models.inputs.matching import match_mode, offered_labels
 from cpkit.models.inputs.preprocessing import Steps, read_steps
+from cpkit.notices.notice import Notice, without_remedies
 
 _LEAST_STANDARDS, _MOST_BACKGROUND = 3, 2
 # A component of background must cut the lines' errors, or the residual squares, to this share.
@@ -35,7 +36,7 @@ class _Candidate(NamedTuple):
     samples: list[Sample]
     fits: list[Fit]
     lines: Lines
-    raised: list[warnings.WarningMessage]
+    notices: tuple[Notice, ...]
 
     @property
     def sse(self) -> float:
@@ -59,29 +60,26 @@ def _read_concentrations(given: Any, standards: Labels) -> tuple[Array, Labels]:
         given = given.transpose(dim, ...)
     values, own = strip_labels(given, what)
     if values.ndim not in (1, 2):
-        raise InputError(f"{what} needs a row for each standard, and a column for each analyte.")
+        raise refusal("bad_concentrations", what=what)
     names = own.index(1) if values.ndim == 2 else pd.Index([getattr(given, "name", None) or 1])
     rows = values.reshape(len(values), -1)
     rows = match_mode(rows, 0, offered_labels(own, 0, dim), standards, 0, what)
     names = np.arange(1, rows.shape[1] + 1) if names is None else np.array(names.tolist())
     analytes = Labels.of(xr.DataArray(np.zeros(len(names)), {"analyte": names}))
-    refuse_unusable(rows, standards.times(analytes), what, complete="Write 0 for none.")
+    refuse_unusable(rows, standards.times(analytes), what, complete=Notice("zero_for_none"))
     if len(rows) < _LEAST_STANDARDS:
-        raise InputError(f"A line and its error need {_LEAST_STANDARDS} standards or more.")
+        raise refusal("few_standards", least=_LEAST_STANDARDS)
     if (rows < 0).any():
         place = standards.times(analytes).place(np.argwhere(rows < 0)[0].tolist())
-        raise InputError(f"The concentration at {place} is negative.")
+        raise refusal("negative_concentration", place=place)
     if len(constant := np.flatnonzero(np.ptp(rows, axis=0) == 0)):
-        raise InputError(f"{analytes.name_entries(0, constant)} is the same in all standards.")
+        raise refusal("constant_concentration", entries=analytes.name_entries(0, constant))
     cosines = np.abs(np.atleast_2d(np.corrcoef(rows.T))) - np.eye(rows.shape[1])
     if cosines.max() > 0.9999:
         pair = " and ".join(
             str(names[n]) for n in np.unravel_index(cosines.argmax(), cosines.shape)
         )
-        raise InputError(
-            f"The concentrations of {pair} rise and fall together, so nothing tells their spectra "
-            "apart. Add standards with other proportions."
-        )
+        raise refusal("confounded_analytes", pair=pair)
     return rows, analytes
 
 
@@ -90,10 +88,7 @@ def _multipliers(values: Array, labels: Labels, mode: int, preprocess: Steps) ->
     result = np.where(np.isnan(values).all(axis=mode, keepdims=True), np.nan, 1.0)
     for step in read_steps(preprocess, labels):
         if step.kind != "mask" or step.statistic is None or step.spans(mode):
-            raise InputError(
-                "A calibration reads concentrations off the signal as it is, so preprocess takes "
-                "only cpkit.MaskScatter."
-            )
+            raise refusal("calibration_preprocessed")
         result = result * step.statistic
     return result.squeeze(mode)
 
@@ -101,7 +96,7 @@ def _multipliers(values: Array, labels: Labels, mode: int, preprocess: Steps) ->
 def _candidate(x: xr.DataArray, mode: int, known: Array, rank: int, options: Any) -> _Candidate:
     from scipy.optimize import linear_sum_assignment
 
-    with warnings.catch_warnings(record=True, action="always") as raised:
+    with warnings.catch_warnings(action="ignore"):
         model = parafac(x, rank, sample_mode=mode, **options)
     scores = model._scores - model._scores.mean(axis=0)
     agreement = (
@@ -119,8 +114,8 @@ def _candidate(x: xr.DataArray, mode: int, known: Array, rank: int, options: Any
     variances = np.median([s.variances(fit) for s, fit in zip(samples, fits, strict=True)], axis=0)
     lines = Lines(known, np.array([fit.scores for fit in fits]), noise, variances[: len(own)])
     if not lines.slope.all():
-        raise InputError(f"The standards show fewer than {len(own)} components that vary.")
-    return _Candidate(loadings, samples, fits, lines, raised)
+        raise refusal("few_varying_components", count=len(own))
+    return _Candidate(loadings, samples, fits, lines, model.notices)
 
 
 def _with_background(x: xr.DataArray, mode: int, known: Array, options: Any) -> _Candidate:
@@ -134,7 +129,7 @@ def _with_background(x: xr.DataArray, mode: int, known: Array, options: Any) -> 
         trial = _candidate(x, mode, known, rank, options)
         straighter = trial.error < _WORTH_A_COMPONENT * best.error
         closer = trial.sse < _WORTH_A_COMPONENT * best.sse and trial.error < 1.1 * best.error
-        if (straighter or closer) and len(trial.raised) <= len(best.raised):
+        if (straighter or closer) and len(trial.notices) <= len(best.notices):
             best = trial
     return best
 
@@ -206,7 +201,7 @@ def calibrate(
     refuse_unusable(values, labels, "standards")
     mode = labels.position(0 if sample_mode is None else sample_mode)
     if "analyte" in labels.dims:
-        raise InputError("The result uses the name 'analyte'. Rename that mode of the standards.")
+        raise refusal("analyte_name_taken")
     own = without_names(labels.along(mode), ("concentration", "score", "predicted"))
     known, analytes = _read_concentrations(concentrations, own)
     multipliers = _multipliers(values, labels, mode, preprocess)
@@ -225,18 +220,21 @@ def calibrate(
         best = _with_background(x, mode, known, options)
     else:
         best = _candidate(x, mode, known, whole_number("rank", rank, known.shape[1]), options)
-    for warning in best.raised:
-        warnings.warn(str(warning.message), warning.category, stacklevel=2)
+    notices = [without_remedies(notice, "robust_cells") for notice in best.notices]
     if len(poor := np.flatnonzero(best.lines.r_squared < _POOR_LINE)):
-        message = (
-            f"The line of {analytes.name_entries(0, poor)} explains only "
-            f"{best.lines.r_squared.min():.0%} of its scores. Check the concentrations, and look "
-            "for scatter, saturation or a substance that needs a higher rank."
-        )
-        warnings.warn(message, DegeneracyWarning, stacklevel=2)
+        entries, least = analytes.name_entries(0, poor), best.lines.r_squared.min()
+        notices.append(Notice("poor_line", entries=entries, r_squared=least))
+    warn(notices)
     settings = search | {"rank": best.loadings[0].shape[1], "sample_mode": mode} | record
     order = [mode, *(other for other in range(values.ndim) if other != mode)]
     flaws = flaws_of(best.samples, best.fits)
     return Calibration(
-        settings, labels.reordered(order), analytes, best.loadings, multipliers, best.lines, flaws
+        settings,
+        labels.reordered(order),
+        analytes,
+        best.loadings,
+        multipliers,
+        best.lines,
+        flaws,
+        tuple(notices),
     )

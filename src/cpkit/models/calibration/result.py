@@ -1,6 +1,5 @@
 """A calibration, which turns new samples into concentrations."""
 
-import warnings
 from collections.abc import Hashable, Mapping
 from dataclasses import dataclass
 from typing import Any, Self
@@ -9,7 +8,7 @@ import numpy as np
 import xarray as xr
 
 from cpkit.array_types import Array
-from cpkit.errors import DegeneracyWarning, InputError, number_in, whole_number
+from cpkit.errors import number_in, refusal, warn, whole_number
 from cpkit.io import store
 from cpkit.io.atomic import PathLike
 from cpkit.models.calibration.interferents import Flaws, Outcome, fit_unknown, hides_analyte
@@ -18,16 +17,16 @@ from cpkit.models.calibration.solvers import Sample
 from cpkit.models.inputs.alignment import align_samples
 from cpkit.models.inputs.labels import Labels
 from cpkit.models.results import storage
+from cpkit.notices.notice import Notice
 
 # IUPAC's multiples of the standard error of a blank.
 _DETECTION, _QUANTIFICATION = 3.3, 10.0
+# The warning for each value of ``doubt``.
 _DOUBTS = {
-    "crowded": "holds more interferents than were fitted. In Python, raise max_interferents",
-    "alike": "has an interferent that is hard to tell from an analyte, or the analyte's spectra "
-    "have shifted. Confirm the result by another method",
-    "count": "may hold one interferent more or fewer, which would change the result. "
-    "To see both results, give n_interferents to predict in Python",
-    "slow": "was not fitted to convergence. Confirm the result by another method",
+    "crowded": "unknown_crowded",
+    "alike": "interferent_alike",
+    "count": "interferents_unsure",
+    "slow": "unknown_not_converged",
 }
 
 
@@ -39,6 +38,8 @@ class Calibration:
     ----------
     settings : dict
         The options in plain values, with the ``rank`` that was fitted to the standards.
+    notices : tuple
+        The warnings about the standards, each with its ``code`` and ``values``.
     """
 
     settings: Mapping[str, Any]
@@ -51,6 +52,7 @@ class Calibration:
     _multipliers: Array
     _lines: Lines
     _flaws: Flaws
+    notices: tuple[Notice, ...] = ()
 
     @property
     def factors(self) -> dict[Hashable, xr.DataArray]:
@@ -180,14 +182,13 @@ class Calibration:
         for index, slab in enumerate(np.moveaxis(values, mode, 0)):
             sample = Sample.of(slab * self._multipliers, self._loadings)
             if sample.freedom(most * forced) < 1:
-                raise InputError(f"Too few cells are observed in {samples.place([index])}.")
+                raise refusal("unknown_too_sparse", place=samples.place([index]))
             outcome = fit_unknown(sample, self._flaws, most, forced=forced)
             rows.append(self._read(sample, outcome, level))
         arrays = {name: np.array([row[name] for row in rows]) for name in rows[0]}
-        for cause, text in _DOUBTS.items():
+        for cause, code in _DOUBTS.items():
             if len(which := np.flatnonzero(arrays["doubt"] == cause)):
-                message = f"{'Each of ' * (len(which) > 1)}{samples.name_entries(0, which)} {text}."
-                warnings.warn(message, DegeneracyWarning, stacklevel=2)
+                warn([Notice(code, count=len(which), entries=samples.name_entries(0, which))])
         both = without_names(samples, arrays).times(self._analytes)
         return both.dataset({name: (both.dims[: a.ndim], a) for name, a in arrays.items()})
 
@@ -207,7 +208,7 @@ class Calibration:
             "score_flaws": ("score_flaw", list(self._flaws)),
         }
         dataset = storage.joined(dataset, own).assign(variables)
-        store.write(dataset, path, "calibration", self.settings)
+        store.write(storage.with_notices(dataset, self.notices), path, "calibration", self.settings)
 
     @classmethod
     def _stored(cls, dataset: xr.Dataset, settings: dict[str, Any]) -> Self:
@@ -224,7 +225,8 @@ class Calibration:
             dataset["score_flaws"].values,
         )
         multipliers = dataset["preprocess_multipliers"].values
-        return cls(settings, labels, analytes, loadings, multipliers, lines, Flaws(*flaws))
+        notices = storage.read_notices(dataset)
+        return cls(settings, labels, analytes, loadings, multipliers, lines, Flaws(*flaws), notices)
 
     def __repr__(self) -> str:
         table = self.figures[["r_squared", "rmse", "sensitivity", "selectivity", "detection_limit"]]

@@ -14,7 +14,6 @@ from cpkit.array_types import Array, Integers, Mask
 from cpkit.constraints.constraint import BINDS_SIGN, Constraint, count_parameters
 from cpkit.constraints.feasible import restore_fixed
 from cpkit.constraints.table import FIXED, PARTLY_FIXED
-from cpkit.errors import ConvergenceWarning, FitWarning
 from cpkit.models.cp.options import read_options
 from cpkit.models.cp.result import CPModel
 from cpkit.models.cp.robust import CellwiseCP, RobustCP, Solution
@@ -23,15 +22,15 @@ from cpkit.models.cp.solvers.scores import score_samples
 from cpkit.models.cp.solvers.steps import CPOptions
 from cpkit.models.fitting.chunks import read_chunks
 from cpkit.models.fitting.data import DataRequest, FitData, SearchRecord, read_tensor
-from cpkit.models.fitting.determinacy import open_loading_warnings
+from cpkit.models.fitting.determinacy import open_loading_notices
 from cpkit.models.fitting.outcome import (
     best_model,
-    component_warnings,
+    component_notices,
     describe_search,
-    gap_warnings,
-    warn,
+    gap_notices,
+    warned,
 )
-from cpkit.models.fitting.patterns import cell_warnings, with_shared_component
+from cpkit.models.fitting.patterns import cell_notices, with_shared_component
 from cpkit.models.fitting.search import SearchRequest, Start
 from cpkit.models.inputs.cell_values import CellValues
 from cpkit.models.inputs.compressed import Compressed, Ranks
@@ -40,6 +39,7 @@ from cpkit.models.inputs.labels import Mode
 from cpkit.models.inputs.options import Integrated, Robust
 from cpkit.models.inputs.preprocessing import Steps
 from cpkit.models.registry import SOLVERS
+from cpkit.notices.notice import Notice
 from cpkit.robust.cells import SampleRows
 from cpkit.robust.concentration import Trial
 from cpkit.robust.robpca import sample_rows
@@ -163,8 +163,7 @@ def parafac(
         data = (read_chunks(x, sample_mode) if in_passes else None) or read_tensor(x, on_data)
         options = read_options(data, rank, search, constraints)
         runs, model = _classical(data, options) if data.robust is None else _robust(data, options)
-    warn(best_run(runs), options, _warnings(best_run(runs), data, options, model))
-    return model
+    return warned(model, options, _notices(best_run(runs), data, options, model))
 
 
 def _classical(data: FitData[Dense], options: CPOptions) -> tuple[list[Run], CPModel]:
@@ -283,28 +282,23 @@ def standard_form(
     return (factors if by_size else restore_fixed(factors, constraints, carrier)), order
 
 
-def _warnings(
+def _notices(
     best: Run, data: FitData[Dense], options: CPOptions, model: CPModel
-) -> Iterator[FitWarning]:
+) -> Iterator[Notice]:
     if not SOLVERS[options.solver].least_squares and best.stages[-1].name.endswith("als"):
-        yield (
-            ConvergenceWarning,
-            f"{options.solver.upper()} needs independent loadings in every mode, and has none at "
-            f"rank {options.rank}. The fit was finished by ALS. Try a lower rank, or "
-            "solver='auto'.",
-        )
+        yield Notice("finished_by_als", solver=options.solver.upper(), rank=options.rank)
     in_use = options.rank
     # A component can be zero only if a first row has a zero.
     if any(0.0 in matrix[0].tolist() for matrix in model._matrices):
         in_use = int(np.all([matrix.any(axis=0) for matrix in model._matrices], axis=0).sum())
-    yield from component_warnings(best.triple_cosine, in_use, options.rank)
+    yield from component_notices(best.triple_cosine, in_use, options.rank)
     matrices = model._matrices
-    yield from open_loading_warnings(
+    yield from open_loading_notices(
         data.x,
         data.labels,
         [options.rank if options.on(mode).is_separable else None for mode in range(len(matrices))],
         model.sse,
         lambda mode: khatri_rao(matrices[:mode] + matrices[mode + 1 :]),
     )
-    yield from gap_warnings(model, data.x)
-    yield from cell_warnings(model, data.x)
+    yield from gap_notices(model, data.x)
+    yield from cell_notices(model, data.x)

@@ -5,7 +5,7 @@ from collections.abc import Collection
 from cpkit.algebra.dense import Dense
 from cpkit.algebra.weighted import Weighted
 from cpkit.constraints.table import FIXED, PARTLY_FIXED
-from cpkit.errors import InputError, whole_number
+from cpkit.errors import refusal, whole_number
 from cpkit.models.cp.solvers.auto import EXTRA_CORE_RANK
 from cpkit.models.cp.solvers.steps import CPOptions
 from cpkit.models.fitting.data import FitData
@@ -39,12 +39,11 @@ def read_options(
         or any(constraint.code for constraint in found)
     )
     if restricted and not SOLVERS[solver].least_squares:
-        raise InputError(
-            f"{solver.upper()} has no least-squares step to take constraints, weights or "
-            f"missing cells. Use solver='{INTEGRATED.get(solver, 'als')}', which ends with ALS."
+        raise refusal(
+            "solver_lacks_support", solver=solver.upper(), other=INTEGRATED.get(solver, "als")
         )
     if all(constraint.code & (FIXED | PARTLY_FIXED) for constraint in found):
-        raise InputError("Every mode is fixed, so there is nothing to fit. Leave one free.")
+        raise refusal("all_modes_fixed")
     if not isinstance(init, str):
         init = filled_start(given_start(init, labels, ranks), labels.shape, rank, search["seed"])
     found = found if restricted else ()

@@ -12,7 +12,7 @@ from cpkit.algebra.weighted import weigh
 from cpkit.array_types import Array, Integers
 from cpkit.constraints.constraint import BINDS_SIGN
 from cpkit.constraints.table import words_of
-from cpkit.errors import InputError, unknown
+from cpkit.errors import refusal, unknown
 from cpkit.models.cp.solvers.consistency import core_consistency, least_squares_core, superdiagonal
 from cpkit.models.cp.solvers.scores import score_samples
 from cpkit.models.inputs.cell_values import CellValues
@@ -93,7 +93,7 @@ class CPModel(Model):
 
     def _scaled(self, mode: int, multipliers: Array, absorb: int | None) -> Self:
         if absorb == mode:
-            raise InputError("A mode cannot absorb its own change. Name another in absorb.")
+            raise refusal("absorbs_itself")
         if absorb is None:
             absorb = self._absorber(mode, _BINDS_SIGN if (multipliers < 0).any() else {"fixed"})
         return self._mixed({mode: np.diag(multipliers), absorb: np.diag(1 / multipliers)})
@@ -127,7 +127,7 @@ class CPModel(Model):
         Lorenzo-Seva and ten Berge (2006).
         """
         if not isinstance(reference, CPModel):
-            raise InputError("A CP model is matched to a CP model. Use cpkit.congruence by mode.")
+            raise refusal("match_needs_cp")
         cosines = mode_cosines(self, reference)
         order, partners = best_order(np.prod(list(cosines.values()), axis=0))
         model, absorb = self._permuted(None, order), self._absorber(None, _BINDS_SIGN)
@@ -192,10 +192,7 @@ class CPModel(Model):
 
     def rotate(self, *_: object, **__: object) -> NoReturn:
         """Refuse: unlike Tucker's, the axes of a CP model cannot turn without a loss of fit."""
-        raise InputError(
-            "Rotating this model would change its fit. Rotate a cpkit.tucker model, which "
-            "init=model starts from these loadings."
-        )
+        raise refusal("cp_cannot_rotate")
 
     def to_tensorly(self) -> Any:
         """Return a ``tensorly.CPTensor`` with these factors, and weights of 1."""

@@ -11,7 +11,7 @@ from cpkit.algebra.dense import Dense
 from cpkit.algebra.slices import Slices
 from cpkit.algebra.tucker import with_mode_first
 from cpkit.array_types import Array, Mask
-from cpkit.errors import InputError
+from cpkit.errors import refusal
 from cpkit.models.inputs.cell_values import piece_by_piece
 from cpkit.models.inputs.cells import Cells, prepare_cells, refuse_empty_slabs
 from cpkit.models.inputs.compressed import Compressed, unwrap
@@ -81,10 +81,7 @@ def read_cells(values: Array, labels: Labels, asked: DataRequest) -> tuple[Cells
     mode = choose_sample_mode(given_mode, steps, labels)
     check_names(labels, mode)
     if settings is not None and any(step.kind == "clr" for step in steps):
-        raise InputError(
-            "Clr coordinates are linearly dependent, which robust estimators cannot take. "
-            "Use cpkit.Ilr: its loadings come back in clr terms."
-        )
+        raise refusal("robust_clr")
     return prepare_cells(values, labels, steps, mode, asked.weights, asked.uncertainties), settings
 
 
@@ -167,7 +164,7 @@ class FitData(Generic[Data]):
         assert self.robust is not None
         h = subset_size(self.robust, len(rows), rank, self.labels.dims[self.sample_mode])
         if np.count_nonzero(self.slab_squares == 0) >= h:
-            raise InputError("Most samples are all zeros, and a robust fit would keep only those.")
+            raise refusal("mostly_zero_samples")
         robpca, pca_rank = Robpca(rows, h, self.floor), self.robust.pca_rank or rank
         robust = replace(self.robust, mode=self.sample_mode, pca_rank=pca_rank)
         filled = replace(self, robust=robust, h=h, pca_eigenvalues=robpca.eigenvalues(pca_rank))

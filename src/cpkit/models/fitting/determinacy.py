@@ -8,8 +8,8 @@ from cpkit.algebra.dense import Dense, column_lengths
 from cpkit.algebra.tucker import Tucker, unfolding
 from cpkit.algebra.weighted import Weighted
 from cpkit.array_types import Array, Integers
-from cpkit.errors import DegeneracyWarning, FitWarning
 from cpkit.models.inputs.labels import Labels
+from cpkit.notices.notice import Notice
 
 # A fit counts as nearly exact when it leaves less than this share of the sum of squares.
 _NEARLY_EXACT = 1e-4
@@ -27,13 +27,13 @@ def _with_unseen_profile(x: Weighted, mode: int, profiles: Array, least: float) 
     return np.flatnonzero((shares < least).any(axis=1))
 
 
-def open_loading_warnings(
+def open_loading_notices(
     x: Dense,
     labels: Labels,
     ranks: Sequence[int | None],
     sse: float,
     profiles: Callable[[int], Array],
-) -> Iterator[FitWarning]:
+) -> Iterator[Notice]:
     """Say if gaps leave an entry's loadings arbitrary. ``ranks`` is None where they cannot.
 
     ``profiles`` gives what a mode's loadings are regressed on, with a row for each cell of a slab.
@@ -46,26 +46,17 @@ def open_loading_warnings(
         counts = x.slab_counts(mode)
         if len(few := np.flatnonzero(counts < min(rank, counts.max()))):
             sparse = True
-            yield (
-                DegeneracyWarning,
-                f"Fewer cells than the {rank} components are observed at "
-                f"{labels.name_entries(mode, few)}, so those loadings are arbitrary. "
-                "Leave those entries out.",
-            )
+            yield Notice("few_observed_cells", rank=rank, entries=labels.name_entries(mode, few))
     # Where there is noise, a spare component fits that instead, and may run away.
     if sparse or (left := sse / x.total) > _NEARLY_EXACT:
         return
     for mode, _ in modes:
         if len(unseen := _with_unseen_profile(x, mode, profiles(mode), max(_UNSEEN, left / 10))):
-            yield (
-                DegeneracyWarning,
-                f"A component lies wholly in the gaps at {labels.name_entries(mode, unseen)}, so "
-                "the loadings and the estimates there are arbitrary. Try a lower rank.",
-            )
+            yield Notice("component_in_gaps", entries=labels.name_entries(mode, unseen))
             break
 
 
-def open_core_warnings(x: Dense, labels: Labels, model: Tucker) -> Iterator[FitWarning]:
+def open_core_notices(x: Dense, labels: Labels, model: Tucker) -> Iterator[Notice]:
     """Say if an entry of the whole modes has fewer cells than its own part of the core."""
     whole = [mode for mode, matrix in enumerate(model.matrices) if matrix is None]
     if not (whole and isinstance(x, Weighted)):
@@ -75,9 +66,4 @@ def open_core_warnings(x: Dense, labels: Labels, model: Tucker) -> Iterator[FitW
     if few := int((counts < (needed := model.core.size // counts.size)).sum()):
         first = np.unravel_index([counts.argmin()], counts.shape)
         place = ", ".join(labels.name_entries(m, at) for m, at in zip(whole, first, strict=True))
-        yield (
-            DegeneracyWarning,
-            f"Fewer cells than the core's {needed} elements are observed at {place}"
-            + f" and {few - 1} more" * (few > 1)
-            + ", so the estimates in those gaps are arbitrary. Give a whole mode a rank.",
-        )
+        yield Notice("few_cells_for_core", needed=needed, place=place, count=few)

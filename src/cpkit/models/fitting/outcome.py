@@ -1,6 +1,5 @@
 """From the starts of a search to the model and its warnings."""
 
-import warnings
 from collections.abc import Callable, Iterable, Iterator
 from contextvars import ContextVar
 from dataclasses import replace
@@ -8,9 +7,10 @@ from typing import Any, TypeVar
 
 from cpkit.algebra.dense import Dense
 from cpkit.algebra.weighted import Weighted
-from cpkit.errors import ConvergenceWarning, DegeneracyWarning, FitWarning
+from cpkit.errors import warn
 from cpkit.models.results.model import Model
-from cpkit.models.results.runaway import OUT_OF_PROPORTION, runaway_warnings, usual_peaks
+from cpkit.models.results.runaway import runaway_notices, usual_peaks
+from cpkit.notices.notice import Notice
 from cpkit.search.runs import DEGENERATE_COSINE, Run, SearchOptions, best_run
 
 Result = TypeVar("Result", bound=Model)
@@ -39,46 +39,36 @@ def describe_search(search: SearchOptions, init: object) -> dict[str, Any]:
     return described
 
 
-def component_warnings(triple_cosine: float, in_use: int, rank: int) -> Iterator[FitWarning]:
+def component_notices(triple_cosine: float, in_use: int, rank: int) -> Iterator[Notice]:
     """Say if components cancel each other or vanish."""
     if triple_cosine < DEGENERATE_COSINE:
-        yield (
-            DegeneracyWarning,
-            f"Two components cancel each other (triple cosine {triple_cosine:.3f}), so their "
-            "loadings mean little. Try a lower rank, or a constraint.",
-        )
+        yield Notice("components_cancel", cosine=triple_cosine)
     if in_use < rank:
-        yield (
-            DegeneracyWarning,
-            f"Only {in_use} of the {rank} components are in use; the rest are zero. "
-            "Try a lower rank.",
-        )
+        yield Notice("unused_components", in_use=in_use, rank=rank)
 
 
-def gap_warnings(model: Model, x: Dense) -> Iterator[FitWarning]:
+def gap_notices(model: Model, x: Dense) -> Iterator[Notice]:
     """Say which components run away inside the gaps of the tensor that was fitted."""
     if isinstance(x, Weighted):
         peaks = usual_peaks(x, model._sample_mode, model._counted)
-        yield from runaway_warnings(model._runaways(model._scores, peaks), model._labels.place)
+        yield from runaway_notices(model._runaways(model._scores, peaks), model._labels.place)
 
 
-def warn(
-    best: Run, search: SearchOptions, found: Iterable[FitWarning], stacklevel: int = 3
-) -> None:
-    """Tell the caller of the fitting function why its result deserves doubt."""
+def warned(
+    model: Result, search: SearchOptions, found: Iterable[Notice], stacklevel: int = 3
+) -> Result:
+    """Give a model its notices, and tell them to the caller of the fitting function."""
     if UNHEARD.get():
-        return
-    found = list(found)
-    if not best.converged:
-        runs_away = any(OUT_OF_PROPORTION in message for _, message in found)
-        message = (
-            f"The best start reached max_iter={search.max_iter} before tol={search.tol:g}. "
-            + (
-                "More iterations will not help while a component runs away."
-                if runs_away
-                else "Raise max_iter, or try a lower rank."
-            )
+        return model
+    notices = list(found)
+    if not model.converged:
+        runs_away = any(notice.code == "runaway" for notice in notices)
+        limits = {"max_iter": search.max_iter, "tol": search.tol}
+        notices.insert(
+            0, Notice("not_converged", **limits, runs_away=runs_away, is_slow=not runs_away)
         )
-        warnings.warn(message, ConvergenceWarning, stacklevel=stacklevel)
-    for category, message in found:
-        warnings.warn(message, category, stacklevel=stacklevel)
+    if not notices:
+        return model
+    warn(notices, stacklevel)
+    best = replace(model, notices=tuple(notices), _solutions=())
+    return replace(best, _solutions=(best, *model._solutions[1:])) if model._solutions else best

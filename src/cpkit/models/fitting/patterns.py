@@ -11,9 +11,9 @@ from cpkit.algebra.dense import Dense
 from cpkit.algebra.tucker import with_mode_first
 from cpkit.algebra.weighted import Weighted
 from cpkit.array_types import Integers
-from cpkit.errors import FitWarning, OutlierWarning
 from cpkit.models.fitting.outcome import Result
 from cpkit.models.results.model import Model
+from cpkit.notices.notice import Notice
 from cpkit.robust.cells import SampleRows
 from cpkit.robust.patterns import bad_cells, is_lopsided, share_a_component
 
@@ -21,8 +21,6 @@ from cpkit.robust.patterns import bad_cells, is_lopsided, share_a_component
 _FEW_SAMPLES, _PLACES, _MORE_SAMPLES, _MORE_PLACES = 6, 500, 16, 1200
 # In percent. What is left of such a fit is too little to have bent it.
 _TOO_GOOD = 99.8
-# Every such warning holds these words, by which a rank scan knows it.
-BAD_CELLS = "as scatter or spikes would leave"
 
 
 def _slabs(x: Dense, mode: int, chosen: Integers, steps: Sequence[int] = ()) -> SampleRows:
@@ -74,7 +72,7 @@ def _spread(count: int, most: int) -> Integers:
     )
 
 
-def cell_warnings(model: Model, x: Dense) -> Iterator[FitWarning]:
+def cell_notices(model: Model, x: Dense) -> Iterator[Notice]:
     """Say if a few cells in most samples hold the residuals."""
     if model._cells or model.inlier_fit_percent > _TOO_GOOD or not _has_small_design(model, x):
         return
@@ -90,9 +88,4 @@ def cell_warnings(model: Model, x: Dense) -> Iterator[FitWarning]:
     samples, steps = counted[_spread(len(counted), _MORE_SAMPLES)], _steps(shape)
     design = design.reshape(*shape, -1)[_every(steps)].reshape(-1, design.shape[1])
     if shares := bad_cells(_slabs(x, mode, samples, steps), model._scores[samples], design):
-        yield (
-            OutlierWarning,
-            f"In most samples, about {100 * shares[0]:.2g}% of the cells hold {shares[1]:.0%} of "
-            f"the residuals, {BAD_CELLS} them. Such cells can bend the loadings. Fit with "
-            "robust=cpkit.Robust(cells=True), or mask scatter with preprocess=cpkit.MaskScatter().",
-        )
+        yield Notice("bad_cells", percent=100 * shares[0], share=shares[1])

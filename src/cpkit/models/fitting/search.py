@@ -9,12 +9,13 @@ from numpy.typing import ArrayLike
 from cpkit.algebra.components import unit_components
 from cpkit.algebra.dense import pack
 from cpkit.array_types import Array
-from cpkit.errors import InputError, flag, number_in, unknown, whole_number
+from cpkit.errors import flag, number_in, refusal, unknown, whole_number
 from cpkit.models.fitting.data import FitData
 from cpkit.models.inputs.alignment import given_matrix
 from cpkit.models.inputs.compressed import tucker_ranks
 from cpkit.models.inputs.labels import Labels
 from cpkit.models.results.model import Model
+from cpkit.notices.notice import Notice, followed_by
 from cpkit.search.workers import Workers
 
 Start = str | Model | Sequence[ArrayLike | None] | Mapping[Any, ArrayLike]
@@ -62,16 +63,18 @@ def read_search(
     if not isinstance(solver, str) or solver not in solvers:
         raise unknown("solver", solver, solvers)
     if isinstance(init, str) and init not in ("svd", "random"):
-        raise InputError(f"{unknown('init', init, ('svd', 'random'))} Or give a model or matrices.")
+        raise refusal(
+            followed_by(unknown("init", init, ("svd", "random")).notice, Notice("or_a_model"))
+        )
     if n_starts is None:
         n_starts = _AUTO_STARTS if solver == "auto" and isinstance(init, str) else 1
     if flag("keep_all", keep_all) and data.robust is not None:
-        raise InputError("keep_all is for classical fits: each robust start keeps other samples.")
+        raise refusal("keep_all_robust")
     threads = None if n_jobs is None else whole_number("n_jobs", n_jobs, 1)
     method = "tucker3"
     if data.compressed is not None:
         if compress is not None:
-            raise InputError("x is already compressed, so leave out compress.")
+            raise refusal("compressed_twice")
         compress, method = data.compressed.ranks, data.compressed.method
     ranks: tuple[int | None, ...] | bool | None = None if compress is None else False
     if compress is not None and compress is not False:
@@ -97,9 +100,7 @@ def filled_start(
     pairs = zip(given, shape, strict=True)
     factors = pack([random.random((n, rank)) if matrix is None else matrix for matrix, n in pairs])
     if not unit_components(factors)[1].all():
-        raise InputError(
-            "init has a column of zeros, which no solver can leave. Fill it or drop it."
-        )
+        raise refusal("init_has_zeros")
     return factors
 
 
@@ -116,7 +117,7 @@ def given_start(init: object, labels: Labels, ranks: Sequence[int | None]) -> li
         by_position = labels.by_position(init, "init")
         init = [by_position.get(mode) for mode in range(order)]
     if not isinstance(init, Sequence | np.ndarray) or len(init) != order:
-        raise InputError(f"init must be 'svd', 'random', a model, or {order} matrices, one a mode.")
+        raise refusal("bad_init", order=order)
     return [
         None if given is None or rank is None else given_matrix(given, labels, mode, rank, "init")
         for mode, (given, rank) in enumerate(zip(init, ranks, strict=True))

@@ -10,17 +10,17 @@ from cpkit.algebra.dense import column_lengths, pack, unpack
 from cpkit.array_types import Array
 from cpkit.constraints.constraint import Constraint, count_parameters
 from cpkit.constraints.table import FIXED
-from cpkit.errors import InputError, unknown, whole_number
+from cpkit.errors import refusal, unknown, whole_number
 from cpkit.models.cp.solvers.steps import CPOptions
 from cpkit.models.fitting.data import DataRequest, SearchRecord, read_tensor
-from cpkit.models.fitting.outcome import best_model, component_warnings, describe_search, warn
+from cpkit.models.fitting.outcome import best_model, component_notices, describe_search, warned
 from cpkit.models.fitting.search import SearchRequest, Start, filled_start, given_start, read_search
 from cpkit.models.indscal.proximities import KINDS, read_proximities
 from cpkit.models.indscal.result import IndscalModel
 from cpkit.models.indscal.solvers import fit_indscal
 from cpkit.models.inputs.constraints import Constraints, by_mode, describe, read_items, read_mode
 from cpkit.models.inputs.labels import Labels, Mode
-from cpkit.search.runs import Run, best_run
+from cpkit.search.runs import Run
 
 
 def indscal(
@@ -101,12 +101,8 @@ def indscal(
         return IndscalModel(_matrices=matrices, _score_signs=np.ones(rank), **fields)
 
     model = best_model(runs, options, build)
-    warn(
-        best_run(runs),
-        options,
-        component_warnings(1.0, int(np.count_nonzero(model._squares(None))), rank),
-    )
-    return model
+    in_use = int(np.count_nonzero(model._squares(None)))
+    return warned(model, options, component_notices(1.0, in_use, rank))
 
 
 def _read_constraints(
@@ -118,18 +114,18 @@ def _read_constraints(
         del asked[order[0]]
     named = [mode for mode in order[1:] if asked.get(mode) is not None] or order[1:2]
     if len(named) == 2 and asked[named[0]] != asked[named[1]]:
-        raise InputError("Both modes of the objects hold one matrix. Constrain one of them.")
+        raise refusal("objects_constrained_twice")
     on_objects = read_mode(asked.get(named[0]), labels, named[0], rank)
     items = asked.get(order[0])
     if not read_items(items, labels.dims[order[0]])[0] & FIXED:
         items = [*(items if isinstance(items, list | tuple) else [items]), "nonneg"]
     on_subjects = read_mode(items, labels, order[0], rank)
     if on_subjects.known is not None or on_objects.known is not None:
-        raise InputError("In INDSCAL, Fixed holds all components of a mode. Leave out components.")
+        raise refusal("indscal_partly_fixed")
     if on_subjects.matrix is not None and (
         (on_subjects.matrix < 0).any() or on_objects.code == FIXED
     ):
-        raise InputError("Fixed weights must be zero or more, and leave the objects free.")
+        raise refusal("bad_fixed_weights")
     return on_subjects, on_objects
 
 

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from cpkit.array_types import Array
-from cpkit.errors import InputError
+from cpkit.errors import refusal
 from cpkit.models.inputs.intake import (
     as_labelled,
     conform,
@@ -17,6 +17,7 @@ from cpkit.models.inputs.intake import (
 )
 from cpkit.models.inputs.labels import Labels, refuse_unusable
 from cpkit.models.inputs.matching import match_mode
+from cpkit.notices.notice import Notice
 
 KINDS = ("dissimilarity", "similarity")
 _ROUNDING = 1e-6
@@ -27,9 +28,9 @@ def _square(condensed: Array, kind: str) -> Array:
     count = condensed.shape[-1]
     n = (1 + math.isqrt(1 + 8 * count)) // 2
     if n * (n - 1) // 2 != count or not count:
-        raise InputError(f"{count} values are not the n (n - 1) / 2 pairs of n objects.")
+        raise refusal("not_all_pairs", count=count)
     if kind == "similarity":
-        raise InputError("Condensed similarities lack their diagonal. Give square matrices.")
+        raise refusal("condensed_similarities")
     square, (first, second) = np.zeros((*condensed.shape[:-1], n, n)), np.triu_indices(n, 1)
     square[..., first, second] = square[..., second, first] = condensed
     return square
@@ -43,7 +44,7 @@ def _from_pieces(given: object, kind: str) -> tuple[Array, Labels]:
     ]
     first = leading_labels(pieces)
     if len(first.dims) != 2:
-        raise InputError(f"A subject needs a square or a condensed matrix, not {first.shape}.")
+        raise refusal("bad_subject_shape", shape=first.shape)
     arrays = conform(pieces, subjects)
     return np.stack(arrays, axis=-1), first.along(0).times(first.along(1)).times(subjects)
 
@@ -63,14 +64,14 @@ def read_proximities(given: object, kind: str, sample_mode: object) -> tuple[Arr
         values, labels = strip_labels(as_labelled(given, ("subject", "pair")))
     if values.ndim == 2:
         if _is_symmetric(values[None], 0):
-            raise InputError("x is one subject's matrix. Give a list of them, even if of one.")
+            raise refusal("one_subject")
         mode = labels.position(0 if sample_mode is None else sample_mode)
         values = np.moveaxis(_square(np.moveaxis(values, mode, 0), kind), 0, -1)
         subjects = labels.along(mode) if labels.coords or labels.dims[0] != "dim_0" else None
         objects = Labels.unnamed(values.shape)
         labels, sample_mode = objects if subjects is None else objects.replaced(2, subjects), 2
     if values.ndim != 3:
-        raise InputError(f"x has {values.ndim} modes, not two of objects and one of subjects.")
+        raise refusal("proximities_order", order=values.ndim)
     if sample_mode is None:
         square = [m for m in (2, 0, 1) if len({*np.delete(values.shape, m)}) == 1] or [2]
         sample_mode = next((m for m in square if _is_symmetric(values, m)), square[0])
@@ -83,7 +84,7 @@ def _in_one_order(values: Array, labels: Labels, subjects: int) -> tuple[Array, 
     """List the objects alike in both of their modes."""
     rows, columns = (mode for mode in range(3) if mode != subjects)
     if values.shape[rows] != values.shape[columns]:
-        raise InputError(f"x has shape {values.shape}, so a subject's matrix is not square.")
+        raise refusal("proximities_not_square", shape=values.shape)
     ours, theirs = labels.index(rows), labels.index(columns)
     if ours is None or theirs is None or ours.equals(theirs) or set(ours) != set(theirs):
         return values, labels
@@ -94,21 +95,17 @@ def _in_one_order(values: Array, labels: Labels, subjects: int) -> tuple[Array, 
 
 def _scalar_products(values: Array, labels: Labels, subjects: int, kind: str) -> Array:
     """Square, centre both ways and multiply by -1/2. Similarities are scalar products already."""
-    refuse_unusable(values, labels, "x", complete="INDSCAL needs every pair, in both triangles.")
+    refuse_unusable(values, labels, "x", complete=Notice("pairs_needed"))
     rows, columns = axes = tuple(mode for mode in range(3) if mode != subjects)
     slack = _ROUNDING * np.abs(values).max(axis=axes, keepdims=True)
-    faults = {
-        "is not symmetric. Average it with its transpose": np.abs(values - values.swapaxes(*axes))
-        > slack
-    }
+    faults = {"not_symmetric": np.abs(values - values.swapaxes(*axes)) > slack}
     if kind == "dissimilarity":
         diagonal = np.expand_dims(np.eye(values.shape[rows], dtype=bool), subjects)
-        hint = "If these are similarities, say kind='similarity'"
-        faults[f"is negative. {hint}"] = values < -slack
-        faults[f"sets an object apart from itself. {hint}"] = diagonal & (values > slack)
-    for fault, cells in faults.items():
+        faults["negative_dissimilarity"] = values < -slack
+        faults["dissimilar_to_itself"] = diagonal & (values > slack)
+    for code, cells in faults.items():
         if cells.any():
-            raise InputError(f"At {labels.place(np.argwhere(cells)[0].tolist())}, x {fault}.")
+            raise refusal(code, place=labels.place(np.argwhere(cells)[0].tolist()))
     products = (values + values.swapaxes(*axes)) / 2
     if kind == "dissimilarity":
         products = -0.5 * products**2

@@ -7,7 +7,7 @@ from typing import Any, Self
 import numpy as np
 
 from cpkit.array_types import Array, Integers
-from cpkit.errors import InputError
+from cpkit.errors import refusal
 from cpkit.models.cp.result import CPModel
 from cpkit.models.indscal.proximities import read_proximities
 from cpkit.models.inputs.intake import is_collection
@@ -47,10 +47,10 @@ class IndscalModel(CPModel):
 
     def _scaled(self, mode: int, multipliers: Array, absorb: int | None) -> Self:
         if absorb is not None and (mode == self._sample_mode) == (absorb == self._sample_mode):
-            raise InputError("The objects and the subjects absorb each other's changes.")
+            raise refusal("indscal_absorb")
         if mode == self._sample_mode:
             if (multipliers < 0).any():
-                raise InputError("The subjects' weights cannot be negative. Reflect the objects.")
+                raise refusal("negative_subject_weights")
             multipliers = multipliers**-0.5
         mixings = dict.fromkeys(self._object_modes, np.diag(multipliers))
         return self._mixed(mixings | {self._sample_mode: np.diag(multipliers**-2.0)})
@@ -72,7 +72,7 @@ class IndscalModel(CPModel):
             new = [new]
         values, labels, mode = read_proximities(new, self._settings["kind"], None)
         if len({*values.shape[:mode], *values.shape[mode + 1 :], n}) > 1:
-            raise InputError(f"{what} must compare the model's {n} objects, and no others.")
+            raise refusal("other_objects", what=what, count=n)
         order = [other for other in range(3) if other != mode]
         order.insert(self._sample_mode, mode)
         moved = labels.attach(values).transpose(*(labels.dims[other] for other in order))

@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 
 from cpkit.array_types import Array
-from cpkit.errors import InputError
+from cpkit.errors import refusal
 from cpkit.models.inputs.intake import axis_names, has_labels, strip_labels
 from cpkit.models.inputs.labels import Labels, refuse_unusable
 from cpkit.models.inputs.matching import if_related, match_mode, offered_labels
@@ -18,7 +18,7 @@ def given_vector(given: object, labels: Labels, mode: int, what: str) -> Array:
     """Return a value for each entry of a mode, in the data's order."""
     values, own = strip_labels(given, what)
     if values.ndim != 1:
-        raise InputError(f"{what} must be a vector along {labels.dims[mode]!r}.")
+        raise refusal("vector_needed", what=what, dim=labels.dims[mode])
     return match_mode(values, 0, offered_labels(own, 0, labels.dims[mode]), labels, mode, what)
 
 
@@ -34,9 +34,11 @@ def given_matrix(given: object, labels: Labels, mode: int, rank: int, option: st
     if matrix.ndim == rank == 1:
         matrix = matrix[:, None]
     if matrix.ndim != 2 or matrix.shape[1] != rank:
-        raise InputError(f"{what} has shape {matrix.shape}, not {(labels.shape[mode], rank)}.")
+        raise refusal(
+            "wrong_shape", what=what, shape=matrix.shape, wanted=(labels.shape[mode], rank)
+        )
     if not math.isfinite((matrix * matrix).sum()):
-        raise InputError(f"{what} holds NaN or infinity.")
+        raise refusal("not_finite", what=what)
     offered = offered_labels(own, 0, dim)
     if own.dims[0] != dim and not hasattr(given, "axes"):
         # Loadings from other data, whose mode has another name, may have other labels too.
@@ -60,10 +62,7 @@ def as_samples(new: Any, model: Labels, sample_mode: int, what: str) -> xr.DataA
     )
     if by_name:
         if len(new.dims) > len(model.dims) or not set(others) <= set(new.dims):
-            raise InputError(
-                f"{what} has the dimensions {new.dims}. It needs {tuple(others)}, and at most one "
-                "more for the samples."
-            )
+            raise refusal("other_dimensions", what=what, dims=new.dims, wanted=tuple(others))
         named: xr.DataArray = new
         return named
     values, own = strip_labels(new, what)
@@ -72,7 +71,7 @@ def as_samples(new: Any, model: Labels, sample_mode: int, what: str) -> xr.DataA
     if model.is_unnamed and not set(others) <= set(names):
         names = (None,) * values.ndim
     if single and sample_dim in names:
-        raise InputError(f"{what} has the dimensions {names}. One sample needs {tuple(others)}.")
+        raise refusal("other_sample_dimensions", what=what, dims=names, wanted=tuple(others))
     dims = axes_as(names, others if single else model.dims)
     # The samples keep a name of their own, unless another mode has it.
     pairs = zip(axis_names(new), dims, strict=True)
@@ -86,7 +85,7 @@ def as_samples(new: Any, model: Labels, sample_mode: int, what: str) -> xr.DataA
 
 def _check_order(values: Array, model: Labels, what: str) -> None:
     if len(model.dims) - values.ndim not in (0, 1):
-        raise InputError(f"{what} has {values.ndim} modes, and the model has {len(model.dims)}.")
+        raise refusal("other_order", what=what, order=values.ndim, wanted=len(model.dims))
 
 
 def arrange_samples(

@@ -14,7 +14,7 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from cpkit.array_types import Array
-from cpkit.errors import InputError
+from cpkit.errors import InputError, refusal
 from cpkit.models.inputs.alignment import arrange_samples, as_samples
 from cpkit.models.inputs.intake import (
     as_labelled,
@@ -35,13 +35,11 @@ def _modes_of(given: object, labels: Labels, what: str) -> list[int]:
     if isinstance(given, xr.DataArray):
         return [labels.position(name) for name in names]
     if len(names) > len(labels.dims):
-        raise InputError(f"{what} has {len(names)} modes, and the data have {len(labels.dims)}.")
+        raise refusal("cell_values_order", what=what, order=len(names), wanted=len(labels.dims))
     pairs = zip(names, labels.dims[-len(names) :], strict=True)
     dims: list[Hashable] = [name if name in labels.dims else last for name, last in pairs]
     if repeated := [dim for dim in dims if dims.count(dim) > 1]:
-        raise InputError(
-            f"Both axes of {what} would be mode {repeated[0]!r}. Name each after its mode."
-        )
+        raise refusal("axes_ambiguous", what=what, dim=repeated[0])
     return [labels.dims.index(dim) for dim in dims]
 
 
@@ -58,9 +56,7 @@ def broadcasting(given: object, labels: Labels, what: str) -> Array:
         return np.expand_dims(values.transpose(np.argsort(modes)), absent)
     shape = (1,) * (order - values.ndim) + values.shape
     if len(shape) > order or any(n not in (1, m) for n, m in zip(shape, labels.shape, strict=True)):
-        raise InputError(
-            f"{what} has shape {values.shape}, which does not broadcast to {labels.shape}."
-        )
+        raise refusal("does_not_broadcast", what=what, shape=values.shape, wanted=labels.shape)
     return values.reshape(shape)
 
 
@@ -109,8 +105,5 @@ def beside_samples(given: object, new: object, model: Labels, mode: int, what: s
         with contextlib.suppress(InputError):
             fitted = broadcasting(given, aligned, what)
         if not np.array_equal(np.broadcast_to(fitted, followed.shape), followed, equal_nan=True):
-            raise InputError(
-                f"The samples list their cells in another order than the model does, and {what} "
-                "could follow either. Give a DataArray with labels."
-            )
+            raise refusal("cell_order_ambiguous", what=what)
     return followed

@@ -8,7 +8,7 @@ import numpy as np
 from cpkit.algebra.dense import Dense
 from cpkit.algebra.weighted import Weighted
 from cpkit.array_types import Array
-from cpkit.errors import InputError
+from cpkit.errors import refusal
 from cpkit.models.inputs.cell_values import broadcasting
 from cpkit.models.inputs.labels import Labels, refuse_unusable
 from cpkit.models.inputs.preprocessing import Preprocessing, in_clr_terms, parts_mode
@@ -30,16 +30,18 @@ def _read_weights(
     if weights is None and uncertainties is None:
         return None
     if weights is not None and uncertainties is not None:
-        raise InputError("Give weights or uncertainties, not both: a weight is 1 / uncertainty².")
+        raise refusal("weights_and_uncertainties")
     what = "uncertainties" if weights is None else "weights"
     given = broadcasting(uncertainties if weights is None else weights, labels, what)
     usable = given > 1e-100 if weights is None else (given >= 0) & (given < 1e200)
     if (bad := ~usable & ~np.isnan(values)).any():
         cell = np.argwhere(bad)[0].tolist()
-        raise InputError(
-            f"{what} must be {'positive' if weights is None else 'finite, and zero or more'} at "
-            f"every observed cell. At {labels.place(cell)} it is "
-            f"{np.broadcast_to(given, bad.shape)[tuple(cell)]:g}."
+        raise refusal(
+            "bad_cell_weight",
+            what=what,
+            are_uncertainties=weights is None,
+            place=labels.place(cell),
+            value=np.broadcast_to(given, bad.shape)[tuple(cell)],
         )
     return (
         np.where(usable, given, np.inf) ** -2.0 if weights is None else np.where(usable, given, 0)
@@ -67,10 +69,7 @@ def prepare_cells(
     if parts is not None and found is not None:
         varies = np.ptp(np.where(found > 0, found, found.max(parts, keepdims=True)), parts).any()
         if uncertainties is not None or varies:
-            raise InputError(
-                "Log-ratios mix the parts, so a composition has one weight for all of them. Give "
-                "weights that do not vary along the parts."
-            )
+            raise refusal("weights_vary_by_part")
     values, fitted = operations.run(values, steps, labels.place)
     for operation in fitted:
         if operation.kind == "scale" and uncertainties is not None:
@@ -85,7 +84,10 @@ def refuse_empty_slabs(x: Dense, labels: Labels, modes: Iterable[int], what: str
     for mode in modes if isinstance(x, Weighted) else ():
         if len(empty := np.flatnonzero(x.slab_counts(mode) == 0)):
             dim = labels.dims[mode]
-            raise InputError(
-                f"{what} has no observed cell at {labels.name_entries(mode, empty)}. "
-                f"Drop what is wholly missing, as in {what.split()[0]}.dropna({dim!r}, how='all')."
+            raise refusal(
+                "empty_slab",
+                what=what,
+                entries=labels.name_entries(mode, empty),
+                name=what.split()[0],
+                dim=dim,
             )

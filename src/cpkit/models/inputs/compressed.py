@@ -8,7 +8,7 @@ import xarray as xr
 
 from cpkit.algebra.dense import Dense
 from cpkit.array_types import Array
-from cpkit.errors import InputError, whole_number
+from cpkit.errors import refusal, whole_number
 from cpkit.models.inputs.cells import refuse_empty_slabs
 from cpkit.models.inputs.intake import strip_tensor
 from cpkit.models.inputs.labels import Labels, Mode, checked
@@ -49,7 +49,7 @@ def unwrap(compressed: Compressed) -> tuple[Dense, Labels, Compression]:
     """Return the parts, once it is clear that the tensor, which is shared, has not changed."""
     x = compressed._x
     if not abs(Dense(x.array).total - x.total) <= 1e-12 * x.total:
-        raise InputError("The tensor was changed after it was compressed. Compress it again.")
+        raise refusal("changed_after_compression")
     return x, compressed._labels, compressed._compression
 
 
@@ -86,5 +86,5 @@ def tucker_ranks(
     elif isinstance(ranks, str) or not isinstance(ranks, Sequence | np.ndarray):
         ranks = [whole_number(f"A {what}", ranks, 1)] * order
     if len(ranks) != order:
-        raise InputError(f"Got {len(ranks)} {what}s for {order} modes. Give one for each.")
+        raise refusal("one_for_each_mode", count=len(ranks), what=what, order=order)
     return tuple(None if rank is None else whole_number(f"A {what}", rank, 1) for rank in ranks)

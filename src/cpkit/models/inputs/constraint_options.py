@@ -7,7 +7,7 @@ from typing import Any
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from cpkit.errors import InputError, whole_number
+from cpkit.errors import refusal, whole_number
 
 
 @dataclass(frozen=True, eq=False)
@@ -89,7 +89,7 @@ class Smooth:
 
     def __post_init__(self) -> None:
         if not isinstance(self.intercept, bool):
-            raise InputError(f"intercept must be True or False, not {self.intercept!r}.")
+            raise refusal("not_true_or_false", name="intercept", value=self.intercept)
         degree = whole_number("degree", self.degree, 1)
         whole_number(f"df at degree {degree}", self.df, degree + self.intercept)
 

@@ -22,11 +22,12 @@ from cpkit.constraints.table import (
     WORDS,
     words_of,
 )
-from cpkit.errors import InputError, unknown, whole_number
+from cpkit.errors import refusal, unknown, whole_number
 from cpkit.models.inputs.alignment import given_matrix
 from cpkit.models.inputs.constraint_options import Fixed, Pattern, Smooth, Unimodal
 from cpkit.models.inputs.labels import Labels
 from cpkit.models.inputs.positions import NumberLine, number_line
+from cpkit.notices.notice import Notice, followed_by
 
 Item = str | Fixed | Pattern | Smooth | Unimodal
 OnMode = Item | Sequence[Item] | None
@@ -51,10 +52,7 @@ def by_mode(given: object, labels: Labels) -> dict[int, object]:
         return labels.by_position(given, "constraints")
     if given is None or isinstance(given, str | Smooth | Unimodal):
         return dict.fromkeys(range(len(labels.dims)), given)
-    raise InputError(
-        "constraints takes one word for all modes, or says which mode gets what: "
-        "{0: 'nonneg', 'emission': ['unimodal', 'nonneg']}."
-    )
+    raise refusal("bad_constraints")
 
 
 def read_constraints(
@@ -76,7 +74,7 @@ def read_items(given: object, dim: object) -> tuple[int, dict[type, Any]]:
     for item in given if isinstance(given, list | tuple) else [given]:
         if type(item) in _FLAGS:
             if type(item) in objects:
-                raise InputError(f"Mode {dim!r} has cpkit.{type(item).__name__} twice.")
+                raise refusal("constraint_twice", dim=dim, kind=type(item).__name__)
             in_part = isinstance(item, Fixed) and item.components is not None
             code, objects[type(item)] = (
                 code | (PARTLY_FIXED if in_part else _FLAGS[type(item)]),
@@ -84,21 +82,18 @@ def read_items(given: object, dim: object) -> tuple[int, dict[type, Any]]:
             )
         elif isinstance(item, str):
             if item not in WORDS | CODES:
-                raise InputError(f"{unknown('constraint', item, WORDS)} Or a code of multiway.")
+                raise refusal(
+                    followed_by(unknown("constraint", item, WORDS).notice, Notice("or_a_code"))
+                )
             code |= (WORDS | CODES)[item]
         elif item is not None:
-            raise InputError(
-                f"The constraint on mode {dim!r} must be a word, or an object such as "
-                f"cpkit.Fixed(matrix), not a {type(item).__name__}."
-            )
+            raise refusal("bad_constraint", dim=dim, kind=type(item).__name__)
     for kind in KINDS:
         for further, others, reason in kind.conflicts:
             first = kind.flag | further
             if code & first == first and (second := code & others & ~first):
                 words = " and ".join(words_of(first) + words_of(second))
-                raise InputError(
-                    f"Mode {dim!r} cannot be {words} at once: {reason}. Drop one of them."
-                )
+                raise refusal("constraints_clash", dim=dim, words=words, reason=reason)
     return code, objects
 
 
@@ -122,10 +117,14 @@ def read_mode(
     if of_parts:
         constraint = _on_parts(constraint, dim)
     if (most := constraint.most_components(length) - of_parts) < rank:
-        raise InputError(
-            f"Mode {dim!r} has {length} entries, too few for {rank} components that are "
-            f"{' and '.join(words_of(code))}. Lower the rank to {most:.0f}"
-            f"{', or raise df' if code & SMOOTH else ''}."
+        raise refusal(
+            "too_few_entries",
+            dim=dim,
+            length=length,
+            rank=rank,
+            words=words_of(code),
+            most=int(most),
+            is_smooth=bool(code & SMOOTH),
         )
     return constraint
 
@@ -134,7 +133,7 @@ def _fixed_columns(fixed: Fixed, labels: Labels, mode: int, count: int) -> Array
     matrix = given_matrix(fixed.matrix, labels, mode, count, "Fixed")
     if not matrix.any(axis=0).all():
         dim = labels.dims[mode]
-        raise InputError(f"Fixed for mode {dim!r} has a column of zeros. Drop that component.")
+        raise refusal("fixed_has_zeros", dim=dim)
     return matrix
 
 
@@ -144,10 +143,7 @@ def _with_known(
     listed = np.ravel(np.array(fixed.components, dtype=object))
     numbers = [whole_number("A component of Fixed", number, 1) for number in listed]
     if not numbers or len(set(numbers)) < len(numbers) or max(numbers) > rank:
-        raise InputError(
-            f"Fixed holds the components {numbers}. Give different numbers "
-            f"from 1 to the rank, {rank}."
-        )
+        raise refusal("bad_fixed_components", numbers=numbers, rank=rank)
     known = np.full((labels.shape[mode], rank), np.nan)
     known[:, np.array(numbers) - 1] = _fixed_columns(fixed, labels, mode, len(numbers))
     return replace(constraint, known=known, options={**constraint.options, "fixed": numbers})
@@ -159,7 +155,7 @@ def _positions(labels: Labels, mode: int) -> tuple[Array, NumberLine | None]:
     if (line := number_line(index)) is None:
         return np.arange(labels.shape[mode], dtype=float), None
     if index.hasnans or not np.isfinite(positions := line(index)).all():
-        raise InputError(f"The labels of mode {labels.dims[mode]!r} must be finite to follow them.")
+        raise refusal("labels_not_finite", dim=labels.dims[mode])
     return positions, line
 
 
@@ -176,21 +172,15 @@ def _along_axis(
             "intercept": smooth.intercept,
         }
         if (distinct := len(np.unique(positions))) < max(2, smooth.df):
-            raise InputError(
-                f"Mode {dim!r} has {distinct} distinct positions, too few for {smooth.df} splines. "
-                "Use cpkit.Smooth with a lower df."
-            )
+            raise refusal("too_many_splines", dim=dim, distinct=distinct, df=smooth.df)
         if code & UNCORRELATED and not smooth.intercept:
-            raise InputError(f"Uncorrelated smooth loadings need an intercept, in mode {dim!r}.")
+            raise refusal("intercept_needed", dim=dim)
         splines = spline_basis(positions, smooth.df, smooth.degree, smooth.intercept)
     if (given := objects.get(Unimodal, Unimodal()).peak_range) is not None:
         peaks = _peak_ranges(given, labels, mode, rank, line)
         inside = (peaks[:, :1] <= positions) & (positions <= peaks[:, 1:])
         if not inside.any(axis=1).all():
-            raise InputError(
-                f"peak_range={given!r} holds no entry of mode {dim!r}. Give (low, high) in its "
-                "labels, or in positions from 0 if it has none."
-            )
+            raise refusal("empty_peak_range", given=given, dim=dim)
         options["peak_range"] = peaks.tolist()
     return Constraint(code, splines=splines, positions=positions, peaks=peaks, options=options)
 
@@ -200,7 +190,7 @@ def _peak_ranges(
 ) -> Array:
     ends, index = np.array(given, dtype=object), labels.index(mode)
     if ends.shape not in ((2,), (rank, 2)):
-        raise InputError(f"peak_range must be (low, high), or {rank} such pairs, not {given!r}.")
+        raise refusal("bad_peak_range", rank=rank, given=given)
     try:
         if index is None:
             places = ends.astype(float)
@@ -209,9 +199,7 @@ def _peak_ranges(
         else:
             places = np.array([index.get_loc(end) for end in ends.flat], dtype=float)
     except (KeyError, TypeError, ValueError) as error:
-        raise InputError(
-            f"peak_range={given!r} is not in the labels of mode {labels.dims[mode]!r}."
-        ) from error
+        raise refusal("peak_range_not_in_labels", given=given, dim=labels.dims[mode]) from error
     return np.broadcast_to(places.reshape(-1, 2), (rank, 2))
 
 
@@ -219,9 +207,7 @@ def read_pattern(pattern: Pattern, labels: Labels, mode: int, rank: int) -> Mask
     """Return which loadings are free."""
     free = given_matrix(pattern.free, labels, mode, rank, "Pattern")
     if not np.isin(free, (0, 1)).all():
-        raise InputError(
-            "Pattern takes True for a free loading and False for a zero, nothing else."
-        )
+        raise refusal("bad_pattern")
     return free > 0
 
 
@@ -229,17 +215,13 @@ def _with_pattern(constraint: Constraint, free: Mask, dim: object) -> Constraint
     code, overlapping = constraint.code, (free.sum(axis=1) > 1).any()
     if code & ORTHOGONAL and not code & NONNEG:
         if overlapping:
-            raise InputError(
-                f"Mode {dim!r} can be orthogonal under a Pattern only if no row has two free "
-                "loadings: no step keeps zeros while it turns the columns."
-            )
+            raise refusal("pattern_overlaps", dim=dim)
         code &= ~ORTHOGONAL
     constraint = replace(constraint, code=code, free=free)
     for r, column in enumerate(free.T):
         if not column.any() or (code & ORDERED and not constraint.subspace(len(free), r).any()):
-            raise InputError(
-                f"The Pattern of mode {dim!r} leaves component {r + 1} nothing but zeros"
-                f"{', once it is smooth. Raise df' if code & SMOOTH else ''}."
+            raise refusal(
+                "pattern_leaves_zeros", dim=dim, component=r + 1, is_smooth=bool(code & SMOOTH)
             )
     return constraint
 
@@ -249,14 +231,9 @@ def _on_parts(constraint: Constraint, dim: object) -> Constraint:
     code, known = constraint.code, constraint.known
     matrix = constraint.matrix if known is None else known[:, constraint.held]
     if code & (NONNEG | PATTERN) or constraint.options.get("intercept") is False:
-        raise InputError(
-            f"The loadings of mode {dim!r} are log-ratios that sum to zero, so they cannot be "
-            "non-negative or have set zeros. Constrain the other modes only."
-        )
+        raise refusal("constraint_on_log_ratios", dim=dim)
     if matrix is not None and (abs(matrix.sum(axis=0)) > 1e-6 * np.abs(matrix).sum(axis=0)).any():
-        raise InputError(
-            f"Fixed for mode {dim!r} must be in clr terms: each column sums to zero over the parts."
-        )
+        raise refusal("fixed_not_clr", dim=dim)
     if code & UNCORRELATED:
         return replace(constraint, code=code ^ UNCORRELATED | ORTHOGONAL)
     return constraint

@@ -14,7 +14,7 @@ import pandas as pd
 import xarray as xr
 
 from cpkit.array_types import Array
-from cpkit.errors import InputError
+from cpkit.errors import refusal
 from cpkit.models.inputs import xarray_parts
 from cpkit.models.inputs.labels import MOST_CELLS, Labels
 from cpkit.models.inputs.matching import match_mode
@@ -35,30 +35,26 @@ def _refuse_to_load(cells: int, what: str) -> None:
     import psutil
 
     if cells >= min(MOST_CELLS, psutil.virtual_memory().total / 8):
-        raise InputError(
-            f"{what} takes {8e-9 * cells:,.0f} GB, too much to load. Only cpkit.parafac works on "
-            "chunks: with solver='auto', finite cells, and no constraints, weights, "
-            "preprocessing or robust fit."
-        )
+        raise refusal("too_large_to_load", what=what, gigabytes=8e-09 * cells)
 
 
 def _numbers(x: object, what: str) -> Array:
     """Return one array's real numbers as float64, with masked cells as NaN."""
     if isinstance(x, xr.Dataset):
-        raise InputError(f"{what} is a Dataset. Pick one of its variables: {list(x.data_vars)}.")
+        raise refusal("dataset_given", what=what, variables=list(x.data_vars))
     if (lazy := dask_array(x)) is not None:
         _refuse_to_load(lazy.size, what)
     try:
         values = np.asarray(x.values if isinstance(x, xr.DataArray) else x)
     except (TypeError, ValueError) as error:
-        raise InputError(f"{what} is not a rectangular array of numbers: {error}") from error
+        raise refusal("not_rectangular", what=what, cause=str(error)) from error
     if values.dtype.kind == "O":
         # Plain numbers, and None for a missing cell, settle into a numeric type; text does not.
         cells = [math.nan if cell is None or cell is pd.NA else cell for cell in values.flat]
         if all(isinstance(cell, int | float | np.number | np.bool_) for cell in cells):
             values = np.array(cells).reshape(values.shape)
     if values.dtype.kind not in "fiub":
-        raise InputError(f"{what} must hold real numbers, but its type is {values.dtype}.")
+        raise refusal("not_real", what=what, dtype=values.dtype)
     if isinstance(x, np.ma.MaskedArray):
         values = np.where(np.ma.getmaskarray(x), np.nan, values)
     return np.asarray(values, np.float64, "C")
@@ -147,7 +143,7 @@ def read_pieces(given: Any, what: str) -> tuple[list[Piece], Labels]:
     keys = list(given) if isinstance(given, Mapping) else None
     pieces = [as_labelled(piece) for piece in (given if keys is None else given.values())]
     if not pieces:
-        raise InputError(f"{what} holds no slices.")
+        raise refusal("no_slices", what=what)
     first, (name, marks) = pieces[0], _marks(pieces)
     dim: Hashable = "slice" if isinstance(first, xr.DataArray) else f"dim_{max(2, np.ndim(first))}"  # type: ignore[arg-type]
     slices = _along_pieces(dim if marks is None else name, keys or marks, len(pieces))
@@ -156,9 +152,7 @@ def read_pieces(given: Any, what: str) -> tuple[list[Piece], Labels]:
         for k, piece in enumerate(_in_one_layout(pieces))
     ]
     if slices.dims[0] in found[0][1].dims:
-        raise InputError(
-            f"The name {slices.dims[0]!r} is needed for the slices. Rename that dimension."
-        )
+        raise refusal("slice_name_taken", dim=slices.dims[0])
     return found, slices
 
 
@@ -168,19 +162,23 @@ def conform(pieces: Sequence[Piece], along: Labels, first_mode: int = 0) -> list
     for k, (values, own) in enumerate(pieces):
         what = f"The slice {along.place([k])}"
         if values.ndim != len(first.dims):
-            raise InputError(
-                f"{what} has {values.ndim} modes, and the first has {len(first.dims)}."
+            raise refusal(
+                "slices_differ_in_order", what=what, order=values.ndim, wanted=len(first.dims)
             )
         crossed = set(own.dims) == set(first.dims)
         if (crossed or (own.coords and first.coords)) and own.dims != first.dims:
-            raise InputError(
-                f"{what} has the dimensions {own.dims}, and the first has {first.dims}."
+            raise refusal(
+                "slices_differ_in_dimensions", what=what, dims=own.dims, wanted=first.dims
             )
         for mode in range(first_mode, values.ndim):
             if values.shape[mode] != first.shape[mode]:
-                raise InputError(
-                    f"{what} has length {values.shape[mode]} in mode {first.dims[mode]!r}, and the "
-                    f"first has {first.shape[mode]}." + " Only the rows may differ." * first_mode
+                raise refusal(
+                    "slices_differ_in_length",
+                    what=what,
+                    length=values.shape[mode],
+                    dim=first.dims[mode],
+                    wanted=first.shape[mode],
+                    may_be_ragged=bool(first_mode),
                 )
             values = match_mode(values, mode, own.index(mode), first, mode, what)
         arrays.append(values)
@@ -198,7 +196,7 @@ def _stripped(given: Any, what: str, depth: int) -> Piece:
         x: Any = as_labelled(given, (f"dim_{depth}", f"dim_{depth + 1}"))
         values = _numbers(x, what)
         if len(set(x.dims)) < x.ndim:
-            raise InputError(f"{what} repeats a dimension name in {x.dims}. Rename one of them.")
+            raise refusal("repeated_dimension", what=what, dims=x.dims)
         return values, Labels.of(x)
     if not _holds(given, (*_LABELLED, np.ma.MaskedArray)):
         values = _numbers(given, what)
@@ -229,8 +227,5 @@ def strip_tensor(x: object) -> Piece:
     """Split a tensor that has enough modes for a model."""
     values, labels = strip_labels(x)
     if values.ndim < 3:
-        raise InputError(
-            f"x has {values.ndim} modes, and a multiway model needs at least three. "
-            "For a matrix, use PCA."
-        )
+        raise refusal("too_few_modes", order=values.ndim)
     return values, labels

@@ -13,8 +13,9 @@ import xarray as xr
 from cpkit.algebra.dense import Dense
 from cpkit.algebra.weighted import weigh
 from cpkit.array_types import Array, Integers, Mask
-from cpkit.errors import InputError, unknown
+from cpkit.errors import refusal, unknown
 from cpkit.models.inputs import xarray_parts
+from cpkit.notices.notice import Notice
 
 Mode = Hashable
 
@@ -79,9 +80,7 @@ class Labels:
         """Return the position of a mode given by name or by position."""
         if not isinstance(mode, str | bool) and isinstance(mode, Integral):
             if not -len(self.dims) <= int(mode) < len(self.dims):
-                raise InputError(
-                    f"There is no mode {mode}: the modes count from 0 to {len(self.dims) - 1}."
-                )
+                raise refusal("no_such_mode", mode=mode, last=len(self.dims) - 1)
             return int(mode) % len(self.dims)
         # The names that a plain array's modes get serve for any.
         for dims in (self.dims, Labels.unnamed(self.shape).dims):
@@ -93,7 +92,7 @@ class Labels:
         """Return an option's entries under the positions of their modes."""
         found = {self.position(mode): value for mode, value in given.items()}
         if len(found) < len(given):
-            raise InputError(f"The modes {list(given)} of {what} name one mode twice.")
+            raise refusal("mode_twice", modes=list(given), what=what)
         return found
 
     def along(self, mode: int) -> "Labels":
@@ -175,17 +174,18 @@ class Labels:
         return ", ".join(parts)
 
 
-def refuse_unusable(values: Array, labels: Labels, what: str, *, complete: str = "") -> None:
+def refuse_unusable(
+    values: Array, labels: Labels, what: str, *, complete: Notice | None = None
+) -> None:
     """Name an empty mode or an infinite cell; with a reason to be ``complete``, a missing one."""
     if values.size == 0:
-        raise InputError(
-            f"{what} is empty: mode {labels.dims[values.shape.index(0)]!r} has length 0."
-        )
-    faults = [(np.isinf, "infinite", "Correct them, or set them to NaN.")]
-    for find, name, cure in faults + [(np.isnan, "missing (NaN)", complete)] * bool(complete):
-        if (bad := find(values)).any():
-            place = labels.place(np.argwhere(bad)[0].tolist())
-            raise InputError(f"{what} has {bad.sum()} {name} cells, the first at {place}. {cure}")
+        raise refusal("empty_mode", what=what, dim=labels.dims[values.shape.index(0)])
+    if (bad := np.isinf(values)).any():
+        place = labels.place(np.argwhere(bad)[0].tolist())
+        raise refusal("infinite_cells", what=what, count=bad.sum(), place=place)
+    if complete and (bad := np.isnan(values)).any():
+        place = labels.place(np.argwhere(bad)[0].tolist())
+        raise refusal("missing_cells", what=what, count=bad.sum(), place=place, cure=complete)
 
 
 def has_usable_total(x: Dense) -> bool:
@@ -203,7 +203,7 @@ def checked(
 ) -> Dense:
     """Return the values for the kernels, or name the cells that cannot be fitted."""
     if values.size >= MOST_CELLS:
-        raise InputError(f"{what} has {values.size:,} cells, and the limit is {MOST_CELLS - 1:,}.")
+        raise refusal("too_large", what=what, cells=values.size, limit=MOST_CELLS - 1)
     if values.size and weights is None and has_usable_total(x := Dense(values)):
         return x
     refuse_unusable(values, labels, what)
@@ -212,13 +212,10 @@ def checked(
     if has_usable_total(x):
         return x
     if not x.slab_counts(0).any():
-        raise InputError(f"{what} has no observed cell: all are missing (NaN), or have weight 0.")
+        raise refusal("all_missing", what=what)
     largest = np.abs(x.array).max()
     if allow_zero and largest < 1:
         return x
     if largest == 0:
-        raise InputError(f"{what} is all zeros, so there is nothing to fit.")
-    raise InputError(
-        f"The values of {what} reach {largest:.1e}, too extreme for their squares to be computed. "
-        "Multiply the data by a constant."
-    )
+        raise refusal("all_zeros", what=what)
+    raise refusal("extreme_values", what=what, largest=largest)

@@ -8,7 +8,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from cpkit.array_types import Integers
-from cpkit.errors import InputError
+from cpkit.errors import refusal
 from cpkit.models.inputs.labels import Labels
 
 Values = TypeVar("Values", bound=NDArray[Any])
@@ -53,21 +53,23 @@ def match_mode(
         offered = if_related(offered, model, mode)
     if wanted is None or offered is None or wanted.equals(offered):
         if values.shape[axis] != length:
-            raise InputError(
-                f"{what} has length {values.shape[axis]} in mode {dim!r}, not {length}."
+            raise refusal(
+                "other_length", what=what, length=values.shape[axis], dim=dim, wanted=length
             )
         return values
     if not (wanted.is_unique and offered.is_unique):
-        raise InputError(
-            f"Labels repeat in mode {dim!r}, so {what} must list them in the same order."
-        )
+        raise refusal("repeated_labels", dim=dim, what=what)
     found = _find(wanted, offered)
     if (found < 0).any():
         absent = wanted[found < 0]
         alike = len(absent) == len(offered) == length
-        raise InputError(
-            f"{what} lacks {len(absent)} of the labels of mode {dim!r}, such as {list(absent[:3])}."
-            + f" It has {list(offered[:3])} there. To go by position, give a plain array." * alike
+        raise refusal(
+            "labels_lacking",
+            what=what,
+            count=len(absent),
+            dim=dim,
+            examples=list(absent[:3]),
+            offered=list(offered[:3]) if alike else None,
         )
     matched: Values = values.take(found, axis=axis)  # type: ignore[assignment]
     return matched

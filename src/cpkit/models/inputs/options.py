@@ -4,7 +4,7 @@ from dataclasses import KW_ONLY, dataclass
 
 import numpy as np
 
-from cpkit.errors import InputError, flag, number_in, unknown, whole_number
+from cpkit.errors import flag, number_in, refusal, unknown, whole_number
 from cpkit.models.inputs.labels import Labels
 
 
@@ -103,12 +103,12 @@ def read_robust(
     """Return the robust settings, if any, and the sample mode if either option names one."""
     if not isinstance(robust, Robust):
         if robust is not None and not isinstance(robust, bool | np.bool_):
-            raise InputError(f"robust must be True, False or cpkit.Robust(...), not {robust!r}.")
+            raise refusal("bad_robust", robust=robust)
         return Robust() if robust else None, sample_mode
     if isinstance(robust.mode, Unnamed):
         return robust, sample_mode
     if sample_mode is not None and labels.position(robust.mode) != labels.position(sample_mode):
-        raise InputError(f"sample_mode={sample_mode!r} and Robust(mode={robust.mode!r}) disagree.")
+        raise refusal("sample_modes_disagree", sample_mode=sample_mode, robust_mode=robust.mode)
     return robust, robust.mode
 
 
@@ -120,9 +120,12 @@ def subset_size(robust: Robust, n_samples: int, rank: int, dim: object) -> int:
 
     if size(n_samples) < rank + 2:
         needed = next(n for n in range(n_samples, 2 * rank + 5) if size(n) >= rank + 2)
-        raise InputError(
-            f"Too few samples for a robust fit: mode {dim!r} has {n_samples}, and rank {rank} at "
-            f"coverage {robust.coverage} needs at least {needed}. Lower the rank, name another "
-            "sample mode, or fit without robust."
+        raise refusal(
+            "few_samples_for_robust",
+            dim=dim,
+            n_samples=n_samples,
+            rank=rank,
+            coverage=robust.coverage,
+            needed=needed,
         )
     return size(n_samples)

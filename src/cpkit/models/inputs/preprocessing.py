@@ -6,7 +6,6 @@ changes no distance, and it keeps one entry for each part in the data and in the
 
 import functools
 import math
-import warnings
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
@@ -16,11 +15,12 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from cpkit.array_types import Array
-from cpkit.errors import DegeneracyWarning, InputError
+from cpkit.errors import refusal, warn
 from cpkit.models.inputs.alignment import align_samples, given_vector
 from cpkit.models.inputs.intake import Piece, as_numbers, strip_labels
 from cpkit.models.inputs.labels import Labels, Mode, refuse_unusable
 from cpkit.models.inputs.matching import match_mode
+from cpkit.notices.notice import Notice
 from cpkit.preprocess import logratio, operations, scatter
 from cpkit.preprocess.operations import Operation
 from cpkit.preprocess.scatter import MaskScatter
@@ -106,12 +106,8 @@ class Preprocessing:
         if (of_parts := parts_mode(self._operations)) is not None:
             gaps = gaps.any(axis=of_parts, keepdims=True)
         if (lost := np.isnan(restored) & ~gaps).any():
-            message = (
-                f"{lost.sum()} cells are NaN in the data's units, the first at "
-                f"{samples.place(np.argwhere(lost)[0].tolist())}. Nothing was observed from which "
-                "to learn their centre or scale."
-            )
-            warnings.warn(message, DegeneracyWarning, stacklevel=2)
+            place = samples.place(np.argwhere(lost)[0].tolist())
+            warn([Notice("not_invertible", count=lost.sum(), place=place)])
         return replace(samples, name=model.name, attrs=model.attrs).attach(restored.copy())
 
     def _for_samples(self, labels: Labels) -> Sequence[Operation]:
@@ -191,16 +187,14 @@ def _operations_of(step: object, labels: Labels) -> Iterator[Operation]:
         position = labels.position(step.mode)
         dim, n_parts = labels.dims[position], labels.shape[position]
         if n_parts < 2:
-            raise InputError(f"A composition needs two parts or more, and mode {dim!r} has one.")
+            raise refusal("one_part", dim=dim)
         if step.zeros is not None:
             yield Operation(step.zeros, position, statistic=_amounts(step, labels, position))
         yield Operation(
             *(("ilr", position, step.basis) if isinstance(step, Ilr) else ("clr", position))
         )
     else:
-        raise InputError(
-            f"preprocess takes steps such as [cpkit.Center(0), cpkit.Scale(1)], not {step!r}."
-        )
+        raise refusal("bad_step", step=step)
 
 
 def _mask(step: MaskScatter, labels: Labels) -> Operation:
@@ -213,9 +207,7 @@ def _mask(step: MaskScatter, labels: Labels) -> Operation:
             or index.min() < 100
             or modes[0] == modes[1]
         ):
-            raise InputError(
-                f"To mask scatter, mode {labels.dims[mode]!r} needs its own labels in nanometres."
-            )
+            raise refusal("scatter_needs_labels", dim=labels.dims[mode])
         others = [other for other in range(len(labels.dims)) if other != mode]
         axes.append(np.expand_dims(index.to_numpy(dtype=float), others))
     widths = scatter.describe(step)
@@ -240,7 +232,7 @@ def read_steps(steps: object, labels: Labels) -> tuple[Operation, ...]:
     listed = steps if isinstance(steps, list | tuple) else [steps]
     found = tuple(operation for step in listed for operation in _operations_of(step, labels))
     if sum(operation.kind in ("ilr", "clr") for operation in found) > 1:
-        raise InputError("preprocess has two log-ratio steps. Keep one Ilr or Clr.")
+        raise refusal("two_log_ratios")
     return found
 
 
@@ -249,10 +241,7 @@ def choose_sample_mode(given: object, found: Sequence[Operation], labels: Labels
     parts = parts_mode(found)
     mode = labels.position(int(parts == 0) if given is None else given)
     if mode == parts:
-        raise InputError(
-            f"Mode {labels.dims[mode]!r} cannot hold both the samples and the parts of their "
-            "compositions. Name another mode for one of them."
-        )
+        raise refusal("samples_are_parts", dim=labels.dims[mode])
     return mode
 
 
@@ -291,7 +280,7 @@ def prepare(
     """
     values, labels = strip_labels(x)
     if values.ndim < 2:
-        raise InputError("x needs two modes or more. Give a single sample a mode of length 1.")
+        raise refusal("prepare_needs_two_modes")
     found = read_steps(steps, labels)
     mode = choose_sample_mode(sample_mode, found, labels)
     refuse_unusable(values, labels, "x")

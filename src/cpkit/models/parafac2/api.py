@@ -14,10 +14,10 @@ from cpkit.algebra.weighted import Weighted
 from cpkit.array_types import Array, Integers, Mask
 from cpkit.constraints.constraint import Constraint
 from cpkit.constraints.table import FIXED, NONNEG, PARTLY_FIXED, PATTERN
-from cpkit.errors import FitWarning, whole_number
+from cpkit.errors import whole_number
 from cpkit.models.cp.api import standard_form
 from cpkit.models.fitting.data import DataRequest, SearchRecord
-from cpkit.models.fitting.outcome import best_model, component_warnings, describe_search, warn
+from cpkit.models.fitting.outcome import best_model, component_notices, describe_search, warned
 from cpkit.models.fitting.search import SearchRequest, Start
 from cpkit.models.inputs.compressed import Ranks
 from cpkit.models.inputs.constraints import Constraints
@@ -31,7 +31,8 @@ from cpkit.models.parafac2.solvers.descent import SliceFit, SliceOptions, fit_of
 from cpkit.models.parafac2.solvers.peaks import fit_peaks
 from cpkit.models.parafac2.solvers.pooled import fit_pooled
 from cpkit.models.parafac2.solvers.search import fit_slices
-from cpkit.models.results.runaway import cp_runaways, runaway_warnings, usual_peaks
+from cpkit.models.results.runaway import cp_runaways, runaway_notices, usual_peaks
+from cpkit.notices.notice import Notice
 from cpkit.search.runs import best_run
 
 Result = TypeVar("Result", bound=SliceModel)
@@ -152,16 +153,11 @@ def fit_and_warn(
         runs, fit = trial.model
         tied = trial.subset if options.on(0).ties_entries else None
         model = build(sliced, fit, SearchRecord(runs, best_run(runs), fitter.n_iter), tied)
-    warn(
-        best_run(runs),
-        options,
-        [*slice_warnings(model), *_gap_warnings(model, data.x)],
-        stacklevel=4,
-    )
-    return model
+    found = [*slice_notices(model), *_gap_notices(model, data.x)]
+    return warned(model, options, found, stacklevel=4)
 
 
-def _gap_warnings(model: SliceModel, x: Slices) -> Iterator[FitWarning]:
+def _gap_notices(model: SliceModel, x: Slices) -> Iterator[Notice]:
     """Say which components run away inside the gaps of the stacked rows."""
     if isinstance(x.rows, Weighted):
         shared = map(model._labels.along, model._layout.order(len(model._matrices))[2:])
@@ -173,10 +169,10 @@ def _gap_warnings(model: SliceModel, x: Slices) -> Iterator[FitWarning]:
 
         peaks = usual_peaks(x.rows, 0, model._counted[x.owners])
         matrices = (model._row_scores(), *model._loadings)
-        yield from runaway_warnings(cp_runaways(matrices, 0, peaks), place)
+        yield from runaway_notices(cp_runaways(matrices, 0, peaks), place)
 
 
-def slice_warnings(model: SliceModel) -> Iterator[FitWarning]:
+def slice_notices(model: SliceModel) -> Iterator[Notice]:
     """Say if components cancel each other or vanish."""
     matrices = (model._row_scores(counted=True), *model._loadings)
     units = [matrix / column_lengths(matrix) for matrix in matrices]
@@ -185,7 +181,7 @@ def slice_warnings(model: SliceModel) -> Iterator[FitWarning]:
     in_use = np.count_nonzero(squares > 1e-24 * squares.max())
     # Components that can be rotated are as oblique as the user asked for.
     least = 1.0 if model.can_rotate else float(cosines.min())
-    return component_warnings(least, int(in_use), len(squares))
+    return component_notices(least, int(in_use), len(squares))
 
 
 def with_agreeing_signs(fit: SliceFit, sliced: SliceData, options: SliceOptions) -> SliceFit:

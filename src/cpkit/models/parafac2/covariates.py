@@ -8,7 +8,7 @@ import pandas as pd
 import xarray as xr
 
 from cpkit.array_types import Array
-from cpkit.errors import InputError
+from cpkit.errors import refusal
 from cpkit.models.inputs.alignment import given_vector
 from cpkit.models.inputs.intake import as_labelled, is_collection, read_pieces
 from cpkit.models.inputs.labels import Labels
@@ -24,7 +24,7 @@ def _by_slice(given: Any, slices: Labels, rows: Labels) -> tuple[list[Any], Any]
         pieces = list(given.values() if isinstance(given, Mapping) else given)
         return pieces, read_pieces(given, "covariates")[1].index(0)
     if np.ndim(given) != 2:
-        raise InputError(f"covariates needs a vector for each of the {slices.shape[0]} slices.")
+        raise refusal("bad_covariates", count=slices.shape[0])
     if not isinstance(table := as_labelled(given, ("dim_0", "dim_1")), xr.DataArray):
         return list(given), None
     # A table has a column for each slice, and an array a row, unless the names say otherwise.
@@ -48,6 +48,6 @@ def read_covariates(given: Any, slices: Labels, rows: Sequence[Labels]) -> list[
         what = f"The covariate of {slices.place([k])}"
         values = given_vector(pieces[place], own, 0, what)
         if not 0 < np.ptp(values) < np.inf:
-            raise InputError(f"{what} needs {len(values)} finite values that are not all equal.")
+            raise refusal("bad_covariate", what=what, count=len(values))
         found.append(values)
     return found

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from cpkit.errors import InputError
+from cpkit.errors import refusal
 from cpkit.models.inputs.intake import is_collection
 from cpkit.models.inputs.labels import Labels
 from cpkit.models.parafac2.ragged import Layout, read_slices
@@ -26,8 +26,8 @@ def padded_slices(
     if is_collection(new):
         values, own, layout = read_slices(new, None, what)
         if values.ndim != len(model.dims):
-            raise InputError(
-                f"{what} has slices of {values.ndim - 1} modes, not {len(model.dims) - 1}."
+            raise refusal(
+                "other_slice_order", what=what, order=values.ndim - 1, wanted=len(model.dims) - 1
             )
         others = [dim for dim in model.dims if dim != model.dims[mode]]
         new = own.attach(values)

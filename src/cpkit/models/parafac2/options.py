@@ -9,7 +9,7 @@ from cpkit.algebra.slices import Slices
 from cpkit.array_types import Array, Mask
 from cpkit.constraints.constraint import Constraint
 from cpkit.constraints.table import FIXED, NONNEG, ORTHOGONAL, PATTERN, words_of
-from cpkit.errors import InputError
+from cpkit.errors import refusal
 from cpkit.models.fitting.data import DataRequest, FitData, read_cells
 from cpkit.models.fitting.search import SearchRequest, filled_start, given_start, read_search
 from cpkit.models.inputs.cells import Cells
@@ -56,9 +56,7 @@ def read_slice_data(given: object, least_rows: int, asked: DataRequest) -> Slice
     asked = asked.with_cells(padded_like, given)._replace(sample_mode=layout.sample_mode)
     cells, robust = read_cells(values, labels, asked)
     if robust and robust.cells:
-        raise InputError(
-            "Robust(cells=True) is for CP and Tucker. In slices, make the bad cells missing."
-        )
+        raise refusal("cellwise_slices")
     _check_steps(cells, layout)
     x, present = stack(cells, cells.weights, layout, least_rows, "slices")
     return SliceData(FitData(x, cells.preprocessing, cells.weights, robust), layout, present)
@@ -68,13 +66,10 @@ def _check_steps(cells: Cells, layout: Layout) -> None:
     dim = cells.preprocessing._labels.dims[layout.row_mode]
     for step in cells.preprocessing._operations:
         if step.kind in ("ilr", "clr") and step.mode == layout.row_mode:
-            raise InputError(f"Mode {dim!r} holds each slice's own rows, and cannot hold parts.")
+            raise refusal("rows_are_parts", dim=dim)
         across = step.spans(layout.row_mode) and not step.spans(layout.sample_mode)
         if across and np.ptp(layout.lengths):
-            raise InputError(
-                f"The slices differ in length along {dim!r}, so they can be neither centred across "
-                "slices nor scaled within that mode. Centre across it, and scale within another."
-            )
+            raise refusal("ragged_preprocessing", dim=dim)
 
 
 def read_options(
@@ -106,17 +101,15 @@ def read_options(
     spans = profile_spans(items, sliced.layout, sliced.present, labels, rank)
     data, found[1] = replace(data, x=replace(data.x, spans=spans)), root
     if on_rows.code & NONNEG and found[0].code & ~NONNEG:
-        raise InputError("With non-negative profiles, the slices' mode takes only 'nonneg'.")
+        raise refusal("constraint_on_slices")
     peaks = peak_code(words_of(on_rows.code))
     if peaks and (cross_product is not None or data.robust is not None):
-        raise InputError(
-            "Non-negative profiles that overlap take neither cross_product nor robust."
-        )
+        raise refusal("overlapping_profiles")
     if on_rows.code & (ORTHOGONAL | NONNEG) and not found[0].code:
         # An orthogonal profile can turn over by itself, and a peak stands for an amount.
         found[0] = Constraint(NONNEG)
     if all(constraint.matrix is not None for constraint in found):
-        raise InputError("Every mode is fixed, so there is nothing to fit. Leave one free.")
+        raise refusal("all_modes_fixed")
 
     search, init = read_search(data, request, usual_core=rank + EXTRA_CORE_RANK), request.init
     if isinstance(search["compress"], tuple):
@@ -151,7 +144,7 @@ def _root_constraint(given: object, code: int, rank: int) -> Constraint:
     if given is None:
         return Constraint(FIXED, np.eye(rank)) if code & ORTHOGONAL else Constraint()
     if code & ORTHOGONAL:
-        raise InputError("Orthogonal profiles have a diagonal cross_product. Give one of the two.")
+        raise refusal("cross_product_and_orthogonal")
     if isinstance(given, Pattern):
         return Constraint(
             PATTERN,
@@ -159,21 +152,17 @@ def _root_constraint(given: object, code: int, rank: int) -> Constraint:
         )
     matrix = as_numbers(given.matrix if isinstance(given, Fixed) else given, "cross_product")
     if matrix.shape != (rank, rank) or not np.allclose(matrix, matrix.T, 1e-8, 0):
-        raise InputError(
-            f"cross_product must be a symmetric {rank} by {rank} matrix, or a Pattern."
-        )
+        raise refusal("cross_product_shape", rank=rank)
     try:
         return Constraint(FIXED, np.array(np.linalg.cholesky(matrix).T, float))
     except np.linalg.LinAlgError:
-        raise InputError("cross_product must be positive definite, as A'A is.") from None
+        raise refusal("cross_product_not_definite") from None
 
 
 def _root_pattern(free: Mask) -> Mask:
     """Return where a Cholesky factor is free, eliminating in an order that fills in no zero."""
     if not (np.array_equal(free, free.T) and free.diagonal().all()):
-        raise InputError(
-            "The Pattern of cross_product must be symmetric, and free on its diagonal."
-        )
+        raise refusal("cross_product_pattern")
     root, left = np.zeros_like(free), np.ones(len(free), bool)
     while left.any():
         for r in np.flatnonzero(left):
@@ -181,8 +170,5 @@ def _root_pattern(free: Mask) -> Mask:
                 root[r], left[r] = near, False
                 break
         else:
-            raise InputError(
-                "The free cells of cross_product form a ring of four or more components without a "
-                "shortcut, which no pattern of its root can give. Free one more cell."
-            )
+            raise refusal("cross_product_ring")
     return root

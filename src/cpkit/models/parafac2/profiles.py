@@ -9,11 +9,12 @@ from cpkit.algebra.slices import offsets_of
 from cpkit.array_types import Array, Mask
 from cpkit.constraints.constraint import Constraint
 from cpkit.constraints.table import NONNEG, ORTHOGONAL, PERIODIC, SMOOTH, UNIMODAL, words_of
-from cpkit.errors import InputError
+from cpkit.errors import InputError, refusal
 from cpkit.models.inputs.constraint_options import Smooth, Unimodal
 from cpkit.models.inputs.constraints import read_items, read_mode
 from cpkit.models.inputs.labels import Labels
 from cpkit.models.parafac2.ragged import Layout
+from cpkit.notices.notice import Notice, led_by
 
 
 def read_profile_constraint(given: object, dim: object) -> tuple[Constraint, list[Any]]:
@@ -21,15 +22,10 @@ def read_profile_constraint(given: object, dim: object) -> tuple[Constraint, lis
     code, objects = read_items(given, dim)
     if code and not code & ~(NONNEG | UNIMODAL):
         if objects.get(Unimodal, Unimodal()).peak_range is not None:
-            raise InputError(f"The profiles of mode {dim!r} shift, so they take no peak_range.")
+            raise refusal("peak_range_on_profiles", dim=dim)
         return Constraint(code | NONNEG), []
     if code & ~(ORTHOGONAL | SMOOTH | PERIODIC) and code != ORTHOGONAL | NONNEG:
-        raise InputError(
-            f"Mode {dim!r} cannot be {' and '.join(words_of(code))}: each slice rotates its own "
-            "profiles. They take 'nonneg' and 'unimodal'; or 'smooth', 'periodic' and "
-            "'orthogonal'; or 'orthogonal' with 'nonneg'. "
-            "To fix or structure their cross-products, use cross_product."
-        )
+        raise refusal("constraint_on_profiles", dim=dim, words=list(words_of(code)))
     options = vars(objects.get(Smooth, Smooth())) if code & SMOOTH else {}
     return Constraint(code, options=options), subspace_items(words_of(code), options)
 
@@ -58,7 +54,7 @@ def profile_spans(
             constraint = read_mode([*items, "orthogonal"], own, 0, rank)
         except InputError as error:
             where = labels.name_entries(layout.sample_mode, np.array([k]))
-            raise InputError(f"In the slice {where}: {error}") from None
+            raise refusal(led_by(Notice("in_slice", entries=where), error.notice)) from None
         assert constraint.order is not None
         spans.append(constraint.subspace(own.shape[0])[np.argsort(constraint.order)])
     return tuple(spans)

@@ -11,7 +11,7 @@ import xarray as xr
 
 from cpkit.algebra.slices import Slices, offsets_of
 from cpkit.array_types import Array, Integers, Mask
-from cpkit.errors import InputError
+from cpkit.errors import refusal
 from cpkit.models.inputs.cell_values import labelled_like
 from cpkit.models.inputs.cells import Cells, refuse_empty_slabs
 from cpkit.models.inputs.intake import (
@@ -100,7 +100,7 @@ def read_slices(given: object, sample_mode: object, what: str) -> tuple[Array, L
     pieces, slices = read_pieces(given, what)
     first = leading_labels(pieces)
     if len(first.dims) < 2:
-        raise InputError(f"A slice needs rows and columns, and the first has shape {first.shape}.")
+        raise refusal("slice_not_a_matrix", shape=first.shape)
     shared = range(1, len(first.dims))
     arrays = conform(pieces, slices, 1)
     lengths = np.array([len(array) for array in arrays], np.int64)
@@ -111,7 +111,7 @@ def read_slices(given: object, sample_mode: object, what: str) -> tuple[Array, L
     modes = [Labels((dim,), values.shape[:1]), *map(first.along, shared), slices]
     labels = functools.reduce(Labels.times, modes)
     if sample_mode is not None and labels.position(sample_mode) != len(modes) - 1:
-        raise InputError(f"In a list or mapping the samples are the slices, mode {len(modes) - 1}.")
+        raise refusal("samples_are_slices", mode=len(modes) - 1)
     indexes = [
         pd.RangeIndex(len(v)) if (i := own.index(0)) is None else i.to_flat_index()
         for v, own in pieces
@@ -170,11 +170,11 @@ def stack(
     present = np.count_nonzero(~np.isnan(values).reshape(*values.shape[:2], -1), axis=2) > 0
     lengths = present.sum(axis=1)
     if len(short := np.flatnonzero(lengths < least)):
-        raise InputError(
-            f"The slices {labels.name_entries(layout.sample_mode, short)} have too few observed "
-            f"rows: the first has {lengths[short[0]]}, and at least {least} "
-            f"{'are needed, one for each component' if least > 1 else 'is needed'}. Drop them"
-            f"{', or lower the rank' if least > 1 else ''}."
+        raise refusal(
+            "few_rows",
+            entries=labels.name_entries(layout.sample_mode, short),
+            rows=lengths[short[0]],
+            least=least,
         )
     if weights is not None:
         weights = weights.transpose(order)

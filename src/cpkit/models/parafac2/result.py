@@ -16,7 +16,7 @@ from cpkit.algebra.weighted import weigh
 from cpkit.array_types import Array, Integers, Mask
 from cpkit.constraints.constraint import Constraint
 from cpkit.constraints.table import NONNEG
-from cpkit.errors import InputError, unknown
+from cpkit.errors import refusal, unknown
 from cpkit.models.cp.result import CPModel
 from cpkit.models.cp.solvers.consistency import least_squares_core
 from cpkit.models.inputs.alignment import align_samples
@@ -203,7 +203,7 @@ class SliceModel(CPModel):
                     for rows in (fitted[k], range(own.lengths[k]))
                 ):
                     name = self._labels.name_entries(mode, np.array([k]))
-                    raise InputError(f"The slice {name} of {what} has other rows than were fitted.")
+                    raise refusal("other_rows", name=name, what=what)
         return values, labels
 
     def _align_beside(self, given: Any, name: str, new: Any, what: str) -> Array | None:
@@ -224,7 +224,7 @@ class SliceModel(CPModel):
             1,
             values.shape[self._row_mode],
         ):
-            raise InputError("The model's weights differ between rows. Give those of the new rows.")
+            raise refusal("row_weights_needed")
         x, present = stack(cells, weights, layout, 1 if self._kind == "p" else rank, "new")
         return self._confined(x, layout, present, labels), labels
 
@@ -284,7 +284,7 @@ class SliceModel(CPModel):
 
     def _best_core(self, values: Array, weights: Array | None, ideal: Array) -> Array:
         if self.can_rotate:
-            raise InputError(f"SCA-{self._kind.upper()} can be rotated, so it has no core to test.")
+            raise refusal("sca_has_no_core", kind=self._kind.upper())
         order = self._layout.order(values.ndim)
         kept = self._present & self._counted[:, None]
         if weights is not None:
@@ -368,7 +368,7 @@ class SliceModel(CPModel):
 
     def to_tensorly(self) -> NoReturn:
         """Refuse: only CP and Tucker models are converted."""
-        raise InputError("Only CP and Tucker models convert to TensorLy. Use profiles and factors.")
+        raise refusal("slices_to_tensorly")
 
     def _own_variables(self, dims: Sequence[str]) -> xr.Dataset:
         _, rows = storage.store_labels(self._layout.rows, "rows_")

@@ -12,7 +12,7 @@ from cpkit.algebra.slices import Slices, slice_sums
 from cpkit.array_types import Mask
 from cpkit.constraints.constraint import Constraint
 from cpkit.constraints.table import FIXED, NONNEG
-from cpkit.errors import InputError, unknown, whole_number
+from cpkit.errors import refusal, unknown, whole_number
 from cpkit.models.fitting.data import DataRequest, SearchRecord
 from cpkit.models.fitting.search import SearchRequest, Start
 from cpkit.models.inputs.labels import Mode
@@ -93,14 +93,14 @@ def sca(
     if rotation is not None and rotation not in ROTATIONS:
         raise unknown("rotation", rotation, ROTATIONS)
     if rotation is not None and kind not in ("p", "ecp"):
-        raise InputError(f"Rotating SCA-{kind.upper()} would change its fit. Use 'p' or 'ecp'.")
+        raise refusal("sca_cannot_rotate", kind=kind.upper())
     on_data = DataRequest(sample_mode, robust, preprocess, weights, uncertainties)
     sliced = read_slice_data(slices, 1 if kind == "p" else rank, on_data)
     x = sliced.data.x
     if len(x.rows.shape) > 2:
-        raise InputError("SCA takes matrices as slices. For four modes, use cpkit.parafac2.")
+        raise refusal("sca_needs_matrices")
     if kind in ("p", "ecp") and rank > min(x.rows.shape):
-        raise InputError(f"rank {rank} exceeds the slices' {min(x.rows.shape)} columns or rows.")
+        raise refusal("sca_rank_too_high", rank=rank, most=min(x.rows.shape))
     n_starts = 1 if kind == "p" else n_starts
     search = SearchRequest(solver, n_starts, init, seed, tol, max_iter, n_jobs, progress, keep_all)
     sliced, options = read_options(sliced, rank, search)
@@ -132,7 +132,7 @@ def _turned(fit: SliceFit, x: Slices, counted_rows: Mask, rotation: str | None) 
     _, sizes, axes = np.linalg.svd(rows[counted_rows], full_matrices=False)
     if len(sizes) < rows.shape[1] or sizes[-1] <= 1e-11 * sizes[0]:
         if rotation is not None:
-            raise InputError("The data hold fewer components than rank, so they cannot be rotated.")
+            raise refusal("too_few_to_rotate")
         return fit
     mixing = axes.T * sizes
     mixing = mixing @ np.linalg.svd(loadings @ mixing, full_matrices=False).Vh.T

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from cpkit.constraints.table import FIXED
-from cpkit.errors import InputError, number_in, unknown
+from cpkit.errors import number_in, refusal, unknown
 from cpkit.models.fitting.data import DataRequest, read_tensor
-from cpkit.models.fitting.outcome import best_model, component_warnings, warn
+from cpkit.models.fitting.outcome import best_model, component_notices, warned
 from cpkit.models.fitting.search import SearchRequest, Start
 from cpkit.models.inputs.constraints import Constraints, by_mode, read_items
 from cpkit.models.inputs.intake import strip_tensor
@@ -24,7 +24,7 @@ from cpkit.models.regression.responses import (
 )
 from cpkit.models.regression.result import STRUCTURES, Regression
 from cpkit.models.regression.structures import Request, fit_cp, fit_parafac2, fit_tucker
-from cpkit.search.runs import Run, best_run
+from cpkit.search.runs import Run
 
 
 def mcr(
@@ -112,7 +112,7 @@ def mcr(
     if not isinstance(structure, str) or structure not in STRUCTURES:
         raise unknown("structure", structure, STRUCTURES)
     if cross_product is not None and structure != "parafac2":
-        raise InputError("cross_product is for structure='parafac2'.")
+        raise refusal("cross_product_needs_parafac2")
     labels = strip_tensor(x)[1]
     mode = shared_mode(labels, y := as_responses(y), sample_mode)
     coupled = Coupled(
@@ -133,9 +133,8 @@ def mcr(
 
     model = best_model(runs, options, build)
     in_use = np.count_nonzero(model._scores.any(axis=0))
-    doubts = component_warnings(1.0, int(in_use), model._scores.shape[1])
-    warn(best_run(runs), options, [*doubts, *coupled.interpolation_warnings(model)])
-    return model
+    doubts = component_notices(1.0, int(in_use), model._scores.shape[1])
+    return warned(model, options, [*doubts, *coupled.interpolation_notices(model)])
 
 
 def _completed(coupled: Coupled) -> Coupled:
@@ -143,9 +142,7 @@ def _completed(coupled: Coupled) -> Coupled:
     if not np.isnan(coupled.cells).any():
         return coupled
     if np.isnan(coupled.completion.mean).any():
-        raise InputError(
-            "With PARAFAC2 structure, each cell must be observed in some sample. Drop the others."
-        )
+        raise refusal("cell_never_observed")
     x = coupled.x.transposed(np.argsort(coupled.data.samples_first).tolist())
     return replace(coupled, data=replace(coupled.data, x=x))
 
@@ -161,9 +158,6 @@ def _split_constraints(
         if structure == "parafac2" and given == "nonneg":
             del asked[int(mode == 0)]
     if read_items(asked.get(mode), labels.dims[mode])[0] & ~FIXED:
-        raise InputError(
-            f"The scores of mode {labels.dims[mode]!r} are a linear function of x, so they take no "
-            "constraint but cpkit.Fixed."
-        )
+        raise refusal("constraint_on_regression_scores", dim=labels.dims[mode])
     on_responses = asked.pop(len(labels.dims), None)
     return asked, on_responses

@@ -11,15 +11,16 @@ from cpkit.algebra.dense import Dense
 from cpkit.array_types import Array
 from cpkit.constraints.constraint import Constraint
 from cpkit.constraints.table import FIXED, words_of
-from cpkit.errors import DegeneracyWarning, FitWarning, InputError
+from cpkit.errors import refusal
 from cpkit.models.cp.solvers.steps import CPOptions
 from cpkit.models.fitting.data import FitData, generalized_cross_validation
 from cpkit.models.inputs.constraints import read_mode
 from cpkit.models.regression.gaps import Completion
-from cpkit.models.regression.responses import INTERPOLATES, Responses
+from cpkit.models.regression.responses import Responses
 from cpkit.models.regression.result import Regression
 from cpkit.models.regression.solvers import Problem
 from cpkit.models.results.model import Model
+from cpkit.notices.notice import Notice
 
 # The squared error of prediction must exceed both this multiple of the fit's, and this share of y.
 _OVERFIT, _NEGLIGIBLE = 25, 0.01
@@ -67,7 +68,7 @@ class Coupled:
         by_sample = (self.data.slab_squares, (self.responses.values**2).sum(axis=1))
         of_x, of_y = (float(self.weights @ squares) for squares in by_sample)
         if not (of_x and of_y):
-            raise InputError("x or y is all zeros in the samples that have weight.")
+            raise refusal("weighted_data_zero")
         return of_x, of_y
 
     def problem(self, on_responses: Constraint) -> Problem:
@@ -76,7 +77,7 @@ class Coupled:
         y, gaps = self.responses.values * self.roots, np.isnan(self.cells)
         return Problem(x, y, shares, self.svd[0], on_responses, gaps if gaps.any() else None)
 
-    def interpolation_warnings(self, model: Regression) -> Iterator[FitWarning]:
+    def interpolation_notices(self, model: Regression) -> Iterator[Notice]:
         """Say so if the fit of the responses is far better than their prediction would be.
 
         With more cells than samples, any scores are linear in ``x``. The coefficients then
@@ -90,12 +91,8 @@ class Coupled:
         moves = (inverse @ fitted)[used] / np.diag(inverse)[used, None].clip(1e-300)
         left_out = float((((y - fitted)[used] + moves) ** 2).sum())
         if left_out > max(_OVERFIT * model.response_sse, _NEGLIGIBLE * self.totals[1]):
-            yield (
-                DegeneracyWarning,
-                f"{INTERPOLATES}: it fits {model.response_fit_percent:.2f}% of them, and would "
-                f"predict about {max(0, 100 * (1 - left_out / self.totals[1])):.0f}% for a sample "
-                "left out. Judge it, and choose alpha, by cpkit.validate.cross_validate.",
-            )
+            predicted = max(0.0, 100 * (1 - left_out / self.totals[1]))
+            yield Notice("interpolates", fitted=model.response_fit_percent, predicted=predicted)
 
     def weighted(self, options: CPOptions) -> Any:
         """Return the options for samples that are multiplied by the roots of their weights."""

@@ -1,6 +1,5 @@
 """`cpkit.npls`: multilinear partial least squares."""
 
-import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
@@ -12,7 +11,7 @@ from cpkit.algebra.dense import khatri_rao, pack
 from cpkit.algebra.rank_one import best_rank_one
 from cpkit.algebra.tucker import unfolding
 from cpkit.array_types import Array
-from cpkit.errors import InputError, flag, whole_number
+from cpkit.errors import flag, refusal, warn, whole_number
 from cpkit.models.cp.api import cp_model
 from cpkit.models.cp.solvers.steps import CPOptions
 from cpkit.models.fitting.data import (
@@ -20,7 +19,7 @@ from cpkit.models.fitting.data import (
     SearchRecord,
     read_tensor,
 )
-from cpkit.models.fitting.outcome import component_warnings
+from cpkit.models.fitting.outcome import component_notices
 from cpkit.models.inputs.intake import strip_tensor
 from cpkit.models.inputs.labels import Labels, Mode
 from cpkit.models.inputs.preprocessing import Steps, read_steps
@@ -61,7 +60,7 @@ class NplsModel(CPRegression):
         if rank is None:
             return super().predict(new)
         if whole_number("rank", rank, 1) > self._scores.shape[1]:
-            raise InputError(f"The model has {self._scores.shape[1]} components, and not {rank}.")
+            raise refusal("rank_beyond_model", most=self._scores.shape[1], rank=rank)
         fitted, loadings = self._scores @ self._response_loadings.T, 0 * self._response_loadings
         loadings[:, :rank] = np.linalg.lstsq(self._scores[:, :rank], fitted)[0].T
         return replace(self, _response_loadings=loadings).predict(new)
@@ -94,7 +93,7 @@ def _components(
         scores = rows @ coefficients[:, : r + 1]
         rest = y - scores @ np.linalg.lstsq(scores, y)[0]
     if not first:
-        raise InputError("x and y have no covariance, so there is nothing to fit.")
+        raise refusal("no_covariance")
     return weights, coefficients
 
 
@@ -159,9 +158,7 @@ def npls(
     labels, rank = strip_tensor(x)[1], whole_number("rank", rank, 1)
     mode = shared_mode(labels, y := as_responses(y), sample_mode)
     if rank > (most := labels.shape[mode] - flag("center", center)):
-        raise InputError(
-            f"{labels.shape[mode]} samples allow a rank of {most} at most, not {rank}."
-        )
+        raise refusal("few_samples_for_rank", n_samples=labels.shape[mode], most=most, rank=rank)
     if center:
         own = read_responses(y, labels, mode, None).labels
         preprocess, preprocess_y = (
@@ -188,10 +185,10 @@ def npls(
         "preprocess_y": steps._describe(),
         "center": bool(center),
     }
-    for category, message in component_warnings(1.0, int(scores.any(axis=0).sum()), rank):
-        warnings.warn(message, category, stacklevel=2)
+    notices = tuple(component_notices(1.0, int(scores.any(axis=0).sum()), rank))
+    warn(notices)
     return NplsModel(
-        **vars(replace(model, _settings=model._settings | settings)),
+        **vars(replace(model, _settings=model._settings | settings, notices=notices)),
         loss=loss,
         response_sse=sse,
         response_fit_percent=100 * (1 - loss),

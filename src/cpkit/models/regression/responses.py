@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 
 from cpkit.array_types import Array
-from cpkit.errors import InputError
+from cpkit.errors import refusal
 from cpkit.models.inputs.alignment import given_vector
 from cpkit.models.inputs.cells import prepare_cells
 from cpkit.models.inputs.intake import (
@@ -20,8 +20,7 @@ from cpkit.models.inputs.intake import (
 from cpkit.models.inputs.labels import Labels, checked, refuse_unusable
 from cpkit.models.inputs.matching import match_mode, offered_labels
 from cpkit.models.inputs.preprocessing import Preprocessing, read_steps
-
-INTERPOLATES = "The model merely interpolates its responses"
+from cpkit.notices.notice import Notice
 
 
 class Responses(NamedTuple):
@@ -53,16 +52,13 @@ def shared_mode(labels: Labels, y: object, sample_mode: object) -> int:
         return labels.position(sample_mode)
     named = [dim for dim in getattr(y, "dims", ()) if dim in labels.dims and dim != "dim_1"]
     if len(named) > 1:
-        raise InputError(f"x and y share the dimensions {named}. They must share only the samples.")
+        raise refusal("several_shared_modes", dims=named)
     if named and named != ["dim_0"]:
         return labels.position(named[0])
     count = (*strip_labels(y, "y")[0].shape, 0)[0]
     fitting = [mode for mode, length in enumerate(labels.shape) if length == count]
     if len(fitting) != 1:
-        raise InputError(
-            f"x has shape {labels.shape} and y has {count} rows, so it is not clear which mode "
-            "they share. Give that dimension the same name in both, or name it in sample_mode."
-        )
+        raise refusal("shared_mode_unclear", shape=labels.shape, count=count)
     return fitting[0]
 
 
@@ -73,21 +69,18 @@ def read_responses(y: object, labels: Labels, mode: int, preprocess: object) -> 
         y = y.transpose(dim, ...)
     values, own = strip_labels(y, "y")
     if values.ndim not in (1, 2):
-        raise InputError(f"y must have a row for each sample, and not {values.ndim} modes.")
+        raise refusal("responses_order", order=values.ndim)
     single, offered = values.ndim == 1, offered_labels(own, 0, dim)
     values = match_mode(values.reshape(len(values), -1), 0, offered, labels, mode, "y")
     named = not single and own.dims[1] != "dim_1"
     columns = own.along(1) if named else Labels(("response",), values.shape[1:])
     if columns.dims[0] in (*labels.dims, "component"):
-        raise InputError(f"The responses' dimension {columns.dims[0]!r} is taken. Rename it.")
+        raise refusal("response_name_taken", dim=columns.dims[0])
     own = replace(labels.along(mode).times(columns), name=own.name, attrs=own.attrs)
-    refuse_unusable(values, own, "y", complete="Drop those samples from x, or fill the gaps.")
+    refuse_unusable(values, own, "y", complete=Notice("responses_must_be_complete"))
     steps = read_steps(preprocess, own)
     if any(step.spans(0) for step in steps):
-        raise InputError(
-            "preprocess_y must be undone for new samples, so it can only centre across the samples "
-            "(mode 0) and scale within the responses (mode 1)."
-        )
+        raise refusal("bad_response_steps")
     cells = prepare_cells(values, own, steps, 0)
     return Responses(checked(cells.values, own, "y").array, cells.preprocessing, single)
 
@@ -97,8 +90,8 @@ def read_sample_weights(given: object, labels: Labels, mode: int) -> Array:
     if given is None:
         return np.ones(labels.shape[mode])
     if as_numbers(given, "weights").ndim != 1:
-        raise InputError("A regression takes one weight for each sample, as a vector.")
+        raise refusal("bad_sample_weights_shape")
     values = given_vector(given, labels, mode, "weights")
     if not (np.isfinite(values).all() and (values >= 0).all() and values.any()):
-        raise InputError("weights must be finite and zero or more, and not all zero.")
+        raise refusal("bad_sample_weights")
     return values

@@ -13,7 +13,7 @@ from cpkit.algebra.tucker import folding, unfolding
 from cpkit.array_types import Array
 from cpkit.constraints.constraint import Constraint
 from cpkit.constraints.table import FIXED
-from cpkit.errors import InputError
+from cpkit.errors import refusal
 from cpkit.models.cp.result import CPModel
 from cpkit.models.inputs.alignment import align_samples
 from cpkit.models.inputs.labels import Labels, refuse_unusable
@@ -26,8 +26,8 @@ from cpkit.models.results import storage
 from cpkit.models.results.components import label_columns
 from cpkit.models.results.model import Model
 from cpkit.models.tucker.result import TuckerModel
+from cpkit.notices.notice import Notice
 
-_COMPLETE = "This model was saved by a release that took no gaps. Fit it again, or fill them."
 _SCALARS = ("loss", "response_sse", "response_fit_percent")
 
 
@@ -112,7 +112,7 @@ class Regression(Model):
     def _align(self, new: object, what: str) -> tuple[Array, Labels]:
         values, labels = align_samples(new, self._labels, self._sample_mode, what)
         if self._completion is None:
-            refuse_unusable(values, labels, what, complete=_COMPLETE)
+            refuse_unusable(values, labels, what, complete=Notice("cells_needed_to_predict"))
         return values, labels
 
     def _rows(self, x: Dense) -> Array:
@@ -122,9 +122,7 @@ class Regression(Model):
 
     def _take_new(self, new: object, **weighting: object) -> tuple[Any, Labels]:
         if any(given is not None for given in weighting.values()):
-            raise InputError(
-                "The scores of a regression are linear in the cells, and take no weights."
-            )
+            raise refusal("regression_cell_weights")
         return Model._take_new(self, new)
 
     def _score(self, x: Any) -> tuple[Array, Array]:
@@ -142,9 +140,7 @@ class Regression(Model):
         return [("regression loss", loss), ("fit of responses", responses), *super()._facts(lines)]
 
     def _refit_data(self, x: object, **weighting: object) -> NoReturn:
-        raise InputError(
-            f"{self._CONTENT} is judged by its predictions: use cpkit.validate.cross_validate."
-        )
+        raise refusal("regression_not_refitted", model=self._CONTENT)
 
     @classmethod
     def _class_for(cls, settings: dict[str, Any]) -> type[Model]:
@@ -220,7 +216,7 @@ class SliceRegression(Regression, SliceModel):
 
     def resolve_signs(self, *_: Any, **__: Any) -> NoReturn:
         """Refuse: the scores are linear in the data, which leaves no sign open."""
-        raise InputError("In a regression the scores are linear in x, so their signs are settled.")
+        raise refusal("regression_signs")
 
 
 STRUCTURES: dict[str, type[Regression]] = {

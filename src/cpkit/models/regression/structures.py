@@ -11,7 +11,7 @@ from cpkit.algebra.tucker import Tucker, replaced
 from cpkit.array_types import Array, Integers
 from cpkit.constraints.constraint import Constraint
 from cpkit.constraints.table import FIXED, NONNEG, PATTERN
-from cpkit.errors import InputError, whole_number
+from cpkit.errors import refusal, whole_number
 from cpkit.models.cp import api as cp, options as cp_options
 from cpkit.models.fitting.data import FitData, SearchRecord
 from cpkit.models.fitting.search import SearchRequest
@@ -87,7 +87,7 @@ def fit_parafac2(coupled: Coupled, asked: Request) -> Fitted:
     data, rank = coupled.data, whole_number("rank", asked.rank, 1)
     if coupled.x.shape[1] < rank:
         dim = data.labels.dims[data.samples_first[1]]
-        raise InputError(f"Mode {dim!r} has {data.x.shape[1]} rows, too few for rank {rank}.")
+        raise refusal("few_rows_for_rank", dim=dim, rows=data.x.shape[1], rank=rank)
     sliced = SliceData(
         FitData(as_slices(coupled.x), data.preprocessing, None, None),
         tensor_layout(data.labels, data.sample_mode),
@@ -97,7 +97,7 @@ def fit_parafac2(coupled: Coupled, asked: Request) -> Fitted:
         sliced, rank, asked.search, asked.on_x, asked.cross_product
     )
     if options.nonneg_profiles or options.peaks:
-        raise InputError("Non-negative profiles need non-negative scores, which x does not ensure.")
+        raise refusal("regression_nonneg_profiles")
     options = replace(options, constraints=(sliced.asked[0], *options.constraints[1:]))
     on_responses, x = coupled.on_responses(asked.on_responses, rank), sliced.data.x
     runs = fit_multilinear(coupled.problem(on_responses), coupled.weighted(options), x.spans)
@@ -126,13 +126,11 @@ def fit_parafac2(coupled: Coupled, asked: Request) -> Fitted:
 def fit_tucker(coupled: Coupled, asked: Request) -> Fitted:
     data, order = coupled.data, coupled.data.samples_first
     if asked.on_responses is not None:
-        raise InputError(
-            "With Tucker structure the scores rotate, so the responses take no constraint."
-        )
+        raise refusal("constraint_on_rotating_responses")
     options = tucker_options.read_options(data, asked.rank, asked.search, asked.on_x)
     inner = tucker_options.samples_first(options, order)
     if inner.ranks[0] is None:
-        raise InputError("The samples' mode needs a rank below its length, to give scores.")
+        raise refusal("whole_sample_mode")
     fixed = inner.fixed[0]
     inner = replace(
         inner, fixed=replaced(inner.fixed, 0, None if fixed is None else fixed * coupled.roots)

@@ -6,11 +6,12 @@ from numpy.typing import ArrayLike
 
 from cpkit.algebra.dense import column_lengths
 from cpkit.array_types import Array, Integers
-from cpkit.errors import InputError
+from cpkit.errors import InputError, refusal
 from cpkit.models.inputs.intake import strip_labels
 from cpkit.models.inputs.labels import Labels, Mode, refuse_unusable
 from cpkit.models.inputs.matching import match_mode, offered_labels
 from cpkit.models.results.components import Components
+from cpkit.notices.notice import Notice
 
 
 def _cosines(a: Array, b: Array) -> Array:
@@ -24,7 +25,7 @@ def _aligned(model: Components, mode: int, other: Components) -> Array:
     """Return the other model's loadings for one of our modes, in our order."""
     ours, theirs = model._labels, other._labels
     if len(theirs.dims) != len(ours.dims):
-        raise InputError(f"The models have {len(ours.dims)} and {len(theirs.dims)} modes.")
+        raise refusal("orders_differ", ours=len(ours.dims), theirs=len(theirs.dims))
     same_dims = set(theirs.dims) == set(ours.dims)
     position = theirs.position(ours.dims[mode] if same_dims else mode)
     matrix, offered = other._matrix(position), other._along(position).index(0)
@@ -58,8 +59,8 @@ def _columns(given: object, what: str) -> tuple[Array, Labels]:
     if labels.dims[:1] == ("component",) and values.ndim == 2:
         values, labels = values.T, labels.along(1).times(labels.along(0))
     if values.ndim not in (1, 2):
-        raise InputError(f"{what} must be a model, a matrix or a vector.")
-    refuse_unusable(values, labels, what, complete="Loadings must be complete.")
+        raise refusal("not_comparable", what=what)
+    refuse_unusable(values, labels, what, complete=Notice("loadings_needed"))
     return values.reshape(len(values), -1), labels
 
 
@@ -105,12 +106,12 @@ def congruence(
             position = a._labels.position(mode)
             table = _cosines(a._matrix(position), _aligned(a, position, b))
         elif a._RANK_BY_MODE or b._RANK_BY_MODE:
-            raise InputError("Each mode of a Tucker model has its own components. Name a mode.")
+            raise refusal("tucker_needs_mode")
         else:
             table = np.prod(list(mode_cosines(a, b).values()), axis=0)
     else:
         if (mode is None) == (isinstance(a, Components) or isinstance(b, Components)):
-            raise InputError("Name a mode when comparing a model with a matrix, and only then.")
+            raise refusal("mode_only_for_matrix")
         (first, rows), (second, own) = (
             _columns(x.factors[x._labels.position(mode)] if isinstance(x, Components) else x, what)
             for x, what in ((a, "a"), (b, "b"))

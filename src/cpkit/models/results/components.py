@@ -11,7 +11,7 @@ import xarray as xr
 
 from cpkit.algebra.dense import column_lengths
 from cpkit.array_types import Array, Integers, Mask
-from cpkit.errors import InputError, number_in, unknown, whole_number
+from cpkit.errors import InputError, number_in, refusal, unknown, whole_number
 from cpkit.models.inputs.intake import has_labels, strip_labels
 from cpkit.models.inputs.labels import Labels, Mode
 from cpkit.models.inputs.matching import match_if_same
@@ -158,9 +158,7 @@ class Components(ABC):
     def _reduced(self, mode: object) -> int:
         position = self._labels.position(mode)
         if self._matrices[position] is None:
-            raise InputError(
-                f"Mode {self._labels.dims[position]!r} was left whole, so it has no components."
-            )
+            raise refusal("whole_mode", dim=self._labels.dims[position])
         return position
 
     def _optional(self, mode: object) -> int | None:
@@ -287,14 +285,14 @@ class Components(ABC):
             return self._permuted(position, np.argsort(-squares, kind="stable"))
         picked = pick_components(order, len(squares))
         if len(picked) != len(squares):
-            raise InputError(f"order must list each of 1 to {len(squares)} once, not {order!r}.")
+            raise refusal("bad_order", rank=len(squares), order=order)
         return self._permuted(position, picked)
 
 
 def size_multipliers(matrix: Array, sizes: Array, by: str) -> Array:
     """Return what gives the columns these sizes. A column of zeros is left alone."""
     if len(sizes) not in (1, matrix.shape[1]):
-        raise InputError(f"Got {len(sizes)} sizes for {matrix.shape[1]} components.")
+        raise refusal("bad_sizes", count=len(sizes), rank=matrix.shape[1])
     lengths = sizes * (math.sqrt(len(matrix)) if by == "rms" else 1.0)
     return np.where(matrix.any(axis=0), lengths / column_lengths(matrix), 1.0)
 
@@ -304,7 +302,7 @@ def pick_components(numbers: object, rank: int) -> Integers:
     listed = np.ravel(np.array(numbers, dtype=object))
     picked = [whole_number("A component, counted from 1,", number, 1) - 1 for number in listed]
     if max(picked, default=0) >= rank:
-        raise InputError(f"There is no component {max(picked) + 1}: they count from 1 to {rank}.")
+        raise refusal("no_such_component", number=max(picked) + 1, rank=rank)
     if len(set(picked)) < len(picked):
-        raise InputError(f"{numbers!r} names a component twice.")
+        raise refusal("component_twice", numbers=numbers)
     return np.array(picked, dtype=np.int64)

@@ -17,6 +17,7 @@ from cpkit.models.inputs.preprocessing import Preprocessing, ilr_basis_of
 from cpkit.models.results.cell_findings import CellFindings
 from cpkit.models.results.components import Components, label_columns
 from cpkit.models.results.trace import StoredTrace, Trace, as_dataset
+from cpkit.notices.notice import Notice
 from cpkit.robust.cutoffs import Limits
 from cpkit.robust.significance import Samples, Significance, stand_out
 
@@ -57,6 +58,7 @@ class Diagnosed(Components):
     converged: bool
     n_iter: int
     total_iter: int
+    notices: tuple[Notice, ...] = ()
     _preprocessing: Preprocessing
     # The cell weights, if all samples share them, and the most cells that one sample had.
     _weights: Array | None

@@ -12,8 +12,10 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from cpkit.errors import warn
 from cpkit.models.inputs.label_values import TEXT_ONLY, decoded, encoded
 from cpkit.models.inputs.labels import Labels
+from cpkit.notices.notice import Notice
 
 _VALID_NAME = re.compile(r"[^\W\d_]([\w.+@ -]*\w)?")
 _LONGEST_NAME = 200
@@ -60,8 +62,7 @@ def _exact(name: Hashable, variable: xr.Variable) -> tuple[Any, dict[str, Any]]:
     labels = list(pd.Index(variable.data) if is_pandas else variable.values.flat)
     values = [encoded(label) for label in labels]
     if any(isinstance(value, list) and value[0] == TEXT_ONLY for value in values):
-        message = f"A file cannot hold the type of the labels in {name!r}, so it has their text."
-        warnings.warn(message, stacklevel=2)
+        warn([Notice("labels_stored_as_text", name=name)])
     texts = np.array([_UNSTORABLE.sub("?", str(label)) for label in labels], str)
     dtype = "pandas" if is_pandas else variable.dtype.str if variable.dtype.kind in "Mmc" else "O"
     return texts.reshape(variable.shape), {"dtype": dtype, "values": values}

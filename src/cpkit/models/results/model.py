@@ -1,6 +1,5 @@
 """What every fitted model offers: its estimates, the scores of new samples, and its file."""
 
-import warnings
 from abc import abstractmethod
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -12,7 +11,7 @@ import xarray as xr
 from cpkit.algebra.tucker import with_mode_first
 from cpkit.algebra.weighted import Weighted
 from cpkit.array_types import Array, Integers
-from cpkit.errors import DegeneracyWarning, FitWarning, InputError
+from cpkit.errors import refusal, warn
 from cpkit.io.atomic import PathLike
 from cpkit.models.inputs.alignment import align_samples
 from cpkit.models.inputs.cell_values import CellValues, beside_samples
@@ -22,8 +21,9 @@ from cpkit.models.inputs.matching import match_mode
 from cpkit.models.results import storage, summary
 from cpkit.models.results.cell_findings import cell_findings
 from cpkit.models.results.diagnosed import Diagnosed
-from cpkit.models.results.runaway import Runaway, runaway_warnings, slab_peaks
+from cpkit.models.results.runaway import Runaway, runaway_notices, slab_peaks
 from cpkit.models.results.storage import SAMPLE_VARIABLES
+from cpkit.notices.notice import Notice
 from cpkit.robust.cells import SampleRows
 from cpkit.robust.concentration import comparable_distances
 from cpkit.robust.cutoffs import false_alarm_rate
@@ -57,6 +57,8 @@ class Model(Diagnosed):
         Whether the best start met ``tol``.
     n_iter, total_iter : int
         The iterations of the best start, and of all starts and concentration steps together.
+    notices : tuple
+        The warnings of the fit, each with its ``code`` and ``values``.
 
     Examples
     --------
@@ -145,7 +147,7 @@ class Model(Diagnosed):
 
         ordered = in_order(values)
         if ordered is None or ordered.shape != self._labels.shape:
-            raise InputError("x is not the data that this model was fitted to.")
+            raise refusal("not_the_fitted_data")
         beside = {n: in_order(self._align_beside(w, n, x, "x")) for n, w in weighting.items()}
         steps = self._preprocessing._operations
         return prepare_cells(ordered, self._labels, steps, mode, **beside)
@@ -159,10 +161,7 @@ class Model(Diagnosed):
 
     def _weights_for(self, cells: Cells) -> Array | None:
         if cells.weights is None and self._weights is None and self._settings["weighted"]:
-            raise InputError(
-                "The model's weights differ between samples. Give these samples' weights or "
-                "uncertainties too."
-            )
+            raise refusal("new_weights_needed")
         return self._weights if cells.weights is None else cells.weights
 
     def _take_new(self, new: object, **weighting: object) -> tuple[Any, Labels]:
@@ -218,33 +217,27 @@ class Model(Diagnosed):
             self._score_distances(scores, x), distances, p_values, samples, cells
         )
         flagged = bool((variables["kind"][1] != "regular").any())
-        for category, message in self._warnings_about(x, labels, scores, flagged):
-            warnings.warn(message, category, stacklevel=2)
+        warn(self._notices_about(x, labels, scores, flagged))
         variables["scores"] = ((*samples.dims, "component"), scores)
         if cells is not None:
             variables["outlying_cells"], samples = (labels.dims, cells.outlying), labels
         return samples.times(Labels.numbered("component", scores.shape[1])).dataset(variables)
 
-    def _warnings_about(
+    def _notices_about(
         self, x: Any, labels: Labels, scores: Array, flagged: bool
-    ) -> Iterator[FitWarning]:
+    ) -> Iterator[Notice]:
         """Say why the scores or the flags of new samples may mislead."""
         mode, (rank, axes) = self._sample_mode, self._limits.ellipsoid.whitening.shape
         if len(few := np.flatnonzero(x.slab_counts(mode) < min(rank, self._most_cells))):
             names = labels.name_entries(mode, few)
-            yield DegeneracyWarning, f"Too few cells are observed to fix the scores of {names}."
+            yield Notice("new_sample_too_sparse", entries=names)
         elif isinstance(x, Weighted):
             peaks = slab_peaks(x, mode).clip(max(self._peak(), np.finfo(float).tiny))
-            cure = "Too little of it is observed in that sample."
-            yield from runaway_warnings(self._runaways(scores, peaks)[:1], labels.place, cure)
+            found, cure = self._runaways(scores, peaks)[:1], Notice("too_little_observed")
+            yield from runaway_notices(found, labels.place, cure)
         count = int(self._counted.sum())
         if flagged and false_alarm_rate(count, axes, self._limits.score_cutoff) > _MOST_ALARMS:
-            yield (
-                DegeneracyWarning,
-                f"A model of {count} samples cannot know how much regular ones vary, so it calls "
-                "many regular new samples outliers. The scores and p_value hold, but fit more "
-                "samples before you trust their kinds.",
-            )
+            yield Notice("few_samples_for_flags", count=count)
 
     def _with_scores_mixed(self, mixing: Array, **changes: Any) -> Self:
         """Return a changed model whose scores are these times ``mixing``, at the same distances."""
@@ -290,13 +283,13 @@ def refuse_names(labels: Labels, names: Sequence[str], clashes: Sequence[object]
     """Refuse data that use one of these names for a dimension or a coordinate along one."""
     along = {*labels.dims, *(name for name, values in labels.coords.items() if values.dims)}
     for name in (*clashes, *(name for name in names if name in along)):
-        raise InputError(f"The result uses the name {name!r}. Use x.rename({name}=...) first.")
+        raise refusal("name_taken", name=name)
 
 
 def data_from_residuals(model: Model, x: object, weighting: Mapping[str, object]) -> Any:
     """Return the data of a model that turns its input into something else before the fit."""
     if any(given is not None for given in weighting.values()):
-        raise InputError(f"Refits of {model._CONTENT} take no weights or uncertainties.")
+        raise refusal("refit_takes_no_weights", model=model._CONTENT)
     residuals, fitted = model.residuals(x), model.reconstruct()
     if isinstance(fitted, xr.DataArray):
         return fitted + residuals.values

@@ -14,23 +14,17 @@ from cpkit.algebra.dense import Dense
 from cpkit.algebra.tucker import Tucker, expand, unfolding
 from cpkit.algebra.weighted import Weighted
 from cpkit.array_types import Array, Mask
-from cpkit.errors import DegeneracyWarning, FitWarning
+from cpkit.notices.notice import Notice, followed_by
 
 # An estimate is out of proportion at this many times the largest observed value.
 _PROPORTION = 5.0
 _CHUNK_CELLS = 2**18
-# Every such warning holds these words, by which a rank scan knows it.
-OUT_OF_PROPORTION = "out of all proportion"
-_CURE = (
-    "Try a lower rank, a constraint such as 'nonneg' or 'unimodal', or fewer gaps: a narrower "
-    "mask, or zeros where no signal can be."
-)
 
 
 class Runaway(NamedTuple):
-    """What runs away, in words, and its worst cell with the estimate and the data's peak."""
+    """The component that runs away, or for Tucker several in words, and its worst cell."""
 
-    culprit: str
+    culprit: int | str
     cell: list[int]
     estimate: float
     peak: float
@@ -59,7 +53,7 @@ def cp_runaways(matrices: Sequence[Array], mode: int, peaks: Array) -> list[Runa
         terms = np.prod([m[at] for m, at in zip(matrices, cell, strict=True)], axis=0)
         # Large components that cancel each other give a sound estimate, and another warning.
         if min(abs(terms[r]), abs(terms.sum())) > _PROPORTION * (peak := peaks[cell[mode]]):
-            found.append(Runaway(f"Component {r + 1}", cell, terms.sum(), peak))
+            found.append(Runaway(r + 1, cell, terms.sum(), peak))
     return found
 
 
@@ -95,17 +89,15 @@ def tucker_runaways(
         for m, matrix in enumerate(model.matrices)
         if matrix is not None
     )
-    return [Runaway(f"Component {', with '.join(names)},", cell, estimate, peaks[cell[mode]])]
+    return [Runaway(f"{', with '.join(names)},", cell, estimate, peaks[cell[mode]])]
 
 
-def runaway_warnings(
-    found: Sequence[Runaway], place: Callable[[list[int]], str], cure: str = _CURE
-) -> Iterator[FitWarning]:
-    """Word a warning for each."""
+def runaway_notices(
+    found: Sequence[Runaway], place: Callable[[list[int]], str], cure: Notice | None = None
+) -> Iterator[Notice]:
+    """Yield a warning for each, with the usual cure unless another is given."""
     for culprit, cell, estimate, peak in found:
-        yield (
-            DegeneracyWarning,
-            f"{culprit} runs away inside the gaps. At {place(cell)} the estimate is "
-            f"{estimate:.2g}, {OUT_OF_PROPORTION} to data that reach {peak:.2g}. Do not trust that "
-            f"component's size, scores or shape. {cure}",
+        notice = Notice(
+            "runaway", component=culprit, place=place(cell), estimate=estimate, peak=peak
         )
+        yield followed_by(notice, cure or Notice("against_runaways"))

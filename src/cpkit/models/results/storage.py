@@ -16,6 +16,7 @@ from cpkit.models.results import label_storage
 from cpkit.models.results.cell_findings import CellFindings
 from cpkit.models.results.diagnosed import Diagnosed, ResultFields
 from cpkit.models.results.trace import StoredTrace, Table
+from cpkit.notices.notice import Notice, decoded, encoded
 from cpkit.preprocess.operations import Operation
 from cpkit.robust.cutoffs import Limits
 from cpkit.robust.mcd import Ellipsoid
@@ -90,6 +91,16 @@ def read_steps(
     return Preprocessing(tuple(operations), labels, sample_mode)
 
 
+def with_notices(dataset: xr.Dataset, notices: Sequence[Notice]) -> xr.Dataset:
+    """Return the content of a file with the warnings of its fit."""
+    return dataset.assign_attrs(notices=store.to_json(encoded(notices)))
+
+
+def read_notices(dataset: xr.Dataset) -> tuple[Notice, ...]:
+    """Undo `with_notices`. The earlier formats kept none."""
+    return tuple(map(decoded, json.loads(dataset.attrs.get("notices", "[]"))))
+
+
 def joined(first: xr.Dataset, second: xr.Dataset) -> xr.Dataset:
     """Return the variables and attributes of both parts of a file."""
     return xr.merge([first, second], compat="equals", join="exact", combine_attrs="no_conflicts")
@@ -122,7 +133,8 @@ def write(model: Diagnosed, path: PathLike) -> None:
         for dim, size in dataset.sizes.items()
         if str(dim).split("_")[-1] == "component"
     }
-    store.write(dataset.assign_coords(numbered), path, model._CONTENT, model._settings)
+    dataset = with_notices(dataset.assign_coords(numbered), model.notices)
+    store.write(dataset, path, model._CONTENT, model._settings)
 
 
 def read(dataset: xr.Dataset, settings: dict[str, Any]) -> tuple[ResultFields, list[str]]:
@@ -143,6 +155,7 @@ def read(dataset: xr.Dataset, settings: dict[str, Any]) -> tuple[ResultFields, l
     ellipsoid = Ellipsoid(dataset["score_center"].values, dataset["score_whitening"].values)
     cutoffs = (dataset["residual_cutoff"].item(), dataset["score_cutoff"].item())
     fields = {name: dataset[name].item() for name in _SCALARS} | {
+        "notices": read_notices(dataset),
         "_labels": labels,
         "_preprocessing": read_steps(
             dataset, settings["preprocess"], labels, settings["sample_mode"]

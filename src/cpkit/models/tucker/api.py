@@ -12,11 +12,10 @@ from cpkit.algebra.dense import Dense
 from cpkit.algebra.tucker import Tucker, expand, replaced, unfolding
 from cpkit.algebra.weighted import Weighted
 from cpkit.array_types import Array, Mask
-from cpkit.errors import DegeneracyWarning, FitWarning
 from cpkit.models.fitting.data import DataRequest, FitData, SearchRecord, read_tensor
-from cpkit.models.fitting.determinacy import open_core_warnings, open_loading_warnings
-from cpkit.models.fitting.outcome import best_model, describe_search, gap_warnings, warn
-from cpkit.models.fitting.patterns import cell_warnings, with_shared_component
+from cpkit.models.fitting.determinacy import open_core_notices, open_loading_notices
+from cpkit.models.fitting.outcome import best_model, describe_search, gap_notices, warned
+from cpkit.models.fitting.patterns import cell_notices, with_shared_component
 from cpkit.models.fitting.search import SearchRequest, Start
 from cpkit.models.inputs.cell_values import CellValues
 from cpkit.models.inputs.compressed import Compressed, Ranks
@@ -28,6 +27,7 @@ from cpkit.models.tucker.options import read_options, samples_first
 from cpkit.models.tucker.result import TuckerModel
 from cpkit.models.tucker.robust import CellwiseTucker, RobustTucker
 from cpkit.models.tucker.solvers.search import Bases, TuckerOptions, fit_tucker
+from cpkit.notices.notice import Notice
 from cpkit.robust.cells import SampleRows
 from cpkit.robust.robpca import sample_rows
 from cpkit.search.runs import Run, best_run
@@ -116,14 +116,13 @@ def tucker(
     with fit_threads(n_jobs):
         data = read_tensor(x, DataRequest(sample_mode, robust, preprocess, weights, uncertainties))
         options = read_options(data, ranks, search, constraints)
-        runs, model = _classical(data, options) if data.robust is None else _robust(data, options)
+        _, model = _classical(data, options) if data.robust is None else _robust(data, options)
     found = [
-        *tucker_warnings(model._tucker, data, options.fixed, model.sse),
-        *gap_warnings(model, data.x),
-        *cell_warnings(model, data.x),
+        *tucker_notices(model._tucker, data, options.fixed, model.sse),
+        *gap_notices(model, data.x),
+        *cell_notices(model, data.x),
     ]
-    warn(best_run(runs), options, found)
-    return model
+    return warned(model, options, found)
 
 
 def _classical(data: FitData[Dense], options: TuckerOptions) -> tuple[list[Run], TuckerModel]:
@@ -241,18 +240,18 @@ def score_axes(model: Tucker, mode: int, counted: Mask) -> Array | None:
     return axes[:count].T
 
 
-def tucker_warnings(
+def tucker_notices(
     model: Tucker, data: FitData[Dense], fixed: Bases, sse: float
-) -> Iterator[FitWarning]:
+) -> Iterator[Notice]:
     pairs = zip(model.matrices, fixed, strict=True)
-    yield from open_loading_warnings(
+    yield from open_loading_notices(
         data.x,
         data.labels,
         [None if m is None or f is not None else m.shape[1] for m, f in pairs],
         sse,
         lambda m: unfolding(expand(model.core, replaced(model.matrices, m, None)), m).T,
     )
-    yield from open_core_warnings(data.x, data.labels, model)
+    yield from open_core_notices(data.x, data.labels, model)
     unused: Mapping[object, int] = {
         data.labels.dims[mode]: used
         for mode, matrix in enumerate(model.matrices)
@@ -263,8 +262,4 @@ def tucker_warnings(
     }
     if unused:
         counts = ", ".join(f"{used} in mode {dim!r}" for dim, used in unused.items())
-        yield (
-            DegeneracyWarning,
-            f"The data and the other ranks use only {counts}. Further components are arbitrary, "
-            "with zeros in the core. Try a lower rank there.",
-        )
+        yield Notice("unused_tucker_components", counts=counts)

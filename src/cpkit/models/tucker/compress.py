@@ -1,17 +1,16 @@
 """Compression of a labelled tensor, for reuse across fits."""
 
-import warnings
-
 import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
 from cpkit.algebra.tucker import Tucker
 from cpkit.algebra.weighted import Weighted
-from cpkit.errors import ConvergenceWarning, InputError, unknown
+from cpkit.errors import refusal, unknown, warn
 from cpkit.models.inputs.compressed import Compressed, Ranks, take_tensor, tucker_ranks
-from cpkit.models.results.runaway import runaway_warnings, tucker_runaways, usual_peaks
+from cpkit.models.results.runaway import runaway_notices, tucker_runaways, usual_peaks
 from cpkit.models.tucker.solvers.compression import compress_exactly
+from cpkit.notices.notice import Notice, followed_by
 from cpkit.search.compression import METHODS
 from cpkit.search.workers import fit_threads
 
@@ -54,21 +53,15 @@ def compress(x: xr.DataArray | ArrayLike, ranks: Ranks, *, method: str = "tucker
     """
     if not isinstance(method, str) or method not in METHODS:
         error = unknown("compression method", method, METHODS)
-        raise InputError(f"{error} For Tucker2, give None as one mode's rank.")
+        raise refusal(followed_by(error.notice, Notice("for_tucker2")))
     with fit_threads():
         data, labels = take_tensor(x)
         compression = compress_exactly(data, tucker_ranks(ranks, labels), method)
     if not compression.converged:
-        message = (
-            "Tucker3 reached its iteration limit, so the bases may not be the best ones. "
-            "Compress to higher ranks."
-        )
-        warnings.warn(message, ConvergenceWarning, stacklevel=2)
+        warn([Notice("compression_not_converged")])
     if isinstance(data, Weighted):
         model = Tucker(compression.core.array, compression.bases)
         peaks = usual_peaks(data, 0, np.ones(data.shape[0], bool))
         found = tucker_runaways(model, 0, peaks, labels.dims)
-        cure = "Lower the ranks, or fit without compressing first."
-        for category, message in runaway_warnings(found, labels.place, cure):
-            warnings.warn(message, category, stacklevel=2)
+        warn(runaway_notices(found, labels.place, Notice("compress_less")))
     return Compressed(data, labels, compression, method)

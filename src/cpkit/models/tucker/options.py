@@ -8,7 +8,7 @@ import numpy as np
 
 from cpkit.algebra.dense import Dense, column_lengths
 from cpkit.constraints.table import FIXED, ORTHOGONAL
-from cpkit.errors import InputError
+from cpkit.errors import refusal
 from cpkit.models.fitting.data import FitData
 from cpkit.models.fitting.search import SearchRequest, given_start, read_search
 from cpkit.models.inputs.compressed import tucker_ranks
@@ -27,17 +27,14 @@ def read_options(
     ranks = list(tucker_ranks(given_ranks, labels, "Tucker rank"))
     for dim, length, rank in zip(labels.dims, labels.shape, ranks, strict=True):
         if rank is not None and rank > length:
-            raise InputError(
-                f"Mode {dim!r} has {length} entries, too few for rank {rank}. Lower it, or give "
-                "None to leave the mode whole."
-            )
+            raise refusal("rank_exceeds_length", dim=dim, length=length, rank=rank)
     fixed = _fixed_factors(data, ranks, constraints)
     for mode in (data.sample_mode, data.parts_mode):
         # The last component of these would be determined by the others.
         if mode is not None and ranks[mode] == labels.shape[mode] and fixed[mode] is None:
             ranks[mode] = None
     if not any(ranks):
-        raise InputError("Every mode is left whole, so there is nothing to fit. Lower a rank.")
+        raise refusal("all_modes_whole")
     usual_core = [rank and rank + EXTRA_CORE_RANK for rank in ranks]
     search = read_search(data, asked, usual_core=usual_core)
     start = init if isinstance(init, str) else tuple(given_start(init, labels, ranks))
@@ -50,17 +47,11 @@ def _fixed_factors(data: FitData[Dense], ranks: Sequence[int | None], constraint
     found = read_constraints(constraints, labels, sizes, data.parts_mode)
     for dim, rank, constraint in zip(labels.dims, ranks, found, strict=True):
         if constraint.code & ~(FIXED | ORTHOGONAL):
-            raise InputError(
-                f"Tucker's factors are orthonormal, and mode {dim!r} can take no other constraint "
-                "than cpkit.Fixed for all components. "
-                "Use cpkit.parafac for that."
-            )
+            raise refusal("constraint_on_tucker", dim=dim)
         if (matrix := constraint.matrix) is not None and (
             rank is None or np.linalg.matrix_rank(matrix / column_lengths(matrix), 1e-10) < rank
         ):
-            raise InputError(
-                f"Fixed for mode {dim!r} needs a rank in ranks, and as many independent columns."
-            )
+            raise refusal("bad_fixed_basis", dim=dim)
     return tuple(constraint.matrix for constraint in found)
 
 

@@ -14,7 +14,7 @@ from cpkit.algebra.dense import Dense, column_lengths
 from cpkit.algebra.rotation import core_simplicity, factor_simplicity, joint_orthomax
 from cpkit.algebra.tucker import Tucker, expand, replaced, unfolding
 from cpkit.array_types import Array, Integers
-from cpkit.errors import InputError, number_in
+from cpkit.errors import number_in, refusal
 from cpkit.models.inputs.intake import has_labels, strip_labels
 from cpkit.models.inputs.labels import Labels, Mode
 from cpkit.models.results.comparison import best_order, mode_cosines
@@ -127,7 +127,7 @@ class TuckerModel(Model):
 
     def _squares(self, mode: int | None) -> Array:
         if mode is None:
-            raise InputError("Each mode of a Tucker model has its own components. Name a mode.")
+            raise refusal("tucker_needs_mode")
         sample_mode, counted = self._sample_mode, self._counted
         tucker = self._tucker.take(sample_mode, counted)
         squares = (tucker.weighted_slabs(mode) ** 2).sum(axis=1)
@@ -158,7 +158,7 @@ class TuckerModel(Model):
 
     def _scaled(self, mode: int, multipliers: Array, absorb: int | None) -> Self:
         if absorb is not None:
-            raise InputError("In a Tucker model the core absorbs that change. Leave out absorb.")
+            raise refusal("tucker_absorb")
         return self._mixed(mode, np.diag(multipliers))
 
     def _permuted(self, mode: int | None, order: Integers) -> Self:
@@ -186,7 +186,7 @@ class TuckerModel(Model):
         Lorenzo-Seva and ten Berge (2006).
         """
         if not isinstance(reference, Model):
-            raise InputError(f"reference must be a fitted model, not {type(reference).__name__}.")
+            raise refusal("bad_reference", kind=type(reference).__name__)
         model = self
         for mode, cosines in mode_cosines(self, reference).items():
             order, partners = best_order(cosines)
@@ -269,7 +269,7 @@ class TuckerModel(Model):
             listed = list(np.ravel(np.array(given, dtype=object)))
             listed = listed * order if np.ndim(np.array(given, dtype=object)) == 0 else listed
         if len(listed) != order:
-            raise InputError(f"Got {len(listed)} weights for {order} modes. Give one for each.")
+            raise refusal("bad_mode_weights", count=len(listed), order=order)
         return {mode: number_in("A weight", w, 0, math.inf) for mode, w in enumerate(listed)}
 
     def to_tensorly(self) -> Any:
@@ -298,6 +298,6 @@ def _orthonormalizer(matrix: Array) -> Array:
     lengths = column_lengths(matrix)
     _, values, axes = np.linalg.svd(matrix / lengths, full_matrices=False)
     if len(values) < len(lengths) or values[-1] < 1e-10:
-        raise InputError("A factor with dependent columns cannot be rotated. Lower its rank.")
+        raise refusal("dependent_columns")
     mixing: Array = (axes.T / values) @ axes / lengths[:, None]
     return mixing

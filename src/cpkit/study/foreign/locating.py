@@ -8,7 +8,7 @@ from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
-from cpkit.errors import InputError
+from cpkit.errors import refusal
 from cpkit.io.atomic import PathLike
 from cpkit.study.digest import installed
 
@@ -69,10 +69,7 @@ def _function(call: str, folders: Sequence[Path]) -> tuple[dict[str, Any], list[
         return {}, [*_behind(_file_of(module, root) or origin, root), installed(top).encode()]
     if spec and installed(top):
         return {}, [installed(top).encode()]
-    raise InputError(
-        f"Cannot find the module of {call!r}. Put {module.replace('.', '/')}.py in the folder "
-        "where the workflow runs, or install its package."
-    )
+    raise refusal("module_not_found", call=call, file=module.replace(".", "/"))
 
 
 def _command(words: Sequence[Any], folders: Sequence[Path]) -> tuple[dict[str, Any], list[bytes]]:

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import xarray as xr
 
 from cpkit.datasets.loading import load
-from cpkit.errors import InputError, unknown
+from cpkit.errors import refusal, unknown
 from cpkit.io.atomic import PathLike
 from cpkit.study.stages.blocks import Settings, write_block
 
@@ -27,14 +27,14 @@ def selected(design: Settings) -> xr.Dataset:
             raise unknown(f"dimension of {x.name}", dim, x.dims)
     for dim, (low, high) in ranges.items():
         if x[dim].dtype.kind not in "fi":
-            raise InputError(f"Cannot select a range of {dim!r}: its labels are not numbers.")
+            raise refusal("dataset_range_of_words", dim=dim)
         x = x.sel({dim: (x[dim] >= low) & (x[dim] <= high)})
     x = x.transpose(sample_dim, ...)
     if design.get("drop_incomplete"):
         before, x = len(x), x.dropna(sample_dim)
         logger.info("Kept the %d of %d samples that have no missing cell.", len(x), before)
     if x.size == 0:
-        raise InputError(f"Nothing of {x.name} is left after the selection: {dict(x.sizes)}.")
+        raise refusal("empty_selection", name=x.name, sizes=dict(x.sizes))
     return x.to_dataset(name="x")
 
 

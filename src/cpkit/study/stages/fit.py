@@ -1,13 +1,13 @@
 """Stage: fit a block of tensors with one solver. A fit that fails is recorded, not raised."""
 
 import logging
-import warnings
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
+from cpkit.errors import collected_warnings
 from cpkit.io.atomic import PathLike
 from cpkit.io.provenance import software
 from cpkit.models.calling import FitCall
@@ -34,10 +34,10 @@ def _own_fit(x: Any, rank: int, options: Settings, seed: int) -> xr.Dataset:
 
 
 def _fit(x: Any, rank: int, options: Settings, seed: int) -> xr.Dataset:
-    with warnings.catch_warnings(record=True, action="always") as doubts:
+    with collected_warnings() as doubts:
         fit = (foreign_fit if is_foreign(options) else _own_fit)(x, rank, options, seed)
     for doubt in doubts:
-        logger.warning("%s", doubt.message)
+        logger.warning("%s", doubt)
     return fit
 
 

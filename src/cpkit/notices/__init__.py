@@ -1,0 +1,1 @@
+"""What cpkit has to tell its user, as data. The words are made last, for whoever reads them."""

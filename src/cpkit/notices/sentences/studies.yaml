@@ -1,0 +1,82 @@
+# The config, studies and simulation.
+# ../wording.py says how a sentence is written. A line that starts with a dash begins a further one.
+
+InputError:
+  config_too_large: |
+    {what} holds more than {most:,} values.
+  config_too_deep: |
+    {what} is nested too deeply, or holds itself.
+  config_not_utf8: |
+    {path}, line {line}: a config must be UTF-8, and this one is not. Choose that encoding under
+    'Save as' in your editor.
+  config_not_text: |
+    {path}: a config must be UTF-8, and this one is UTF-16 or no text.
+  config_nested: |
+    {path} is nested too deeply.
+  repeated_key: |
+    {path}, line {line}: the key {key!r} is repeated.
+  module_not_found: |
+    Cannot find the module of {call!r}. Put {file}.py in the folder where the workflow runs, or
+    install its package.
+  design_rank_too_high: |
+    {place}: rank {rank} exceeds a length in {shape}.
+  bad_compression_ranks: |
+    {place}: compression ranks {ranks} need one entry for each mode.
+  call_and_command: |
+    {place}: give `call` or `command`, not both.
+  options_for_command: |
+    {place}: `options` is for `call`. Put a command's in `command`.
+  seed_in_options: |
+    {place}: the study gives each fit its seed. Take it out of `options`.
+  cells_for_own_solver: |
+    {place}: `cells` is for cpkit's solvers. Yours is judged by samples.
+  compress_for_own_solver: |
+    {place}: your own solver gets whole tensors. Set `compress: false`.
+  own_solver_needed: |
+    {place}: `{key}` needs `call` or `command`.
+  solver_not_for_model: |
+    {place}: {model} has the solvers auto and als.
+  shared_core_for_parafac2: |
+    {place}: parafac2 takes no shared core. Set `compress: false`.
+  stray_interim_tol: |
+    {place}.solvers.{label}: interim_tol is only for int and int2.
+  preprocess_in_simulation: |
+    {place}.solvers.{label}: preprocess needs `dataset` and no `compress`, since a simulation's
+    truth and a shared core belong to the data as they were.
+  no_solver: |
+    {place}.solvers: every solver is switched off.
+  no_component_left: |
+    {place}: extra_components {extras} leaves no component to fit.
+  fraction_too_high: |
+    {place}: fraction {fraction} leaves no regular sample.
+  widths_needed: |
+    Only an analysis estimates the widths of scatter. Give them.
+  interim_tol_without_stages: |
+    interim_tol is only for the solvers int and int2.
+  not_this_simulation: |
+    The model was not fitted to this simulation, with its samples first.
+  not_a_simulation: |
+    Expected the Dataset that cpkit.study.generate returns.
+  bad_simulation_shape: |
+    shape must list three or more lengths, not {shape!r}.
+  too_many_outliers: |
+    {count} more outliers would leave no regular sample. Lower the fraction.
+  dataset_range_of_words: |
+    Cannot select a range of {dim!r}: its labels are not numbers.
+  empty_selection: |
+    Nothing of {name} is left after the selection: {sizes}.
+  invalid_config: |
+    The config is not valid:{problems:lines}
+  key_for_own_solver: |
+    {place}: `{key}` is for cpkit's solvers. Put your own {is_call:under `options`|in `command`}.
+  four_modes_needed: |
+    four_way_table needs four modes, and {path} has not.
+    - It has the modes {dims}.
+    - It is ragged.{is_ragged:if}
+
+part:
+  not_as_described: |
+    {description}
+    - Got {given}.
+  or_name_solver: |
+    Or set `solver:` under this label.
