@@ -39,6 +39,7 @@ docs: $(READY)
 # Runs the manual's examples, and writes their output and figures into its pages. Needs Chromium.
 examples: $(READY)
 	$(BIN)/python tools/list_notices.py
+	$(BIN)/python tools/list_options.py
 	$(BIN)/python tools/run_examples.py $(ARGS)
 
 bench: $(READY)

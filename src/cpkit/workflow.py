@@ -52,7 +52,7 @@ if TYPE_CHECKING:
 __getattr__, __dir__, __all__ = exports(__name__)
 
 # Raise this when the rules or scripts begin to use something new. Older copies must keep working.
-VERSION = 4
+VERSION = 5
 PACKAGE = Path(__file__).parent
 
 # Snakemake gives a rule's script a process of its own, and this variable.

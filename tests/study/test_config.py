@@ -187,7 +187,7 @@ def test_the_schema_offers_what_the_library_has():
     assert parts["dataset"]["properties"]["name"]["enum"] == cpkit.datasets.names()
     assert parts["outliers"]["properties"]["kind"]["else"]["enum"] == [*OUTLIER_KINDS, BAD_CELLS]
     assert parts["solver"]["properties"]["model"]["enum"] == list(STUDY_MODELS)
-    assert parts["solver_name"]["enum"] == SOLVERS
+    assert parts["solver"]["properties"]["solver"]["enum"] == SOLVERS
     assert parts["constraint_word"]["enum"] == [*WORDS, *CODES]
     steps = {name: step["properties"] for name, step in parts["step"]["properties"].items()}
     assert steps["center"]["by"]["enum"] == list(LOCATIONS)

@@ -20,14 +20,14 @@ def test_one_failed_fit_leaves_the_rest_of_its_block(tmp_path, monkeypatch, vict
     paths = {name: tmp_path / f"{name}.nc" for name in ("tensors", "whole", "fits", "scores")}
     generate.run(paths["tensors"], {"shape": [12, 5, 4], "rank": 2}, [1, 2, 3], 0)
     fit.run(paths["tensors"], [], paths["whole"], "auto", 2, {})
-    calls, real = iter(range(3)), fit.timed_fit
+    calls, real = iter(range(3)), fit.timed_call
 
     def failing(*arguments, **options):
         if next(calls) == victim:
             raise MemoryError("no room")
         return real(*arguments, **options)
 
-    monkeypatch.setattr(fit, "timed_fit", failing)
+    monkeypatch.setattr(fit, "timed_call", failing)
     fit.run(paths["tensors"], [], paths["fits"], "flaky", 2, {})
     score.run(paths["tensors"], [paths["fits"], paths["whole"]], paths["scores"])
     table, keys = read_scores(paths["scores"])

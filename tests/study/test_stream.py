@@ -20,8 +20,8 @@ LEVELS = {
 @pytest.fixture
 def run(tmp_path, monkeypatch):
     """Run a block, and return its scores and how many fits that took."""
-    calls, real = [], fit.timed_fit
-    monkeypatch.setattr(fit, "timed_fit", lambda *a, **k: calls.append(1) or real(*a, **k))
+    calls, real = [], fit.timed_call
+    monkeypatch.setattr(fit, "timed_call", lambda *a, **k: calls.append(1) or real(*a, **k))
 
     def counted(replicates=(1, 2), **changes):
         calls.clear()
@@ -120,7 +120,7 @@ def test_a_job_that_dies_keeps_what_it_had_saved(run, monkeypatch):
 def test_a_fit_that_succeeded_later_outranks_its_failure_in_an_older_file(run, monkeypatch):
     monkeypatch.setattr(finished, "SAVE_EVERY", 1e9)
     with monkeypatch.context() as patch:
-        patch.setattr(fit, "timed_fit", None)
+        patch.setattr(fit, "timed_call", None)
         assert (run([1, 2, 3, 4])[0]["error"] != "").all()
     # The names of these two files sort before and after that of the failures.
     assert run([1, 2, 3])[1] + run([4])[1] == 4

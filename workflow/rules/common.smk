@@ -20,7 +20,7 @@ except ImportError as error:
     raise WorkflowError(f"This workflow needs a later cpkit than is installed: {error}") from None
 
 # What these rules and scripts need of cpkit.workflow.
-WORKFLOW_VERSION = 4
+WORKFLOW_VERSION = 5
 
 
 def own_file(path):

@@ -102,27 +102,23 @@ $defs:
   file:
     if: {type: object}
     else: {type: string}
-    then:
-      additionalProperties: false
-      required: [path]
-      properties:
-        path: {type: [string, array], items: {type: string}, minItems: 1}
-        modes: {$ref: "#/$defs/names"}
-        values: {$ref: "#/$defs/names"}
-        variable: {type: string}
-        sheet: {$ref: "#/$defs/names"}
-        lines: {$ref: "#/$defs/counts"}
-        missing: {$ref: "#/$defs/names"}
-        duplicates: {enum: [mean, sum, first, last, keep]}
-        ragged: {type: boolean}
-        interpolate: {type: boolean}
-        included: {type: boolean}
-        encoding: {type: string}
-        delimiter: {type: string}
-        decimal: {enum: [".", ","]}
-        excitation: {type: array, minItems: 2, items: {type: number, exclusiveMinimum: 0}}
-        max_cells: {$ref: "#/$defs/count"}
-        max_bytes: {$ref: "#/$defs/count"}
+    then: {$ref: "#/$defs/reading"}
+
+  # The installed cpkit adds the options that are `declared` in it to these properties.
+  reading:
+    declared: reading
+    additionalProperties: false
+    required: [path]
+    properties:
+      path: {type: [string, array], items: {type: string}, minItems: 1}
+  correcting: {declared: correcting, type: [boolean, object], additionalProperties: false}
+  robust: {declared: robust, type: [boolean, object], additionalProperties: false}
+  fitting:
+    declared: fitting
+    type: object
+    additionalProperties: false
+    properties:
+      interim_tol: {$ref: "#/$defs/solver/properties/interim_tol"}
 
   analysis:
     type: object
@@ -147,45 +143,8 @@ $defs:
       groups: {type: string}
       concentrations: {type: string}
       openfluor: {type: string}
-      correct:
-        type: [boolean, object]
-        additionalProperties: false
-        properties:
-          path_length: {type: number, exclusiveMinimum: 0}
-          absorbance_baseline: {type: array, minItems: 2, maxItems: 2, items: {type: number}}
-          sample_sheet: {type: string}
-          emission_correction: {type: string}
-          excitation_correction: {type: string}
-          spectral: {type: boolean}
-          blank: {type: boolean}
-          inner_filter: {type: boolean}
-          raman: {type: [boolean, number], exclusiveMinimum: 0}
-          interpolate_scatter: {type: boolean}
-      options:
-        type: object
-        additionalProperties: false
-        properties:
-          solver: {$ref: "#/$defs/solver/properties/solver"}
-          interim_tol: {$ref: "#/$defs/solver/properties/interim_tol"}
-          n_starts: {$ref: "#/$defs/count"}
-          init: {$ref: "#/$defs/solver/properties/init"}
-          tol: {$ref: "#/$defs/solver/properties/tol"}
-          max_iter: {$ref: "#/$defs/count"}
-          constraints: {$ref: "#/$defs/solver/properties/constraints"}
-          preprocess: {$ref: "#/$defs/solver/properties/preprocess"}
-          robust: {$ref: "#/$defs/solver/properties/robust"}
-          seed: {$ref: "#/$defs/seed"}
-          compress: {type: [boolean, integer, array], items: {type: [integer, "null"]}}
-          sample_mode: {type: [integer, string]}
-          cross_product: {$ref: "#/$defs/constraint"}
-          kind: {enum: [p, pf2, ind, ecp, dissimilarity, similarity]}
-          rotation: {enum: [varimax, promax]}
-          structure: {enum: [parafac, parafac2, tucker]}
-          alpha:
-            if: {const: auto}
-            else: {type: [number, array], minimum: 0, maximum: 1, items: {type: number}}
-          center: {type: boolean}
-          preprocess_y: {$ref: "#/$defs/solver/properties/preprocess"}
+      correct: {$ref: "#/$defs/correcting"}
+      options: {$ref: "#/$defs/fitting"}
 
   simulate:
     type: object
@@ -256,8 +215,16 @@ $defs:
 
   # The installed cpkit fills in the names that these allow.
   model_name: {table: models}
-  solver_name: {table: solvers}
   constraint_word: {table: constraints}
+
+  constraints:
+    if: {type: object}
+    then:
+      additionalProperties:
+        if: {type: array}
+        then: {items: {$ref: "#/$defs/constraint"}}
+        else: {$ref: "#/$defs/constraint"}
+    else: {$ref: "#/$defs/constraint_word"}
 
   constraint:
     if: {type: object}
@@ -344,10 +311,10 @@ $defs:
         properties: {mode: *mode, zeros: *zeros, amount: *amount, basis: {enum: [default, pivot]}}
 
   solver:
+    declared: fitting in studies
     type: [object, "null"]
     additionalProperties: false
     properties:
-      solver: {$ref: "#/$defs/solver_name"}
       model: *model
       call:
         type: string
@@ -361,24 +328,3 @@ $defs:
         description: Expected a list of the program and its arguments, such as [Rscript, fit.R].
       timeout: {type: number, exclusiveMinimum: 0}
       interim_tol: {type: number, exclusiveMinimum: 0, maximum: 1}
-      n_starts: {$ref: "#/$defs/count"}
-      init: {enum: [svd, random]}
-      tol: {type: number, minimum: 0, exclusiveMaximum: 1}
-      max_iter: {$ref: "#/$defs/count"}
-      constraints:
-        if: {type: object}
-        then:
-          additionalProperties:
-            if: {type: array}
-            then: {items: {$ref: "#/$defs/constraint"}}
-            else: {$ref: "#/$defs/constraint"}
-        else: {$ref: "#/$defs/constraint_word"}
-      preprocess: {type: array, items: {$ref: "#/$defs/step"}}
-      robust:
-        type: [boolean, object]
-        additionalProperties: false
-        properties:
-          coverage: {type: number, minimum: 0.5, maximum: 1}
-          pca_rank: {$ref: "#/$defs/count"}
-          quantile: {type: number, exclusiveMinimum: 0.5, exclusiveMaximum: 1}
-          cells: {type: boolean}

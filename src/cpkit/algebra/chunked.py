@@ -40,6 +40,8 @@ def _halves(x: Dense, bases: Sequence[Array | None]) -> list[Array]:
 class Chunked(Dense):
     """It has no ``array``: each method that needs the values is one pass, on Dask's scheduler."""
 
+    is_in_memory = False
+
     def __init__(self, lazy: Any, sample_mode: int) -> None:
         self.shape, self.lengths = tuple(lazy.shape), np.array(lazy.shape, np.int64)
         edges = (itertools.pairwise(np.cumsum((0, *sizes)).tolist()) for sizes in lazy.chunks)

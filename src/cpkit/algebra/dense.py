@@ -1,11 +1,12 @@
 """A dense tensor as the kernels take it, and operations on it and on packed factors."""
 
 import math
-from collections.abc import Sequence
-from functools import reduce
+from collections.abc import Callable, Sequence
+from functools import cached_property, reduce
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.linalg import blas, lapack
 
 from cpkit.algebra.contraction import Weighting, mttkrp
@@ -17,6 +18,9 @@ class Dense:
     """A row-major float64 tensor with its sum of squares. The data are shared when they can be."""
 
     weighting: Weighting | None = None
+    is_in_memory = True
+    # These are otherwise only in `cpkit.algebra.weighted.Weighted`.
+    is_weighted, is_mask = False, True
     _squares: tuple[Array, float] | None = None
 
     def __init__(self, array: Array) -> None:
@@ -51,9 +55,42 @@ class Dense:
         """The tensor without gaps, for starting values."""
         return self
 
+    def fill_from(self, model: Callable[[], Array]) -> None:
+        """Let `filled` take the gaps from a model, which is made only if there are any."""
+
+    def drop_filled(self) -> None:
+        """Free the memory of `filled`."""
+        vars(self).pop("filled", None)
+
+    @cached_property
+    def weights(self) -> NDArray[Any]:
+        """The cells' weights, with length 1 in every mode along which they do not vary."""
+        return np.ones((1,) * len(self.shape), bool)
+
+    @property
+    def missing_share(self) -> float:
+        """The share of the cells that have no weight."""
+        return 1 - np.count_nonzero(self.weights) / self.weights.size
+
     def values(self) -> Array:
-        """Return the values."""
+        """Return the values, with NaN where there is no weight."""
         return self.array
+
+    def imputed(self, model: Array) -> Array:
+        """Overwrite a model with the values, except in the gaps."""
+        np.copyto(model, self.array, where=self.weights)
+        return model
+
+    def bounding(self, model: Array, *, overwrite: bool = False) -> "Dense":
+        """Return the tensor whose plain loss bounds this one's, and touches it at ``model``.
+
+        For missing cells that is imputation (Kiers 1997).
+        """
+        return Dense(self.imputed(model if overwrite else model.copy()))
+
+    def with_cells(self, array: Array, weights: NDArray[Any]) -> "Dense":
+        """Return a tensor of this kind, from a part or a multiple of `array` and its weights."""
+        return Dense(array)
 
     def take(self, indices: Integers | Mask) -> "Dense":
         """Return the chosen slabs of the first mode."""
@@ -61,7 +98,7 @@ class Dense:
 
     def transposed(self, order: list[int]) -> "Dense":
         """Return the tensor with its modes in this order."""
-        return Dense(self.array.transpose(order))
+        return self.with_cells(self.array.transpose(order), self.weights.transpose(order))
 
     def slab_counts(self, mode: int) -> Array:
         """Return how many cells of each slab are observed."""

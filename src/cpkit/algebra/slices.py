@@ -6,8 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from cpkit.algebra.dense import Dense
-from cpkit.algebra.weighted import Weighted
-from cpkit.array_types import Array, Integers, Mask
+from cpkit.array_types import Array, Integers
 
 
 def offsets_of(lengths: Integers) -> Integers:
@@ -49,14 +48,13 @@ class Slices:
         """Return how many cells of each slice are observed."""
         return slice_sums(self.rows.slab_counts(0), self.lengths)
 
-    def take(self, chosen: Mask) -> "Slices":
-        """Return some of the slices."""
-        spans = self.spans and tuple(self.spans[k] for k in np.flatnonzero(chosen))
-        return Slices(self.rows.take(chosen[self.owners]), self.lengths[chosen], spans)
+    def take(self, chosen: Integers) -> "Slices":
+        """Return these slices. One may be taken several times."""
+        spans, offsets = self.spans and tuple(self.spans[k] for k in chosen), self.offsets
+        rows = np.concatenate([np.arange(offsets[k], offsets[k + 1]) for k in chosen])
+        return Slices(self.rows.take(rows), self.lengths[chosen], spans)
 
     def scaled(self, multipliers: Array) -> "Slices":
         """Return the slices, each multiplied by its own number."""
         array = (self.rows.array.T * multipliers[self.owners]).T
-        weighted = isinstance(self.rows, Weighted)
-        rows = Weighted(array, self.rows.weights) if weighted else Dense(array)  # type: ignore[attr-defined]
-        return Slices(rows, self.lengths, self.spans)
+        return Slices(self.rows.with_cells(array, self.rows.weights), self.lengths, self.spans)

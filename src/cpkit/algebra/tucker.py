@@ -100,7 +100,7 @@ class Tucker(NamedTuple):
     def regress(self, x: Dense, mode: int) -> "Tucker":
         """Return the tensor with least-squares `scores` for the samples of ``x``."""
         others = replaced(self.matrices, mode, None)
-        if isinstance(x, Weighted):
+        if x.is_weighted:
             return self._regress_weighted(x, mode)
         if self.matrices[mode] is None:
             inverses = [None if matrix is None else _pseudo_inverse(matrix).T for matrix in others]
@@ -113,7 +113,7 @@ class Tucker(NamedTuple):
         )
         return Tucker(self.core, replaced(self.matrices, mode, scores))
 
-    def _regress_weighted(self, x: Weighted, mode: int) -> "Tucker":
+    def _regress_weighted(self, x: Dense, mode: int) -> "Tucker":
         whole_modes = [m for m, matrix in enumerate(self.matrices) if matrix is None]
         if mode in whole_modes and len(whole_modes) > 1:
             return self._regress_jointly(x, whole_modes)
@@ -129,7 +129,7 @@ class Tucker(NamedTuple):
         scores = (inverses @ (unfolding(x.array, mode) @ axes.T)[..., None])[..., 0] @ back
         return self.with_scores(mode, scores)
 
-    def _regress_jointly(self, x: Weighted, whole: list[int]) -> "Tucker":
+    def _regress_jointly(self, x: Dense, whole: list[int]) -> "Tucker":
         """Take the whole modes as one: each of their cells has a small regression of its own."""
         order = whole + [mode for mode in range(len(x.shape)) if mode not in whole]
         turned, count = self.transposed(order), len(whole)

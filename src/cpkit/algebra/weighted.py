@@ -1,6 +1,7 @@
 """A tensor whose cells have weights. A missing cell has weight 0."""
 
 import math
+from collections.abc import Callable
 from functools import cache, cached_property
 from typing import Any
 
@@ -41,6 +42,12 @@ def weigh(values: Array, weights: Array | None = None) -> Dense:
     return Weighted(products, combined)
 
 
+def without_cells(x: Dense, hidden: Mask) -> "Weighted":
+    """Return a tensor in which these cells are missing too."""
+    kept = _narrowed(~hidden)
+    return Weighted(np.where(kept, x.array, 0.0), _narrowed(x.weights * kept))
+
+
 @cache
 def _pairs(rank: int) -> tuple[Integers, Integers, Integers]:
     """Return the members of each pair of components, and the number of each pair."""
@@ -72,6 +79,7 @@ class Weighted(Dense):
     """
 
     weighting: Weighting
+    is_weighted = True
 
     def __init__(self, products: Array, weights: NDArray[Any]) -> None:
         super().__init__(products)
@@ -84,21 +92,16 @@ class Weighted(Dense):
     def __reduce__(self) -> tuple[Any, ...]:
         return Weighted, (self.array, self.weights)
 
-    @property
-    def missing_share(self) -> float:
-        """The share of the cells that have no weight."""
-        return 1 - np.count_nonzero(self.weights) / self.weights.size
+    def with_cells(self, array: Array, weights: NDArray[Any]) -> "Weighted":
+        return Weighted(array, weights)
 
     def values(self) -> Array:
-        """Return the values, with NaN where there is no weight."""
         return self.imputed(np.full(self.shape, np.nan))
 
     def imputed(self, model: Array) -> Array:
-        """Overwrite a model with the values, except in the gaps."""
         if self.is_mask:
-            np.copyto(model, self.array, where=self.weights)
-        else:
-            np.divide(self.array, self.weights, out=model, where=self.weights > 0)
+            return super().imputed(model)
+        np.divide(self.array, self.weights, out=model, where=self.weights > 0)
         return model
 
     @cached_property
@@ -115,17 +118,12 @@ class Weighted(Dense):
             gaps = counts == 0
         return Dense(values)
 
-    def drop_filled(self) -> None:
-        """Free the memory of `filled`."""
-        vars(self).pop("filled", None)
+    def fill_from(self, model: Callable[[], Array]) -> None:
+        self.filled = self.bounding(model(), overwrite=True)
 
     def bounding(self, model: Array, *, overwrite: bool = False) -> Dense:
-        """Return the tensor whose plain loss bounds this one's, and touches it at ``model``.
-
-        For missing cells that is imputation (Kiers 1997).
-        """
         if self.is_mask:
-            return Dense(self.imputed(model if overwrite else model.copy()))
+            return super().bounding(model, overwrite=overwrite)
         bound, largest = model if overwrite else model.copy(), self.weights.max()
         weights = np.broadcast_to(self.weights, self.shape)
         step = max(1, LARGE_CELLS // bound[0].size)
@@ -138,9 +136,6 @@ class Weighted(Dense):
         return Weighted(
             self.array[indices], _narrowed(weights[indices]) if len(weights) > 1 else weights
         )
-
-    def transposed(self, order: list[int]) -> "Weighted":
-        return Weighted(self.array.transpose(order), self.weights.transpose(order))
 
     def _scaled(self) -> Dense:
         return self if self.is_mask else Dense(self.residuals(np.zeros(self.shape)))

@@ -15,11 +15,9 @@ from cpkit.io.readers.labels import folded, mode_name
 from cpkit.io.readers.request import Data
 from cpkit.io.reading import Reading, read_with_notes
 from cpkit.models.calling import FitCall
-from cpkit.models.registry import MODELS, SOLVERS
+from cpkit.models.registry import CONSTRAINTS, SOLVERS
 from cpkit.notices.notice import Line, Notice, followed_by
 from cpkit.study.keywords import keywords_of
-
-_OF_SLICES = [name for name, family in MODELS.items() if family.takes_slices]
 
 
 class Prepared(NamedTuple):
@@ -172,9 +170,10 @@ def _usual_options(spec: Spec, corrected: Corrected | None, notes: list[Line]) -
         "mask_scatter" not in s for s in steps
     ):
         options["preprocess"] = [{"mask_scatter": "auto"}, *steps]
-    is_plain = spec.model in (None, "parafac") and not any("center" in step for step in steps)
+    is_multilinear = spec.family is None or spec.family.is_multilinear
+    is_plain = is_multilinear and not any("center" in step for step in steps)
     solver = SOLVERS.get(options.get("solver", "auto"))
-    if is_plain and solver and solver.least_squares and "constraints" not in options:
+    if is_plain and solver and CONSTRAINTS in solver.supports and "constraints" not in options:
         options["constraints"] = "nonneg"
         notes.append("The spectra and the scores are kept non-negative.")
     return options
@@ -182,9 +181,8 @@ def _usual_options(spec: Spec, corrected: Corrected | None, notes: list[Line]) -
 
 def prepare(spec: Spec) -> Prepared:
     """Read the files. Ragged slices get PARAFAC2 and a tensor gets CP, unless a model is named."""
-    structure = spec.options.get("structure", "parafac") if spec.model == "mcr" else spec.model
-    settings = file_settings(spec.data)
-    if structure not in (None, *_OF_SLICES):
+    structure, settings = spec.structure, file_settings(spec.data)
+    if structure and not structure.takes_slices:
         settings = {"ragged": False} | settings
     reading, corrected = read_data(settings, spec.correct)
     data, asked = reading.data, _usual_options(spec, corrected, reading.notes)
@@ -193,7 +191,7 @@ def prepare(spec: Spec) -> Prepared:
         data = data.assign_coords(
             {dim: np.arange(1, n + 1) for dim, n in data.sizes.items() if dim not in data.coords}
         )
-        if data.ndim < 3 and spec.model != "indscal":
+        if data.ndim < 3 and not (structure and structure.takes_a_matrix):
             raise refusal(
                 followed_by(
                     Notice("read_as_matrix", path=settings["path"], shape=describe(data)[0]),
@@ -221,7 +219,7 @@ def prepare(spec: Spec) -> Prepared:
         raise
     except (TypeError, ValueError, KeyError, AttributeError) as error:
         raise refusal("bad_options", options=dict(spec.options), cause=str(error)) from error
-    if is_tensor and structure in _OF_SLICES:
+    if is_tensor and structure and structure.takes_slices:
         options.setdefault("sample_mode", dims[0])
     for name in ("weights", "uncertainties"):
         if (entry := getattr(spec, name)) is not None:

@@ -32,23 +32,38 @@ def rank_text(rank: Any) -> str:
     return "×".join(str(r or "all") for r in rank) if is_several else str(rank)
 
 
-def describe(data: Data) -> list[str]:
-    """Say what shape the data have, and list each mode's labels."""
-    pieces = [data] if isinstance(data, xr.DataArray) else list(data.values())
-    first, missing = pieces[0], sum(int(piece.isnull().sum()) for piece in pieces)
-    share = 100 * missing / sum(piece.size for piece in pieces)
-    percent = f"{share:.2g}" if share < 99 else f"{share:.4g}"
-    gaps = f"{missing:,} missing cells ({percent}%)" if missing else "no missing cells"
-    sizes, lines = [f"{n} {dim}" for dim, n in first.sizes.items()], []
+def _pieces(data: Data) -> list[xr.DataArray]:
+    return [data] if isinstance(data, xr.DataArray) else list(data.values())
+
+
+def size_text(data: Data) -> str:
+    """Say what shape the data have."""
+    pieces = _pieces(data)
+    sizes = [f"{n} {dim}" for dim, n in pieces[0].sizes.items()]
     if not isinstance(data, xr.DataArray):
         lengths = [len(piece) for piece in pieces]
-        sizes[0] = f"{len(pieces)} slices of {min(lengths)} to {max(lengths)} {first.dims[0]}"
-        lines.append(f"{slice_dim(data)}: {listed(data)}")
+        sizes[0] = f"{len(pieces)} slices of {min(lengths)} to {max(lengths)} {pieces[0].dims[0]}"
+    return " × ".join(sizes)
+
+
+def gaps_text(data: Data) -> str:
+    """Say how many cells are missing."""
+    pieces = _pieces(data)
+    missing = sum(int(piece.isnull().sum()) for piece in pieces)
+    share = 100 * missing / sum(piece.size for piece in pieces)
+    percent = f"{share:.2g}" if share < 99 else f"{share:.4g}"
+    return f"{missing:,} missing cells ({percent}%)" if missing else "no missing cells"
+
+
+def describe(data: Data) -> list[str]:
+    """Say both, and list each mode's labels."""
+    first = _pieces(data)[0]
+    lines = [] if isinstance(data, xr.DataArray) else [f"{slice_dim(data)}: {listed(data)}"]
     for dim in first.dims[len(lines) :]:
         units = f" {first[dim].attrs['units']}" if "units" in first[dim].attrs else ""
         labels = listed(first[dim].values.tolist()) + units if dim in first.coords else "no labels"
         lines.append(f"{dim}: {labels}")
-    return [f"{' × '.join(sizes)}, with {gaps}.", *lines]
+    return [f"{size_text(data)}, with {gaps_text(data)}.", *lines]
 
 
 def slice_dim(data: Mapping[Hashable, xr.DataArray]) -> Hashable:

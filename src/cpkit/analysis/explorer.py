@@ -14,7 +14,9 @@ from cpkit.analysis.spec import Spec
 from cpkit.analysis.steps import Decision
 from cpkit.array_types import Array
 from cpkit.models.calling import FitCall
+from cpkit.models.parafac2.result import SliceModel
 from cpkit.models.results.diagnosed import most_unusual, significance_of
+from cpkit.models.results.model import Model
 from cpkit.plot.style import COLOURS
 
 # At two bytes a cell, this keeps the page small enough to send by mail.
@@ -93,11 +95,11 @@ def _rounded_cells(cells: Array) -> dict[str, str]:
     return {"steps": _packed(steps), "levels": _packed(levels, "<i2")}
 
 
-def _is_linear(model: Any) -> bool:
+def _is_linear(model: Model) -> bool:
     return model.row_dim is None and model.sample_dim in model.loading_dims
 
 
-def _fit(model: Any, cells: Array) -> dict[str, Any]:
+def _fit(model: Model, cells: Array) -> dict[str, Any]:
     """Return the fitted cells; where they are linear in the scores, as two small matrices."""
     if not _is_linear(model):
         return _rounded_cells(cells)
@@ -106,9 +108,9 @@ def _fit(model: Any, cells: Array) -> dict[str, Any]:
     return {"rank": len(basis), "scores": _packed(scores), "basis": _packed(basis)}
 
 
-def _mode(model: Any, dim: Hashable) -> dict[str, Any]:
+def _mode(model: Model, dim: Hashable) -> dict[str, Any]:
     factor, what = model.factors[dim], "Scores" if dim == model.sample_dim else "Loadings"
-    if dim == model.row_dim:
+    if isinstance(model, SliceModel) and dim == model.row_dim:
         name, factor = next(iter(model.profiles.items()))
         what = f"Profiles of {name}"
     if dim != model.sample_dim:
@@ -126,7 +128,7 @@ def _mode(model: Any, dim: Hashable) -> dict[str, Any]:
     }
 
 
-def _model(name: str, model: Any, thinning: _Thinning) -> dict[str, Any]:
+def _model(name: str, model: Model, thinning: _Thinning) -> dict[str, Any]:
     outliers = model.outliers
     p_values, standing = significance_of(outliers)
     dims = sorted(model.loading_dims, key=lambda dim: dim == model.sample_dim)

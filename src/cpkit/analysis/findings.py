@@ -14,6 +14,8 @@ from cpkit.analysis.spec import Spec
 from cpkit.analysis.steps import Decision
 from cpkit.models.results import summary
 from cpkit.models.results.diagnosed import most_unusual, significance_of
+from cpkit.models.results.model import Model
+from cpkit.models.tucker.result import TuckerModel
 from cpkit.notices.notice import Line, Notice
 
 _KINDS = {
@@ -40,7 +42,7 @@ class Findings(NamedTuple):
         return prediction.summary(self.validation)
 
 
-def _standing_out(model: Any) -> list[str]:
+def _standing_out(model: Model) -> list[str]:
     outliers = model.outliers
     kinds, labels = outliers["kind"].values, outliers[model.sample_dim].values
     p_values, standing = significance_of(outliers)
@@ -65,8 +67,7 @@ def _standing_out(model: Any) -> list[str]:
     return lines
 
 
-def _of_cells(model: Any) -> list[str]:
-    cells = model.outlying_cells
+def _of_cells(model: Model, cells: xr.DataArray) -> list[str]:
     shares = cells.mean([dim for dim in cells.dims if dim != model.sample_dim])
     lines = [
         "The fit is cellwise robust: it sets bad cells aside, and samples that fit badly even "
@@ -84,11 +85,11 @@ def _of_cells(model: Any) -> list[str]:
     return lines
 
 
-def _outliers(model: Any, jackknife: xr.Dataset | None) -> list[Line]:
+def _outliers(model: Model, jackknife: xr.Dataset | None) -> list[Line]:
     lines: list[Line] = [*_standing_out(model)]
     labels = model.inliers[model.sample_dim].values
     if model.outlying_cells is not None:
-        lines += _of_cells(model)
+        lines += _of_cells(model, model.outlying_cells)
     elif model.settings["robust"]:
         lines.append("The fit is robust: it sets badly fitted samples aside.")
     else:
@@ -103,14 +104,14 @@ def _outliers(model: Any, jackknife: xr.Dataset | None) -> list[Line]:
     return lines
 
 
-def _advice(x: Any, model: Any) -> list[Notice]:
+def _advice(x: Any, model: Model) -> list[Notice]:
     masked = any(step.name == "mask" for step in model.preprocessing.statistics)
     if (
         {"emission", "excitation"} <= set(model.factors)
         and not masked
         and getattr(x, "attrs", {}).get("scatter") != "interpolated"
         and model.outlying_cells is None
-        and not hasattr(model, "core")
+        and not isinstance(model, TuckerModel)
     ):
         return [Notice("scatter_not_masked")]
     return []

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
+from typing import cast
 
 import xarray as xr
 
@@ -22,6 +22,10 @@ from cpkit.fluorescence.amounts import intensities
 from cpkit.fluorescence.openfluor import match_openfluor
 from cpkit.io.atomic import PathLike, write_bytes
 from cpkit.io.spreadsheets import write_safe_csv, write_workbook
+from cpkit.models.cp.result import CPModel
+from cpkit.models.regression.result import Regression
+from cpkit.models.results.model import Model
+from cpkit.models.tucker.result import TuckerModel
 from cpkit.notices.notice import Notice
 from cpkit.validate import fluorescence
 
@@ -40,13 +44,13 @@ def _write_tables(
     }
     if decision.table:
         tables["ranks"] = decision.table.to_dataframe().dropna(axis=1, how="all").reset_index()
-    if hasattr(model, "core"):
+    if isinstance(model, TuckerModel):
         tables["core"] = model.core.reset_coords(drop=True).to_dataframe("core").reset_index()
-    if hasattr(model, "predict"):
+    if isinstance(model, Regression):
         tables["predictions"] = predictions_table(model, validation)
     if "bootstrap" in resampled:
         tables["intervals"] = results.interval_table(resampled["bootstrap"])
-    if not fluorescence.obstacle(model):
+    if fluorescence.has_spectra(model):
         tables["fmax"] = results.by_component(fluorescence.fmax(model))
         if fluorescence.scales_samples(model):
             tables["scores"] = results.by_component(intensities(model)["scores"])
@@ -60,7 +64,7 @@ def _write_tables(
 
 
 def _write_extras(
-    folder: Path, spec: Spec, prepared: Prepared, model: Any, origin: Origin
+    folder: Path, spec: Spec, prepared: Prepared, model: Model, origin: Origin
 ) -> list[Notice]:
     """Write what concerns the corrections, a calibration and OpenFluor. Return their warnings."""
     task, reading, doubts = prepared.task, prepared.reading, list[Notice]()
@@ -71,8 +75,12 @@ def _write_extras(
         write_calibration(folder, "calibration.html", result, reading, origin)
         doubts += result.doubts
     if spec.openfluor is not None:
+        # That function itself refuses any other model.
         with collected_warnings() as raised:
-            write_safe_csv(match_openfluor(model, spec.openfluor), folder / "openfluor_matches.csv")
+            write_safe_csv(
+                match_openfluor(cast(CPModel, model), spec.openfluor),
+                folder / "openfluor_matches.csv",
+            )
         doubts += raised
     return doubts
 

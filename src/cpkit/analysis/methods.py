@@ -6,9 +6,11 @@ from typing import Any
 import xarray as xr
 
 from cpkit.analysis.data import Prepared
-from cpkit.analysis.description import describe, rank_text
+from cpkit.analysis.description import gaps_text, rank_text, size_text
 from cpkit.analysis.spec import Spec
 from cpkit.analysis.steps import LEVEL, Decision
+from cpkit.models.declared import options_of
+from cpkit.models.results.model import Model
 from cpkit.notices.wording import listed_with
 from cpkit.report.pages import references
 from cpkit.version import __version__
@@ -41,12 +43,12 @@ _SIZES = {"rms": "root mean square", "sd": "standard deviation", "mad": "MAD", "
 _WORDS = {"nonneg": "non-negative", "pattern": "zero in given places"}
 
 
-def _of_data(spec: Spec, prepared: Prepared, model: Any) -> Iterator[str]:
+def _of_data(spec: Spec, prepared: Prepared, model: Model) -> Iterator[str]:
     x = prepared.task.x
-    size, _, gaps = describe(x)[0].rpartition(", with ")
+    size = size_text(x)
     if isinstance(x, xr.DataArray):
         size = f"an array of size {' × '.join(map(str, x.shape))} ({' × '.join(map(str, x.dims))})"
-    yield f"The data formed {size}, with {gaps}"
+    yield f"The data formed {size}, with {gaps_text(x)}."
     for mode, labels in spec.drop.items():
         left_out = listed_with(labels if isinstance(labels, list) else [labels])
         yield f"Of the mode {mode}, {left_out} had been left out."
@@ -61,7 +63,7 @@ def _of_data(spec: Spec, prepared: Prepared, model: Any) -> Iterator[str]:
         yield f"Before the fit, {', and then '.join(steps)}."
 
 
-def _of_constraints(model: Any) -> Iterator[str]:
+def _of_constraints(model: Model) -> Iterator[str]:
     by_words: dict[str, list[Any]] = {}
     for dim, words in zip(model.factors, model.settings.get("constraints") or (), strict=False):
         if words:
@@ -76,12 +78,12 @@ def _of_fit(kind: str, decision: Decision) -> Iterator[str]:
     own = [
         f"{n} {settings[n]}"
         for n in ("kind", "structure", "alpha", "rotation")
-        if settings.get(n) is not None
+        if n in options_of(kind) and settings[n] is not None
     ]
-    details = f" ({', '.join(own)})" if own and kind != "npls" else ""
+    details = f" ({', '.join(own)})" if own else ""
     name = _MODELS.get(kind, f"A {kind} model")
     text = f"{name} of rank {rank}{details} was fitted with cpkit {__version__}"
-    if kind != "npls":
+    if "solver" in options_of(kind):
         solver = _SOLVERS.get(settings["solver"], settings["solver"])
         starts = (
             f"as the best of {n} starts" if (n := settings["n_starts"]) > 1 else "from one start"

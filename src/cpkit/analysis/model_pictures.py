@@ -12,14 +12,17 @@ from cpkit.analysis.page_tables import RANK_COLUMNS
 from cpkit.analysis.pictures import Picture, apart, page_panel, picture
 from cpkit.analysis.steps import LEVEL, Decision
 from cpkit.models.indscal.result import IndscalModel
+from cpkit.models.regression.result import Regression
 from cpkit.models.results.diagnosed import significance_of
+from cpkit.models.results.model import Model
+from cpkit.models.tucker.result import TuckerModel
 from cpkit.plot import validation
 from cpkit.plot.components import draw_scores_by, loadings
 from cpkit.plot.outliers import cell_map, outlier_map
 from cpkit.plot.planes import group_space
 from cpkit.plot.regression import draw_predictions, predictions
 from cpkit.plot.style import COLOURS
-from cpkit.validate.fluorescence import obstacle, scales_samples
+from cpkit.validate.fluorescence import has_spectra, scales_samples
 
 _MOST_NAMED = 10
 # The corrections add these, and they say nothing of what a sample is.
@@ -40,13 +43,14 @@ def of_ranks(decision: Decision) -> Iterator[Picture]:
             yield picture(figure, f"{title} by rank. The chosen rank is ringed.")
 
 
-def of_predictions(model: Any, y: Any, table: xr.Dataset) -> Iterator[Picture]:
+def of_predictions(model: Regression, y: Any, table: xr.Dataset) -> Iterator[Picture]:
     """Yield a regression's predictions, in cross-validation and of the fitted samples."""
     for name, own in prediction.responses_of(table) if table else ():
         figure, ax = page_panel()
         points, samples = np.column_stack([own["observed"], own["predicted"]]), own["fold"].dims[0]
-        draw_predictions(ax, points, own[samples].values, name.removeprefix("the "), "")
-        yield picture(figure, f"Each sample's prediction of {name}, by a model without it.")
+        draw_predictions(ax, points, own[samples].values, name or "response", "")
+        what = name or "the response"
+        yield picture(figure, f"Each sample's prediction of {what}, by a model without it.")
     caption = "Predictions of the fitted samples. Those of new samples will be worse."
     yield from apart(
         lambda ax: predictions(model, y, ax=ax), [caption] * len(model.response_loadings)
@@ -68,7 +72,7 @@ def describing_column(scores: xr.DataArray) -> xr.DataArray | None:
     return measured[0] if measured else None
 
 
-def of_components(model: Any, intervals: xr.Dataset | None) -> Iterator[Picture]:
+def of_components(model: Model, intervals: xr.Dataset | None) -> Iterator[Picture]:
     """Yield the loadings of each mode, and last the scores."""
     for dim in sorted(model.loading_dims, key=lambda dim: dim == model.sample_dim):
         figure, ax = page_panel()
@@ -79,12 +83,12 @@ def of_components(model: Any, intervals: xr.Dataset | None) -> Iterator[Picture]
             caption += f", coloured by {column.name}"
         elif intervals is not None and f"low_{dim}" in intervals:
             # The intervals are of loadings at unit length.
-            loadings(model if hasattr(model, "core") else model.rescale(dim), dim, ax)
+            loadings(model if isinstance(model, TuckerModel) else model.rescale(dim), dim, ax)
             validation.bands(intervals[f"low_{dim}"], intervals[f"high_{dim}"], ax)
             caption += f", with {LEVEL:.0%} bootstrap intervals"
         else:
             loadings(model, dim, ax)
-        if of_samples and not obstacle(model) and scales_samples(model):
+        if of_samples and has_spectra(model) and scales_samples(model):
             caption += ", as normalised. scores.csv and fmax.csv have that undone"
         yield picture(figure, f"{caption}.")
     if isinstance(model, IndscalModel) and len(model.component_weights()) > 1:
@@ -92,7 +96,7 @@ def of_components(model: Any, intervals: xr.Dataset | None) -> Iterator[Picture]
         yield from apart(lambda ax: group_space(model, ax), captions)
 
 
-def of_samples(model: Any, jackknife: xr.Dataset | None) -> Iterator[Picture]:
+def of_samples(model: Model, jackknife: xr.Dataset | None) -> Iterator[Picture]:
     """Yield the outlier map, and where they were found, the bad cells and the influences."""
     figure, ax = page_panel()
     outlier_map(model, ax, n_labels=min(_MOST_NAMED, int(significance_of(model.outliers)[1].sum())))

@@ -20,6 +20,7 @@ from cpkit.analysis.steps import Decision
 from cpkit.analysis.wording import Origin
 from cpkit.errors import collected_warnings
 from cpkit.io.provenance import software
+from cpkit.models.regression.result import Regression
 from cpkit.notices.notice import Notice
 from cpkit.report.pages import render
 
@@ -46,7 +47,7 @@ def drawing(
         "components": model_pictures.of_components(model, resampled.get("bootstrap")),
         "samples": model_pictures.of_samples(model, resampled.get("jackknife")),
     }
-    if task.family.takes_responses:
+    if isinstance(model, Regression):
         y = task.options["y"]
         drawn["prediction"] = model_pictures.of_predictions(model, y, findings.validation)
     if scan_pictures.is_of_scans(model):

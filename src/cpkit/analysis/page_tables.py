@@ -12,6 +12,7 @@ from cpkit.analysis.description import p_text
 from cpkit.io.tables import as_text
 from cpkit.models.results import summary
 from cpkit.models.results.diagnosed import most_unusual, significance_of
+from cpkit.models.results.model import Model
 
 _MOST_UNUSUAL = 10
 
@@ -63,7 +64,7 @@ def rank_table(table: xr.Dataset) -> pd.DataFrame | None:
     )
 
 
-def unusual_samples(model: Any) -> pd.DataFrame:
+def unusual_samples(model: Model) -> pd.DataFrame:
     """Return the samples with the least p-values."""
     outliers = model.outliers
     p_values, standing = significance_of(outliers)
@@ -77,7 +78,7 @@ def unusual_samples(model: Any) -> pd.DataFrame:
     return pd.DataFrame(columns)
 
 
-def model_facts(model: Any) -> pd.DataFrame:
+def model_facts(model: Model) -> pd.DataFrame:
     """Return the lines of the model's summary that the report has not given in words."""
     said = ("fit", "measures", "stand out", "samples")
     lines = [line for line in summary.facts(model) if line[0] not in said]

@@ -11,6 +11,8 @@ from cpkit.analysis.results import prediction_table
 from cpkit.analysis.spec import Spec
 from cpkit.errors import InputError, collected_warnings
 from cpkit.models.calling import FitCall
+from cpkit.models.regression.result import Regression
+from cpkit.models.results.model import Model
 from cpkit.notices.notice import Notice
 from cpkit.validate.prediction import cross_validate
 
@@ -31,7 +33,7 @@ def validated(spec: Spec, task: FitCall, ranks: Sequence[Any], alpha: Any) -> Va
     return Validation(table, raised)
 
 
-def of_model(spec: Spec, task: FitCall, model: Any, rank: Any) -> Validation:
+def of_model(spec: Spec, task: FitCall, model: Model, rank: Any) -> Validation:
     """Cross-validate the chosen model. Too few samples are a doubt, and no reason to stop."""
     try:
         table, doubts = validated(spec, task, [rank], model.settings.get("alpha"))
@@ -51,9 +53,9 @@ def by_rank(table: xr.Dataset) -> xr.Dataset:
 
 
 def responses_of(table: xr.Dataset) -> Iterator[tuple[str, xr.Dataset]]:
-    """Yield each response's name and its part of the table."""
+    """Yield each response's name, which a single one lacks, and its part of the table."""
     if table["observed"].ndim == 1:
-        yield "the response", table
+        yield "", table
     for dim in table["observed"].dims[1:]:
         yield from ((str(own.values), table.isel({dim: i})) for i, own in enumerate(table[dim]))
 
@@ -63,7 +65,8 @@ def summary(table: xr.Dataset) -> list[str]:
     if not table:
         return []
     errors = [
-        f"{own['rmse'].item():.3g} for {name} (the mean errs by {own['baseline_rmse']:.3g})"
+        f"{own['rmse'].item():.3g} for {name or 'the response'} "
+        f"(the mean errs by {own['baseline_rmse']:.3g})"
         for name, own in responses_of(table)
     ]
     return [
@@ -74,7 +77,7 @@ def summary(table: xr.Dataset) -> list[str]:
     ]
 
 
-def predictions_table(model: Any, table: xr.Dataset) -> pd.DataFrame:
+def predictions_table(model: Regression, table: xr.Dataset) -> pd.DataFrame:
     """Return the fitted responses, and beside them those of cross-validation."""
     fitted = prediction_table(model.predict())
     if not table:

@@ -19,12 +19,13 @@ from cpkit.io.readers.fluorescence import could_be_scans
 from cpkit.io.reading import read_with_notes
 from cpkit.models.calibration.result import Calibration
 from cpkit.models.loading import load
-from cpkit.models.results.model import data_attributes
+from cpkit.models.regression.result import Regression
+from cpkit.models.results.model import Model, data_attributes
 from cpkit.notices.notice import Notice
 from cpkit.validate import fluorescence
 
 
-def _like_model(x: xr.DataArray, model: Any, path: Any) -> xr.DataArray:
+def _like_model(x: xr.DataArray, model: Model, path: Any) -> xr.DataArray:
     """Name the samples' mode as the model does. A lone scan is named after its file."""
     dims, sample_dim = list(model.factors), model.sample_dim
     if x.ndim == len(dims) - 1 and sample_dim not in x.dims:
@@ -55,8 +56,9 @@ def projected(
     stored = (
         [given / name for name in ("model.nc", "calibration.nc")] if given.is_dir() else [given]
     )
-    model: Any = load(next(filter(Path.exists, stored), stored[0]))
-    form: dict[str, Any] = {} if getattr(model, "row_dim", None) is not None else {"ragged": False}
+    model: Model | Calibration = load(next(filter(Path.exists, stored), stored[0]))
+    has_slices = isinstance(model, Model) and model.row_dim is not None
+    form: dict[str, Any] = {} if has_slices else {"ragged": False}
     (new, _, doubts), _ = read_data(form | dict(reading), correct)
     if isinstance(new, xr.DataArray):
         axes = {"emission", "excitation"}
@@ -83,11 +85,11 @@ def projected(
         doubts.extend(more)
     outcome = model.project(new, **cells)
     parts = [results.outlier_table(outcome)]
-    if not fluorescence.obstacle(model):
+    if fluorescence.has_spectra(model):
         heights = in_own_units(model, outcome["scores"], new)["fmax"].values
         parts.append(
             pd.DataFrame(heights, columns=[f"fmax_{n + 1}" for n in range(heights.shape[1])])
         )
-    if hasattr(model, "predict"):
+    if isinstance(model, Regression):
         parts.append(results.prediction_table(model.predict(new)).iloc[:, 1:])
     return pd.concat(parts, axis=1), doubts

@@ -5,9 +5,10 @@ from typing import Any, NamedTuple
 
 import xarray as xr
 
-from cpkit.analysis.spec import OF_PROJECT, raw_folder
+from cpkit.analysis.spec import raw_folder
 from cpkit.errors import InputError, refusal
 from cpkit.fluorescence.correction import corrected_with_doubts
+from cpkit.fluorescence.declared import OF_PROJECT
 from cpkit.fluorescence.paired import Project
 from cpkit.fluorescence.project import paired_project
 from cpkit.fluorescence.scatter import interpolate_scatter, widths_with_doubts
@@ -29,7 +30,7 @@ def read_data(reading: Mapping[str, Any], correct: Any) -> tuple[Reading, Correc
         return read_with_notes(**reading), None
     asked = dict(correct) if isinstance(correct, Mapping) else {}
     options = {name: value for name, value in reading.items() if name not in ("path", "ragged")}
-    options |= {name: asked.pop(name) for name in OF_PROJECT if name in asked}
+    options |= {own.name: asked.pop(own.name) for own in OF_PROJECT if own.name in asked}
     interpolate = asked.pop("interpolate_scatter", False)
     try:
         project = paired_project(folder, **options)

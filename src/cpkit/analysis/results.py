@@ -7,6 +7,9 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from cpkit.models.regression.result import Regression
+from cpkit.models.results.model import Model
+
 
 def _label_columns(array: xr.DataArray, dim: Hashable) -> list[tuple[str, Any]]:
     """Return a mode's labels, and all that stands beside them."""
@@ -29,10 +32,10 @@ def by_component(matrix: xr.DataArray) -> pd.DataFrame:
     return _frame(_label_columns(matrix, matrix.dims[0]) + columns)
 
 
-def factor_tables(model: Any) -> dict[str, pd.DataFrame]:
+def factor_tables(model: Model) -> dict[str, pd.DataFrame]:
     """Return each mode's loadings. A whole mode has none, and INDSCAL's objects come once."""
     tables = {str(dim): by_component(model.factors[dim]) for dim in model.loading_dims}
-    if hasattr(model, "response_loadings") and model.response_loadings.ndim == 2:
+    if isinstance(model, Regression):
         tables["responses"] = by_component(model.response_loadings)
     return tables
 

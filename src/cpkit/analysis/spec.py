@@ -7,9 +7,11 @@ from pathlib import Path, PurePosixPath
 from typing import Any
 
 from cpkit.errors import refusal
+from cpkit.fluorescence.declared import OF_PROJECT
 from cpkit.fluorescence.names import says_raw
 from cpkit.io.readers.listing import project_files
-from cpkit.models.registry import MODELS
+from cpkit.models.declared import options_of
+from cpkit.models.registry import MODELS, STRUCTURES, Family
 
 _HIGHEST_SCANNED = 50
 OF_CORRECTION = ("corrected.nc", "indices.csv", "pairing.csv")
@@ -38,8 +40,6 @@ SOMETIMES = (
     "calibration.html",
 )
 RESULTS = (*ALWAYS, *SOMETIMES)
-# The keys of ``correct`` that say how the project is read.
-OF_PROJECT = ("sample_sheet", "emission_correction", "excitation_correction")
 
 
 def file_settings(entry: Any) -> dict[str, Any]:
@@ -88,7 +88,7 @@ class Spec:
             object.__setattr__(self, "split", self.split.replace(" ", "_"))
         if self.bootstrap < 0 or self.bootstrap == 1:
             raise refusal("bad_bootstrap", bootstrap=self.bootstrap)
-        predicts = self.model in MODELS and MODELS[self.model].takes_responses
+        predicts = self.family is not None and self.family.takes_responses
         if predicts != (self.responses is not None):
             raise refusal("responses_and_model")
         if not predicts and (self.folds != 10 or self.groups is not None):
@@ -97,8 +97,20 @@ class Spec:
             raise refusal("regression_resampled", model=self.model)
 
     @property
+    def family(self) -> Family | None:
+        """The model, if one is named. Otherwise the data decide."""
+        return MODELS.get(self.model or "")
+
+    @property
+    def structure(self) -> Family | None:
+        """The same, but of a regression the model of its predictors, if it has the choice."""
+        if "structure" in options_of(self.model or ""):
+            return MODELS.get(str(self.options.get("structure", STRUCTURES[0])))
+        return self.family
+
+    @property
     def is_tucker(self) -> bool:
-        return self.model == "tucker" or self.options.get("structure") == "tucker"
+        return self.structure is not None and self.structure.has_rank_by_mode
 
     @property
     def scanned(self) -> range | None:
@@ -112,7 +124,7 @@ class Spec:
 
     @property
     def by_hull(self) -> bool:
-        return self.model == "tucker" and self.scanned is not None
+        return self.is_tucker and self.structure is self.family and self.scanned is not None
 
     @property
     def candidates(self) -> dict[str, Any]:
@@ -141,7 +153,7 @@ class Spec:
         entries = [None if project else self.data, self.responses, self.weights, self.uncertainties]
         entries += [self.openfluor, self.concentrations]
         if isinstance(self.correct, Mapping):
-            entries += map(self.correct.get, OF_PROJECT)
+            entries += (self.correct.get(option.name) for option in OF_PROJECT)
         return project, [file_settings(entry) for entry in entries if entry is not None]
 
     @property

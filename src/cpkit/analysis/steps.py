@@ -14,6 +14,7 @@ from cpkit.array_types import Array
 from cpkit.errors import collected_warnings, refusal
 from cpkit.models.calling import FitCall
 from cpkit.models.refitting import Refitter
+from cpkit.models.results.model import Model
 from cpkit.notices.notice import Notice
 from cpkit.validate import resampling
 from cpkit.validate.choice import choose
@@ -30,7 +31,7 @@ class Decision:
     """The model that the report is about. ``table`` and ``models`` have the candidates."""
 
     rank: Any
-    model: Any
+    model: Model
     reasons: list[Notice]
     doubts: list[Notice]
     weak: bool = False

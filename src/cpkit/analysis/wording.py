@@ -9,23 +9,21 @@ from typing import Any, NamedTuple
 
 import yaml
 
-from cpkit.analysis.spec import OF_PROJECT, Spec
+from cpkit.analysis.spec import Spec
+from cpkit.fluorescence.declared import OF_CORRECTING
+from cpkit.io.declared import OF_READING
+from cpkit.models.declared import OF_FITTING
 from cpkit.notices.notice import Line, worded
 from cpkit.notices.wording import SPELLINGS, Wording
 
-OF_READING = (
-    *("modes", "values", "variable", "sheet", "lines", "missing", "duplicates", "ragged"),
-    *("interpolate", "included", "encoding", "delimiter", "decimal", "max_cells", "max_bytes"),
-    "excitation",
-)
-OF_FITTING = (
-    *("solver", "init", "n_starts", "seed", "tol", "max_iter", "n_jobs", "sample_mode", "kind"),
-    *("rotation", "structure", "alpha"),
-)
-STEPS = ("spectral", "blank", "inner_filter", "raman")
-OF_CORRECTING = ("path_length", "absorbance_baseline", *OF_PROJECT, *STEPS, "interpolate_scatter")
+_DECLARED = (*OF_READING, *OF_FITTING, *OF_CORRECTING)
+_IN_CONFIG = {
+    *(field.name for field in fields(Spec)),
+    *(option.name for option in _DECLARED if option.in_config),
+    *SPELLINGS,
+}
 # The flags that are typed once for each value.
-_REPEATED = ("sheet", "missing")
+_REPEATED = [option.name for option in _DECLARED if option.kind.parsing.get("action") == "append"]
 _PLAIN_WORD = re.compile(r"[^\W\d][\w.-]*")
 
 
@@ -71,8 +69,7 @@ class InConfig(Wording):
     in_python = False
 
     def has(self, option: str) -> bool:
-        keys = (field.name for field in fields(Spec))
-        return option in {*keys, *OF_READING, *OF_FITTING, *OF_CORRECTING, *SPELLINGS, "robust"}
+        return option in _IN_CONFIG
 
     def name(self, option: str, *, to_fill_in: bool) -> str:
         return f"the key {option}" if to_fill_in else option

@@ -1,14 +1,16 @@
 """The commands, their flags and their help. Nothing here imports a heavy library."""
 
 import argparse
-import csv
 import re
 from typing import Any, NoReturn
 
-from cpkit.cli.correcting import add_correcting
+from cpkit.cli.flags import add_flags
 from cpkit.constraints.table import WORDS
 from cpkit.errors import refusal
-from cpkit.models.registry import MODELS, SOLVERS
+from cpkit.fluorescence.declared import OF_CORRECTING
+from cpkit.io.declared import OF_READING
+from cpkit.models.declared import OF_ROBUST, OF_THE_MODEL, OF_THE_SEARCH
+from cpkit.models.registry import MODELS
 from cpkit.version import __version__
 
 _EXAMPLES = {
@@ -63,25 +65,8 @@ class _Step(argparse.Action):
 _STEP: dict[str, Any] = {"action": _Step, "dest": "steps"}
 
 
-def _commas(text: str) -> list[str]:
-    """Split at commas, but not inside double quotes."""
-    return [word.strip() for word in next(csv.reader([text], skipinitialspace=True))]
-
-
-def _wavelengths(text: str) -> list[float]:
-    return [float(word) for word in text.replace("-", ",").split(",")]
-
-
-def _alpha(text: str) -> float | str:
-    return text if text == "auto" else float(text)
-
-
 def _folds(text: str) -> int | str:
     return int(text) if text.isdecimal() else text
-
-
-def _lines(text: str) -> list[int]:
-    return [int(word) for word in text.replace("-", ",").split(",")]
 
 
 def _add_reading(parser: argparse.ArgumentParser) -> None:
@@ -91,58 +76,20 @@ def _add_reading(parser: argparse.ArgumentParser) -> None:
         metavar="FILE",
         help="a file; or a folder, a pattern or several files, with a sample in each",
     )
-    add = parser.add_argument_group(
-        "reading (an error says when one of these is needed)"
-    ).add_argument
-    add(
-        "--modes",
-        type=_commas,
-        metavar="A,B,C",
-        help="a table's columns of labels, or names for the modes of a matrix or an array",
-    )
-    add("--values", type=_commas, metavar="A,B", help="a table's columns of values")
-    add("--variable", metavar="NAME", help="the variable to read, as group/name if need be")
-    add("--sheet", action="append", metavar="NAME", help="a sheet to read; may be repeated")
-    add("--lines", type=_lines, metavar="FIRST-LAST", help="the lines to look at")
-    add(
-        "--missing",
-        action="append",
-        metavar="TEXT",
-        help="a further spelling of no value; may be repeated",
-    )
-    add(
-        "--duplicates",
-        choices=("mean", "sum", "first", "last", "keep"),
-        help="how to join rows with the same labels; keep numbers them as replicates",
-    )
-    add(
-        "--ragged",
-        action=argparse.BooleanOptionalAction,
-        help="whether each slice has rows of its own",
-    )
-    add(
-        "--interpolate",
-        action="store_true",
-        default=None,
-        help="bring scans to the first one's grid",
-    )
-    add(
-        "--included",
-        action="store_true",
-        default=None,
-        help="keep only what a PLS_Toolbox DataSet includes",
-    )
-    add("--encoding", help="of a text file, such as cp1252")
-    add("--delimiter", help="a character, tab or space")
-    add("--decimal", choices=(".", ","), metavar="MARK", help="a point or a comma")
-    add(
-        "--excitation",
-        type=_wavelengths,
-        metavar="FIRST-LAST",
-        help="the wavelengths of scans without a header; list them as A,B,C if their steps differ",
-    )
-    add("--max-cells", type=float, metavar="N", help="the most cells to make (1e8)")
-    add("--max-bytes", type=float, metavar="N", help="the most that a file may unpack to (5e8)")
+    title = "reading (an error says when one of these is needed)"
+    add_flags(parser.add_argument_group(title), OF_READING)
+
+
+def _add_correcting(parser: argparse.ArgumentParser, *, optional: bool) -> None:
+    """Where correcting is ``optional``, one more flag turns it on or off."""
+    group = parser.add_argument_group("correcting a folder of raw fluorescence")
+    if optional:
+        group.add_argument(
+            "--correct",
+            action=argparse.BooleanOptionalAction,
+            help="by default a folder of scans is corrected if it holds blanks or absorbance",
+        )
+    add_flags(group, OF_CORRECTING)
 
 
 def _add_choosing(add: Any) -> None:
@@ -216,7 +163,8 @@ def _add_fitting(parser: argparse.ArgumentParser) -> None:
     )
     add("--ilr", metavar="MODE", help="take isometric log-ratios of compositions", **_STEP)
     add("--clr", metavar="MODE", help="take centred log-ratios", **_STEP)
-    add = parser.add_argument_group("the model").add_argument
+    model = parser.add_argument_group("the model")
+    add = model.add_argument
     add("--nonneg", action="store_true", help="keep all loadings at zero or more")
     add(
         "--constraint",
@@ -225,33 +173,16 @@ def _add_fitting(parser: argparse.ArgumentParser) -> None:
         metavar="MODE=WORD",
         help=", ".join(WORDS),
     )
-    add("--robust", action="store_true", help="set outlying samples aside")
+    add("--robust", action="store_true", help="set outlying samples aside; its settings imply it")
     add("--robust-cells", action="store_true", help="set bad cells aside too, such as spikes")
-    add(
-        "--coverage",
-        type=float,
-        help="the share of samples taken to be regular (0.75); implies --robust",
-    )
-    add("--pca-rank", type=int, help="components of the robust fit's first PCA")
-    add("--quantile", type=float, help="of the robust fit's cutoffs (0.975)")
-    add("--sample-mode", metavar="MODE", help="the mode of the samples, by default the first")
+    add_flags(model, (*OF_ROBUST, *OF_THE_MODEL))
     add("--weights", metavar="FILE", help="of the cells, or of the entries of some modes")
     add("--uncertainties", metavar="FILE", help="standard deviations of the cells")
-    add("--kind", help="of sca: p, pf2, ind or ecp; of indscal: dissimilarity or similarity")
-    add("--rotation", choices=("varimax", "promax"), help="of sca")
     add("--responses", metavar="FILE", help="of npls and mcr: a table with a row for each sample")
     add("--center-responses", action="store_true", help="of mcr")
-    add("--structure", choices=("parafac", "parafac2", "tucker"), help="of mcr")
-    add("--alpha", type=_alpha, help="of mcr: from 0, which fits only the responses, to 1; or auto")
-    add = parser.add_argument_group("the solver").add_argument
-    add("--solver", choices=SOLVERS, help="by default auto")
-    add("--init", choices=("svd", "random"), help="the first start")
-    add("--n-starts", type=int, metavar="N", help="by default 10 for auto, and else 1")
-    add("--seed", type=int, help="of the starts, the splits and the resamples (0)")
-    add("--tol", type=float, help="the relative change in the loss at which to stop (1e-8)")
-    add("--max-iter", type=int, metavar="N", help="for one start (5000)")
-    add("--n-jobs", type=int, metavar="N", help="threads")
-    add(
+    solver = parser.add_argument_group("the solver")
+    add_flags(solver, OF_THE_SEARCH)
+    solver.add_argument(
         "--option",
         action="append",
         default=[],
@@ -327,7 +258,7 @@ def build_parser() -> argparse.ArgumentParser:
         )
     _add_reading(project)
     for reader in (fit, correct, calibrate, project):
-        add_correcting(reader, optional=reader is not correct)
+        _add_correcting(reader, optional=reader is not correct)
     compiler = command("compile", "compile all of cpkit now, for an image or a shared install")
     compiler.add_argument("--cache", action="store_true", help="leave the package as it is")
     init = command("init", "copy the workflow and the examples into a folder")

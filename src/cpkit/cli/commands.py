@@ -12,8 +12,7 @@ from cpkit.analysis.destination import claimed, replacing
 from cpkit.analysis.inputs import Inputs
 from cpkit.analysis.spec import Spec
 from cpkit.analysis.wording import Origin
-from cpkit.cli.correcting import correcting_of
-from cpkit.cli.settings import calibration_of, reading_of, spec_of
+from cpkit.cli.settings import calibration_of, correcting_of, reading_of, spec_of
 from cpkit.errors import collected_warnings, refusal
 
 if TYPE_CHECKING:

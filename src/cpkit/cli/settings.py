@@ -6,9 +6,11 @@ from typing import Any
 import yaml
 
 from cpkit.analysis.spec import Spec
-from cpkit.analysis.wording import OF_FITTING, OF_READING
-from cpkit.cli.correcting import correcting_of
+from cpkit.cli.flags import given_for
 from cpkit.errors import refusal
+from cpkit.fluorescence.declared import OF_CORRECTING
+from cpkit.io.declared import OF_READING
+from cpkit.models.declared import OF_FITTING, OF_ROBUST
 from cpkit.study.config import check_size, typed
 
 
@@ -18,9 +20,16 @@ def _given(flags: Namespace, names: tuple[str, ...]) -> dict[str, Any]:
 
 def reading_of(flags: Namespace) -> dict[str, Any]:
     """Return the arguments of `cpkit.read`."""
-    return {"path": flags.files[0] if len(flags.files) == 1 else flags.files} | _given(
-        flags, OF_READING
-    )
+    path = flags.files[0] if len(flags.files) == 1 else flags.files
+    return {"path": path} | given_for(flags, OF_READING)
+
+
+def correcting_of(flags: Namespace) -> Any:
+    """Return an analysis's ``correct``: settings, True, False, or None to let the files say."""
+    given, wanted = given_for(flags, OF_CORRECTING), getattr(flags, "correct", True)
+    if given and wanted is False:
+        raise refusal("unused_correction_flag", flag=next(iter(given)).replace("_", "-"))
+    return given or wanted
 
 
 def _pair(text: str, flag: str, example: str) -> tuple[str, str]:
@@ -66,9 +75,9 @@ def _constraints(flags: Namespace) -> Any:
 
 
 def _options(flags: Namespace) -> dict[str, Any]:
-    options = _given(flags, OF_FITTING)
+    options = given_for(flags, OF_FITTING)
     cells = {"cells": True} if flags.robust_cells else {}
-    if robust := _given(flags, ("coverage", "pca_rank", "quantile")) | cells or flags.robust:
+    if robust := given_for(flags, OF_ROBUST) | cells or flags.robust:
         options["robust"] = robust
     if constraints := _constraints(flags):
         options["constraints"] = constraints

@@ -96,7 +96,7 @@ class Constraint:
         """The entries from the least position to the greatest."""
         return None if self.positions is None else np.argsort(self.positions, kind="stable")
 
-    def take(self, chosen: Mask) -> "Constraint":
+    def take(self, chosen: Mask | Integers) -> "Constraint":
         """Return the constraint on some of the entries."""
         if not self.code & (FIXED | PATTERN | ORDERED):
             return self

@@ -10,10 +10,11 @@ import xarray as xr
 
 from cpkit.errors import refusal, warn
 from cpkit.io.atomic import PathLike
+from cpkit.io.declared import MAX_BYTES, MAX_CELLS
 from cpkit.io.readers.files import read_files
 from cpkit.io.readers.fluorescence import as_scans, samples_first, with_excitation
 from cpkit.io.readers.grid import number
-from cpkit.io.readers.request import MAX_BYTES, MAX_CELLS, Data, Request
+from cpkit.io.readers.request import Data, Request
 from cpkit.io.readers.twins import warn_of_copies
 from cpkit.notices.notice import Line, Notice
 

@@ -1,19 +1,57 @@
-"""Any model's fitting function with its data and options, to be called at any rank."""
+"""From the arguments of a fitting function to its problem and its model."""
 
-import inspect
-import warnings
-from collections.abc import Mapping
+import contextlib
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from pkgutil import resolve_name
-from typing import Any
+from typing import Any, Generic, TypeVar
 
-from cpkit.errors import refusal, unknown
+from cpkit.errors import refusal, unknown, warn
+from cpkit.models.declared import Asked, checked_arguments, options_of
+from cpkit.models.problem import Problem
 from cpkit.models.registry import MODELS, Family
+from cpkit.models.results.model import Model
+from cpkit.search.workers import fit_threads
+
+Result = TypeVar("Result", bound=Model)
+
+
+@dataclass(frozen=True)
+class Posed(Generic[Result]):
+    """A call whose labels are off. ``fit`` solves it, and puts them on the result.
+
+    A regression has no ``problem`` to take parts of: each of its folds is preprocessed anew.
+    """
+
+    fit: Callable[[], Result]
+    problem: Problem[Any] | None = None
+
+
+def _threads(kind: str, n_jobs: object) -> contextlib.AbstractContextManager[None]:
+    return fit_threads(n_jobs) if MODELS[kind].has_own_threads else contextlib.nullcontext()
+
+
+def _fitted(kind: str, pose: Callable[[Asked], Posed[Result]], given: Mapping[str, Any]) -> Result:
+    asked = checked_arguments(kind, given)
+    with _threads(kind, asked["n_jobs"]):
+        return pose(asked).fit()
+
+
+def fit_and_warn(
+    kind: str, pose: Callable[[Asked], Posed[Result]], given: Mapping[str, Any]
+) -> Result:
+    """Do all that a public function does. It gives its own arguments, by ``locals()``."""
+    model = _fitted(kind, pose, given)
+    warn(model.notices, stacklevel=3)
+    return model
 
 
 @dataclass(frozen=True)
 class FitCall:
-    """``kind`` names the model. A regression has its responses in the options, as ``y``."""
+    """Any model with its data and options, to be fitted at any rank.
+
+    ``kind`` names the model. A regression has its responses in the options, as ``y``.
+    """
 
     kind: str
     x: Any
@@ -22,8 +60,7 @@ class FitCall:
     def __post_init__(self) -> None:
         if not isinstance(self.kind, str) or self.kind not in MODELS:
             raise unknown("model", self.kind, MODELS)
-        parameters = list(inspect.signature(resolve_name(self.family.function)).parameters)
-        known = [name for name in parameters[1:] if name not in ("rank", "ranks")]
+        known = options_of(self.kind) + ["y"] * self.family.takes_responses
         for name in self.options:
             if name not in known:
                 raise unknown(f"option of {self.kind}", name, known)
@@ -34,13 +71,31 @@ class FitCall:
     def family(self) -> Family:
         return MODELS[self.kind]
 
-    def fit(self, rank: Any) -> Any:
-        """Fit, and let the warnings through."""
-        options = dict(self.options)
-        responses = [options.pop("y")] if self.family.takes_responses else []
-        return resolve_name(self.family.function)(self.x, *responses, rank, **options)
+    @property
+    def _pose(self) -> Callable[[Asked], Posed[Model]]:
+        pose: Callable[[Asked], Posed[Model]] = resolve_name(self.family.pose)
+        return pose
 
-    def fit_quietly(self, rank: Any) -> Any:
+    def _arguments(self, rank: Any) -> dict[str, Any]:
+        data = "slices" if self.family.takes_slices else "x"
+        return {data: self.x, "ranks" if self.family.has_rank_by_mode else "rank": rank}
+
+    def threads(self) -> contextlib.AbstractContextManager[None]:
+        """Return the context in which this model's problems are solved."""
+        return _threads(self.kind, self.options.get("n_jobs"))
+
+    def problem(self, rank: Any) -> Problem[Any] | None:
+        """Check the call, and return its problem in arrays."""
+        asked = checked_arguments(self.kind, {**self.options, **self._arguments(rank)})
+        with self.threads():
+            return self._pose(asked).problem
+
+    def fit(self, rank: Any) -> Model:
+        """Fit, and give the warnings."""
+        model = self.fit_quietly(rank)
+        warn(model.notices)
+        return model
+
+    def fit_quietly(self, rank: Any) -> Model:
         """Fit, and leave the warnings to the model's ``notices``."""
-        with warnings.catch_warnings(action="ignore"):
-            return self.fit(rank)
+        return _fitted(self.kind, self._pose, {**self.options, **self._arguments(rank)})

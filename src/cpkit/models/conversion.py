@@ -11,7 +11,8 @@ from cpkit.algebra.tucker import Tucker, expand
 from cpkit.array_types import Array
 from cpkit.errors import refusal
 from cpkit.models.cp.result import CPModel
-from cpkit.models.fitting.data import DataRequest, SearchRecord, read_tensor
+from cpkit.models.declared import checked_arguments
+from cpkit.models.fitting.data import SearchRecord, read_tensor
 from cpkit.models.inputs.alignment import given_matrix
 from cpkit.models.inputs.intake import as_numbers
 from cpkit.models.inputs.labels import Mode
@@ -76,7 +77,7 @@ def from_tensorly(
     is_cp = first.ndim == 1
     if x is None:
         x = cp_to_tensor([matrices[0] * first, *matrices[1:]]) if is_cp else expand(first, matrices)
-    data = read_tensor(x, DataRequest(sample_mode))
+    data = read_tensor(x, checked_arguments("parafac", {"sample_mode": sample_mode}))
     mode, shape = data.sample_mode, tuple(map(len, matrices))
     if shape != data.x.shape:
         raise refusal("tensorly_other_shape", shape=shape, wanted=data.x.shape)

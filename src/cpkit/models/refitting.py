@@ -1,103 +1,95 @@
-"""A fitted model with its data, ready to be fitted again on some of the samples or cells."""
+"""A fitted model with its problem, ready to be solved again on some of the samples or cells."""
 
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
-import xarray as xr
 
+from cpkit.algebra.dense import column_lengths
+from cpkit.algebra.tucker import with_mode_first
 from cpkit.array_types import Array, Integers
+from cpkit.errors import refusal
 from cpkit.models.calling import FitCall
-from cpkit.models.fitting.outcome import UNHEARD
+from cpkit.models.inputs.cells import refuse_empty_slabs
+from cpkit.models.inputs.labels import has_usable_total
+from cpkit.models.problem import Item, Measure, Problem, Solution, solve_many
 from cpkit.models.results.comparison import best_order
 from cpkit.models.results.model import Model
 
-# What has been done once and for all, or belongs to the first fit alone.
-_SPENT = ("robust", "preprocess", "weights", "uncertainties", "init", "keep_all", "progress")
+# These belong to the first fit alone.
+_SPENT = ("init", "keep_all", "progress")
 Loadings = dict[Hashable, Array]
 
 
 def _unit(matrix: Array) -> Array:
-    lengths = np.linalg.norm(matrix, axis=0)
-    units: Array = matrix / np.where(lengths > 0, lengths, 1.0)
+    units: Array = matrix / column_lengths(matrix)
     return units
 
 
 class Refitter:
-    """Refits are classical ones of the preprocessed data.
+    """Refits are classical ones of the preprocessed data. ``problem`` has the samples first.
 
     After a robust fit they use only the samples within its residual cutoff, ``rows``: a resample
     repeats samples, which robust estimators cannot take.
     """
 
     def __init__(self, call: FitCall, model: Model, rank: Any) -> None:
-        self.call, self.model, self.rank = call, model, rank
+        options = {name: value for name, value in call.options.items() if name not in _SPENT}
+        problem = replace(call, options=options).problem(rank)
+        if problem is None:
+            raise refusal("regression_not_refitted", model=call.kind)
+        self.call, self.model, self.problem = call, model, problem.with_samples_first()
         self.dim, self.rows = model.sample_dim, np.flatnonzero(model._counted)
         self.samples = model.inliers[self.dim]
-        weighting = {key: call.options.get(key) for key in ("weights", "uncertainties")}
-        self.data, weights = model._refit_data(call.x, **weighting)
-        self.weights: xr.DataArray | None = None
-        if weights is not None:
-            self.weights = self.data.copy(data=np.broadcast_to(weights, self.data.shape))
+        order = with_mode_first(model._sample_mode, len(model._labels.dims))
+        self._labels = model._labels.reordered(order)
+        if model._cells is not None:
+            self.problem = self.problem.hiding(model._cells.left_out.transpose(order))
         shared = (dim for dim in model.loading_dims if dim not in (self.dim, model.row_dim))
         self.loadings: Loadings = {dim: _unit(model.factors[dim].values) for dim in shared}
 
-    def by_sample(self, data: Any) -> list[Array]:
-        """Return each sample's cells, of the data or of a reconstruction."""
-        if isinstance(data, xr.DataArray):
-            return list(data.transpose(self.dim, ...).values)
-        return [piece.values for piece in data]
+    def from_the_model(self) -> Problem[Any]:
+        """Return the problem with the model as its start."""
+        return self.problem.starting_from([self.model.factors[d].values for d in self._labels.dims])
 
-    def _take(self, data: Any, rows: Integers, cells: Sequence[Array] | None = None) -> Any:
-        if isinstance(data, xr.DataArray):
-            # Without labels, a sample can be drawn twice.
-            part = data.isel({self.dim: rows}).drop_vars(
-                [n for n, c in data.coords.items() if self.dim in c.dims]
-            )
-            if cells is None:
-                return part
-            return part.transpose(self.dim, ...).copy(data=np.stack(cells)).transpose(*data.dims)
-        pieces = [data[row].drop_vars(self.dim, errors="ignore") for row in rows]
-        return (
-            pieces
-            if cells is None
-            else [p.copy(data=c) for p, c in zip(pieces, cells, strict=True)]
-        )
+    def checked(self, part: Problem[Any], samples: Integers) -> Problem[Any]:
+        """Return the problem of these samples, unless too little is left of it to be solved."""
+        cells, labels = part.cells, self._labels
+        if not has_usable_total(cells):
+            raise refusal("all_zeros", what="x")
+        if self.model.row_dim is None:
+            refuse_empty_slabs(cells, labels.replaced(0, labels.along(0).take(samples)), [0], "x")
+        else:
+            # The rows of all slices are stacked in the first mode.
+            labels = labels.reordered(range(1, len(labels.dims)))
+        refuse_empty_slabs(cells, labels, range(1, len(cells.shape)), "x")
+        return part
 
-    def refit(
+    def solve_many(
         self,
-        rows: Integers,
-        cells: Sequence[Array] | None = None,
-        *,
-        warm: bool = False,
-        **changes: Any,
-    ) -> Any:
-        """Fit these samples, with other ``cells`` if given, and if ``warm`` from the model."""
-        options = {key: value for key, value in self.call.options.items() if key not in _SPENT}
-        if self.weights is not None:
-            options["weights"] = self._take(self.weights, rows)
-        if isinstance(self.data, xr.DataArray):
-            options["sample_mode"] = self.dim
-        elif isinstance(options.get("constraints"), Mapping):
-            position = self.model._labels.position
-            options["constraints"] = {position(m): c for m, c in options["constraints"].items()}
-        options |= self.model._refit_options(rows if warm else None)
-        call = FitCall(self.call.kind, self._take(self.data, rows, cells), options | changes)
-        token = UNHEARD.set(True)
-        try:
-            return call.fit_quietly(self.rank)
-        finally:
-            UNHEARD.reset(token)
+        part: Callable[[Item], Problem[Any] | None],
+        items: Sequence[Item],
+        measure: Callable[[Item, Solution[Any]], Measure],
+    ) -> list[Any]:
+        """Do `cpkit.models.problem.solve_many`, on the threads that the call asked for."""
+        with self.call.threads():
+            return solve_many(self.problem, part, items, measure)
 
-    def aligned(self, other: Any, reference: Loadings | None = None) -> Loadings:
+    def loadings_of(self, _: object, solution: Solution[Any]) -> Loadings:
+        """Measure a refit by its unit loadings, in the modes that all samples share."""
+        pairs = zip(self._labels.dims, solution.loadings(), strict=False)
+        return {dim: _unit(m) for dim, m in pairs if dim in self.loadings and m is not None}
+
+    def aligned(self, theirs: Loadings, reference: Loadings | None = None) -> Loadings:
         """Return a refit's unit loadings in the model's order and signs, or its rotation."""
         reference = reference or self.loadings
-        theirs = {dim: _unit(other.factors[dim].values) for dim in reference}
         if self.model.can_rotate:
-            for dim, target in reference.items():
-                # Within the refit's span, these are the columns nearest to the model's.
-                theirs[dim] = _unit(theirs[dim] @ np.linalg.lstsq(theirs[dim], target)[0])
-            return theirs
+            # Within the refit's span, these are the columns nearest to the model's.
+            return {
+                dim: _unit(theirs[dim] @ np.linalg.lstsq(theirs[dim], target)[0])
+                for dim, target in reference.items()
+            }
         cosines = [theirs[dim].T @ target for dim, target in reference.items()]
         order = best_order(np.prod(cosines, axis=0))[0]
         signs = (np.copysign(1.0, table[order].diagonal()) for table in cosines)

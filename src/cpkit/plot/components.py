@@ -11,6 +11,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
+from cpkit.models.parafac2.result import SliceModel
 from cpkit.models.results.components import pick_components
 from cpkit.models.results.fitted import Fitted
 from cpkit.models.results.model import Model
@@ -27,7 +28,7 @@ def tick_names(coordinate: xr.DataArray) -> tuple[list[int], list[str]]:
     return ticks, [short(name) for name in coordinate.values[ticks]]
 
 
-def _draw_profiles(model: Any, ax: Axes) -> None:
+def _draw_profiles(model: SliceModel, ax: Axes) -> None:
     """Draw every slice's profiles along its own labels, or its positions if those are names."""
     profiles = list(model.profiles.values())
     coordinate = profiles[0][profiles[0].dims[0]]
@@ -100,7 +101,7 @@ def loadings(model: Fitted, mode: Hashable | None = None, ax: Panels = None) -> 
         dims = (tuple(factors)[mode_with_components(model, mode)],)
     figure, axes = panels(ax, len(dims), (4.0, 3.6))
     for dim, panel in zip(dims, axes, strict=True):
-        if dim == row_dim:
+        if isinstance(model, SliceModel) and dim == row_dim:
             _draw_profiles(model, panel)
         else:
             _draw_mode(factors[dim], panel, of_samples=dim == model.sample_dim)

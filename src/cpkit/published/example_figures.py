@@ -9,6 +9,7 @@ from matplotlib.figure import Figure
 from cpkit.algebra.dense import cp_to_tensor
 from cpkit.datasets.loading import load
 from cpkit.models.cp.api import parafac
+from cpkit.models.results.model import Model
 from cpkit.plot.components import loadings, per_component
 from cpkit.plot.outliers import outlier_map, outlier_maps, scree
 from cpkit.plot.planes import joint_biplot, paired_components, trajectories
@@ -25,7 +26,7 @@ def _page(
     return figure, figure.subplots(rows, columns, squeeze=False, **shared).ravel()
 
 
-def _single(plot: Callable[..., Any], model: Any, height: float = 5.5, **options: Any) -> Figure:
+def _single(plot: Callable[..., Any], model: Model, height: float = 5.5, **options: Any) -> Figure:
     figure, (ax,) = _page(height=height)
     plot(model, ax=ax, **options)
     return figure
@@ -78,7 +79,7 @@ def _maps(results: Results, name: str) -> Figure:
     return outlier_maps(results.model(name), results.model(f"{name}_robust"), _page(2)[1])
 
 
-def _pairs(model: Any, *views: tuple[str, tuple[int, int]]) -> Figure:
+def _pairs(model: Model, *views: tuple[str, tuple[int, int]]) -> Figure:
     figure, axes = _page(len(views), 3.7)
     for ax, (mode, components) in zip(axes, views, strict=True):
         paired_components(model, mode, ax, components=components)

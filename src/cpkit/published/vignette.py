@@ -10,6 +10,8 @@ from scipy.optimize import linear_sum_assignment
 from cpkit.array_types import Array
 from cpkit.models.arrays import unfold
 from cpkit.models.results.comparison import congruence
+from cpkit.models.results.model import Model
+from cpkit.models.tucker.result import TuckerModel
 from cpkit.published.catalogue import source
 from cpkit.published.results import Results
 
@@ -21,12 +23,13 @@ def _printed(name: str) -> Array:
     return np.array(source("rrcov3way").printed[name], dtype=float)
 
 
-def _as_printed(model: Any, printed: dict[str, Array]) -> Any:
+def _as_printed(model: Model, printed: dict[str, Array]) -> Model:
     """Reorder and reflect the components, which changes no fitted value."""
     for dim, target in printed.items():
         cosines = target.T @ model.coordinates(dim).values
         order = linear_sum_assignment(np.abs(cosines), maximize=True)[1]
-        model = model.reorder((order + 1).tolist(), mode=dim if hasattr(model, "core") else None)
+        mode = dim if isinstance(model, TuckerModel) else None
+        model = model.reorder((order + 1).tolist(), mode=mode)
         if opposed := (np.flatnonzero(cosines[:, order].diagonal() < 0) + 1).tolist():
             model = model.reflect(dim, opposed)
     return model

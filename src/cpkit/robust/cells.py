@@ -41,7 +41,7 @@ class SampleRows:
     @classmethod
     def of(cls, x: Dense) -> "SampleRows":
         """Unfold a tensor whose first mode has the samples."""
-        weights = np.broadcast_to(x.weights if isinstance(x, Weighted) else 1.0, x.shape)
+        weights = np.broadcast_to(x.weights, x.shape)
         values = np.nan_to_num(x.values())
         return cls(
             values.reshape(len(values), -1),

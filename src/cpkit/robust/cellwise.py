@@ -15,7 +15,7 @@ from typing import Generic, NamedTuple, Protocol, TypeVar
 
 import numpy as np
 
-from cpkit.algebra.weighted import Weighted
+from cpkit.algebra.dense import Dense
 from cpkit.array_types import Array, Mask
 from cpkit.robust.cells import (
     MEDIAN_OF_NORMAL,
@@ -50,11 +50,11 @@ _QUANTILE, _HARM = 0.975, 0.02
 class Sweeps(Protocol[State]):
     """What a model must be able to do. ``subset`` says which of all samples ``x`` holds."""
 
-    def start(self, x: Weighted, subset: Mask, number: int) -> State: ...
+    def start(self, x: Dense, subset: Mask, number: int) -> State: ...
 
-    def improve(self, state: State, x: Weighted, subset: Mask, sweeps: int) -> State: ...
+    def improve(self, state: State, x: Dense, subset: Mask, sweeps: int) -> State: ...
 
-    def carry(self, state: State, x: Weighted, subset: Mask) -> State:
+    def carry(self, state: State, x: Dense, subset: Mask) -> State:
         """Return the state with the same loadings, and scores for the samples of ``x``."""
 
     def parts(self, state: State) -> tuple[Array, Array]:
@@ -66,7 +66,7 @@ class CellwiseFit(NamedTuple, Generic[State]):
 
     state: State
     inliers: Mask
-    cleaned: Weighted
+    cleaned: Dense
     rule: CellRule
 
 

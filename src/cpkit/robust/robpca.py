@@ -7,7 +7,6 @@ from scipy.linalg import blas, lapack
 
 from cpkit.algebra.dense import Dense, matmul
 from cpkit.algebra.subspace import LARGEST_GRAM, rough_basis
-from cpkit.algebra.weighted import Weighted
 from cpkit.array_types import Array, Integers, Mask
 from cpkit.robust.cutoffs import residual_cutoff
 from cpkit.robust.mcd import univariate_mcd
@@ -26,7 +25,7 @@ def smallest(values: Array, h: int) -> Mask:
 def sample_rows(x: Dense) -> Array:
     """Return a complete row for each slab of the first mode. A gap gets its column's median."""
     rows = x.values().reshape(x.shape[0], -1)
-    if isinstance(x, Weighted):
+    if x.is_weighted:
         weights = np.broadcast_to(x.weights.mean(axis=0), x.shape[1:]).ravel()
         rows = rows[:, weights > 0] * np.sqrt(weights[weights > 0])
         gappy = np.flatnonzero(np.isnan(rows).any(axis=0))

@@ -12,7 +12,7 @@ _QUICK_IMPUTATIONS = 2
 
 def with_loss(x: Dense, compression: Compression) -> Compression:
     """Return a complete core that knows what it leaves out of the observed cells."""
-    if not isinstance(x, Weighted):
+    if not x.is_weighted:
         return compression
     lost = Tucker(compression.core.array, compression.bases).residual_squares(x, 0).sum()
     return replace(compression, lost=float(lost))
@@ -20,7 +20,7 @@ def with_loss(x: Dense, compression: Compression) -> Compression:
 
 def compress_quickly(x: Dense, ranks: Ranks) -> Compression:
     """Compress well enough to search on. The core is complete, and ignores the weights."""
-    if isinstance(x, Weighted) and x.is_mask and (alike := compress_alike_modes(x, ranks)):
+    if x.is_weighted and x.is_mask and (alike := compress_alike_modes(x, ranks)):
         # Gaps that all samples share are as well filled in a few mixtures of the samples.
         others = [
             rank if basis is None else None for rank, basis in zip(ranks, alike.bases, strict=True)
@@ -30,8 +30,6 @@ def compress_quickly(x: Dense, ranks: Ranks) -> Compression:
         bases = tuple(second if first is None else first for first, second in pairs)
         return Compression(inner.core, bases, lost=alike.left_out(x) + inner.left_out(alike.core))
     compression = sequential(x.filled, ranks, rough=True)
-    if not isinstance(x, Weighted):
-        return compression
     x.drop_filled()
     for _ in range(_QUICK_IMPUTATIONS if x.missing_share else 0):
         model = compression.core.array, compression.bases
@@ -39,7 +37,7 @@ def compress_quickly(x: Dense, ranks: Ranks) -> Compression:
     return with_loss(x, compression)
 
 
-def compress_alike_modes(x: Weighted, ranks: Ranks) -> Compression | None:
+def compress_alike_modes(x: Dense, ranks: Ranks) -> Compression | None:
     """Compress only the modes along which the weights do not vary, so that the core keeps them."""
     alike = [r if n == 1 else None for r, n in zip(ranks, x.weights.shape, strict=True)]
     core, bases = (found := sequential(Dense(x.array), alike, rough=True)).core, found.bases

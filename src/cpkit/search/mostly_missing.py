@@ -12,10 +12,10 @@ RIDGES, ON_ROOTS = (1.0, 0.3, 0.1, 0.03, 0.01, 0.001), 2
 
 def is_mostly_missing(x: Dense) -> bool:
     """Tell whether the starts need leading in."""
-    return isinstance(x, Weighted) and x.missing_share > _MOST
+    return x.missing_share > _MOST
 
 
-def fourth_roots(x: Weighted) -> Weighted:
+def fourth_roots(x: Dense) -> Dense:
     """Return the signed fourth roots of the values, under the same weights."""
     roots = x.imputed(np.zeros(x.shape))
     for step in (np.abs, np.sqrt, np.sqrt):

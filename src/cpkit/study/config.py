@@ -13,15 +13,26 @@ import yaml
 
 from cpkit.constraints.table import CODES, WORDS
 from cpkit.errors import InputError, refusal, unknown
+from cpkit.fluorescence.declared import OF_CORRECTING
 from cpkit.io.atomic import PathLike
+from cpkit.io.declared import OF_READING
+from cpkit.models.declared import OF_FITTING, OF_ROBUST
 from cpkit.models.registry import MODELS, SOLVERS
 from cpkit.notices.notice import Notice, located
 
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?")
 _TABLES: dict[str, Mapping[str, object]] = {
     "models": MODELS,
+    # Only the schemas of earlier releases name this one.
     "solvers": SOLVERS,
     "constraints": WORDS | CODES,
+}
+_DECLARED = {
+    "reading": OF_READING,
+    "correcting": OF_CORRECTING,
+    "robust": OF_ROBUST,
+    "fitting": OF_FITTING,
+    "fitting in studies": [option for option in OF_FITTING if option.in_studies],
 }
 _BOOLEANS = {"true": True, "false": False}
 # The schema goes about ten levels deep, and a fixed matrix of loadings has thousands of values.
@@ -87,11 +98,15 @@ def _explain(error: Any) -> Notice:
 
 
 def read_schema(path: PathLike) -> Any:
-    """Return the schema, in which ``table: name`` stands for the names in that table of cpkit."""
+    """Return the schema, with what the installed cpkit has for each ``table`` and ``declared``."""
     schema = yaml.safe_load(Path(path).read_bytes())
     for part in schema["$defs"].values():
         if "table" in part:
             part["enum"] = list(_TABLES[part["table"]])
+        if "declared" in part:
+            options = (option for option in _DECLARED[part["declared"]] if option.in_config)
+            own = {option.name: dict(option.kind.schema) for option in options}
+            part["properties"] = part.get("properties", {}) | own
     return schema
 
 

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from cpkit.errors import refusal, unknown
-from cpkit.models.registry import SOLVERS
+from cpkit.models.registry import MODELS, SOLVERS, solvers_of
 from cpkit.notices.notice import Notice, followed_by, located
 from cpkit.study.foreign.locating import is_foreign
 
@@ -140,9 +140,9 @@ def _check_own(options: Settings, study: Settings, place: str) -> None:
     if stray := [key for key in ("options", "timeout") if key in options]:
         raise refusal("own_solver_needed", place=place, key=stray[0])
     model = options.get("model", "parafac")
-    if model != "parafac" and options["solver"] not in ("auto", "als"):
+    if options["solver"] in SOLVERS and options["solver"] not in solvers_of(model):
         raise refusal("solver_not_for_model", place=place, model=model)
-    if model == "parafac2" and study.get("compress"):
+    if study.get("compress") and not MODELS[model].takes_compressed:
         raise refusal("shared_core_for_parafac2", place=place)
 
 

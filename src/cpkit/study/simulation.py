@@ -8,6 +8,7 @@ import xarray as xr
 
 from cpkit.array_types import Array
 from cpkit.errors import number_in, refusal, unknown, whole_number
+from cpkit.models.registry import MODELS
 from cpkit.study.parts import signal
 
 # What each kind of outlier does to a sample: the factor on its pure signal, and the shift.
@@ -39,10 +40,10 @@ def _truth(
         f"factor_{d}": ((d, "component"), _loadings(random, n, upper)) for d, n in sizes.items()
     }
     truth, rank = xr.Dataset(factors), len(upper)
-    if model == "tucker":
+    if MODELS[model].has_rank_by_mode:
         core = random.standard_normal([rank] * len(sizes))
         truth["core"] = [f"core_{dim}" for dim in sizes], core * rank**0.5 / np.linalg.norm(core)
-    elif model == "parafac2":
+    elif MODELS[model].takes_slices:
         profiles = [_loadings(random, sizes["mode_1"], upper) for _ in range(sizes["sample"])]
         truth["profiles"] = ("sample", "mode_1", "component"), np.array(profiles)
         truth["factor_mode_1"] = truth["profiles"].mean("sample")

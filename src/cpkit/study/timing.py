@@ -3,12 +3,13 @@
 import functools
 import time
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any, TypeVar
 
 import numpy as np
 
 from cpkit.jit.compiled import count_loaded
+from cpkit.models.calling import FitCall
 from cpkit.models.cp.api import parafac
 from cpkit.models.cp.result import CPModel
 from cpkit.models.results.diagnosed import best_start
@@ -37,6 +38,13 @@ def timed(work: Callable[[], Result]) -> tuple[Result, float]:
         with warnings.catch_warnings(action="ignore"):
             work()
     return result, time.process_time() - start
+
+
+def timed_call(kind: str, x: Any, rank: int, options: Mapping[str, Any]) -> tuple[Model, float]:
+    """Fit any model to a tensor with the samples first, and measure its CPU time."""
+    load_kernels()
+    call = FitCall(kind, x, {**options, "sample_mode": 0})
+    return timed(lambda: call.fit(rank))
 
 
 def timed_fit(x: Any, rank: int, **options: Any) -> tuple[CPModel, float]:

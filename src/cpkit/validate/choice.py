@@ -10,6 +10,7 @@ import numpy as np
 import xarray as xr
 
 from cpkit.models.calling import FitCall
+from cpkit.models.results.model import Model
 from cpkit.notices.notice import Notice
 from cpkit.validate.evidence import MEASURES, Evidence, first_refusal, is_large
 from cpkit.validate.inner_filter import find_inner_filter
@@ -53,7 +54,7 @@ class RankChoice:
     """
 
     rank: Any
-    model: Any
+    model: Model
     reasons: tuple[str, ...]
     weak: bool
     table: xr.Dataset

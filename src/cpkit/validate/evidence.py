@@ -11,10 +11,13 @@ import numpy as np
 from cpkit.array_types import Array, Integers
 from cpkit.errors import InputError, refusal
 from cpkit.models.calling import FitCall
+from cpkit.models.cp.result import CPModel
 from cpkit.models.cp.solvers.auto import EXTRA_CORE_RANK
 from cpkit.models.inputs.compressed import compress_for_search
+from cpkit.models.problem import Problem, Solution
 from cpkit.models.refitting import Refitter
-from cpkit.models.registry import SOLVERS
+from cpkit.models.registry import GAPS, SOLVERS
+from cpkit.models.results.model import Model
 from cpkit.notices.notice import Notice
 from cpkit.search.ahead import expect
 from cpkit.validate.resampling import congruences_of_halves, groups_of
@@ -41,12 +44,18 @@ class Evidence:
     """``errors`` has each held-out cell's squared error, and NaN for those of outlying samples."""
 
     rank: Any
-    model: Any = None
+    fitted: Model | None = None
     measures: dict[str, float] = field(default_factory=dict)
     errors: Array = field(default_factory=lambda: np.empty(0))
     squares: Array = field(default_factory=lambda: np.empty(0))
     doubts: list[Notice] = field(default_factory=list)
     refusal: Notice | None = None
+
+    @property
+    def model(self) -> Model:
+        """The model of a rank that was not refused."""
+        assert self.fitted is not None
+        return self.fitted
 
     def has_doubt(self, code: str) -> bool:
         return any(doubt.code == code for doubt in self.doubts)
@@ -61,7 +70,7 @@ def with_shared_core(call: FitCall, highest: int) -> FitCall:
     """Compress once for all ranks, where every fit would search on a core of the same data."""
     changes_data = ("robust", "preprocess", "weights", "uncertainties", "compress")
     given = (call.options.get(name) for name in changes_data)
-    if call.kind != "parafac" or call.options.get("solver", "auto") != "auto":
+    if not call.family.takes_compressed or call.options.get("solver", "auto") != "auto":
         return call
     if (
         any(value is not None and value is not False for value in given)
@@ -71,33 +80,38 @@ def with_shared_core(call: FitCall, highest: int) -> FitCall:
     return replace(call, x=compress_for_search(call.x, highest + EXTRA_CORE_RANK))
 
 
-def _folds(refitter: Refitter, samples: list[Array]) -> Integers:
+def _folds(refitter: Refitter) -> Integers:
     """Deal the cells to folds. Gaps that all samples share make a large fit ten times as quick."""
     random = np.random.default_rng([refitter.call.options.get("seed", 0), 3])
-    cells, shape = sum(sample.size for sample in samples), samples[0].shape
-    is_wide = refitter.call.kind == "parafac" and math.prod(shape) >= _WIDE * max(shape)
-    if is_wide and cells >= _LARGE:
-        return np.tile(random.permutation(math.prod(shape)) % _FOLDS, len(samples))
-    return random.permutation(cells) % _FOLDS
+    shape = refitter.problem.cells.shape
+    is_wide = refitter.call.family.is_multilinear and math.prod(shape[1:]) >= _WIDE * max(shape[1:])
+    if is_wide and math.prod(shape) >= _LARGE:
+        places = random.permutation(math.prod(shape[1:])).reshape(shape[1:])
+        return np.broadcast_to(places % _FOLDS, shape)
+    return random.permutation(math.prod(shape)).reshape(shape) % _FOLDS
 
 
 def _held_out(refitter: Refitter) -> tuple[Array, Array]:
     """Return the squared errors of predicting held-out cells, and those cells' own squares."""
-    samples = refitter.by_sample(refitter.data)
-    ends = np.cumsum([sample.size for sample in samples])
-    values = np.concatenate([sample.ravel() for sample in samples])
-    folds = _folds(refitter, samples)
-    used = min(_FOLDS, max(_FEWEST_FOLDS, math.ceil(_ENOUGH_HELD_OUT * _FOLDS / len(values))))
-    predicted = np.full(len(values), np.nan)
-    for fold in range(used):
-        blanked = np.split(np.where(folds == fold, np.nan, values), ends[:-1])
-        cells = [blanked[row].reshape(samples[row].shape) for row in refitter.rows]
-        fitted = refitter.by_sample(refitter.refit(refitter.rows, cells, **_QUICK).reconstruct())
-        for row, sample in zip(refitter.rows, fitted, strict=True):
-            own = slice(ends[row] - sample.size, ends[row])
-            np.copyto(predicted[own], sample.ravel(), where=folds[own] == fold)
-    weights = 1.0 if refitter.weights is None else np.ravel(refitter.by_sample(refitter.weights))
-    return (weights * (values - predicted) ** 2)[folds < used], (weights * values**2)[folds < used]
+    whole, folds = refitter.problem, _folds(refitter)
+    used = min(_FOLDS, max(_FEWEST_FOLDS, math.ceil(_ENOUGH_HELD_OUT * _FOLDS / folds.size)))
+    regular = whole.take(refitter.rows).searched(**_QUICK)
+    counts = np.isin(whole.owners, refitter.rows)
+    own_folds = folds[counts]
+
+    def without(fold: int) -> Problem[Any]:
+        return refitter.checked(regular.hiding(own_folds == fold), refitter.rows)
+
+    estimates = np.full(own_folds.shape, np.nan)
+
+    def predict(fold: int, solution: Solution[Any]) -> None:
+        np.copyto(estimates, solution.fitted(), where=own_folds == fold)
+
+    refitter.solve_many(without, range(used), predict)
+    predicted = np.full(folds.shape, np.nan)
+    predicted[counts] = estimates
+    values, weights, held = whole.cells.values(), whole.cells.weights, folds < used
+    return (weights * (values - predicted) ** 2)[held], (weights * values**2)[held]
 
 
 def _of_halves(refitter: Refitter, split: Any) -> dict[str, float]:
@@ -130,7 +144,7 @@ def _unless_refused(measure: Callable[[], Any], name: str, evidence: Evidence) -
         return None
 
 
-def _of_starts(model: Any) -> dict[str, float]:
+def _of_starts(model: Model) -> dict[str, float]:
     starts = model.starts
     losses, best = starts["sse"].values, int(starts["best"].values.argmax())
     measures = {}
@@ -181,7 +195,7 @@ def gather(
 
     Large data are not split at a rank that the evidence of ``lower`` ones rules out.
     """
-    if cross_validate and call.kind == "parafac" and call.options.get("n_jobs") != 1:
+    if cross_validate and call.family.is_multilinear and call.options.get("n_jobs") != 1:
         expect(*["robust"] * bool(call.options.get("robust")), "gaps")
     try:
         model = (fitter or call).fit_quietly(rank)
@@ -193,13 +207,13 @@ def gather(
         refitter := _unless_refused(lambda: Refitter(call, model, rank), "Refits", evidence)
     ):
         return evidence
-    if call.family.has_core_consistency:
-        weighting = {key: call.options.get(key) for key in ("weights", "uncertainties")}
+    if call.family.has_core_consistency and isinstance(model, CPModel):
+        weighting: Any = {key: call.options.get(key) for key in ("weights", "uncertainties")}
         evidence.measures["core_consistency"] = model.core_consistency(call.x, **weighting)
         evidence.measures["fewest_samples"] = _fewest_samples(refitter)
     if split is not None and not (isinstance(split, str) and split in ("random", "alternating")):
         groups_of(refitter, split)  # A mistyped group is the user's to mend, and no mere doubt.
-    takes_gaps = call.family.takes_gaps and SOLVERS[model.settings["solver"]].least_squares
+    takes_gaps = call.family.takes_gaps and GAPS in SOLVERS[model.settings["solver"]].supports
     if (
         cross_validate
         and takes_gaps

@@ -1,6 +1,6 @@
 """A model of fluorescence in the field's own terms."""
 
-from typing import Any
+from typing import TypeGuard
 
 import xarray as xr
 
@@ -8,6 +8,7 @@ from cpkit.errors import refusal, unknown
 from cpkit.io.atomic import PathLike, write_bytes
 from cpkit.models.cp.result import CPModel
 from cpkit.models.results import summary
+from cpkit.models.results.model import Model
 from cpkit.notices.notice import Notice
 from cpkit.version import __version__
 
@@ -23,7 +24,7 @@ def _steps(model: CPModel) -> str:
     return dict(summary.facts(model)).get("preprocessing", "")
 
 
-def obstacle(model: Any) -> Notice | None:
+def obstacle(model: Model) -> Notice | None:
     """Say why a model's loadings are not spectra, or nothing."""
     if type(model) is not CPModel or len(model.factors) != 3:
         return Notice("spectra_need_cp")
@@ -36,19 +37,24 @@ def obstacle(model: Any) -> Notice | None:
     return None
 
 
-def scales_samples(model: Any) -> bool:
+def has_spectra(model: Model) -> TypeGuard[CPModel]:
+    """Tell whether a model's loadings are spectra."""
+    return obstacle(model) is None
+
+
+def scales_samples(model: Model) -> bool:
     """Tell whether each sample was divided by its own size."""
     steps = model.preprocessing.statistics
     return any(step.name == "scale" and model.sample_dim in step.dims for step in steps)
 
 
-def _peaks(model: Any, dim: str) -> xr.DataArray:
+def _peaks(model: Model, dim: str) -> xr.DataArray:
     factor = model.factors[dim]
     peaks: xr.DataArray = factor.isel({dim: abs(factor).argmax(dim)}, drop=True)
     return peaks.drop_vars([name for name in peaks.coords if name != "component"])
 
 
-def peak_loadings(model: Any) -> xr.DataArray:
+def peak_loadings(model: Model) -> xr.DataArray:
     """Return each component's highest emission loading times its highest excitation loading."""
     return _peaks(model, "emission") * _peaks(model, "excitation")
 

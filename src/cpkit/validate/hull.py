@@ -13,6 +13,7 @@ from cpkit.errors import refusal
 from cpkit.models.calling import FitCall
 from cpkit.models.inputs.compressed import Ranks, tucker_ranks
 from cpkit.models.inputs.intake import strip_tensor
+from cpkit.models.tucker.result import TuckerModel
 from cpkit.notices.notice import Notice
 from cpkit.validate.choice import RankChoice, weak_evidence
 from cpkit.validate.weighing import MOST_PLAUSIBLE
@@ -45,7 +46,7 @@ def _parameters(ranks: Sequence[int], shape: Sequence[int]) -> int:
     return sum(n * r - r * r for n, r in zip(lengths, ranks, strict=True)) + math.prod(ranks)
 
 
-def _core_shares(model: Any, most: Sequence[int | None]) -> Array:
+def _core_shares(model: TuckerModel, most: Sequence[int | None]) -> Array:
     """Return each core element's share of the data, with all modes along their principal axes."""
     core = model.core.values
     if model.sample_dim in model.whole_dims:
@@ -116,6 +117,7 @@ def tucker_hull(x: Any, max_ranks: Ranks = 6, **options: Any) -> RankChoice:
     given = tucker_ranks(max_ranks, labels, "highest rank")
     most = [rank and min(rank, length) for rank, length in zip(given, labels.shape, strict=True)]
     largest = call.fit_quietly(most)
+    assert isinstance(largest, TuckerModel)
     ranks, sizes, fits = _candidates(_core_shares(largest, most), most, labels.shape)
     hull = _upper_hull(sizes, fits)
     slopes = np.diff(fits[hull]) / np.diff(sizes[hull])

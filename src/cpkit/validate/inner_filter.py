@@ -3,14 +3,13 @@
 import itertools
 import math
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-import xarray as xr
 
 from cpkit.models.calling import FitCall
 from cpkit.models.cp.solvers.attenuation import attenuated_losses
-from cpkit.models.refitting import Refitter
+from cpkit.models.results.model import Model, kept_data
 from cpkit.validate.evidence import Evidence
 
 SPECTRAL_MODES = ("emission", "excitation")
@@ -28,11 +27,11 @@ class InnerFilter(NamedTuple):
     leaves_noise: bool
 
 
-def _are_plain_scans(call: FitCall, model: Any) -> bool:
+def _are_plain_scans(call: FitCall, model: Model) -> bool:
     """Centred, scaled or weighted data no longer show the effect in its simple form."""
     settings = model.settings
     return (
-        call.kind == "parafac"
+        call.family.is_multilinear
         and len(model.factors) == 3
         and set(model.factors) - {model.sample_dim} == set(SPECTRAL_MODES)
         and all(step["kind"] == "mask" for step in settings["preprocess"])
@@ -46,8 +45,7 @@ def find_inner_filter(call: FitCall, fitted: Sequence[Evidence]) -> InnerFilter 
     if not _are_plain_scans(call, highest.model):
         return None
     rows = np.flatnonzero(np.mean([e.model.inliers.values for e in fitted], axis=0) > 0.5)
-    scans: xr.DataArray = Refitter(call, highest.model, highest.rank).data
-    scans = scans.transpose(highest.model.sample_dim, *SPECTRAL_MODES)
+    scans = kept_data(highest.model, call.x).transpose(highest.model.sample_dim, *SPECTRAL_MODES)
     if len(rows) < _FEWEST_SAMPLES or min(scans.shape[1:]) < _FEWEST_WAVELENGTHS:
         return None
     # From the weakest sample to the strongest, whatever their order.

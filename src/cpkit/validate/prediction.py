@@ -11,16 +11,19 @@ import xarray as xr
 from cpkit.array_types import Array, Integers
 from cpkit.errors import collected_warnings, number_in, refusal, unknown, warn, whole_number
 from cpkit.models.calling import FitCall
+from cpkit.models.declared import options_of
 from cpkit.models.inputs.intake import as_labelled, strip_tensor
 from cpkit.models.inputs.labels import Labels
 from cpkit.models.inputs.matching import match_mode, offered_labels
 from cpkit.models.registry import MODELS
+from cpkit.models.regression.npls import NplsModel
 from cpkit.models.regression.responses import (
     as_responses,
     read_responses,
     read_sample_weights,
     shared_mode,
 )
+from cpkit.models.regression.result import Regression
 from cpkit.notices.notice import Notice, led_by
 from cpkit.validate.levels import listed_ranks
 
@@ -73,14 +76,17 @@ def _split(folds: Any, groups: Any, samples: Labels) -> tuple[Integers, Integers
 def _predictions(
     call: FitCall, new: xr.DataArray, ranks: Sequence[int], alphas: Sequence[float | None]
 ) -> Iterator[xr.DataArray]:
-    if call.kind == "npls":
-        model = call.fit(max(ranks))
-        yield from (model.predict(new, rank=rank) for rank in ranks)
+    if call.family.has_nested_ranks:
+        largest = call.fit(max(ranks))
+        assert isinstance(largest, NplsModel)
+        yield from (largest.predict(new, rank=rank) for rank in ranks)
         return
     for rank in ranks:
         for alpha in alphas:
             own = dict(call.options) | ({} if alpha is None else {"alpha": alpha})
-            yield FitCall(call.kind, call.x, own).fit(rank).predict(new)
+            model = FitCall(call.kind, call.x, own).fit(rank)
+            assert isinstance(model, Regression)
+            yield model.predict(new)
 
 
 def _in_errors(differences: Array, units: Integers) -> float:
@@ -109,7 +115,7 @@ def _choose(losses: Array, of_mean: Array, units: Integers) -> tuple[int, int, b
 def _read_ranks(ranks: Any, model: str) -> tuple[list[Any], list[Any]]:
     """Return the ranks from the simplest on, and their labels."""
     ranks = listed_ranks(ranks)
-    if model == "mcr" and all(isinstance(rank, list | tuple) for rank in ranks):
+    if "structure" in options_of(model) and all(isinstance(rank, list | tuple) for rank in ranks):
         return list(ranks), ["x".join(str(r or "all") for r in rank) for rank in ranks]
     tried = sorted({whole_number("ranks", rank, 1) for rank in ranks})
     return tried, tried
@@ -118,7 +124,7 @@ def _read_ranks(ranks: Any, model: str) -> tuple[list[Any], list[Any]]:
 def _read_alphas(alpha: Any, model: str) -> list[float | None]:
     if alpha is None:
         return [None]
-    if model != "mcr":
+    if "alpha" not in options_of(model):
         raise refusal("alpha_without_mcr")
     listed = ALPHAS if isinstance(alpha, str) and alpha == "auto" else np.ravel(alpha).tolist()
     return [*sorted({number_in("alpha", value, 0, 1) for value in listed})] or [None]
@@ -235,7 +241,7 @@ def cross_validate(
         },
         {name: own.variable for name, own in observed.coords.items() if name in observed.dims},
     ).assign_coords(rank=names, alpha=[0.5 if value is None else value for value in alphas])
-    if model == "mcr":
+    if "alpha" in options_of(model):
         result["best_alpha"] = result["alpha"].values[column]
     result = result if len(alphas) > 1 else result.isel(alpha=0, drop=True)
     return result.isel({response: 0}, drop=True) if responses.single else result

@@ -9,11 +9,12 @@ import pandas as pd
 import xarray as xr
 from scipy.special import ndtr, stdtrit
 
-from cpkit.array_types import Array, Integers
+from cpkit.array_types import Array, Integers, Mask
 from cpkit.errors import InputError, number_in, refusal, unknown, whole_number
 from cpkit.models.calling import FitCall
 from cpkit.models.inputs.alignment import given_vector
 from cpkit.models.inputs.labels import Labels
+from cpkit.models.problem import Problem
 from cpkit.models.refitting import Loadings, Refitter
 
 logger = logging.getLogger(__name__)
@@ -75,6 +76,14 @@ def _halves(refitter: Refitter, split: Any, n_splits: int) -> Iterator[Any]:
             yield first
 
 
+def _loadings_of_halves(refitter: Refitter, first: Mask, **changes: Any) -> list[Loadings]:
+    problem = refitter.problem.searched(**changes)
+    halves = [refitter.rows[first], refitter.rows[~first]]
+    return refitter.solve_many(
+        lambda rows: refitter.checked(problem.take(rows), rows), halves, refitter.loadings_of
+    )
+
+
 def congruences_of_halves(
     refitter: Refitter, split: Any, n_splits: int, **changes: Any
 ) -> Iterator[Array]:
@@ -85,7 +94,7 @@ def congruences_of_halves(
     for first in _halves(refitter, split, n_splits):
         if (fewest := min(first.sum(), (~first).sum())) < 2:
             raise refusal("half_too_small", fewest=fewest)
-        one, other = (refitter.refit(refitter.rows[half], **changes) for half in (first, ~first))
+        one, other = _loadings_of_halves(refitter, first, **changes)
         ours = refitter.aligned(one)
         theirs = refitter.aligned(other, ours)
         table = np.full((len(ours), max(widths)), np.nan)
@@ -97,7 +106,7 @@ def congruences_of_halves(
 def spectra_of_halves(refitter: Refitter, split: Any) -> list[Loadings]:
     """Return the unit loadings of the first split's two halves, in the model's order and signs."""
     first = next(_halves(refitter, split, 1))
-    return [refitter.aligned(refitter.refit(refitter.rows[half])) for half in (first, ~first)]
+    return list(map(refitter.aligned, _loadings_of_halves(refitter, first)))
 
 
 def compare_halves(refitter: Refitter, split: Any = "random", n_splits: int = 3) -> xr.DataArray:
@@ -160,13 +169,18 @@ def split_half(
 
 def _refits(refitter: Refitter, samples: Iterable[Integers]) -> dict[Hashable, Array]:
     """Stack the aligned loadings of each refit, with NaN for one that the library refuses."""
-    found: list[Loadings] = []
-    for rows in samples:
+    problem = refitter.from_the_model()
+
+    def part(rows: Integers) -> Problem[Any] | None:
         try:
-            found.append(refitter.aligned(refitter.refit(rows, warm=True)))
+            return refitter.checked(problem.take(rows), rows)
         except InputError as error:
             logger.warning("A resample could not be fitted: %s", error)
-            found.append({dim: np.full_like(m, np.nan) for dim, m in refitter.loadings.items()})
+            return None
+
+    failed = {dim: np.full_like(matrix, np.nan) for dim, matrix in refitter.loadings.items()}
+    refits = refitter.solve_many(part, list(samples), refitter.loadings_of)
+    found = [failed if loadings is None else refitter.aligned(loadings) for loadings in refits]
     return {
         dim: np.array([loadings[dim] for loadings in found]).reshape(-1, *m.shape)
         for dim, m in refitter.loadings.items()

@@ -64,10 +64,10 @@ def scan_ranks(
     >>> choice.rank, choice.plausible, choice.weak
     (3, (3,), False)
     """
-    if model == "tucker":
+    call = FitCall(model, x, options)
+    if call.family.has_rank_by_mode:
         raise refusal("tucker_scan")
     levels = sorted({whole_number("Each of ranks", rank, 1) for rank in listed_ranks(ranks)})
-    call = FitCall(model, x, options)
     fitter = with_shared_core(call, levels[-1])
     bar = tqdm(levels, "Ranks", disable=not flag("progress", progress), leave=False)
     gathered: list[Evidence] = []

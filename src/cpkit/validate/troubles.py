@@ -1,10 +1,10 @@
 """The usual reasons why a rank is hard to find, each with its cure."""
 
 from collections.abc import Iterator, Sequence
-from typing import Any
 
 import numpy as np
 
+from cpkit.models.results.model import Model
 from cpkit.notices.notice import Notice
 from cpkit.validate.inner_filter import SPECTRAL_MODES, InnerFilter
 from cpkit.validate.weighing import Standing
@@ -51,7 +51,7 @@ def _inner_filter(dimming: InnerFilter | None) -> Iterator[Notice]:
         yield Notice("inner_filter", rank=dimming.rank, is_sure=dimming.leaves_noise)
 
 
-def _offset(model: Any) -> Iterator[Notice]:
+def _offset(model: Model) -> Iterator[Notice]:
     """Amounts and spectra have a natural zero, and are not centred."""
     settings = model.settings
     centred = any(step["kind"] == "center" for step in settings["preprocess"])

@@ -8,14 +8,13 @@ from typing import IO, Any, TypeAlias
 
 import xarray as xr
 
-from cpkit.errors import InputError, flag, number_in, refusal, unknown, whole_number
+from cpkit.errors import InputError, refusal, unknown
+from cpkit.io.declared import MAX_BYTES, MAX_CELLS, OF_READING
 from cpkit.notices.notice import Line, Notice, led_by
+from cpkit.options import check_fields
 
 # A tensor, or ragged slices by label.
 Data: TypeAlias = xr.DataArray | dict[Hashable, xr.DataArray]
-
-MAX_CELLS, MAX_BYTES = 100_000_000, 500_000_000
-DUPLICATE_RULES = ("mean", "sum", "first", "last", "keep")
 
 
 def unknown_in(
@@ -24,12 +23,6 @@ def unknown_in(
     """Return the error for an option that names something which a file lacks."""
     lead = Notice("at_option", place=place, option={option: None})
     return refusal(led_by(lead, unknown(what, name, known).notice))
-
-
-def _listed(given: Any) -> tuple[Any, ...]:
-    if given is None:
-        return ()
-    return tuple(given) if isinstance(given, Iterable) and not isinstance(given, str) else (given,)
 
 
 @dataclass
@@ -56,36 +49,7 @@ class Request:
     doubts: list[Notice] = field(default_factory=list, init=False)
 
     def __post_init__(self) -> None:
-        for name in ("modes", "values", "sheet"):
-            setattr(self, name, tuple(map(str, _listed(getattr(self, name)))))
-        self.missing = _listed(self.missing)
-        self.excitation = tuple(
-            number_in("excitation", wavelength, 0, math.inf, "()")
-            for wavelength in _listed(self.excitation)
-        )
-        self.lines = tuple(whole_number("lines", line, 1) for line in _listed(self.lines))
-        if len(self.lines) > 2:
-            raise refusal("bad_lines", lines=self.lines)
-        if len(set(self.modes)) < len(self.modes):
-            raise refusal("modes_repeat", modes=self.modes)
-        if self.duplicates not in (None, *DUPLICATE_RULES):
-            raise unknown("rule for duplicates", self.duplicates, DUPLICATE_RULES)
-        if self.decimal not in (None, ".", ","):
-            raise unknown("decimal mark", self.decimal, ("'.'", "','"))
-        self.delimiter = {"tab": "\t", "\\t": "\t", "space": " "}.get(
-            self.delimiter or "", self.delimiter
-        )
-        if self.delimiter is not None and len(self.delimiter) != 1:
-            raise refusal("bad_delimiter", delimiter=self.delimiter)
-        self.ragged = None if self.ragged is None else flag("ragged", self.ragged)
-        self.interpolate, self.included = (
-            flag("interpolate", self.interpolate),
-            flag("included", self.included),
-        )
-        for name in ("max_cells", "max_bytes"):
-            limit = getattr(self, name)
-            whole = isinstance(limit, float) and limit.is_integer()
-            setattr(self, name, whole_number(name, int(limit) if whole else limit, 1))
+        vars(self).update(check_fields(self, OF_READING))
 
     def note(self, line: Line) -> None:
         if line not in self.notes:

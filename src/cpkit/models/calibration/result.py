@@ -208,7 +208,9 @@ class Calibration:
             "score_flaws": ("score_flaw", list(self._flaws)),
         }
         dataset = storage.joined(dataset, own).assign(variables)
-        store.write(storage.with_notices(dataset, self.notices), path, "calibration", self.settings)
+        store.write(
+            storage.holding_notices(dataset, self.notices), path, "calibration", self.settings
+        )
 
     @classmethod
     def _stored(cls, dataset: xr.Dataset, settings: dict[str, Any]) -> Self:

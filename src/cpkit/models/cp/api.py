@@ -7,45 +7,46 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from cpkit.algebra.chunked import Chunked
 from cpkit.algebra.components import standardized, upward_signs
 from cpkit.algebra.dense import Dense, khatri_rao, unpack
 from cpkit.array_types import Array, Integers, Mask
 from cpkit.constraints.constraint import BINDS_SIGN, Constraint, count_parameters
 from cpkit.constraints.feasible import restore_fixed
 from cpkit.constraints.table import FIXED, PARTLY_FIXED
+from cpkit.models.calling import Posed, fit_and_warn
 from cpkit.models.cp.options import read_options
+from cpkit.models.cp.problem import CPProblem
 from cpkit.models.cp.result import CPModel
-from cpkit.models.cp.robust import CellwiseCP, RobustCP, Solution
-from cpkit.models.cp.solvers.out_of_core import fit_out_of_core
-from cpkit.models.cp.solvers.scores import score_samples
+from cpkit.models.cp.robust import CellwiseCP, RobustCP, Scored
 from cpkit.models.cp.solvers.steps import CPOptions
+from cpkit.models.declared import Asked
 from cpkit.models.fitting.chunks import read_chunks
-from cpkit.models.fitting.data import DataRequest, FitData, SearchRecord, read_tensor
+from cpkit.models.fitting.data import FitData, SearchRecord, read_tensor
 from cpkit.models.fitting.determinacy import open_loading_notices
 from cpkit.models.fitting.outcome import (
     best_model,
     component_notices,
     describe_search,
     gap_notices,
-    warned,
+    with_notices,
 )
 from cpkit.models.fitting.patterns import cell_notices, with_shared_component
-from cpkit.models.fitting.search import SearchRequest, Start
+from cpkit.models.fitting.search import Start
 from cpkit.models.inputs.cell_values import CellValues
 from cpkit.models.inputs.compressed import Compressed, Ranks
 from cpkit.models.inputs.constraints import Constraints, describe
 from cpkit.models.inputs.labels import Mode
 from cpkit.models.inputs.options import Integrated, Robust
 from cpkit.models.inputs.preprocessing import Steps
-from cpkit.models.registry import SOLVERS
+from cpkit.models.registry import INTEGRATED, SOLVERS
 from cpkit.notices.notice import Notice
 from cpkit.robust.cells import SampleRows
 from cpkit.robust.concentration import Trial
 from cpkit.robust.robpca import sample_rows
 from cpkit.search.ahead import expect
 from cpkit.search.runs import Run, best_run
-from cpkit.search.workers import fit_threads
+
+_NEED_THE_TENSOR = ("constraints", "preprocess", "weights", "uncertainties")
 
 
 def parafac(
@@ -148,84 +149,77 @@ def parafac(
     >>> model.factors["emission"].idxmax("emission").values.tolist()
     [358.0, 305.0, 286.0]
     """
-    extras = (constraints, preprocess, weights, uncertainties)
-    plain = robust is False and keep_all is False and all(extra is None for extra in extras)
-    searched = compress is not False and (isinstance(init, str) or n_starts in (None, 1))
-    in_passes = plain and searched and isinstance(solver, str) and solver == "auto"
-    on_data = DataRequest(sample_mode, robust, preprocess, weights, uncertainties)
-    search = SearchRequest(
-        solver, n_starts, init, seed, tol, max_iter, n_jobs, progress, keep_all, compress
-    )
-    if n_jobs != 1:
-        gaps = weights is not None or uncertainties is not None
-        expect("gaps" if gaps else "gauss_newton" if constraints is None else "constraints")
-    with fit_threads(n_jobs):
-        data = (read_chunks(x, sample_mode) if in_passes else None) or read_tensor(x, on_data)
-        options = read_options(data, rank, search, constraints)
-        runs, model = _classical(data, options) if data.robust is None else _robust(data, options)
-    return warned(model, options, _notices(best_run(runs), data, options, model))
+    return fit_and_warn("parafac", pose, locals())
 
 
-def _classical(data: FitData[Dense], options: CPOptions) -> tuple[list[Run], CPModel]:
-    if isinstance(data.x, Chunked):
-        runs = fit_out_of_core(data.x, options)
-    else:
-        runs = SOLVERS[options.solver].fit(data.x, options, data.compression)
+def _can_go_in_passes(asked: Asked) -> bool:
+    """Tell whether a tensor in chunks need not be loaded for this fit."""
+    if any(asked[name] is not None for name in _NEED_THE_TENSOR):
+        return False
+    if asked["robust"] is not False or asked["keep_all"] or asked["compress"] is False:
+        return False
+    has_one_kind_of_start = isinstance(asked["init"], str) or asked["n_starts"] in (None, 1)
+    able = [name for name, solver in SOLVERS.items() if solver.in_passes]
+    return has_one_kind_of_start and isinstance(asked["solver"], str) and asked["solver"] in able
+
+
+def pose(asked: Asked) -> Posed[CPModel]:
+    """Take the labels off the arguments of `parafac`."""
+    if asked["n_jobs"] != 1:
+        if asked["weights"] is not None or asked["uncertainties"] is not None:
+            expect("gaps")
+        else:
+            expect("gauss_newton" if asked["constraints"] is None else "constraints")
+    chunks = read_chunks(asked["x"], asked["sample_mode"]) if _can_go_in_passes(asked) else None
+    data = chunks or read_tensor(asked["x"], asked)
+    options = read_options(data, asked)
+    problem = CPProblem(data.x, options, data.sample_mode, data.compression)
+
+    def fit() -> CPModel:
+        runs, model = (_classical if data.robust is None else _robust)(data, problem)
+        return with_notices(model, options, _notices(best_run(runs), data, options, model))
+
+    return Posed(fit, problem)
+
+
+def _classical(data: FitData[Dense], problem: CPProblem) -> tuple[list[Run], CPModel]:
+    solution, options = problem.solve(), problem.options
 
     def build(run: Run) -> CPModel:
-        factors, mode = run.factors, data.sample_mode
-        if options.solver == "auto" and options.on(mode).is_separable:
-            # This makes the scores exactly those that `project` gives for the same samples.
-            factors = score_samples(
-                data.x, factors, mode, options.score_signs(mode), options.on(mode).free
-            )
-        factors = standard_form(factors, mode, options.constraints)[0]
-        return cp_model(data, options, factors, SearchRecord(runs, run))
+        factors = standard_form(solution.estimate_of(run), data.sample_mode, options.constraints)[0]
+        return cp_model(data, options, factors, SearchRecord(solution.runs, run))
 
-    return runs, best_model(runs, options, build)
+    return solution.runs, best_model(solution.runs, options, build)
 
 
-def samples_first(options: CPOptions, order: list[int]) -> CPOptions:
-    """Return the options for the tensor with its modes in this order."""
-    if not isinstance(options.init, str):
-        options = replace(options, init=options.init[order])
-    if isinstance(options.compress, tuple):
-        options = replace(options, compress=tuple(options.compress[mode] for mode in order))
-    return replace(options, constraints=options.constraints and tuple(map(options.on, order)))
-
-
-def _robust(data: FitData[Dense], options: CPOptions) -> tuple[list[Run], CPModel]:
+def _robust(data: FitData[Dense], problem: CPProblem) -> tuple[list[Run], CPModel]:
     """Fit with the samples first. Each subset is compressed anew: outliers bend shared bases."""
-    order, mode, given = data.samples_first, data.sample_mode, data.x
-    x, inner = data.x.transposed(order), samples_first(options, order)
-    if data.robust is not None and data.robust.cells:
-        data, fitter, trial = _cellwise(data, x, inner)
+    options, mode, turned = problem.options, data.sample_mode, problem.with_samples_first()
+    if data.is_cellwise:
+        data, fitter, trial = _cellwise(data, turned)
     else:
-        data, search = data.concentrated(sample_rows(x), options.rank)
-        trial = (fitter := RobustCP(x, inner, search)).solve()
+        data, search = data.concentrated(sample_rows(turned.x), options.rank)
+        fitter = RobustCP(turned, search)
+        trial = fitter.solve()
     runs, factors = trial.model
     tied = trial.subset if options.on(mode).ties_entries else None
-    factors = standard_form(factors[np.argsort(order)], mode, options.constraints)[0]
-    model = cp_model(
-        data, options, factors, SearchRecord(runs, best_run(runs), fitter.n_iter), tied
-    )
-    return runs, with_shared_component(model, given) if options.solver == "auto" else model
+    factors = standard_form(factors[np.argsort(data.samples_first)], mode, options.constraints)[0]
+    record = SearchRecord(runs, best_run(runs), fitter.n_iter)
+    model = cp_model(data, options, factors, record, tied)
+    return runs, with_shared_component(model, problem.x) if options.solver == "auto" else model
 
 
 def _cellwise(
-    data: FitData[Dense], x: Dense, options: CPOptions
-) -> tuple[FitData[Dense], RobustCP, Trial[Solution]]:
-    rows = SampleRows.of(x)
+    data: FitData[Dense], problem: CPProblem
+) -> tuple[FitData[Dense], RobustCP, Trial[Scored]]:
+    rows, options = SampleRows.of(problem.x), problem.options
     found = data.search_cells(rows, CellwiseCP(options), options.rank, options.n_starts)
     data, search = data.concentrated(sample_rows(found.cleaned), options.rank)
-    fitter = RobustCP(found.cleaned, options, search)
+    fitter = RobustCP(replace(problem, x=found.cleaned), search)
     runs, factors = fitter.finish(found.inliers, found.state[0]).model
-    data = data.screened(rows, found, khatri_rao(unpack(factors, x.shape)[1:]))
-    return (
-        data,
-        fitter,
-        replace(fitter, x=data.x.transposed(data.samples_first)).scored(found.inliers, runs),
-    )
+    data = data.screened(rows, found, khatri_rao(unpack(factors, problem.x.shape)[1:]))
+    screened = replace(problem, x=data.x.transposed(data.samples_first))
+    return data, fitter, RobustCP(screened, search).scored(found.inliers, runs)
 
 
 def cp_model(
@@ -285,7 +279,7 @@ def standard_form(
 def _notices(
     best: Run, data: FitData[Dense], options: CPOptions, model: CPModel
 ) -> Iterator[Notice]:
-    if not SOLVERS[options.solver].least_squares and best.stages[-1].name.endswith("als"):
+    if options.solver in INTEGRATED and best.stages[-1].name.endswith("als"):
         yield Notice("finished_by_als", solver=options.solver.upper(), rank=options.rank)
     in_use = options.rank
     # A component can be zero only if a first row has a zero.

@@ -177,12 +177,6 @@ class CPModel(Model):
         core = standard._best_core(cells.values, self._weights_for(cells), ideal)
         return core_consistency(core, ideal, divisor)
 
-    def _refit_options(self, warm_rows: Integers | None) -> dict[str, Any]:
-        if warm_rows is None:
-            return {}
-        start = dict(zip(self._labels.dims, self._matrices, strict=True))
-        return {"init": start | {self.sample_dim: self._scores[warm_rows]}, "n_starts": 1}
-
     def _best_core(self, values: Array, weights: Array | None, ideal: Array) -> Array:
         mode, counted = self._sample_mode, self._counted
         if weights is not None and weights.shape[mode] > 1:

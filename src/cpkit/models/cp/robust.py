@@ -6,22 +6,21 @@ import numpy as np
 
 from cpkit.algebra.components import unit_components
 from cpkit.algebra.dense import Dense, khatri_rao, pack, unpack
-from cpkit.algebra.weighted import Weighted
 from cpkit.array_types import Array, Mask
 from cpkit.constraints.constraint import Constraint
 from cpkit.constraints.feasible import restore_fixed
 from cpkit.constraints.table import NONNEG
+from cpkit.models.cp.problem import CPProblem
 from cpkit.models.cp.solvers.auto import fit_auto
 from cpkit.models.cp.solvers.polish import refine
 from cpkit.models.cp.solvers.scores import score_samples
 from cpkit.models.cp.solvers.starts import constrain, make_target, random_factors
 from cpkit.models.cp.solvers.steps import CPOptions
-from cpkit.models.registry import SOLVERS
 from cpkit.robust.concentration import Concentration, Fit, Trial, comparable_distances
 from cpkit.search.runs import Run, best_run
 
 # The starts on a subset, and the best one's packed factors with scores for all samples.
-Solution = tuple[list[Run], Array]
+Scored = tuple[list[Run], Array]
 State = tuple[Array, tuple[int, ...]]
 
 _FIRST_STARTS, _FIRST_TOL = 3, 1e-5
@@ -29,20 +28,22 @@ _FIRST_STARTS, _FIRST_TOL = 3, 1e-5
 
 @dataclass
 class RobustCP:
-    """Fits subsets of ``x``, and counts the work."""
+    """Fits subsets of a problem's samples, and counts the work."""
 
-    x: Dense
-    options: CPOptions
-    search: Concentration[Solution]
+    problem: CPProblem
+    search: Concentration[Scored]
     n_iter: int = field(default=0, init=False)
 
-    def solve(self) -> Trial[Solution]:
+    def __post_init__(self) -> None:
+        self.x, self.options = self.problem.x, self.problem.options
+
+    def solve(self) -> Trial[Scored]:
         """Return the reweighted fit.
 
         A constraint that ties the samples together holds among those fitted last, which are then
         exactly the samples within the cutoff.
         """
-        fit: Fit[Solution]
+        fit: Fit[Scored]
         search = self.search
         if self.options.solver == "auto":
             fit, trial = self._fit_auto, search.thorough(self._fit_auto, self._refine)
@@ -52,49 +53,44 @@ class RobustCP:
             return trial
         return search.settle(lambda *step: self._tie(fit(*step)), self._tie(trial))
 
-    def finish(self, subset: Mask, factors: Array) -> Trial[Solution]:
+    def finish(self, subset: Mask, factors: Array) -> Trial[Scored]:
         """Carry a fit of these samples to its optimum."""
-        options = replace(self.options.on_subset(subset), init=factors, n_starts=1)
-        return self.scored(subset, SOLVERS[options.solver].fit(self.x.take(subset), options))
+        part = self._part(subset).searched(init=factors, n_starts=1)
+        return self.scored(subset, part.solve().runs)
 
-    def scored(self, subset: Mask, runs: list[Run]) -> Trial[Solution]:
+    def scored(self, subset: Mask, runs: list[Run]) -> Trial[Scored]:
         """Return the best of these fits of a subset, with scores for all samples."""
         trial = self._score(subset, runs)
         return self._tie(trial) if self.options.on(0).ties_entries else trial
 
-    def _fit_published(self, subset: Mask, _: Trial[Solution] | None) -> Trial[Solution]:
+    def _fit_published(self, subset: Mask, _: Trial[Scored] | None) -> Trial[Scored]:
         # As published, every step starts afresh.
-        solver = SOLVERS[self.options.solver]
-        return self._score(subset, solver.fit(self.x.take(subset), self._options_for(subset)))
+        return self._score(subset, self._part(subset).solve().runs)
 
-    def _fit_auto(self, subset: Mask, earlier: Trial[Solution] | None) -> Trial[Solution]:
-        options = self._options_for(subset)
+    def _fit_auto(self, subset: Mask, earlier: Trial[Scored] | None) -> Trial[Scored]:
+        part, options = self._part(subset), self.options
         warm = None if earlier is None else self._restrict(earlier.model[1], subset)
         if earlier is None:
             # The first fit only has to tell the samples apart. The last one searches afresh.
             starts, tol = min(options.n_starts, _FIRST_STARTS), max(options.tol, _FIRST_TOL)
-            options = replace(options, n_starts=starts, tol=tol, is_rough=True)
-        return self._score(subset, fit_auto(self.x.take(subset), options, warm=warm))
+            part = part.searched(n_starts=starts, tol=tol, is_rough=True)
+        return self._score(subset, fit_auto(part.x, part.options, warm=warm))
 
-    def _refine(self, subset: Mask, earlier: Trial[Solution] | None) -> Trial[Solution]:
+    def _refine(self, subset: Mask, earlier: Trial[Scored] | None) -> Trial[Scored]:
         assert earlier is not None
-        start = self._restrict(earlier.model[1], subset)
+        part, start = self._part(subset), self._restrict(earlier.model[1], subset)
         # A subset of fewer samples only leads to the first one of full size.
         leading = int(np.count_nonzero(subset)) < self.search.robpca.h
-        run = refine(self.x.take(subset), self._options_for(subset), start, roughly=leading)
-        return self._score(subset, [run])
+        return self._score(subset, [refine(part.x, part.options, start, roughly=leading)])
 
-    def _options_for(self, subset: Mask) -> CPOptions:
-        options = self.options.on_subset(subset)
-        if isinstance(options.init, str):
-            return options
-        return replace(options, init=self._restrict(options.init, subset))
+    def _part(self, subset: Mask) -> CPProblem:
+        return self.problem.take(np.flatnonzero(subset))
 
     def _restrict(self, factors: Array, subset: Mask) -> Array:
         scores, *loadings = unpack(factors, self.x.shape)
         return pack([scores[subset], *loadings])
 
-    def _score(self, subset: Mask, runs: list[Run]) -> Trial[Solution]:
+    def _score(self, subset: Mask, runs: list[Run]) -> Trial[Scored]:
         self.n_iter += sum(run.n_iter for run in runs)
         factors, on_samples = best_run(runs).factors, self.options.on(0)
         if on_samples.matrix is None:
@@ -102,13 +98,13 @@ class RobustCP:
                 self.x, factors, 0, self.options.score_signs(0), on_samples.free
             )
         else:
-            constraints = self._options_for(subset).constraints
+            constraints = self.options.for_samples(np.flatnonzero(subset), self.x.shape).constraints
             carrier = next(mode for mode, c in enumerate(constraints) if c.matrix is None)
             _, *loadings = unpack(restore_fixed(factors, constraints, carrier), self.x.shape)
             factors = pack([on_samples.matrix, *loadings])
         return self._trial(runs, factors, subset)
 
-    def _tie(self, trial: Trial[Solution]) -> Trial[Solution]:
+    def _tie(self, trial: Trial[Scored]) -> Trial[Scored]:
         """Give the fitted samples their constrained scores, in place of least-squares ones."""
         runs, factors = trial.model
         units, sizes = unit_components(best_run(runs).factors)
@@ -116,7 +112,7 @@ class RobustCP:
         factors[0][:, members] = units[0, :, : len(members)] * sizes[:, None]
         return self._trial(runs, factors, trial.subset)
 
-    def _trial(self, runs: list[Run], factors: Array, subset: Mask) -> Trial[Solution]:
+    def _trial(self, runs: list[Run], factors: Array, subset: Mask) -> Trial[Scored]:
         squares, counts = self.x.residual_squares(factors, 0), self.x.slab_counts(0)
         return Trial((runs, factors), subset, comparable_distances(squares, counts))
 
@@ -133,7 +129,7 @@ class CellwiseCP:
         first = Constraint(first.code & NONNEG) if first.ties_entries else first.take(subset)
         return replace(self.options, constraints=(first, *self.options.constraints[1:]))
 
-    def start(self, x: Weighted, subset: Mask, number: int) -> State:
+    def start(self, x: Dense, subset: Mask, number: int) -> State:
         options = self._options(subset)
         if number == 0 and not isinstance(options.init, str):
             return self.carry((options.init, x.shape), x, subset)
@@ -142,17 +138,17 @@ class CellwiseCP:
         )[-1]
         return self._feasible(factors, x, subset)
 
-    def _feasible(self, factors: Array, x: Weighted, subset: Mask) -> State:
+    def _feasible(self, factors: Array, x: Dense, subset: Mask) -> State:
         run, options = Run(factors, 0), self._options(subset)
         constrain(run, x, options, None, make_target(x, options))
         return run.factors, x.shape
 
-    def improve(self, state: State, x: Weighted, subset: Mask, sweeps: int) -> State:
+    def improve(self, state: State, x: Dense, subset: Mask, sweeps: int) -> State:
         run = Run(state[0].copy(), sweeps)
         make_target(x, self._options(subset)).descend(run, 0.0, 1e-5, sweeps)
         return run.factors, x.shape
 
-    def carry(self, state: State, x: Weighted, subset: Mask) -> State:
+    def carry(self, state: State, x: Dense, subset: Mask) -> State:
         return self._feasible(score_samples(x, state[0], 0, self.options.score_signs(0)), x, subset)
 
     def parts(self, state: State) -> tuple[Array, Array]:

@@ -12,6 +12,7 @@ from cpkit.algebra.slices import Slices
 from cpkit.algebra.tucker import with_mode_first
 from cpkit.array_types import Array, Mask
 from cpkit.errors import refusal
+from cpkit.models.declared import Asked
 from cpkit.models.inputs.cell_values import piece_by_piece
 from cpkit.models.inputs.cells import Cells, prepare_cells, refuse_empty_slabs
 from cpkit.models.inputs.compressed import Compressed, unwrap
@@ -38,6 +39,8 @@ from cpkit.search.runs import Run, best_run
 
 Data = TypeVar("Data", Dense, Slices)
 
+_OF_CELLS = ("weights", "uncertainties")
+
 
 class ResidualCutoff(NamedTuple):
     """Each sample's residual sum of squares and distance, their cutoff, and who counts."""
@@ -57,41 +60,29 @@ class SearchRecord(NamedTuple):
     loss_is_sse: bool = True
 
 
-class DataRequest(NamedTuple):
-    """The options that concern the data, as the user gave them."""
-
-    sample_mode: object = None
-    robust: object = False
-    preprocess: object = None
-    weights: object = None
-    uncertainties: object = None
-
-    def with_cells(self, lay_out: Callable[[Any, Any, str], object], x: object) -> "DataRequest":
-        """Return the request with its weights or uncertainties laid out like ``x``."""
-        return self._replace(
-            weights=lay_out(self.weights, x, "weights"),
-            uncertainties=lay_out(self.uncertainties, x, "uncertainties"),
-        )
+def with_cells(asked: Asked, lay_out: Callable[[Any, Any, str], object], x: object) -> Asked:
+    """Return the arguments with their weights or uncertainties laid out like ``x``."""
+    return {**asked, **{name: lay_out(asked[name], x, name) for name in _OF_CELLS}}
 
 
-def read_cells(values: Array, labels: Labels, asked: DataRequest) -> tuple[Cells, Robust | None]:
+def read_cells(values: Array, labels: Labels, asked: Asked) -> tuple[Cells, Robust | None]:
     """Check the options that concern the data, and preprocess."""
-    steps = read_steps(asked.preprocess, labels)
-    settings, given_mode = read_robust(asked.robust, asked.sample_mode, labels)
+    steps = read_steps(asked["preprocess"], labels)
+    settings, given_mode = read_robust(asked["robust"], asked["sample_mode"], labels)
     mode = choose_sample_mode(given_mode, steps, labels)
     check_names(labels, mode)
     if settings is not None and any(step.kind == "clr" for step in steps):
         raise refusal("robust_clr")
-    return prepare_cells(values, labels, steps, mode, asked.weights, asked.uncertainties), settings
+    return prepare_cells(values, labels, steps, mode, *map(asked.get, _OF_CELLS)), settings
 
 
-def read_tensor(x: object, asked: DataRequest) -> "FitData[Dense]":
+def read_tensor(x: object, asked: Asked) -> "FitData[Dense]":
     """Take the labels off a tensor, or a compressed one."""
     compressed = x if isinstance(x, Compressed) else None
     data, compression = None, None
     if compressed is None:
         values, labels = strip_tensor(x)
-        asked = asked.with_cells(piece_by_piece, x)
+        asked = with_cells(asked, piece_by_piece, x)
     else:
         data, labels, compression = unwrap(compressed)
         values = data.values()

@@ -6,7 +6,6 @@ import numpy as np
 
 from cpkit.algebra.dense import Dense, column_lengths
 from cpkit.algebra.tucker import Tucker, unfolding
-from cpkit.algebra.weighted import Weighted
 from cpkit.array_types import Array, Integers
 from cpkit.models.inputs.labels import Labels
 from cpkit.notices.notice import Notice
@@ -18,7 +17,7 @@ _NEARLY_EXACT = 1e-4
 _UNSEEN = 1e-8
 
 
-def _with_unseen_profile(x: Weighted, mode: int, profiles: Array, least: float) -> Integers:
+def _with_unseen_profile(x: Dense, mode: int, profiles: Array, least: float) -> Integers:
     """Return the entries in whose gaps some combination of the ``profiles`` (columns) lies."""
     axes, values, _ = np.linalg.svd(profiles / column_lengths(profiles), full_matrices=False)
     axes = axes[:, values > 1e-6]
@@ -38,7 +37,7 @@ def open_loading_notices(
 
     ``profiles`` gives what a mode's loadings are regressed on, with a row for each cell of a slab.
     """
-    if not isinstance(x, Weighted):
+    if not x.is_weighted:
         return
     modes = [(mode, rank) for mode, rank in enumerate(ranks) if rank]
     sparse = False
@@ -59,7 +58,7 @@ def open_loading_notices(
 def open_core_notices(x: Dense, labels: Labels, model: Tucker) -> Iterator[Notice]:
     """Say if an entry of the whole modes has fewer cells than its own part of the core."""
     whole = [mode for mode, matrix in enumerate(model.matrices) if matrix is None]
-    if not (whole and isinstance(x, Weighted)):
+    if not (whole and x.is_weighted):
         return
     reduced = tuple(mode for mode in range(len(x.shape)) if mode not in whole)
     counts = np.broadcast_to(x.weights > 0, x.shape).sum(axis=reduced)

@@ -1,13 +1,10 @@
 """From the starts of a search to the model and its warnings."""
 
 from collections.abc import Callable, Iterable, Iterator
-from contextvars import ContextVar
-from dataclasses import replace
+from dataclasses import fields, replace
 from typing import Any, TypeVar
 
 from cpkit.algebra.dense import Dense
-from cpkit.algebra.weighted import Weighted
-from cpkit.errors import warn
 from cpkit.models.results.model import Model
 from cpkit.models.results.runaway import runaway_notices, usual_peaks
 from cpkit.notices.notice import Notice
@@ -15,8 +12,9 @@ from cpkit.search.runs import DEGENERATE_COSINE, Run, SearchOptions, best_run
 
 Result = TypeVar("Result", bound=Model)
 
-# Set during a refit whose warnings nobody reads, since looking for their causes takes time.
-UNHEARD = ContextVar("unheard", default=False)
+# How a search was run, which does not bear on its result.
+_UNRECORDED = ("compress_method", "keep_all", "workers")
+_RECORDED = [field.name for field in fields(SearchOptions) if field.name not in _UNRECORDED]
 
 
 def best_model(runs: list[Run], search: SearchOptions, build: Callable[[Run], Result]) -> Result:
@@ -31,8 +29,7 @@ def best_model(runs: list[Run], search: SearchOptions, build: Callable[[Run], Re
 
 def describe_search(search: SearchOptions, init: object) -> dict[str, Any]:
     """Return the solver's settings in plain values."""
-    names = ("solver", "n_starts", "seed", "tol", "max_iter", "compress")
-    described = {name: getattr(search, name) for name in names}
+    described = {name: getattr(search, name) for name in _RECORDED}
     described["init"] = init if isinstance(init, str) else "given"
     if isinstance(search.compress, tuple):
         described |= {"compress": list(search.compress), "compress_method": search.compress_method}
@@ -49,17 +46,13 @@ def component_notices(triple_cosine: float, in_use: int, rank: int) -> Iterator[
 
 def gap_notices(model: Model, x: Dense) -> Iterator[Notice]:
     """Say which components run away inside the gaps of the tensor that was fitted."""
-    if isinstance(x, Weighted):
+    if x.is_weighted:
         peaks = usual_peaks(x, model._sample_mode, model._counted)
         yield from runaway_notices(model._runaways(model._scores, peaks), model._labels.place)
 
 
-def warned(
-    model: Result, search: SearchOptions, found: Iterable[Notice], stacklevel: int = 3
-) -> Result:
-    """Give a model its notices, and tell them to the caller of the fitting function."""
-    if UNHEARD.get():
-        return model
+def with_notices(model: Result, search: SearchOptions, found: Iterable[Notice]) -> Result:
+    """Give a model these notices, and before them one if it has not converged."""
     notices = list(found)
     if not model.converged:
         runs_away = any(notice.code == "runaway" for notice in notices)
@@ -69,6 +62,5 @@ def warned(
         )
     if not notices:
         return model
-    warn(notices, stacklevel)
     best = replace(model, notices=tuple(notices), _solutions=())
     return replace(best, _solutions=(best, *model._solutions[1:])) if model._solutions else best

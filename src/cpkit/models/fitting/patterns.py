@@ -6,10 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from cpkit.algebra.chunked import Chunked
 from cpkit.algebra.dense import Dense
 from cpkit.algebra.tucker import with_mode_first
-from cpkit.algebra.weighted import Weighted
 from cpkit.array_types import Integers
 from cpkit.models.fitting.outcome import Result
 from cpkit.models.results.model import Model
@@ -27,10 +25,8 @@ def _slabs(x: Dense, mode: int, chosen: Integers, steps: Sequence[int] = ()) -> 
     """Return these samples, with only every so many entries of the other modes."""
     order, thinned = with_mode_first(mode, len(x.shape)), (slice(None), *_every(steps))
     values = x.array.transpose(order)[thinned][chosen]
-    if isinstance(x, Weighted):
-        weights = x.weights.transpose(order)[thinned].take(chosen, 0, mode="clip")
-        return SampleRows.of(Weighted(values, weights))
-    return SampleRows.of(Dense(values))
+    weights = x.weights.transpose(order)[thinned].take(chosen, 0, mode="clip")
+    return SampleRows.of(x.with_cells(values, weights))
 
 
 def _every(steps: Sequence[int]) -> tuple[slice, ...]:
@@ -46,7 +42,7 @@ def _steps(shape: Sequence[int]) -> list[int]:
 
 
 def _has_small_design(model: Model, x: Dense) -> bool:
-    return not isinstance(x, Chunked) and model._scores.shape[1] <= max(40, len(model._scores))
+    return x.is_in_memory and model._scores.shape[1] <= max(40, len(model._scores))
 
 
 def with_shared_component(model: Result, x: Dense) -> Result:
@@ -81,7 +77,7 @@ def cell_notices(model: Model, x: Dense) -> Iterator[Notice]:
     shape = x.shape[:mode] + x.shape[mode + 1 :]
     cells: list[Any] = list(np.unravel_index(places, shape))
     cells.insert(mode, samples[:, None])
-    weights = np.broadcast_to(x.weights, x.shape)[tuple(cells)] if isinstance(x, Weighted) else 1.0
+    weights = np.broadcast_to(x.weights, x.shape)[tuple(cells)] if x.is_weighted else 1.0
     residuals = x.array[tuple(cells)] - weights * (model._scores[samples] @ design[places].T)
     if not is_lopsided(residuals / np.sqrt(np.maximum(weights, 1e-300))):
         return

@@ -1,7 +1,8 @@
 """Checking the options that say where a solver starts and when it stops."""
 
-from collections.abc import Collection, Mapping, Sequence
-from typing import Any, NamedTuple, TypedDict
+from collections.abc import Mapping, Sequence
+from dataclasses import fields
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -9,86 +10,51 @@ from numpy.typing import ArrayLike
 from cpkit.algebra.components import unit_components
 from cpkit.algebra.dense import pack
 from cpkit.array_types import Array
-from cpkit.errors import flag, number_in, refusal, unknown, whole_number
+from cpkit.errors import refusal, unknown
+from cpkit.models.declared import Asked, options_of
 from cpkit.models.fitting.data import FitData
 from cpkit.models.inputs.alignment import given_matrix
 from cpkit.models.inputs.compressed import tucker_ranks
 from cpkit.models.inputs.labels import Labels
+from cpkit.models.registry import solvers_of
 from cpkit.models.results.model import Model
 from cpkit.notices.notice import Notice, followed_by
+from cpkit.search.runs import SearchOptions
 from cpkit.search.workers import Workers
 
 Start = str | Model | Sequence[ArrayLike | None] | Mapping[Any, ArrayLike]
 
 _AUTO_STARTS = 10
+# The options that go into `SearchOptions` as they are, once they have passed their checks.
+_AS_ASKED = [field.name for field in fields(SearchOptions) if field.name in options_of("parafac")]
 
 
-class SearchRequest(NamedTuple):
-    """The options that say where a solver starts and when it stops, as the user gave them."""
-
-    solver: object
-    n_starts: object
-    init: object
-    seed: object
-    tol: object
-    max_iter: object
-    n_jobs: object
-    progress: object
-    keep_all: object
-    compress: object = None
-
-
-class SearchFields(TypedDict):
-    """The fields of `SearchOptions`, which each model's options extend."""
-
-    solver: str
-    n_starts: int
-    seed: int
-    tol: float
-    max_iter: int
-    compress: tuple[int | None, ...] | bool | None
-    compress_method: str
-    keep_all: bool
-    workers: Workers
-
-
-def read_search(
-    data: FitData[Any],
-    asked: SearchRequest,
-    solvers: Collection[str] = ("auto", "als"),
-    usual_core: object = None,
-) -> SearchFields:
-    """Check the request. ``usual_core`` is what ``compress=True`` means."""
-    solver, n_starts, init, seed, tol, max_iter, n_jobs, progress, keep_all, compress = asked
-    if not isinstance(solver, str) or solver not in solvers:
-        raise unknown("solver", solver, solvers)
+def read_search(data: FitData[Any], asked: Asked, usual_core: object = None) -> dict[str, Any]:
+    """Return the fields of `SearchOptions`. ``usual_core`` is what ``compress=True`` means."""
+    solver, init, n_starts = asked["solver"], asked["init"], asked["n_starts"]
+    if not isinstance(solver, str) or solver not in solvers_of(asked["model"]):
+        raise unknown("solver", solver, solvers_of(asked["model"]))
     if isinstance(init, str) and init not in ("svd", "random"):
-        raise refusal(
-            followed_by(unknown("init", init, ("svd", "random")).notice, Notice("or_a_model"))
-        )
+        notice = unknown("init", init, ("svd", "random")).notice
+        raise refusal(followed_by(notice, Notice("or_a_model")))
     if n_starts is None:
         n_starts = _AUTO_STARTS if solver == "auto" and isinstance(init, str) else 1
-    if flag("keep_all", keep_all) and data.robust is not None:
+    if asked["keep_all"] and data.robust is not None:
         raise refusal("keep_all_robust")
-    threads = None if n_jobs is None else whole_number("n_jobs", n_jobs, 1)
-    method = "tucker3"
+    compress, method = asked["compress"], "tucker3"
     if data.compressed is not None:
         if compress is not None:
             raise refusal("compressed_twice")
         compress, method = data.compressed.ranks, data.compressed.method
-    ranks: tuple[int | None, ...] | bool | None = None if compress is None else False
     if compress is not None and compress is not False:
-        ranks = tucker_ranks(usual_core if compress is True else compress, data.labels)
-    return {
-        "solver": solver,
-        "n_starts": whole_number("n_starts", n_starts, 1),
-        "seed": whole_number("seed", seed, 0),
-        "tol": number_in("tol", tol, 0, 1, "[)"),
-        "max_iter": min(whole_number("max_iter", max_iter, 1), 2**62),
-        "compress": ranks,
+        compress = tucker_ranks(usual_core if compress is True else compress, data.labels)
+    return {name: asked[name] for name in _AS_ASKED} | {
+        "n_starts": n_starts,
+        # The kernels count in 64 bits.
+        "max_iter": min(asked["max_iter"], 2**62),
+        "compress": compress,
         "compress_method": method,
-        "keep_all": bool(keep_all),
-        "workers": Workers(threads, flag("progress", progress)),
+        "workers": Workers(asked["n_jobs"], asked["progress"]),
     }
 
 

@@ -6,18 +6,25 @@ from typing import Any
 import numpy as np
 
 from cpkit.algebra.components import upward_signs
-from cpkit.algebra.dense import column_lengths, pack, unpack
+from cpkit.algebra.dense import column_lengths, pack
 from cpkit.array_types import Array
 from cpkit.constraints.constraint import Constraint, count_parameters
 from cpkit.constraints.table import FIXED
 from cpkit.errors import refusal, unknown, whole_number
+from cpkit.models.calling import Posed, fit_and_warn
 from cpkit.models.cp.solvers.steps import CPOptions
-from cpkit.models.fitting.data import DataRequest, SearchRecord, read_tensor
-from cpkit.models.fitting.outcome import best_model, component_notices, describe_search, warned
-from cpkit.models.fitting.search import SearchRequest, Start, filled_start, given_start, read_search
+from cpkit.models.declared import Asked
+from cpkit.models.fitting.data import SearchRecord, read_tensor
+from cpkit.models.fitting.outcome import (
+    best_model,
+    component_notices,
+    describe_search,
+    with_notices,
+)
+from cpkit.models.fitting.search import Start, filled_start, given_start, read_search
+from cpkit.models.indscal.problem import IndscalProblem
 from cpkit.models.indscal.proximities import KINDS, read_proximities
 from cpkit.models.indscal.result import IndscalModel
-from cpkit.models.indscal.solvers import fit_indscal
 from cpkit.models.inputs.constraints import Constraints, by_mode, describe, read_items, read_mode
 from cpkit.models.inputs.labels import Labels, Mode
 from cpkit.search.runs import Run
@@ -76,33 +83,41 @@ def indscal(
     >>> model.factors["subject"].shape, round(model.fit_percent, 1)
     ((16, 2), 91.6)
     """
+    return fit_and_warn("indscal", pose, locals())
+
+
+def pose(asked: Asked) -> Posed[IndscalModel]:
+    """Take the labels off the arguments of `indscal`."""
+    kind, init, rank = asked["kind"], asked["init"], whole_number("rank", asked["rank"], 1)
     if not isinstance(kind, str) or kind not in KINDS:
         raise unknown("kind", kind, KINDS)
-    rank = whole_number("rank", rank, 1)
-    values, labels, mode = read_proximities(x, kind, sample_mode)
-    data = read_tensor(labels.attach(values), DataRequest(mode))
-    order = data.samples_first
-    asked = SearchRequest(solver, n_starts, init, seed, tol, max_iter, n_jobs, progress, keep_all)
-    search = read_search(data, asked)
-    start = init if isinstance(init, str) else _given_start(init, labels, order, rank, seed)
-    found = _read_constraints(constraints, labels, order, rank)
-    options = CPOptions(rank=rank, init=start, constraints=found, **search)
-    runs = fit_indscal(data.x.transposed(order), options)
+    values, labels, mode = read_proximities(asked["x"], kind, asked["sample_mode"])
+    data = read_tensor(labels.attach(values), {**asked, "sample_mode": mode})
+    order, search = data.samples_first, read_search(data, asked)
+    if not isinstance(init, str):
+        init = _given_start(init, labels, order, rank, search["seed"])
+    on_subjects, on_objects = found = _read_constraints(asked["constraints"], labels, order, rank)
+    options = CPOptions(rank=rank, init=init, constraints=found, **search)
+    problem = IndscalProblem(data.x.transposed(order), options)
 
-    def build(run: Run) -> IndscalModel:
-        weights, space = unpack(run.factors, [values.shape[other] for other in order[:2]])
+    def build(runs: list[Run], run: Run) -> IndscalModel:
+        weights, space, _ = problem.loadings(run.factors)
         weights, space = _standard_form(weights, space, found)
         matrices = tuple(weights if other == mode else space for other in range(3))
         judged = data.judge(data.x.residual_squares(pack(matrices), mode))
         settings = {"rank": rank, "kind": kind} | describe_search(options, init)
-        settings |= describe([found[other != mode] for other in range(3)])
+        settings |= describe([on_subjects if other == mode else on_objects for other in range(3)])
         edf = count_parameters(found, (weights, space))
         fields = data.result_fields(judged, weights, SearchRecord(runs, run), edf, settings)
         return IndscalModel(_matrices=matrices, _score_signs=np.ones(rank), **fields)
 
-    model = best_model(runs, options, build)
-    in_use = int(np.count_nonzero(model._squares(None)))
-    return warned(model, options, component_notices(1.0, in_use, rank))
+    def fit() -> IndscalModel:
+        runs = problem.solve().runs
+        model = best_model(runs, options, lambda run: build(runs, run))
+        in_use = int(np.count_nonzero(model._squares(None)))
+        return with_notices(model, options, component_notices(1.0, in_use, rank))
+
+    return Posed(fit, problem)
 
 
 def _read_constraints(

@@ -6,13 +6,12 @@ from typing import Any, Self
 
 import numpy as np
 
-from cpkit.array_types import Array, Integers
+from cpkit.array_types import Array
 from cpkit.errors import refusal
 from cpkit.models.cp.result import CPModel
 from cpkit.models.indscal.proximities import read_proximities
 from cpkit.models.inputs.intake import is_collection
 from cpkit.models.inputs.labels import Labels
-from cpkit.models.results.model import data_from_residuals
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -34,12 +33,6 @@ class IndscalModel(CPModel):
     def loading_dims(self) -> tuple[Hashable, ...]:
         twin = self._labels.dims[self._object_modes[1]]
         return tuple(dim for dim in self._labels.dims if dim != twin)
-
-    def _refit_data(self, x: object, **weighting: object) -> tuple[Any, None]:
-        return data_from_residuals(self, x, weighting), None
-
-    def _refit_options(self, warm_rows: Integers | None) -> dict[str, Any]:
-        return {"kind": "similarity"}
 
     @property
     def _object_modes(self) -> list[int]:

@@ -6,7 +6,6 @@ from typing import NamedTuple
 import numpy as np
 
 from cpkit.algebra.dense import Dense
-from cpkit.algebra.weighted import Weighted
 from cpkit.array_types import Array
 from cpkit.errors import refusal
 from cpkit.models.inputs.cell_values import broadcasting
@@ -81,7 +80,7 @@ def prepare_cells(
 
 def refuse_empty_slabs(x: Dense, labels: Labels, modes: Iterable[int], what: str) -> None:
     """Name the entries of which no cell is observed, since nothing can estimate their loadings."""
-    for mode in modes if isinstance(x, Weighted) else ():
+    for mode in modes if x.is_weighted else ():
         if len(empty := np.flatnonzero(x.slab_counts(mode) == 0)):
             dim = labels.dims[mode]
             raise refusal(

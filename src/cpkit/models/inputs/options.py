@@ -4,8 +4,10 @@ from dataclasses import KW_ONLY, dataclass
 
 import numpy as np
 
-from cpkit.errors import flag, number_in, refusal, unknown, whole_number
+from cpkit.errors import number_in, refusal, unknown
+from cpkit.models.declared import OF_ROBUST
 from cpkit.models.inputs.labels import Labels
+from cpkit.options import check_fields
 
 
 @dataclass(frozen=True)
@@ -90,11 +92,7 @@ class Robust:
     cells: bool = False
 
     def __post_init__(self) -> None:
-        flag("cells", self.cells)
-        number_in("coverage", self.coverage, 0.5, 1)
-        number_in("quantile", self.quantile, 0.5, 1, "()")
-        if self.pca_rank is not None:
-            whole_number("pca_rank", self.pca_rank, 1)
+        check_fields(self, OF_ROBUST)
 
 
 def read_robust(

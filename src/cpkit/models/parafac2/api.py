@@ -10,27 +10,31 @@ import numpy as np
 from cpkit.algebra.components import upward_signs
 from cpkit.algebra.dense import column_lengths, pack, unpack
 from cpkit.algebra.slices import Slices
-from cpkit.algebra.weighted import Weighted
 from cpkit.array_types import Array, Integers, Mask
 from cpkit.constraints.constraint import Constraint
 from cpkit.constraints.table import FIXED, NONNEG, PARTLY_FIXED, PATTERN
 from cpkit.errors import whole_number
+from cpkit.models.calling import Posed, fit_and_warn
 from cpkit.models.cp.api import standard_form
-from cpkit.models.fitting.data import DataRequest, SearchRecord
-from cpkit.models.fitting.outcome import best_model, component_notices, describe_search, warned
-from cpkit.models.fitting.search import SearchRequest, Start
+from cpkit.models.declared import Asked
+from cpkit.models.fitting.data import SearchRecord
+from cpkit.models.fitting.outcome import (
+    best_model,
+    component_notices,
+    describe_search,
+    with_notices,
+)
+from cpkit.models.fitting.search import Start
 from cpkit.models.inputs.compressed import Ranks
 from cpkit.models.inputs.constraints import Constraints
 from cpkit.models.inputs.labels import Labels, Mode
 from cpkit.models.inputs.options import Robust
 from cpkit.models.inputs.preprocessing import Steps
 from cpkit.models.parafac2.options import SliceData, read_options, read_slice_data
+from cpkit.models.parafac2.problem import SliceProblem
 from cpkit.models.parafac2.result import SliceModel
 from cpkit.models.parafac2.robust import RobustSlices, slice_rows
 from cpkit.models.parafac2.solvers.descent import SliceFit, SliceOptions, fit_of
-from cpkit.models.parafac2.solvers.peaks import fit_peaks
-from cpkit.models.parafac2.solvers.pooled import fit_pooled
-from cpkit.models.parafac2.solvers.search import fit_slices
 from cpkit.models.results.runaway import cp_runaways, runaway_notices, usual_peaks
 from cpkit.notices.notice import Notice
 from cpkit.search.runs import best_run
@@ -112,14 +116,13 @@ def parafac2(
     >>> model.profiles["run 4"].shape, round(model.fit_percent, 1)
     ((161, 3), 100.0)
     """
-    rank = whole_number("rank", rank, 1)
-    sliced = read_slice_data(
-        slices, rank, DataRequest(sample_mode, robust, preprocess, weights, uncertainties)
-    )
-    search = SearchRequest(
-        solver, n_starts, init, seed, tol, max_iter, n_jobs, progress, keep_all, compress
-    )
-    sliced, options = read_options(sliced, rank, search, constraints, cross_product)
+    return fit_and_warn("parafac2", pose, locals())
+
+
+def pose(asked: Asked) -> Posed[SliceModel]:
+    """Take the labels off the arguments of `parafac2`."""
+    rank = whole_number("rank", asked["rank"], 1)
+    sliced, options = read_options(read_slice_data(asked, rank), rank, asked)
 
     def build(
         sliced: SliceData, fit: SliceFit, record: SearchRecord, tied: Mask | None
@@ -127,39 +130,35 @@ def parafac2(
         fit = standard_slices(with_agreeing_signs(fit, sliced, options), sliced, options)[0]
         return slice_model(SliceModel, sliced, options, fit, record, tied)._with_usual_signs()
 
-    return fit_and_warn(sliced, options, build)
+    problem = SliceProblem(sliced.data.x, options)
+    return Posed(lambda: fitted_slices(sliced, problem, build), problem)
 
 
-def fit_and_warn(
+def fitted_slices(
     sliced: SliceData,
-    options: SliceOptions,
+    problem: SliceProblem,
     build: Callable[[SliceData, SliceFit, SearchRecord, Mask | None], Result],
-    *,
-    pooled: bool = False,
 ) -> Result:
     """Run the solver, classically or robustly, and build the best start's model."""
-    data = sliced.data
+    data, options = sliced.data, problem.options
     if data.robust is None:
-        runs = (fit_pooled if pooled else fit_peaks if options.peaks else fit_slices)(
-            data.x, options
-        )
+        runs = problem.solve().runs
         model = best_model(
             runs, options, lambda run: build(sliced, fit_of(run), SearchRecord(runs, run), None)
         )
     else:
-        fitter = RobustSlices(data.x, options, pooled)
+        fitter = RobustSlices(problem)
         data, search = data.concentrated(slice_rows(data.x), options.rank)
         sliced, trial = replace(sliced, data=data), fitter.solve(search)
         runs, fit = trial.model
         tied = trial.subset if options.on(0).ties_entries else None
         model = build(sliced, fit, SearchRecord(runs, best_run(runs), fitter.n_iter), tied)
-    found = [*slice_notices(model), *_gap_notices(model, data.x)]
-    return warned(model, options, found, stacklevel=4)
+    return with_notices(model, options, [*slice_notices(model), *_gap_notices(model, data.x)])
 
 
 def _gap_notices(model: SliceModel, x: Slices) -> Iterator[Notice]:
     """Say which components run away inside the gaps of the stacked rows."""
-    if isinstance(x.rows, Weighted):
+    if x.rows.is_weighted:
         shared = map(model._labels.along, model._layout.order(len(model._matrices))[2:])
         labels = functools.reduce(Labels.times, shared, model._row_labels)
 

@@ -10,8 +10,9 @@ from cpkit.array_types import Array, Mask
 from cpkit.constraints.constraint import Constraint
 from cpkit.constraints.table import FIXED, NONNEG, ORTHOGONAL, PATTERN, words_of
 from cpkit.errors import refusal
-from cpkit.models.fitting.data import DataRequest, FitData, read_cells
-from cpkit.models.fitting.search import SearchRequest, filled_start, given_start, read_search
+from cpkit.models.declared import Asked
+from cpkit.models.fitting.data import FitData, read_cells, with_cells
+from cpkit.models.fitting.search import filled_start, given_start, read_search
 from cpkit.models.inputs.cells import Cells
 from cpkit.models.inputs.constraint_options import Fixed, Pattern
 from cpkit.models.inputs.constraints import by_mode, describe, read_mode, read_pattern
@@ -43,17 +44,13 @@ class SliceData:
         return describe([self.asked[place] for place in np.argsort(self.order)])
 
 
-def read_slice_data(given: object, least_rows: int, asked: DataRequest) -> SliceData:
+def read_slice_data(asked: Asked, least_rows: int) -> SliceData:
     """Take the labels off slices."""
-    mode = asked.sample_mode
-    if (
-        mode is None
-        and isinstance(asked.robust, Robust)
-        and not isinstance(asked.robust.mode, Unnamed)
-    ):
-        mode = asked.robust.mode
+    given, mode, robust = asked["slices"], asked["sample_mode"], asked["robust"]
+    if mode is None and isinstance(robust, Robust) and not isinstance(robust.mode, Unnamed):
+        mode = robust.mode
     values, labels, layout = read_slices(given, mode, "slices")
-    asked = asked.with_cells(padded_like, given)._replace(sample_mode=layout.sample_mode)
+    asked = {**with_cells(asked, padded_like, given), "sample_mode": layout.sample_mode}
     cells, robust = read_cells(values, labels, asked)
     if robust and robust.cells:
         raise refusal("cellwise_slices")
@@ -72,24 +69,19 @@ def _check_steps(cells: Cells, layout: Layout) -> None:
             raise refusal("ragged_preprocessing", dim=dim)
 
 
-def read_options(
-    sliced: SliceData,
-    rank: int,
-    request: SearchRequest,
-    constraints: object = None,
-    cross_product: object = None,
-) -> tuple[SliceData, SliceOptions]:
+def read_options(sliced: SliceData, rank: int, asked: Asked) -> tuple[SliceData, SliceOptions]:
     """Return the data with their profiles confined, and the options in the solver's order."""
     data, order = sliced.data, sliced.order
-    labels, asked = data.labels, by_mode(constraints, data.labels)
+    constraints, cross_product = asked["constraints"], asked["cross_product"]
+    labels, wanted = data.labels, by_mode(constraints, data.labels)
     if isinstance(constraints, str) and constraints == "nonneg":
         # The profiles take it only by name, since it needs another method.
-        del asked[order[1]]
-    on_rows, items = read_profile_constraint(asked.get(order[1]), labels.dims[order[1]])
+        del wanted[order[1]]
+    on_rows, items = read_profile_constraint(wanted.get(order[1]), labels.dims[order[1]])
     found = [
         on_rows
         if mode == order[1]
-        else read_mode(asked.get(mode), labels, mode, rank, of_parts=mode == data.parts_mode)
+        else read_mode(wanted.get(mode), labels, mode, rank, of_parts=mode == data.parts_mode)
         for mode in order
     ]
     root = _root_constraint(cross_product, on_rows.code, rank)
@@ -111,7 +103,7 @@ def read_options(
     if all(constraint.matrix is not None for constraint in found):
         raise refusal("all_modes_fixed")
 
-    search, init = read_search(data, request, usual_core=rank + EXTRA_CORE_RANK), request.init
+    search, init = read_search(data, asked, rank + EXTRA_CORE_RANK), asked["init"]
     if isinstance(search["compress"], tuple):
         search["compress"] = (None, None, *(search["compress"][mode] for mode in order[2:]))
     if not isinstance(init, str):

@@ -33,7 +33,6 @@ from cpkit.models.parafac2.solvers.peaks import score_peaks
 from cpkit.models.parafac2.solvers.scores import score_slices
 from cpkit.models.results import storage
 from cpkit.models.results.components import pick_components
-from cpkit.models.results.model import data_from_residuals
 
 _CORRELATIONS = ("pearson", "spearman", "kendall")
 
@@ -359,12 +358,6 @@ class SliceModel(CPModel):
         note = f"mixed in {mixed} slices; 'nonneg' on the slices' mode rules that out"
         shown = mixed and self._CONTENT == "parafac2"
         return lines + ([("signs of scores", note)] if shown else [])
-
-    def _refit_data(self, x: object, **weighting: object) -> tuple[Any, None]:
-        return data_from_residuals(self, x, weighting), None
-
-    def _refit_options(self, warm_rows: Integers | None) -> dict[str, Any]:
-        return {}
 
     def to_tensorly(self) -> NoReturn:
         """Refuse: only CP and Tucker models are converted."""

@@ -1,17 +1,18 @@
 """Robust PARAFAC2 and SCA: their solvers inside the concentration loop. Slices are the samples."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 
 import numpy as np
 
-from cpkit.algebra.dense import Dense, pack, unpack
+from cpkit.algebra.dense import Dense
 from cpkit.algebra.slices import Slices
 from cpkit.algebra.subspace import leading_basis
 from cpkit.array_types import Array, Mask
 from cpkit.constraints.constraint import Constraint
 from cpkit.constraints.table import NONNEG
-from cpkit.models.parafac2.solvers.descent import SEARCH_TOL, SliceFit, SliceOptions, fit_of
-from cpkit.models.parafac2.solvers.pooled import fit_pooled, score_rows
+from cpkit.models.parafac2.problem import SliceProblem
+from cpkit.models.parafac2.solvers.descent import SEARCH_TOL, SliceFit, fit_of
+from cpkit.models.parafac2.solvers.pooled import score_rows
 from cpkit.models.parafac2.solvers.scores import score_slices
 from cpkit.models.parafac2.solvers.search import fit_slices, refine_slices
 from cpkit.robust.concentration import Concentration, Fit, Trial, comparable_distances
@@ -19,7 +20,7 @@ from cpkit.robust.robpca import sample_rows
 from cpkit.search.runs import Run, best_run
 
 # The starts on a subset, and the best one's model with profiles and scores for all slices.
-Solution = tuple[list[Run], SliceFit]
+Scored = tuple[list[Run], SliceFit]
 
 _MOST_AXES = 12
 
@@ -49,52 +50,50 @@ def slice_rows(x: Slices) -> Array:
 
 @dataclass
 class RobustSlices:
-    """Fits subsets of ``x``, and counts the work. ``pooled`` is SCA with an invariant pattern."""
+    """Fits subsets of a problem's slices, and counts the work."""
 
-    x: Slices
-    options: SliceOptions
-    pooled: bool
+    problem: SliceProblem
     n_iter: int = field(default=0, init=False)
 
-    def solve(self, search: Concentration[Solution]) -> Trial[Solution]:
+    def __post_init__(self) -> None:
+        self.x, self.options, self.pooled = (
+            self.problem.x,
+            self.problem.options,
+            self.problem.pooled,
+        )
+
+    def solve(self, search: Concentration[Scored]) -> Trial[Scored]:
         """Return the reweighted fit. A constraint that ties slices holds among those it counts."""
-        fit: Fit[Solution] = self._fit
+        fit: Fit[Scored] = self._fit
         auto = self.options.solver == "auto"
         trial = search.thorough(fit, self._refine) if auto else search.published(fit)
         return search.settle(fit, trial) if self.options.on(0).ties_entries else trial
 
-    def _fit(self, subset: Mask, earlier: Trial[Solution] | None) -> Trial[Solution]:
-        x, options = self.x.take(subset), self._options_for(subset)
-        if self.pooled:
-            return self._score(subset, fit_pooled(x, options))
-        warm = self._restrict(earlier, subset) if earlier and options.solver == "auto" else None
-        return self._score(subset, fit_slices(x, options, warm))
+    def _fit(self, subset: Mask, earlier: Trial[Scored] | None) -> Trial[Scored]:
+        part = self.problem.take(np.flatnonzero(subset))
+        if earlier is None or self.pooled or self.options.solver != "auto":
+            return self._score(subset, part.solve().runs)
+        warm = self._restrict(earlier, subset)
+        return self._score(subset, fit_slices(part.x, part.options, warm))
 
-    def _refine(self, subset: Mask, earlier: Trial[Solution] | None) -> Trial[Solution]:
+    def _refine(self, subset: Mask, earlier: Trial[Scored] | None) -> Trial[Scored]:
         if self.pooled or earlier is None:
             return self._fit(subset, earlier)
         start, tol = self._restrict(earlier, subset), 10 * SEARCH_TOL
-        run = refine_slices(self.x.take(subset), self._options_for(subset), start, tol)
-        return self._score(subset, [run], tol)
+        part = self.problem.take(np.flatnonzero(subset))
+        return self._score(subset, [refine_slices(part.x, part.options, start, tol)], tol)
 
-    def _restrict(self, trial: Trial[Solution], subset: Mask) -> SliceFit:
+    def _restrict(self, trial: Trial[Scored], subset: Mask) -> SliceFit:
         fit = trial.model[1]
         return fit._replace(scores=fit.scores[subset], profiles=fit.profiles[subset[self.x.owners]])
 
-    def _options_for(self, subset: Mask) -> SliceOptions:
-        options = self.options.on_subset(subset)
-        if isinstance(options.init, str):
-            return options
-        scores, *others = unpack(options.init, (len(subset), options.rank, *self.x.rows.shape[1:]))
-        return replace(options, init=pack([scores[subset], *others]))
-
-    def _score(self, subset: Mask, runs: list[Run], tol: float = 1e-13) -> Trial[Solution]:
+    def _score(self, subset: Mask, runs: list[Run], tol: float = 1e-13) -> Trial[Scored]:
         self.n_iter += sum(run.n_iter for run in runs)
         x, fit, constraint = self.x, fit_of(best_run(runs)), self.options.on(0)
         if not subset.all():
             if constraint.ties_entries:
                 constraint = Constraint(constraint.code & NONNEG)
-            rest, nonneg = x.take(~subset), self.options.nonneg_profiles
+            rest, nonneg = x.take(np.flatnonzero(~subset)), self.options.nonneg_profiles
             if self.pooled:
                 others = score_rows(rest, fit.loadings[0])
             else:

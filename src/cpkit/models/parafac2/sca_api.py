@@ -13,17 +13,20 @@ from cpkit.array_types import Mask
 from cpkit.constraints.constraint import Constraint
 from cpkit.constraints.table import FIXED, NONNEG
 from cpkit.errors import refusal, unknown, whole_number
-from cpkit.models.fitting.data import DataRequest, SearchRecord
-from cpkit.models.fitting.search import SearchRequest, Start
+from cpkit.models.calling import Posed, fit_and_warn
+from cpkit.models.declared import Asked
+from cpkit.models.fitting.data import SearchRecord
+from cpkit.models.fitting.search import Start
 from cpkit.models.inputs.labels import Mode
 from cpkit.models.inputs.options import Robust
 from cpkit.models.inputs.preprocessing import Steps
-from cpkit.models.parafac2.api import fit_and_warn, slice_model, with_agreeing_signs
+from cpkit.models.parafac2.api import fitted_slices, slice_model, with_agreeing_signs
 from cpkit.models.parafac2.options import SliceData, read_options, read_slice_data
+from cpkit.models.parafac2.problem import SliceProblem
 from cpkit.models.parafac2.sca_result import ScaModel
 from cpkit.models.parafac2.solvers.descent import SliceFit
 
-KINDS, ROTATIONS = ("p", "pf2", "ind", "ecp"), ("varimax", "promax")
+KINDS = ("p", "pf2", "ind", "ecp")
 
 
 def sca(
@@ -87,23 +90,25 @@ def sca(
     >>> model.component_scores["run 4"].shape, round(model.fit_percent, 1)
     ((161, 2), 98.8)
     """
-    rank = whole_number("rank", rank, 1)
-    if not isinstance(kind, str) or (kind := kind.lower().removeprefix("sca-")) not in KINDS:
+    return fit_and_warn("sca", pose, locals())
+
+
+def pose(asked: Asked) -> Posed[ScaModel]:
+    """Take the labels off the arguments of `sca`."""
+    rank, kind, rotation = whole_number("rank", asked["rank"], 1), asked["kind"], asked["rotation"]
+    if isinstance(kind, str):
+        kind = kind.lower().removeprefix("sca-")
+    if not isinstance(kind, str) or kind not in KINDS:
         raise unknown("kind", kind, KINDS)
-    if rotation is not None and rotation not in ROTATIONS:
-        raise unknown("rotation", rotation, ROTATIONS)
     if rotation is not None and kind not in ("p", "ecp"):
         raise refusal("sca_cannot_rotate", kind=kind.upper())
-    on_data = DataRequest(sample_mode, robust, preprocess, weights, uncertainties)
-    sliced = read_slice_data(slices, 1 if kind == "p" else rank, on_data)
+    sliced = read_slice_data(asked, 1 if kind == "p" else rank)
     x = sliced.data.x
     if len(x.rows.shape) > 2:
         raise refusal("sca_needs_matrices")
     if kind in ("p", "ecp") and rank > min(x.rows.shape):
         raise refusal("sca_rank_too_high", rank=rank, most=min(x.rows.shape))
-    n_starts = 1 if kind == "p" else n_starts
-    search = SearchRequest(solver, n_starts, init, seed, tol, max_iter, n_jobs, progress, keep_all)
-    sliced, options = read_options(sliced, rank, search)
+    sliced, options = read_options(sliced, rank, {**asked, "n_starts": 1} if kind == "p" else asked)
     on_scores, on_root = Constraint(NONNEG), Constraint(FIXED, np.eye(rank))
     if kind == "ecp":
         on_scores = Constraint(FIXED, np.sqrt(x.lengths)[:, None] * np.ones(rank))
@@ -123,7 +128,8 @@ def sca(
             model, _settings=model._settings | {"rotation": rotation}
         )._with_usual_signs()
 
-    return fit_and_warn(sliced, options, build, pooled=kind == "p")
+    problem = SliceProblem(sliced.data.x, options, pooled=kind == "p")
+    return Posed(lambda: fitted_slices(sliced, problem, build), problem)
 
 
 def _turned(fit: SliceFit, x: Slices, counted_rows: Mask, rotation: str | None) -> SliceFit:

@@ -7,14 +7,17 @@ from typing import Any
 import numpy as np
 
 from cpkit.constraints.table import FIXED
-from cpkit.errors import number_in, refusal, unknown
-from cpkit.models.fitting.data import DataRequest, read_tensor
-from cpkit.models.fitting.outcome import best_model, component_notices, warned
-from cpkit.models.fitting.search import SearchRequest, Start
+from cpkit.errors import refusal
+from cpkit.models.calling import Posed, fit_and_warn
+from cpkit.models.declared import Asked
+from cpkit.models.fitting.data import read_tensor
+from cpkit.models.fitting.outcome import best_model, component_notices, with_notices
+from cpkit.models.fitting.search import Start
 from cpkit.models.inputs.constraints import Constraints, by_mode, read_items
 from cpkit.models.inputs.intake import strip_tensor
 from cpkit.models.inputs.labels import Mode
 from cpkit.models.inputs.preprocessing import Steps
+from cpkit.models.registry import MODELS
 from cpkit.models.regression.data import Coupled
 from cpkit.models.regression.responses import (
     as_responses,
@@ -22,8 +25,8 @@ from cpkit.models.regression.responses import (
     read_sample_weights,
     shared_mode,
 )
-from cpkit.models.regression.result import STRUCTURES, Regression
-from cpkit.models.regression.structures import Request, fit_cp, fit_parafac2, fit_tucker
+from cpkit.models.regression.result import RESULTS, Regression
+from cpkit.models.regression.structures import FITS
 from cpkit.search.runs import Run
 
 
@@ -109,32 +112,42 @@ def mcr(
     >>> model.predict(x[27:]).values.round().ravel().tolist()
     [1660.0, 1579.0, 1615.0]
     """
-    if not isinstance(structure, str) or structure not in STRUCTURES:
-        raise unknown("structure", structure, STRUCTURES)
-    if cross_product is not None and structure != "parafac2":
+    return fit_and_warn("mcr", pose, locals())
+
+
+def pose(asked: Asked) -> Posed[Regression]:
+    """Take the labels off the arguments of `mcr`."""
+    x, y, structure = asked["x"], as_responses(asked["y"]), asked["structure"]
+    has_slices = MODELS[structure].takes_slices
+    if asked["cross_product"] is not None and not has_slices:
         raise refusal("cross_product_needs_parafac2")
     labels = strip_tensor(x)[1]
-    mode = shared_mode(labels, y := as_responses(y), sample_mode)
+    mode = shared_mode(labels, y, asked["sample_mode"])
     coupled = Coupled(
-        read_tensor(x, DataRequest(mode, preprocess=preprocess)),
-        read_responses(y, labels, mode, preprocess_y),
-        read_sample_weights(weights, labels, mode),
-        number_in("alpha", alpha, 0, 1),
+        # The weights are the samples', and not the cells'.
+        read_tensor(x, {**asked, "sample_mode": mode, "weights": None}),
+        read_responses(y, labels, mode, asked["preprocess_y"]),
+        read_sample_weights(asked["weights"], labels, mode),
+        asked["alpha"],
     )
-    coupled = _completed(coupled) if structure == "parafac2" else coupled
-    search = SearchRequest(solver, n_starts, init, seed, tol, max_iter, n_jobs, progress, keep_all)
-    on_x, on_responses = _split_constraints(constraints, coupled, structure)
-    fit = {"parafac": fit_cp, "parafac2": fit_parafac2, "tucker": fit_tucker}[structure]
-    runs, options, model_of = fit(coupled, Request(rank, search, on_x, on_responses, cross_product))
+    coupled = _completed(coupled) if has_slices else coupled
+    on_x, on_responses = _split_constraints(asked["constraints"], coupled, has_slices)
+    settings = {"structure": structure, "sample_weights": asked["weights"] is not None}
 
-    def build(run: Run) -> Regression:
-        settings = {"structure": structure, "sample_weights": weights is not None}
-        return coupled.regression(STRUCTURES[structure], *model_of(run), on_responses, settings)
+    def fit() -> Regression:
+        runs, options, model_of = FITS[structure](
+            coupled, {**asked, "constraints": on_x}, on_responses
+        )
 
-    model = best_model(runs, options, build)
-    in_use = np.count_nonzero(model._scores.any(axis=0))
-    doubts = component_notices(1.0, int(in_use), model._scores.shape[1])
-    return warned(model, options, [*doubts, *coupled.interpolation_notices(model)])
+        def build(run: Run) -> Regression:
+            return coupled.regression(RESULTS[structure], *model_of(run), on_responses, settings)
+
+        model = best_model(runs, options, build)
+        in_use = np.count_nonzero(model._scores.any(axis=0))
+        doubts = component_notices(1.0, int(in_use), model._scores.shape[1])
+        return with_notices(model, options, [*doubts, *coupled.interpolation_notices(model)])
+
+    return Posed(fit)
 
 
 def _completed(coupled: Coupled) -> Coupled:
@@ -148,14 +161,14 @@ def _completed(coupled: Coupled) -> Coupled:
 
 
 def _split_constraints(
-    given: object, coupled: Coupled, structure: str
+    given: object, coupled: Coupled, has_slices: bool
 ) -> tuple[dict[int, object], object]:
     """Return what is asked of the predictors' modes, and of the responses."""
     labels, mode = coupled.data.labels, coupled.data.sample_mode
     asked = by_mode(given, labels.times(coupled.responses.labels.along(1)))
     if not isinstance(given, Mapping):
         del asked[mode]
-        if structure == "parafac2" and given == "nonneg":
+        if has_slices and given == "nonneg":
             del asked[int(mode == 0)]
     if read_items(asked.get(mode), labels.dims[mode])[0] & ~FIXED:
         raise refusal("constraint_on_regression_scores", dim=labels.dims[mode])

@@ -18,7 +18,7 @@ from cpkit.models.inputs.constraints import read_mode
 from cpkit.models.regression.gaps import Completion
 from cpkit.models.regression.responses import Responses
 from cpkit.models.regression.result import Regression
-from cpkit.models.regression.solvers import Problem
+from cpkit.models.regression.solvers import CoupledProblem
 from cpkit.models.results.model import Model
 from cpkit.notices.notice import Notice
 
@@ -71,11 +71,11 @@ class Coupled:
             raise refusal("weighted_data_zero")
         return of_x, of_y
 
-    def problem(self, on_responses: Constraint) -> Problem:
+    def problem(self, on_responses: Constraint) -> CoupledProblem:
         x = Dense((self.x.array.T * self.roots[:, 0]).T)
         shares = (self.alpha / self.totals[0], (1 - self.alpha) / self.totals[1])
         y, gaps = self.responses.values * self.roots, np.isnan(self.cells)
-        return Problem(x, y, shares, self.svd[0], on_responses, gaps if gaps.any() else None)
+        return CoupledProblem(x, y, shares, self.svd[0], on_responses, gaps if gaps.any() else None)
 
     def interpolation_notices(self, model: Regression) -> Iterator[Notice]:
         """Say so if the fit of the responses is far better than their prediction would be.

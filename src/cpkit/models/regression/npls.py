@@ -7,15 +7,17 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from cpkit.algebra.dense import khatri_rao, pack
+from cpkit.algebra.dense import Dense, khatri_rao, pack
 from cpkit.algebra.rank_one import best_rank_one
 from cpkit.algebra.tucker import unfolding
 from cpkit.array_types import Array
-from cpkit.errors import flag, refusal, warn, whole_number
+from cpkit.errors import refusal, whole_number
+from cpkit.models.calling import Posed, fit_and_warn
 from cpkit.models.cp.api import cp_model
 from cpkit.models.cp.solvers.steps import CPOptions
+from cpkit.models.declared import Asked
 from cpkit.models.fitting.data import (
-    DataRequest,
+    FitData,
     SearchRecord,
     read_tensor,
 )
@@ -24,7 +26,7 @@ from cpkit.models.inputs.intake import strip_tensor
 from cpkit.models.inputs.labels import Labels, Mode
 from cpkit.models.inputs.preprocessing import Steps, read_steps
 from cpkit.models.regression.gaps import Completion
-from cpkit.models.regression.responses import as_responses, read_responses, shared_mode
+from cpkit.models.regression.responses import Responses, as_responses, read_responses, shared_mode
 from cpkit.models.regression.result import CPRegression
 from cpkit.models.results.model import Model
 from cpkit.preprocess.steps import Center
@@ -155,18 +157,27 @@ def npls(
     >>> model.predict(x[27:]).values.round().ravel().tolist()
     [1595.0, 1582.0, 1586.0]
     """
-    labels, rank = strip_tensor(x)[1], whole_number("rank", rank, 1)
-    mode = shared_mode(labels, y := as_responses(y), sample_mode)
-    if rank > (most := labels.shape[mode] - flag("center", center)):
+    return fit_and_warn("npls", pose, locals())
+
+
+def pose(asked: Asked) -> Posed[NplsModel]:
+    """Take the labels off the arguments of `npls`."""
+    x, y, center = asked["x"], as_responses(asked["y"]), asked["center"]
+    labels, rank = strip_tensor(x)[1], whole_number("rank", asked["rank"], 1)
+    mode = shared_mode(labels, y, asked["sample_mode"])
+    if rank > (most := labels.shape[mode] - center):
         raise refusal("few_samples_for_rank", n_samples=labels.shape[mode], most=most, rank=rank)
+    steps, steps_of_y = asked["preprocess"], asked["preprocess_y"]
     if center:
-        own = read_responses(y, labels, mode, None).labels
-        preprocess, preprocess_y = (
-            _centred(preprocess, labels, mode),
-            _centred(preprocess_y, own, 0),
-        )
-    data = read_tensor(x, DataRequest(mode, preprocess=preprocess))
-    responses, steps, single = read_responses(y, labels, mode, preprocess_y)
+        steps = _centred(steps, labels, mode)
+        steps_of_y = _centred(steps_of_y, read_responses(y, labels, mode, None).labels, 0)
+    data = read_tensor(x, {**asked, "sample_mode": mode, "preprocess": steps})
+    responses = read_responses(y, labels, mode, steps_of_y)
+    return Posed(lambda: _fit(data, responses, rank, center))
+
+
+def _fit(data: FitData[Dense], y: Responses, rank: int, center: bool) -> NplsModel:
+    (responses, steps, single), mode = y, data.sample_mode
     completion = Completion.of(cells := unfolding(data.x.values(), mode))
     rows, shape = completion.filled(cells), np.delete(data.x.shape, mode).tolist()
     matrices, coefficients = _components(rows, responses, shape, rank)
@@ -183,10 +194,9 @@ def npls(
     settings = {
         "single_response": single,
         "preprocess_y": steps._describe(),
-        "center": bool(center),
+        "center": center,
     }
     notices = tuple(component_notices(1.0, int(scores.any(axis=0).sum()), rank))
-    warn(notices)
     return NplsModel(
         **vars(replace(model, _settings=model._settings | settings, notices=notices)),
         loss=loss,

@@ -139,12 +139,9 @@ class Regression(Model):
         loss = f"{self.loss:.7g} at alpha {self._settings['alpha']:g}"
         return [("regression loss", loss), ("fit of responses", responses), *super()._facts(lines)]
 
-    def _refit_data(self, x: object, **weighting: object) -> NoReturn:
-        raise refusal("regression_not_refitted", model=self._CONTENT)
-
     @classmethod
     def _class_for(cls, settings: dict[str, Any]) -> type[Model]:
-        return STRUCTURES[settings["structure"]]
+        return RESULTS[settings["structure"]]
 
     def _own_variables(self, dims: Sequence[str]) -> xr.Dataset:
         own_dims, own = storage.store_labels(self._response_steps._labels, "response_")
@@ -219,7 +216,7 @@ class SliceRegression(Regression, SliceModel):
         raise refusal("regression_signs")
 
 
-STRUCTURES: dict[str, type[Regression]] = {
+RESULTS: dict[str, type[Regression]] = {
     "parafac": CPRegression,
     "parafac2": SliceRegression,
     "tucker": TuckerRegression,

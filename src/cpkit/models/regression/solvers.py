@@ -36,7 +36,7 @@ _SHAKES, _SHAKE = 2, 0.7
 _SWEEPS_BEFORE_IMPUTING = 3
 
 
-class Problem(NamedTuple):
+class CoupledProblem(NamedTuple):
     """The data, their weights in the loss, and an orthonormal basis of the possible scores."""
 
     x: Dense
@@ -70,7 +70,7 @@ class Problem(NamedTuple):
 class _Multilinear:
     """CP or PARAFAC2 structure. The responses are packed after the modes of ``x``."""
 
-    problem: Problem
+    problem: CoupledProblem
     options: CPOptions
     projector: Projector | None
 
@@ -177,7 +177,7 @@ def as_slices(x: Dense) -> Slices:
 
 
 def fit_multilinear(
-    problem: Problem, options: CPOptions, spans: tuple[Array, ...] | None = None
+    problem: CoupledProblem, options: CPOptions, spans: tuple[Array, ...] | None = None
 ) -> list[Run]:
     """Return the starts, whose packed factors end with the responses' loadings."""
     x, projector = problem.x, None
@@ -218,7 +218,7 @@ def fit_multilinear(
     return runs
 
 
-def fit_orthogonal(problem: Problem, options: TuckerOptions) -> list[Run]:
+def fit_orthogonal(problem: CoupledProblem, options: TuckerOptions) -> list[Run]:
     """Return the starts for Tucker structure. Each one's point holds its model of ``x``."""
     x, y, (of_x, of_y) = problem[:3]
     fixed = tuple(None if m is None else np.linalg.qr(m).Q for m in options.fixed)

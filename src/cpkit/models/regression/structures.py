@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from dataclasses import replace
-from typing import NamedTuple
 
 import numpy as np
 
@@ -13,8 +12,8 @@ from cpkit.constraints.constraint import Constraint
 from cpkit.constraints.table import FIXED, NONNEG, PATTERN
 from cpkit.errors import refusal, whole_number
 from cpkit.models.cp import api as cp, options as cp_options
+from cpkit.models.declared import Asked
 from cpkit.models.fitting.data import FitData, SearchRecord
-from cpkit.models.fitting.search import SearchRequest
 from cpkit.models.parafac2 import options as slice_options
 from cpkit.models.parafac2.api import slice_model, standard_slices
 from cpkit.models.parafac2.options import SliceData
@@ -34,16 +33,6 @@ from cpkit.search.runs import Run, SearchOptions
 Fitted = tuple[list[Run], SearchOptions, Callable[[Run], tuple[Model, Array]]]
 
 
-class Request(NamedTuple):
-    """The options of a regression's structure, as the user gave them."""
-
-    rank: object
-    search: SearchRequest
-    on_x: dict[int, object]
-    on_responses: object
-    cross_product: object
-
-
 def _pinned(on_scores: Constraint, on_responses: Constraint, scores: Array) -> Constraint:
     """Return what the standard form must keep of the scores, since the responses follow them."""
     if on_scores.matrix is not None or on_responses.matrix is not None:
@@ -59,13 +48,13 @@ def _following(loadings: Array, before: Array, after: Array, order: Integers) ->
     return followed
 
 
-def fit_cp(coupled: Coupled, asked: Request) -> Fitted:
+def fit_cp(coupled: Coupled, asked: Asked, for_responses: object) -> Fitted:
     data, order = coupled.data, coupled.data.samples_first
-    options = cp_options.read_options(data, asked.rank, asked.search, asked.on_x, ("auto", "als"))
+    options = cp_options.read_options(data, asked)
     options = replace(options, constraints=tuple(map(options.on, range(len(order)))))
     on_responses, inner = (
-        coupled.on_responses(asked.on_responses, options.rank),
-        cp.samples_first(options, order),
+        coupled.on_responses(for_responses, options.rank),
+        options.transposed(order),
     )
     runs = fit_multilinear(coupled.problem(on_responses), coupled.weighted(inner))
 
@@ -83,8 +72,8 @@ def fit_cp(coupled: Coupled, asked: Request) -> Fitted:
     return runs, options, model_of
 
 
-def fit_parafac2(coupled: Coupled, asked: Request) -> Fitted:
-    data, rank = coupled.data, whole_number("rank", asked.rank, 1)
+def fit_parafac2(coupled: Coupled, asked: Asked, for_responses: object) -> Fitted:
+    data, rank = coupled.data, whole_number("rank", asked["rank"], 1)
     if coupled.x.shape[1] < rank:
         dim = data.labels.dims[data.samples_first[1]]
         raise refusal("few_rows_for_rank", dim=dim, rows=data.x.shape[1], rank=rank)
@@ -93,13 +82,11 @@ def fit_parafac2(coupled: Coupled, asked: Request) -> Fitted:
         tensor_layout(data.labels, data.sample_mode),
         np.ones(coupled.x.shape[:2], bool),
     )
-    sliced, options = slice_options.read_options(
-        sliced, rank, asked.search, asked.on_x, asked.cross_product
-    )
+    sliced, options = slice_options.read_options(sliced, rank, asked)
     if options.nonneg_profiles or options.peaks:
         raise refusal("regression_nonneg_profiles")
     options = replace(options, constraints=(sliced.asked[0], *options.constraints[1:]))
-    on_responses, x = coupled.on_responses(asked.on_responses, rank), sliced.data.x
+    on_responses, x = coupled.on_responses(for_responses, rank), sliced.data.x
     runs = fit_multilinear(coupled.problem(on_responses), coupled.weighted(options), x.spans)
 
     def model_of(run: Run) -> tuple[Model, Array]:
@@ -123,12 +110,12 @@ def fit_parafac2(coupled: Coupled, asked: Request) -> Fitted:
     return runs, options, model_of
 
 
-def fit_tucker(coupled: Coupled, asked: Request) -> Fitted:
+def fit_tucker(coupled: Coupled, asked: Asked, for_responses: object) -> Fitted:
     data, order = coupled.data, coupled.data.samples_first
-    if asked.on_responses is not None:
+    if for_responses is not None:
         raise refusal("constraint_on_rotating_responses")
-    options = tucker_options.read_options(data, asked.rank, asked.search, asked.on_x)
-    inner = tucker_options.samples_first(options, order)
+    options = tucker_options.read_options(data, asked["rank"], asked)
+    inner = options.transposed(order)
     if inner.ranks[0] is None:
         raise refusal("whole_sample_mode")
     fixed = inner.fixed[0]
@@ -154,3 +141,6 @@ def fit_tucker(coupled: Coupled, asked: Request) -> Fitted:
         return result, np.linalg.lstsq(result._scores * coupled.roots, problem.y)[0].T.astype(float)
 
     return runs, options, model_of
+
+
+FITS = {"parafac": fit_cp, "parafac2": fit_parafac2, "tucker": fit_tucker}

@@ -9,8 +9,7 @@ import numpy as np
 import xarray as xr
 
 from cpkit.algebra.tucker import with_mode_first
-from cpkit.algebra.weighted import Weighted
-from cpkit.array_types import Array, Integers
+from cpkit.array_types import Array
 from cpkit.errors import refusal, warn
 from cpkit.io.atomic import PathLike
 from cpkit.models.inputs.alignment import align_samples
@@ -231,7 +230,7 @@ class Model(Diagnosed):
         if len(few := np.flatnonzero(x.slab_counts(mode) < min(rank, self._most_cells))):
             names = labels.name_entries(mode, few)
             yield Notice("new_sample_too_sparse", entries=names)
-        elif isinstance(x, Weighted):
+        elif self.row_dim is None and x.is_weighted:
             peaks = slab_peaks(x, mode).clip(max(self._peak(), np.finfo(float).tiny))
             found, cure = self._runaways(scores, peaks)[:1], Notice("too_little_observed")
             yield from runaway_notices(found, labels.place, cure)
@@ -256,15 +255,6 @@ class Model(Diagnosed):
         """Return the class of a stored model that has these settings."""
         return cls
 
-    def _refit_data(self, x: object, **weighting: object) -> tuple[Any, Array | None]:
-        """Return the fitted data as a refit takes them, preprocessed, and their weights."""
-        cells = self._kept_cells(x, **weighting)
-        return self._fitted_labels.attach(cells.values), cells.weights
-
-    def _refit_options(self, warm_rows: Integers | None) -> dict[str, Any]:
-        """Return the options that a refit changes. One of ``warm_rows`` may start from here."""
-        return {}
-
     def __repr__(self) -> str:
         return summary.as_text(summary.heading(self), summary.facts(self))
 
@@ -286,20 +276,14 @@ def refuse_names(labels: Labels, names: Sequence[str], clashes: Sequence[object]
         raise refusal("name_taken", name=name)
 
 
-def data_from_residuals(model: Model, x: object, weighting: Mapping[str, object]) -> Any:
-    """Return the data of a model that turns its input into something else before the fit."""
-    if any(given is not None for given in weighting.values()):
-        raise refusal("refit_takes_no_weights", model=model._CONTENT)
-    residuals, fitted = model.residuals(x), model.reconstruct()
-    if isinstance(fitted, xr.DataArray):
-        return fitted + residuals.values
-    pairs = (p.values() if isinstance(p, Mapping) else p for p in (residuals, fitted))
-    return [piece + rest.values for rest, piece in zip(*pairs, strict=True)]
-
-
 def data_attributes(model: Model) -> Mapping[Any, Any]:
     """Return the attributes of the data that were fitted."""
     return model._labels.attrs
+
+
+def kept_data(model: Model, x: object) -> xr.DataArray:
+    """Return the fitted data after preprocessing, without the cells that the fit left out."""
+    return model._fitted_labels.attach(model._kept_cells(x).values)
 
 
 def masked_data(model: Model, x: object) -> xr.DataArray:

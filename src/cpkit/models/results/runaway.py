@@ -12,7 +12,6 @@ import numpy as np
 
 from cpkit.algebra.dense import Dense
 from cpkit.algebra.tucker import Tucker, expand, unfolding
-from cpkit.algebra.weighted import Weighted
 from cpkit.array_types import Array, Mask
 from cpkit.notices.notice import Notice, followed_by
 
@@ -32,7 +31,7 @@ class Runaway(NamedTuple):
 
 def slab_peaks(x: Dense, mode: int) -> Array:
     """Return the largest observed magnitude in each slab."""
-    values = x.imputed(np.zeros(x.shape)) if isinstance(x, Weighted) and not x.is_mask else x.array
+    values = x.array if x.is_mask else x.imputed(np.zeros(x.shape))
     others = tuple(other for other in range(values.ndim) if other != mode)
     peaks: Array = np.maximum(values.max(others), -values.min(others))
     return peaks

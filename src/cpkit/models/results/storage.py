@@ -91,7 +91,7 @@ def read_steps(
     return Preprocessing(tuple(operations), labels, sample_mode)
 
 
-def with_notices(dataset: xr.Dataset, notices: Sequence[Notice]) -> xr.Dataset:
+def holding_notices(dataset: xr.Dataset, notices: Sequence[Notice]) -> xr.Dataset:
     """Return the content of a file with the warnings of its fit."""
     return dataset.assign_attrs(notices=store.to_json(encoded(notices)))
 
@@ -133,7 +133,7 @@ def write(model: Diagnosed, path: PathLike) -> None:
         for dim, size in dataset.sizes.items()
         if str(dim).split("_")[-1] == "component"
     }
-    dataset = with_notices(dataset.assign_coords(numbered), model.notices)
+    dataset = holding_notices(dataset.assign_coords(numbered), model.notices)
     store.write(dataset, path, model._CONTENT, model._settings)
 
 

@@ -10,28 +10,29 @@ from numpy.typing import ArrayLike
 
 from cpkit.algebra.dense import Dense
 from cpkit.algebra.tucker import Tucker, expand, replaced, unfolding
-from cpkit.algebra.weighted import Weighted
 from cpkit.array_types import Array, Mask
-from cpkit.models.fitting.data import DataRequest, FitData, SearchRecord, read_tensor
+from cpkit.models.calling import Posed, fit_and_warn
+from cpkit.models.declared import Asked
+from cpkit.models.fitting.data import FitData, SearchRecord, read_tensor
 from cpkit.models.fitting.determinacy import open_core_notices, open_loading_notices
-from cpkit.models.fitting.outcome import best_model, describe_search, gap_notices, warned
+from cpkit.models.fitting.outcome import best_model, describe_search, gap_notices, with_notices
 from cpkit.models.fitting.patterns import cell_notices, with_shared_component
-from cpkit.models.fitting.search import SearchRequest, Start
+from cpkit.models.fitting.search import Start
 from cpkit.models.inputs.cell_values import CellValues
 from cpkit.models.inputs.compressed import Compressed, Ranks
 from cpkit.models.inputs.constraints import Constraints
 from cpkit.models.inputs.labels import Mode
 from cpkit.models.inputs.options import Robust
 from cpkit.models.inputs.preprocessing import Steps
-from cpkit.models.tucker.options import read_options, samples_first
+from cpkit.models.tucker.options import read_options
+from cpkit.models.tucker.problem import TuckerProblem
 from cpkit.models.tucker.result import TuckerModel
 from cpkit.models.tucker.robust import CellwiseTucker, RobustTucker
-from cpkit.models.tucker.solvers.search import Bases, TuckerOptions, fit_tucker
+from cpkit.models.tucker.solvers.search import Bases, TuckerOptions
 from cpkit.notices.notice import Notice
 from cpkit.robust.cells import SampleRows
 from cpkit.robust.robpca import sample_rows
 from cpkit.search.runs import Run, best_run
-from cpkit.search.workers import fit_threads
 
 # When the samples' mode is whole, each axis of their score distance needs this many of them.
 _SAMPLES_PER_AXIS = 4
@@ -110,30 +111,35 @@ def tucker(
     >>> model.core.shape, round(model.fit_percent, 1)
     ((3, 2, 2), 77.2)
     """
-    search = SearchRequest(
-        solver, n_starts, init, seed, tol, max_iter, n_jobs, progress, keep_all, compress
-    )
-    with fit_threads(n_jobs):
-        data = read_tensor(x, DataRequest(sample_mode, robust, preprocess, weights, uncertainties))
-        options = read_options(data, ranks, search, constraints)
-        _, model = _classical(data, options) if data.robust is None else _robust(data, options)
-    found = [
-        *tucker_notices(model._tucker, data, options.fixed, model.sse),
-        *gap_notices(model, data.x),
-        *cell_notices(model, data.x),
-    ]
-    return warned(model, options, found)
+    return fit_and_warn("tucker", pose, locals())
 
 
-def _classical(data: FitData[Dense], options: TuckerOptions) -> tuple[list[Run], TuckerModel]:
-    runs, model_of = fit_tucker(data.x, options, data.compression)
+def pose(asked: Asked) -> Posed[TuckerModel]:
+    """Take the labels off the arguments of `tucker`."""
+    data = read_tensor(asked["x"], asked)
+    options = read_options(data, asked["ranks"], asked)
+    problem = TuckerProblem(data.x, options, data.sample_mode, data.compression)
+
+    def fit() -> TuckerModel:
+        model = (_classical if data.robust is None else _robust)(data, problem)
+        found = [
+            *tucker_notices(model._tucker, data, options.fixed, model.sse),
+            *gap_notices(model, data.x),
+            *cell_notices(model, data.x),
+        ]
+        return with_notices(model, options, found)
+
+    return Posed(fit, problem)
+
+
+def _classical(data: FitData[Dense], problem: TuckerProblem) -> TuckerModel:
+    solution, options = problem.solve(), problem.options
 
     def build(run: Run) -> TuckerModel:
-        # This makes the scores exactly those that `project` gives for the same samples.
-        model = model_of(run, data.sample_mode)
-        return tucker_model(data, options, model, SearchRecord(runs, run))
+        record = SearchRecord(solution.runs, run)
+        return tucker_model(data, options, solution.estimate_of(run), record)
 
-    return runs, best_model(runs, options, build)
+    return best_model(solution.runs, options, build)
 
 
 def tucker_model(
@@ -142,7 +148,7 @@ def tucker_model(
     """Return the result."""
     mode = data.sample_mode
     judged = data.judge(model.residual_squares(data.x, mode))
-    if isinstance(data.x, Weighted) and judged.squares.sum() < _REMNANT**2 * data.x.total:
+    if data.x.is_weighted and judged.squares.sum() < _REMNANT**2 * data.x.total:
         model = _without_remnants(model, data.x, options.fixed)
         judged = data.judge(model.residual_squares(data.x, mode))
     model = _standard_form(model, data, options.fixed, judged.counted)
@@ -156,7 +162,7 @@ def tucker_model(
     return TuckerModel(_core=model.core, _matrices=model.matrices, **fields)
 
 
-def _without_remnants(model: Tucker, x: Weighted, fixed: Bases) -> Tucker:
+def _without_remnants(model: Tucker, x: Dense, fixed: Bases) -> Tucker:
     """Zero the components of an exact fit that hold only what imputation had yet to remove."""
     free = [m for m, matrix in enumerate(model.matrices) if matrix is not None and fixed[m] is None]
     cleared = model.principal(free)
@@ -184,17 +190,17 @@ def count_tucker_parameters(model: Tucker, fixed: Bases) -> int:
     return count + math.prod(sizes)
 
 
-def _robust(data: FitData[Dense], options: TuckerOptions) -> tuple[list[Run], TuckerModel]:
+def _robust(data: FitData[Dense], problem: TuckerProblem) -> TuckerModel:
     """Fit with the samples first. Each subset is compressed anew: outliers bend shared bases."""
-    order = data.samples_first
-    fitter = RobustTucker(data.x.transposed(order), samples_first(options, order))
+    order, options = data.samples_first, problem.options
+    fitter = RobustTucker(problem.with_samples_first())
     (rank, *ranks), (n_samples, *lengths) = fitter.options.ranks, fitter.x.shape
     cells = math.prod(size or length for size, length in zip(ranks, lengths, strict=True))
-    rank, given = rank or _most_axes(cells, n_samples), data.x
+    rank = rank or _most_axes(cells, n_samples)
     if data.is_cellwise:
         rows = SampleRows.of(fitter.x)
         found = data.search_cells(rows, CellwiseTucker(fitter.options), rank, options.n_starts)
-        fitter = replace(fitter, x=found.cleaned)
+        fitter = RobustTucker(replace(fitter.problem, x=found.cleaned))
         runs, model = fitter.finish(found.inliers, found.state).model
         data = data.concentrated(sample_rows(fitter.x), rank)[0].screened(
             rows, found, model.design(0)
@@ -206,7 +212,7 @@ def _robust(data: FitData[Dense], options: TuckerOptions) -> tuple[list[Run], Tu
         runs, model = fitter.solve(search).model
     record = SearchRecord(runs, best_run(runs), fitter.n_iter)
     result = tucker_model(data, options, model.transposed(np.argsort(order).tolist()), record)
-    return runs, with_shared_component(result, given) if options.solver == "auto" else result
+    return with_shared_component(result, problem.x) if options.solver == "auto" else result
 
 
 def _standard_form(model: Tucker, data: FitData[Dense], fixed: Bases, counted: Mask) -> Tucker:

@@ -5,7 +5,6 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from cpkit.algebra.tucker import Tucker
-from cpkit.algebra.weighted import Weighted
 from cpkit.errors import refusal, unknown, warn
 from cpkit.models.inputs.compressed import Compressed, Ranks, take_tensor, tucker_ranks
 from cpkit.models.results.runaway import runaway_notices, tucker_runaways, usual_peaks
@@ -59,7 +58,7 @@ def compress(x: xr.DataArray | ArrayLike, ranks: Ranks, *, method: str = "tucker
         compression = compress_exactly(data, tucker_ranks(ranks, labels), method)
     if not compression.converged:
         warn([Notice("compression_not_converged")])
-    if isinstance(data, Weighted):
+    if data.is_weighted:
         model = Tucker(compression.core.array, compression.bases)
         peaks = usual_peaks(data, 0, np.ones(data.shape[0], bool))
         found = tucker_runaways(model, 0, peaks, labels.dims)

@@ -1,16 +1,15 @@
 """Checking the options of `cpkit.tucker`."""
 
 from collections.abc import Sequence
-from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
 from cpkit.algebra.dense import Dense, column_lengths
 from cpkit.constraints.table import FIXED, ORTHOGONAL
 from cpkit.errors import refusal
+from cpkit.models.declared import Asked
 from cpkit.models.fitting.data import FitData
-from cpkit.models.fitting.search import SearchRequest, given_start, read_search
+from cpkit.models.fitting.search import given_start, read_search
 from cpkit.models.inputs.compressed import tucker_ranks
 from cpkit.models.inputs.constraints import read_constraints
 from cpkit.models.results.model import refuse_names
@@ -18,17 +17,15 @@ from cpkit.models.tucker.result import core_dim
 from cpkit.models.tucker.solvers.search import EXTRA_CORE_RANK, Bases, TuckerOptions
 
 
-def read_options(
-    data: FitData[Dense], given_ranks: object, asked: SearchRequest, constraints: object
-) -> TuckerOptions:
+def read_options(data: FitData[Dense], given_ranks: object, asked: Asked) -> TuckerOptions:
     """Check the options, and name the one at fault."""
-    labels, init = data.labels, asked.init
+    labels, init = data.labels, asked["init"]
     refuse_names(labels, [core_dim(dim) for dim in labels.dims])
     ranks = list(tucker_ranks(given_ranks, labels, "Tucker rank"))
     for dim, length, rank in zip(labels.dims, labels.shape, ranks, strict=True):
         if rank is not None and rank > length:
             raise refusal("rank_exceeds_length", dim=dim, length=length, rank=rank)
-    fixed = _fixed_factors(data, ranks, constraints)
+    fixed = _fixed_factors(data, ranks, asked["constraints"])
     for mode in (data.sample_mode, data.parts_mode):
         # The last component of these would be determined by the others.
         if mode is not None and ranks[mode] == labels.shape[mode] and fixed[mode] is None:
@@ -53,13 +50,3 @@ def _fixed_factors(data: FitData[Dense], ranks: Sequence[int | None], constraint
         ):
             raise refusal("bad_fixed_basis", dim=dim)
     return tuple(constraint.matrix for constraint in found)
-
-
-def samples_first(options: TuckerOptions, order: list[int]) -> TuckerOptions:
-    """Return the options for the tensor with its modes in this order."""
-    changes: dict[str, Any] = {
-        name: tuple(value[mode] for mode in order)
-        for name in ("ranks", "init", "fixed", "compress")
-        if isinstance(value := getattr(options, name), tuple)
-    }
-    return replace(options, **changes)

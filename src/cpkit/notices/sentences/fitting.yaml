@@ -434,8 +434,6 @@ InputError:
   name_taken: |
     The result uses the name {name!r}, so the data need another for it.
     - Use x.rename({name}=...) first.{in_python:if}
-  refit_takes_no_weights: |
-    Refits of {model} take no weights or uncertainties.
   rank_exceeds_length: |
     Mode {dim!r} has {length} entries, too few for rank {rank}. Lower it, or give None to leave the
     mode whole.

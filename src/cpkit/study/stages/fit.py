@@ -10,26 +10,20 @@ import xarray as xr
 from cpkit.errors import collected_warnings
 from cpkit.io.atomic import PathLike
 from cpkit.io.provenance import software
-from cpkit.models.calling import FitCall
 from cpkit.study.foreign.judging import foreign_fit
 from cpkit.study.foreign.locating import is_foreign
 from cpkit.study.keywords import keywords_of
 from cpkit.study.parts import recorded
 from cpkit.study.stages.blocks import Settings, derive_seed, read_block, write_block
 from cpkit.study.stages.compress import restored
-from cpkit.study.timing import EFFORT, effort, load_kernels, timed, timed_fit
+from cpkit.study.timing import EFFORT, effort, load_kernels, timed_call
 
 logger = logging.getLogger(__name__)
 
 
 def _own_fit(x: Any, rank: int, options: Settings, seed: int) -> xr.Dataset:
     keywords: dict[str, Any] = keywords_of(options) | {"seed": seed}
-    kind = keywords.pop("model", "parafac")
-    if kind == "parafac":
-        model, seconds = timed_fit(x, rank, **keywords)
-    else:
-        call = FitCall(kind, x, keywords | {"sample_mode": 0})
-        model, seconds = timed(lambda: call.fit(rank))
+    model, seconds = timed_call(keywords.pop("model", "parafac"), x, rank, keywords)
     return recorded(model, **effort(model), cpu_seconds=seconds)
 
 

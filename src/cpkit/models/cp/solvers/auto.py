@@ -26,7 +26,6 @@ from cpkit.algebra.contraction import LARGE_CELLS
 from cpkit.algebra.dense import Dense
 from cpkit.algebra.residuals import PERFECT_FIT
 from cpkit.algebra.tucker import expand
-from cpkit.algebra.weighted import Weighted
 from cpkit.array_types import Array
 from cpkit.models.cp.solvers.mostly_missing import GapSearch
 from cpkit.models.cp.solvers.normal_equations import MOST_FACTORED
@@ -96,7 +95,7 @@ def _compress(x: Dense, options: CPOptions) -> Compression | None:
 
 def _deepened(x: Dense, rank: int, compression: Compression) -> Compression:
     """Take a larger core where this one cuts through signal, as it does below scatter's rank."""
-    if isinstance(x, Weighted):
+    if x.is_weighted:
         return compression
     cuts = [
         squares[-1]
@@ -122,12 +121,12 @@ def _fit(
     x: Dense, options: CPOptions, compression: Compression | None, *, all_evident: bool = False
 ) -> list[Run]:
     """Search, and polish. With ``all_evident``, a count has ruled out components of noise."""
-    if is_mostly_missing(x) and isinstance(x, Weighted) and not _only_given_start(options):
+    if is_mostly_missing(x) and x.is_weighted and not _only_given_start(options):
         polish_contenders(x, options, None, runs := GapSearch(x, options).starts())
         return runs
     # The core on which the starts end, if any. The other one then only leads them in.
     last, onward = compression, None
-    if isinstance(x, Weighted) and not (compression and x.is_mask and x.missing_share <= _FEW_GAPS):
+    if x.is_weighted and not (compression and x.is_mask and x.missing_share <= _FEW_GAPS):
         last = compression and compress_alike_modes(x, compression.core.shape)
         onward = make_target(x, options, last)
 
@@ -142,11 +141,11 @@ def _fit(
     if climbs:
         evident = min(evident, surplus.climb())
     # Far past the rank, or with gaps, even the search on a core is too dear to be a mere test.
-    if evident + (1 if isinstance(x, Weighted) else _FAR_PAST) <= options.rank:
+    if evident + (1 if x.is_weighted else _FAR_PAST) <= options.rank:
         if found := surplus.search(evident):
             return found
         evident = options.rank
-    if isinstance(x, Weighted) and compression and not onward and not options.is_constrained:
+    if x.is_weighted and compression and not onward and not options.is_constrained:
         return _fit_imputed(x, options, compression)
     runs = _search(x, options, compression, onward)
     if evident < options.rank and has_faint_component(x, runs):
@@ -180,7 +179,7 @@ def _fit_fewer(
     return _fit(x, options, compression, all_evident=all_evident)
 
 
-def _fit_imputed(x: Weighted, options: CPOptions, compression: Compression) -> list[Run]:
+def _fit_imputed(x: Dense, options: CPOptions, compression: Compression) -> list[Run]:
     """Fit the tensor that the core completes, and carry its best optima to the observed cells."""
     complete = x.bounding(expand(compression.core.array, compression.bases), overwrite=True)
     runs = _fit(complete, replace(options, constraints=()), replace(compression, lost=None))
@@ -212,7 +211,7 @@ def _search(
         target if onward and _only_given_start(options) else unconstrained(target),
         onward is None,
     )
-    if isinstance(x, Weighted):
+    if x.is_weighted:
         x.drop_filled()
     if options.constraints:
         tol, steps = max(options.tol, _SEARCH_TOL), max(1, min(TRIAL_STEPS, options.max_iter // 20))
@@ -258,7 +257,7 @@ def _fewer_components(
     small = x if compression is None else compression.core
     bound = 1
     # Filled gaps say nothing of the rank.
-    for mode, length in enumerate(() if isinstance(x, Weighted) else small.shape):
+    for mode, length in enumerate(() if x.is_weighted else small.shape):
         values = np.linalg.svd(small.array.swapaxes(0, mode).reshape(length, -1), compute_uv=False)
         bound = max(bound, int(np.count_nonzero(values**2 > enough)))
     for rank in range(bound, options.rank):

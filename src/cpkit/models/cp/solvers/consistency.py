@@ -7,7 +7,6 @@ import numpy as np
 from cpkit.algebra.dense import Dense
 from cpkit.algebra.subspace import multiply_modes
 from cpkit.algebra.tucker import expand
-from cpkit.algebra.weighted import Weighted
 from cpkit.array_types import Array
 
 
@@ -24,7 +23,7 @@ def least_squares_core(x: Dense, matrices: Sequence[Array], ideal: Array) -> Arr
         forward.append(values[used, None] * right[used])
         backward.append(np.linalg.pinv(forward[-1]))
     small = multiply_modes(x, bases).array
-    if isinstance(x, Weighted):
+    if x.is_weighted:
         from scipy.sparse.linalg import LinearOperator, cg
 
         def normal(flat: Array) -> Array:

@@ -17,7 +17,7 @@ from dataclasses import replace
 import numpy as np
 
 from cpkit.algebra.components import unit_components
-from cpkit.algebra.dense import cp_to_tensor, unpack
+from cpkit.algebra.dense import Dense, cp_to_tensor, unpack
 from cpkit.algebra.weighted import Weighted
 from cpkit.array_types import Array
 from cpkit.constraints.constraint import Constraint
@@ -37,7 +37,7 @@ _TRIES_EACH = 3
 
 def _fade(factors: Array, target: Target, ridges: Sequence[float]) -> Array:
     """Return the factors after some sweeps under each ridge."""
-    assert isinstance(target.x, Weighted) and target.constraints is not None
+    assert target.constraints is not None
     run, mean_weight = Run(np.array(factors, order="C"), 2**62), float(target.x.weights.mean())
     for ridge in ridges:
         ridged = target.constraints._replace(ridge=ridge * mean_weight)
@@ -48,7 +48,7 @@ def _fade(factors: Array, target: Target, ridges: Sequence[float]) -> Array:
 class GapSearch:
     """Leads starts in on one tensor."""
 
-    def __init__(self, x: Weighted, options: CPOptions) -> None:
+    def __init__(self, x: Dense, options: CPOptions) -> None:
         self.x, self.options, self.target = x, options, make_target(x, options)
         self.on_roots = self.target._replace(x=fourth_roots(x))
         self.is_free = not options.is_constrained

@@ -4,7 +4,6 @@ import numpy as np
 
 from cpkit.algebra.components import congruences, weakest_component
 from cpkit.algebra.dense import Dense, cp_to_tensor, unpack
-from cpkit.algebra.weighted import Weighted
 from cpkit.array_types import Array
 from cpkit.models.cp.solvers.starts import constrain, make_target
 from cpkit.models.cp.solvers.steps import CPOptions, Target
@@ -86,7 +85,7 @@ def polish_contenders(
     return gain
 
 
-def polish_imputing(x: Weighted, options: CPOptions, run: Run) -> float:
+def polish_imputing(x: Dense, options: CPOptions, run: Run) -> float:
     """Carry an optimum of imputed data to one of the observed cells; return what that gained.
 
     With few gaps, imputing anew and Gauss-Newton get there sooner than weighted sweeps do.

@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from cpkit.algebra.dense import Dense, pack
-from cpkit.algebra.weighted import Weighted, pair_grams, pair_products
+from cpkit.algebra.weighted import pair_grams, pair_products
 from cpkit.array_types import Array, Integers
 from cpkit.constraints.entries import solve_entries
 from cpkit.constraints.table import NONNEG
@@ -51,7 +51,7 @@ class SinglePrecision:
         """
         if x.flat.size < _FEWEST_CELLS or (codes & ~NONNEG).any():
             return None
-        if isinstance(x, Weighted):
+        if x.is_weighted:
             # A short mode would leave more than the tensor holds, with a row for each pair.
             is_long = max(x.shape) >= max(_LONG, rank * (rank + 1) // 2)
             pays = rank >= _LEAST_WEIGHTED_RANK and is_long and x.weights.size == x.flat.size
@@ -76,9 +76,9 @@ class SinglePrecision:
     def _scaled(self) -> tuple[Any, Any, float, float]:
         """The values and any weights, and what the model and the loss were divided by."""
         x, mean_square = self.x, self.x.total / self.x.flat.size or 1.0
-        heaviest = float(x.weights.max()) if isinstance(x, Weighted) else 1.0
+        heaviest = float(x.weights.max())
         unit = math.sqrt(mean_square / heaviest)
-        weights = self._unfolded(x.weights, heaviest) if isinstance(x, Weighted) else None
+        weights = self._unfolded(x.weights, heaviest) if x.is_weighted else None
         return self._unfolded(x.array, unit * heaviest), weights, unit, mean_square
 
     def _solve(self, mode: int, grams: Array, products: Array, units: Array, sizes: Array) -> None:

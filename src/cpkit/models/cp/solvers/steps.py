@@ -1,12 +1,13 @@
 """What a CP fit is asked to do, and the iterations that move one start on."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from cpkit.algebra.dense import Dense
-from cpkit.array_types import Array, Mask
+from cpkit.algebra.dense import Dense, pack, unpack
+from cpkit.array_types import Array, Integers
 from cpkit.constraints.constraint import Constraint
 from cpkit.constraints.packed import PackedConstraintSettings
 from cpkit.constraints.table import NONNEG
@@ -50,14 +51,26 @@ class CPOptions(SearchOptions):
         """Return a mode's constraint."""
         return self.constraints[mode] if self.constraints else _FREE
 
-    def on_subset(self, subset: Mask) -> Self:
-        """Return the options with the constraints on only these entries of the first mode."""
-        if not self.constraints:
-            return self
-        first = self.on(0).take(subset)
-        if first.most_components(int(np.count_nonzero(subset))) < self.rank:
-            first = Constraint(first.code & NONNEG)
-        return replace(self, constraints=(first, *self.constraints[1:]))
+    def for_samples(self, samples: Integers, shape: Sequence[int]) -> Self:
+        """Return the options for these entries of the first mode of factors of this shape."""
+        init, constraints = self.init, self.constraints
+        if not isinstance(init, str):
+            scores, *loadings = unpack(init, shape)
+            init = pack([scores[samples], *loadings])
+        if constraints:
+            first = self.on(0).take(samples)
+            if first.most_components(len(samples)) < self.rank:
+                first = Constraint(first.code & NONNEG)
+            constraints = (first, *constraints[1:])
+        return replace(self, init=init, constraints=constraints)
+
+    def transposed(self, order: list[int]) -> Self:
+        """Return the options for the tensor with its modes in this order."""
+        init = self.init if isinstance(self.init, str) else self.init[order]
+        constraints, compress = self.constraints and tuple(map(self.on, order)), self.compress
+        if isinstance(compress, tuple):
+            compress = tuple(compress[mode] for mode in order)
+        return replace(self, init=init, compress=compress, constraints=constraints)
 
     def score_signs(self, mode: int) -> Array | None:
         """Return the signs that a new sample's scores must have, if ``mode`` prescribes them."""

@@ -18,7 +18,6 @@ import numpy as np
 from cpkit.algebra.components import unit_components, weakest_component
 from cpkit.algebra.dense import Dense, cp_to_tensor, gram_without, pack, unpack
 from cpkit.algebra.subspace import rough_basis
-from cpkit.algebra.weighted import Weighted
 from cpkit.array_types import Array
 from cpkit.constraints.table import NONNEG
 from cpkit.models.cp.solvers.polish import TRIAL_STEPS, WARM_DAMPING
@@ -77,7 +76,7 @@ def count_evident(x: Dense, options: CPOptions, compression: Compression | None)
     noise, count = compression.left_out(x), 1
     if noise < _LEAST_NOISE * x.total:
         return options.rank
-    if compression.lost is not None and isinstance(x, Weighted):
+    if compression.lost is not None and x.is_weighted:
         # Such a core stands for the gaps too, and ignores the weights.
         noise /= float(x.weights.mean())
     for mode, squares in compression.spectra().items():
@@ -262,7 +261,7 @@ class Surplus:
         if sweeps and (winner := self._raced(sweeps)).n_iter < options.max_iter:
             best = min(best, winner, key=lambda run: run.loss)
         # A core fills gaps with patterns of its own, so there the race alone is not enough.
-        if not sweeps or isinstance(self.x, Weighted):
+        if not sweeps or self.x.is_weighted:
             best = self._varied(base, best)
         target.descend(best, WARM_DAMPING, options.tol, options.max_iter)
         best.finished = True

@@ -8,7 +8,6 @@ import numpy as np
 
 from cpkit.algebra.dense import Dense, gram_without, khatri_rao, matmul, pack, unpack
 from cpkit.algebra.slices import Slices, slice_sums
-from cpkit.algebra.weighted import Weighted
 from cpkit.array_types import Array
 from cpkit.constraints.constraint import pack_settings
 from cpkit.constraints.feasible import restore_fixed
@@ -120,7 +119,6 @@ class Descent:
 
     def imputing_step(self, state: _Imputation, _: Point) -> Point:
         rows = self.x.rows
-        assert isinstance(rows, Weighted)
         model = matmul(state.left, state.right.T).reshape(rows.shape)
         complete = rows.bounding(model, overwrite=True)
         return self.imputed(self.solution(complete, state.factors, improve=True))
@@ -156,7 +154,7 @@ class Descent:
 
     def finish(self, run: Run, name: str, tol: float, earlier: SliceFit | None = None) -> None:
         """Carry a start to the optimum of the observed cells, and leave its model in its point."""
-        if not isinstance(self.x.rows, Weighted):
+        if not self.x.rows.is_weighted:
             self.search(run, name, tol, self.options.max_iter)
             run.point = Point(run.factors, run.loss, self.solution(self.x.rows, run.factors))
             return

@@ -15,7 +15,6 @@ import numpy as np
 
 from cpkit.algebra.dense import column_lengths, khatri_rao
 from cpkit.algebra.slices import Slices
-from cpkit.algebra.weighted import Weighted
 from cpkit.array_types import Array
 from cpkit.constraints.constraint import Constraint, pack_settings
 from cpkit.constraints.feasible import improve
@@ -96,7 +95,7 @@ class Peaks:
     def _rows(self, state: _State) -> Array:
         """Return the stacked rows, with the model's values in their gaps."""
         rows = self.x.rows
-        if isinstance(rows, Weighted):
+        if rows.is_weighted:
             left, right = self.fit(state).halves(self.x)
             rows = (
                 rows.bounding((left @ right.T).reshape(rows.shape), overwrite=True)
@@ -144,7 +143,7 @@ class Peaks:
         for place in range(0 if self.scoring else len(state.loadings)):
             self._update_loadings(state, place, across, inner)
         right = khatri_rao(state.loadings)
-        if isinstance(self.x.rows, Weighted):
+        if self.x.rows.is_weighted:
             loss = self.x.rows.unfolded_squares(left, right, 0).sum()
         else:
             loss = self.x.total - 2 * np.vdot(across.T, right) + np.vdot(inner, right.T @ right)

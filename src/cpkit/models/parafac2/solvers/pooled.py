@@ -5,7 +5,6 @@ import numpy as np
 from cpkit.algebra.dense import Dense, column_lengths, pack, unpack
 from cpkit.algebra.slices import Slices
 from cpkit.algebra.subspace import leading_basis
-from cpkit.algebra.weighted import Weighted
 from cpkit.array_types import Array
 from cpkit.constraints.constraint import Constraint
 from cpkit.models.cp.solvers.packed_constraints import pack_constraints
@@ -29,7 +28,7 @@ def fit_pooled(x: Slices, options: SliceOptions) -> list[Run]:
     rows: Dense = x.rows
     basis = leading_basis(rows.filled, 1, options.rank)
     run = Run(pack([rows.filled.array @ basis, basis]), options.max_iter, finished=True)
-    if isinstance(rows, Weighted):
+    if rows.is_weighted:
         target = Target(rows, None, pack_constraints([Constraint()] * 2, rows.shape))
         target.descend(run, 0.0, options.tol, options.max_iter)
         run.stages = [stage._replace(records=stage.records[:, :1]) for stage in run.stages]

@@ -6,7 +6,6 @@ from cpkit.algebra.components import unit_components
 from cpkit.algebra.contraction import mttkrp
 from cpkit.algebra.dense import Dense, cp_to_tensor, pack, unpack
 from cpkit.algebra.slices import Slices
-from cpkit.algebra.weighted import Weighted
 from cpkit.array_types import Array
 from cpkit.constraints.constraint import Constraint
 from cpkit.constraints.table import FIXED, NONNEG
@@ -18,7 +17,7 @@ from cpkit.search.runs import Run
 _RIDGE = 1e-2
 
 
-def _filled_by_rows(rows: Weighted, loadings: tuple[Array, ...]) -> Dense:
+def _filled_by_rows(rows: Dense, loadings: tuple[Array, ...]) -> Array:
     """Fill each row's gaps from its own ridge regression, so that no slice depends on another."""
     rank = loadings[0].shape[1]
     factors = unit_components(pack([np.ones((rows.shape[0], rank)), *loadings]))[0]
@@ -28,7 +27,7 @@ def _filled_by_rows(rows: Weighted, loadings: tuple[Array, ...]) -> Dense:
         grams, mttkrp(rows.flat, rows.lengths, 0, factors)
     )
     model = cp_to_tensor(unpack(factors, rows.shape))
-    return Dense(np.where(rows.weights > 0, rows.values(), model))
+    return np.where(rows.weights > 0, rows.values(), model)
 
 
 def score_slices(
@@ -49,8 +48,7 @@ def score_slices(
     sizes = np.sqrt(x.slab_squares())
     sizes[sizes == 0] = 1.0
     unit, rank, matrix = x.scaled(1 / sizes), len(model.root), constraint.matrix
-    if isinstance(unit.rows, Weighted):
-        unit.rows.filled = _filled_by_rows(unit.rows, model.loadings)
+    unit.rows.fill_from(lambda: _filled_by_rows(unit.rows, model.loadings))
     if matrix is not None:
         constraint = Constraint(FIXED, matrix / sizes[:, None])
     shared = (model.root, *model.loadings)

@@ -11,7 +11,6 @@ from cpkit.algebra.components import unit_components
 from cpkit.algebra.dense import pack
 from cpkit.algebra.slices import Slices
 from cpkit.algebra.subspace import leading_basis
-from cpkit.algebra.weighted import Weighted
 from cpkit.array_types import Array
 from cpkit.constraints.constraint import Constraint, pack_settings
 from cpkit.constraints.feasible import approach
@@ -70,7 +69,7 @@ def fit_slices(x: Slices, options: SliceOptions, warm: SliceFit | None = None) -
     runs, full = make_starts(x, options), Descent(x, options)
     compression = _compress(x, options)
     small = full if compression is None else Descent(x, options, compression)
-    auto, gappy = options.solver == "auto", isinstance(x.rows, Weighted)
+    auto, gappy = options.solver == "auto", x.rows.is_weighted
     name = "momentum" if auto else "als"
     alone = sum(constraint.binds_order for constraint in options.constraints) == 1
     if auto and options.n_starts > 1 and alone and _has_places(options.on(1)):

@@ -4,7 +4,6 @@ from dataclasses import replace
 
 from cpkit.algebra.dense import Dense
 from cpkit.algebra.tucker import expand
-from cpkit.algebra.weighted import Weighted
 from cpkit.models.tucker.solvers.search import TuckerOptions, fit_tucker
 from cpkit.search.compress_missing import with_loss
 from cpkit.search.compression import METHODS, Compression, Ranks
@@ -13,7 +12,7 @@ from cpkit.search.runs import best_run
 
 def compress_exactly(x: Dense, ranks: Ranks, method: str) -> Compression:
     """Compress by a published method. Gaps are first filled by the Tucker model of these ranks."""
-    if not isinstance(x, Weighted):
+    if not x.is_weighted:
         return METHODS[method](x, ranks)
     sizes = tuple(
         rank if rank and rank < n else None for rank, n in zip(ranks, x.shape, strict=True)

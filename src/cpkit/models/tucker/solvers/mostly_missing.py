@@ -13,7 +13,6 @@ import numpy as np
 from cpkit.algebra.dense import Dense, matmul, thin_qr
 from cpkit.algebra.subspace import multiply_modes
 from cpkit.algebra.tucker import Tucker, expand, folding, replaced, unfolding
-from cpkit.algebra.weighted import Weighted
 from cpkit.array_types import Array
 from cpkit.search.acceleration import Point
 from cpkit.search.halting import stop_if_halted
@@ -29,7 +28,7 @@ _LEAST_RIDGE = 1e-12
 class WeightedSweeps:
     """Updates the core, and the orthonormal matrices of the ``free`` modes."""
 
-    x: Weighted
+    x: Dense
     free: Sequence[int]
 
     @cached_property

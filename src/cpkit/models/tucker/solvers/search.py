@@ -9,15 +9,14 @@ Missing cells and weights are then taken in by imputation, with momentum. If mos
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from math import prod
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
 from cpkit.algebra.dense import Dense, column_lengths, thin_qr
 from cpkit.algebra.subspace import multiply_modes
 from cpkit.algebra.tucker import Tucker, expand, scored_projection
-from cpkit.algebra.weighted import Weighted
-from cpkit.array_types import Array
+from cpkit.array_types import Array, Integers, Mask
 from cpkit.models.tucker.solvers.mostly_missing import WeightedSweeps
 from cpkit.search.acceleration import Point
 from cpkit.search.compression import METHODS, Compression, sequential, tucker1
@@ -43,6 +42,25 @@ class TuckerOptions(SearchOptions):
     init: str | Bases
     fixed: Bases
 
+    def for_samples(self, samples: Integers) -> Self:
+        """Return the options for these entries of the first mode."""
+        init = self.init if isinstance(self.init, str) else of_samples(self.init, samples)
+        return replace(self, init=init, fixed=of_samples(self.fixed, samples))
+
+    def transposed(self, order: list[int]) -> Self:
+        """Return the options for the tensor with its modes in this order."""
+        changes: dict[str, Any] = {
+            name: tuple(value[mode] for mode in order)
+            for name in ("ranks", "init", "fixed", "compress")
+            if isinstance(value := getattr(self, name), tuple)
+        }
+        return replace(self, **changes)
+
+
+def of_samples(matrices: Bases, samples: Integers | Mask) -> Bases:
+    """Return the matrices with only these rows of the first."""
+    return (None if matrices[0] is None else matrices[0][samples], *matrices[1:])
+
 
 def fit_tucker(
     x: Dense,
@@ -61,14 +79,14 @@ def fit_tucker(
         length if rank is None or span is not None else min(rank, length)
         for rank, span, length in zip(options.ranks, spans, shape, strict=True)
     )
-    weighted, free = isinstance(x, Weighted), x
-    if isinstance(x, Weighted) and options.solver == "auto" and is_mostly_missing(x):
+    free = x
+    if options.solver == "auto" and is_mostly_missing(x):
         starts = _search_observed(x, options, spans, ranks, warm)
         runs = _impute(x, starts, options, spans, ranks, _RIVALS_WITHIN)
     else:
         free = multiply_modes(x.filled, spans)
         runs = _search_filled(x, free, options, ranks, compression, warm)
-        if isinstance(x, Weighted):
+        if x.is_weighted:
             starts = {run: _projection(free, run.factors, ranks, spans) for run in runs}
             # Imputation needs the memory of the filled tensor.
             free = x
@@ -77,10 +95,10 @@ def fit_tucker(
 
     def model_of(run: Run, samples: int | None = None) -> Tucker:
         bases = unpack_bases(run.factors, shape, ranks)
-        if samples is not None and free is x and not weighted:
+        if samples is not None and free is x and not x.is_weighted:
             model = scored_projection(x, bases, samples)
             return Tucker(model.core, _without_whole(model, options))
-        if isinstance(x, Weighted) and run.point is not None:
+        if x.is_weighted and run.point is not None:
             core = multiply_modes(_completed(x, run.point.state, spans), bases)
         else:
             core = multiply_modes(free, bases)
@@ -100,20 +118,18 @@ def _search_filled(
 ) -> list[Run]:
     """Search on the ``free`` part of the tensor, in which any gaps are filled."""
     # Filled gaps can mislead, so each optimum that they lead to is followed up.
-    search = replace(options, keep_all=True) if isinstance(x, Weighted) else options
-    problem = _Problem(free, ranks, max(0.0, x.filled.total - free.total), search)
+    search = replace(options, keep_all=True) if x.is_weighted else options
+    part = _FreeModes(free, ranks, max(0.0, x.filled.total - free.total), search)
     if compression is None or free is not x.filled:
-        compression = problem.compress()
-    runs = problem.solve(compression)
+        compression = part.compress()
+    runs = part.solve(compression)
     if warm is None:
         return runs
-    return merge_runs(
-        runs, replace(problem, options=replace(options, n_starts=1, init=warm)).solve()
-    )
+    return merge_runs(runs, replace(part, options=replace(options, n_starts=1, init=warm)).solve())
 
 
 def _search_observed(
-    x: Weighted, options: TuckerOptions, spans: Bases, ranks: tuple[int, ...], warm: Bases | None
+    x: Dense, options: TuckerOptions, spans: Bases, ranks: tuple[int, ...], warm: Bases | None
 ) -> dict[Run, Tucker]:
     """Return the starts with their models, near optima of the observed cells."""
     free = [m for m, span in enumerate(spans) if span is None and ranks[m] < x.shape[m]]
@@ -177,12 +193,12 @@ def _projection(free: Dense, packed: Array, ranks: tuple[int, ...], spans: Bases
     return Tucker(multiply_modes(free, bases).array, tuple(outer))
 
 
-def _completed(x: Weighted, model: Tucker, spans: Bases) -> Dense:
+def _completed(x: Dense, model: Tucker, spans: Bases) -> Dense:
     return multiply_modes(x.bounding(expand(*model), overwrite=True), spans)
 
 
 def _impute(
-    x: Weighted,
+    x: Dense,
     starts: dict[Run, Tucker],
     options: TuckerOptions,
     spans: Bases,
@@ -228,7 +244,7 @@ def orthonormal(columns: Array, rank: int) -> Array:
 
 
 @dataclass(frozen=True)
-class _Problem:
+class _FreeModes:
     """A tensor without fixed modes. ``outside`` is the loss that fixing them has already cost."""
 
     x: Dense
