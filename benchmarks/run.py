@@ -103,10 +103,14 @@ def compiler(_: argparse.Namespace) -> Iterator[str | pd.DataFrame]:
     yield gains()
 
 
-PARTS = {
-    f.__name__: f
-    for f in (jobs, speed, cores, scale, recovery, gaps, validation, ranks, outliers, compiler)
-}
+def strategies(_: argparse.Namespace) -> Iterator[str | pd.DataFrame]:
+    from strategies import gains
+
+    yield gains()
+
+
+_OF_SPEED = (jobs, speed, cores, scale, strategies, compiler)
+PARTS = {f.__name__: f for f in (*_OF_SPEED, recovery, gaps, validation, ranks, outliers)}
 
 
 def main() -> None:

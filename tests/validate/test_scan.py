@@ -13,7 +13,7 @@ from support import (
 
 import cpkit
 from cpkit import study, validate
-from cpkit.models.cp.solvers import auto
+from cpkit.models.cp.solvers import cores
 from cpkit.models.inputs import compressed as compression
 from cpkit.validate.hull import _upper_hull
 
@@ -61,13 +61,13 @@ def test_data_without_noise():
 
 
 def test_the_ranks_share_one_compression_and_still_reach_their_optima(monkeypatch):
-    x, shapes, real = low_rank((30, 20, 20), 3, 0.2), [], auto.compress_quickly
+    x, shapes, real = low_rank((30, 20, 20), 3, 0.2), [], cores.compress_quickly
 
     def counted(data, ranks):
         shapes.append(data.shape if np.isfinite(data.values()).all() else None)
         return real(data, ranks)
 
-    for module in (auto, compression):
+    for module in (cores, compression):
         monkeypatch.setattr(module, "compress_quickly", counted)
     choice = validate.scan_ranks(x, 3)
     assert shapes.count(x.shape) == 1

@@ -11,7 +11,8 @@ from cpkit.jit.products import SET, gemm_thin
 
 # A loss under this share of the total sum of squares is a perfect fit.
 PERFECT_FIT = 1e-26
-_ROUNDING = 2e-15
+# A loss that is a difference of sums of squares is known to this share of their total.
+LOSS_ROUNDING = 4e-15
 _TILE_COLUMNS = 512
 # A part has a sum for each slab, which should stand for at least this many cells.
 _SLAB_CELLS = 32
@@ -179,7 +180,7 @@ def gram_loss(total: float, inner: float, model_gram: Array, tol: float) -> floa
         magnitude += model_gram[r, r]
         for s in range(len(model_gram)):
             loss += model_gram[r, s]
-    return loss if loss * min(max(tol, 1e-11), 1e-4) > _ROUNDING * magnitude else -1.0
+    return loss if loss * min(max(tol, 1e-11), 1e-4) > LOSS_ROUNDING / 2 * magnitude else -1.0
 
 
 @inner_kernel(vectorize=False)

@@ -144,7 +144,7 @@ def _model(name: str, model: Model, thinning: _Thinning) -> dict[str, Any]:
     }
 
 
-def models_of(spec: Spec, task: FitCall, decision: Decision) -> dict[str, Any]:
+def models_of(spec: Spec, task: FitCall, decision: Decision) -> dict[str, Model]:
     """Return the models of the scan by rank. Of a hull, the sharpest elbows are fitted now."""
     chosen, models = rank_text(decision.rank), dict(decision.models)
     if spec.by_hull:
@@ -152,14 +152,14 @@ def models_of(spec: Spec, task: FitCall, decision: Decision) -> dict[str, Any]:
         sharpest = np.argsort(-table["elbow"].fillna(0).values, kind="stable")[:_MOST_ON_A_HULL]
         for name in map(str, table["rank"].values[np.sort(sharpest)]):
             ranks = list(map(int, name.split("×")))
-            models[name] = None if name == chosen else task.fit_quietly(ranks)
+            models[name] = decision.model if name == chosen else task.fit_quietly(ranks)
     elif len(models) == 1 or ("alpha" in spec.options and "alpha" not in task.options):
         # Those were fitted before cross-validation chose another alpha.
         models = {}
     return models | {chosen: decision.model}
 
 
-def explorer_of(models: Mapping[str, Any], chosen: str, x: Any) -> dict[str, Any]:
+def explorer_of(models: Mapping[str, Model], chosen: str, x: Any) -> dict[str, Any]:
     """Return what ``explorer.js`` draws. Cells are as the models saw them, after preprocessing."""
     model = models[chosen]
     dim, outliers = model.sample_dim, model.outliers

@@ -36,7 +36,7 @@ class Decision:
     doubts: list[Notice]
     weak: bool = False
     table: xr.Dataset = field(default_factory=xr.Dataset)
-    models: dict[str, Any] = field(default_factory=dict)
+    models: dict[str, Model] = field(default_factory=dict)
 
 
 def fitter_of(spec: Spec, task: FitCall) -> FitCall:

@@ -95,8 +95,8 @@ MODELS = {
 # The models that a regression can take for its predictors.
 STRUCTURES = ("parafac", "parafac2", "tucker")
 
-# What a fit can need of a solver. Gaps are missing cells and weights alike.
-CONSTRAINTS, GAPS = "constraints", "gaps"
+# What a fit can need of a solver.
+CONSTRAINTS, GAPS = "constraints", "weighted or missing cells"
 
 
 class Solver(NamedTuple):
@@ -141,6 +141,7 @@ def solvers_of(model: str) -> list[str]:
 
 def refuse_unsupported(solver: str, needs: Collection[str]) -> None:
     """Refuse a solver that lacks what a fit needs, and name the nearest one that has it."""
-    if not set(needs) <= set(SOLVERS[solver].supports):
-        other = INTEGRATED.get(solver, "auto")
-        raise refusal("solver_lacks_support", solver=solver.upper(), other=other)
+    if lacking := [need for need in needs if need not in SOLVERS[solver].supports]:
+        able = [name for name, other in SOLVERS.items() if set(needs) <= set(other.supports)]
+        nearest = INTEGRATED[solver] if INTEGRATED.get(solver) in able else able[0]
+        raise refusal("solver_lacks_support", solver=solver, lacking=lacking, other=nearest)

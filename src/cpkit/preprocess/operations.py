@@ -15,7 +15,7 @@ from cpkit.preprocess.measures import LOCATIONS, SPREADS, along_last_axis, mean_
 from cpkit.preprocess.steps import Measure
 
 # A spread under this share of the numbers that a slab was computed from is rounding error.
-_ROUNDING = 1e-14
+_NO_SPREAD = 1e-14
 # What a stored model says in place of the user's function.
 CALLABLE = "callable"
 
@@ -135,7 +135,7 @@ def _divisors(values: Array, operation: Operation, magnitude: Array) -> Array:
 
     rows = slabs(values)
     largest = np.fmax.reduce(np.abs(rows), axis=1, initial=0.0)
-    noise = _ROUNDING * np.maximum(slabs(magnitude).max(axis=1), largest)
+    noise = _NO_SPREAD * np.maximum(slabs(magnitude).max(axis=1), largest)
     sizes = _measured(rows, operation, SPREADS)
     if (sizes < 0).any():
         raise refusal("bad_scale_function", size=sizes.min())
@@ -143,7 +143,7 @@ def _divisors(values: Array, operation: Operation, magnitude: Array) -> Array:
         # Both are zero once half of the values are equal, although the slab varies. And one huge
         # outlier must not make them look like rounding error.
         typical = LOCATIONS["median"](np.abs(rows)) + np.median(slabs(magnitude), axis=1)
-        holds = sizes > _ROUNDING * typical
+        holds = sizes > _NO_SPREAD * typical
         sizes, noise = np.where(holds, sizes, mean_deviation(rows)), np.where(holds, 0.0, noise)
     elif operation.by == "norm":
         noise *= np.sqrt(rows.shape[1])

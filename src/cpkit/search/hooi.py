@@ -22,7 +22,7 @@ from cpkit.jit.compiled import any_int, inner_kernel, kernel
 from cpkit.search.halting import stoppable
 
 # The loss is the total less the core's sum of squares, and is known to this share of the total.
-_ROUNDING = 1e-14
+_CORE_ROUNDING = 1e-14
 
 
 def pack_bases(bases: Sequence[Array | None], shape: Sequence[int]) -> Array:
@@ -100,7 +100,7 @@ def _iterate(
         loss = max(total - kept, 0.0)
         records = append_record(records, count, loss, 0.0)
         count += 1
-        converged = len(modes) < 2 or previous - loss <= tol * loss + _ROUNDING * total
+        converged = len(modes) < 2 or previous - loss <= tol * loss + _CORE_ROUNDING * total
         previous = loss
     return records[:count], converged
 

@@ -177,6 +177,8 @@ def search_and_finish(
 
 def merge_runs(first: list[Run], second: list[Run]) -> list[Run]:
     """Keep the better end of each start."""
+    if not second:
+        return first
     winner = best_run(first + second)
 
     def end(run: Run) -> float:

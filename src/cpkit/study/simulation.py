@@ -8,7 +8,6 @@ import xarray as xr
 
 from cpkit.array_types import Array
 from cpkit.errors import number_in, refusal, unknown, whole_number
-from cpkit.models.registry import MODELS
 from cpkit.study.parts import signal
 
 # What each kind of outlier does to a sample: the factor on its pure signal, and the shift.
@@ -33,23 +32,33 @@ def _loadings(random: np.random.Generator, length: int, upper: Array) -> Array:
     return loadings
 
 
+def _with_core(truth: xr.Dataset, random: np.random.Generator, upper: Array) -> xr.Dataset:
+    dims, rank = [f"core_{factor.dims[0]}" for factor in truth.values()], len(upper)
+    core = random.standard_normal([rank] * len(dims))
+    return truth.assign(core=(dims, core * rank**0.5 / np.linalg.norm(core)))
+
+
+def _with_profiles(truth: xr.Dataset, random: np.random.Generator, upper: Array) -> xr.Dataset:
+    sizes = truth.sizes
+    profiles = [_loadings(random, sizes["mode_1"], upper) for _ in range(sizes["sample"])]
+    truth["profiles"] = ("sample", "mode_1", "component"), np.array(profiles)
+    truth["factor_mode_1"] = truth["profiles"].mean("sample")
+    # PARAFAC2 cannot tell the sign of a score from that of its profile.
+    truth["factor_sample"] = abs(truth["factor_sample"])
+    return truth
+
+
+# What the truth of each model holds beyond CP's.
+_FURTHER_TRUTH = {"tucker": _with_core, "parafac2": _with_profiles}
+
+
 def _truth(
     random: np.random.Generator, sizes: dict[str, int], upper: Array, model: str
 ) -> xr.Dataset:
-    factors = {
-        f"factor_{d}": ((d, "component"), _loadings(random, n, upper)) for d, n in sizes.items()
-    }
-    truth, rank = xr.Dataset(factors), len(upper)
-    if MODELS[model].has_rank_by_mode:
-        core = random.standard_normal([rank] * len(sizes))
-        truth["core"] = [f"core_{dim}" for dim in sizes], core * rank**0.5 / np.linalg.norm(core)
-    elif MODELS[model].takes_slices:
-        profiles = [_loadings(random, sizes["mode_1"], upper) for _ in range(sizes["sample"])]
-        truth["profiles"] = ("sample", "mode_1", "component"), np.array(profiles)
-        truth["factor_mode_1"] = truth["profiles"].mean("sample")
-        # PARAFAC2 cannot tell the sign of a score from that of its profile.
-        truth["factor_sample"] = abs(truth["factor_sample"])
-    return truth
+    truth = xr.Dataset(
+        {f"factor_{d}": ((d, "component"), _loadings(random, n, upper)) for d, n in sizes.items()}
+    )
+    return _FURTHER_TRUTH[model](truth, random, upper) if model in _FURTHER_TRUTH else truth
 
 
 def generate(

@@ -58,7 +58,7 @@ class RankChoice:
     reasons: tuple[str, ...]
     weak: bool
     table: xr.Dataset
-    models: Mapping[Any, Any]
+    models: Mapping[Any, Model]
     plausible: tuple[Any, ...] = ()
     troubles: tuple[str, ...] = ()
     notices: tuple[Notice, ...] = ()

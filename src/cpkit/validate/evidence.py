@@ -12,7 +12,7 @@ from cpkit.array_types import Array, Integers
 from cpkit.errors import InputError, refusal
 from cpkit.models.calling import FitCall
 from cpkit.models.cp.result import CPModel
-from cpkit.models.cp.solvers.auto import EXTRA_CORE_RANK
+from cpkit.models.cp.solvers.cores import EXTRA_CORE_RANK
 from cpkit.models.inputs.compressed import compress_for_search
 from cpkit.models.problem import Problem, Solution
 from cpkit.models.refitting import Refitter

@@ -20,14 +20,15 @@ from cpkit.validate.weighing import MOST_PLAUSIBLE
 
 # The best elbow should be this much sharper than the next, and than a straight line.
 _CLEAR_LEAD, _CLEAR_ELBOW = 1.5, 3.0
-_ROUNDING = 1e-9
+# In percent. Fits that are closer than this differ only by rounding.
+_TIED_FITS = 1e-9
 
 
 def _upper_hull(sizes: Array, fits: Array) -> list[int]:
     """Return the models that no mixture of a smaller and a larger one beats, by size."""
     hull: list[int] = []
     for index in np.lexsort((-fits, sizes)):
-        if hull and fits[index] <= fits[hull[-1]] + _ROUNDING:
+        if hull and fits[index] <= fits[hull[-1]] + _TIED_FITS:
             continue
         while len(hull) > 1:
             a, b = hull[-2:]

@@ -19,7 +19,8 @@ _NOISE_MARGIN = 1.3
 _FLAW_MARGIN = 3.0
 _LARGEST_FLAW, _LEAST_SELECTIVITY = 10.0, 0.1
 _DEFLATIONS, _DEFLATED, _UNEVEN, _FAR_PAST_NOISE = 3, 2.0, 3.0, 30.0
-_ROUNDING = 1e-12
+# Residuals under this share of a sample's sum of squares are rounding error.
+_LEAST_NOISE = 1e-12
 
 
 class Flaws(NamedTuple):
@@ -84,7 +85,7 @@ def _evidence(sample: Sample, fit: Fit, gain: float, flaws: Flaws, scores: Array
     """Return a further component's gain as a multiple of the least that counts."""
     size = float(((sample.known @ scores) ** 2).sum())
     flaw = _FLAW_MARGIN * max(flaws.usual, flaws.relative * size)
-    floor = _ROUNDING * float(np.vdot(sample.values, sample.values)) + 1e-300
+    floor = _LEAST_NOISE * float(np.vdot(sample.values, sample.values)) + 1e-300
     noise = _of_noise(sample, fit.sse - gain, fit.rows.shape[1] + 1)
     if noise < gain < _FAR_PAST_NOISE * noise:
         noise = max(noise, _of_uneven_noise(sample, fit.residuals))

@@ -3,7 +3,7 @@
 from cpkit.algebra.dense import Dense
 from cpkit.constraints.table import FIXED, PARTLY_FIXED
 from cpkit.errors import refusal, whole_number
-from cpkit.models.cp.solvers.auto import EXTRA_CORE_RANK
+from cpkit.models.cp.solvers.cores import EXTRA_CORE_RANK
 from cpkit.models.cp.solvers.steps import CPOptions
 from cpkit.models.declared import Asked
 from cpkit.models.fitting.data import FitData

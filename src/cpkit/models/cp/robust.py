@@ -15,7 +15,7 @@ from cpkit.models.cp.solvers.auto import fit_auto
 from cpkit.models.cp.solvers.polish import refine
 from cpkit.models.cp.solvers.scores import score_samples
 from cpkit.models.cp.solvers.starts import constrain, make_target, random_factors
-from cpkit.models.cp.solvers.steps import CPOptions
+from cpkit.models.cp.solvers.steps import RANKING_TOL, CPOptions
 from cpkit.robust.concentration import Concentration, Fit, Trial, comparable_distances
 from cpkit.search.runs import Run, best_run
 
@@ -23,7 +23,8 @@ from cpkit.search.runs import Run, best_run
 Scored = tuple[list[Run], Array]
 State = tuple[Array, tuple[int, ...]]
 
-_FIRST_STARTS, _FIRST_TOL = 3, 1e-5
+# The first fit only has to tell the samples apart. The last one searches afresh.
+_FIRST_STARTS = 3
 
 
 @dataclass
@@ -71,8 +72,7 @@ class RobustCP:
         part, options = self._part(subset), self.options
         warm = None if earlier is None else self._restrict(earlier.model[1], subset)
         if earlier is None:
-            # The first fit only has to tell the samples apart. The last one searches afresh.
-            starts, tol = min(options.n_starts, _FIRST_STARTS), max(options.tol, _FIRST_TOL)
+            starts, tol = min(options.n_starts, _FIRST_STARTS), max(options.tol, RANKING_TOL)
             part = part.searched(n_starts=starts, tol=tol, is_rough=True)
         return self._score(subset, fit_auto(part.x, part.options, warm=warm))
 
@@ -145,7 +145,7 @@ class CellwiseCP:
 
     def improve(self, state: State, x: Dense, subset: Mask, sweeps: int) -> State:
         run = Run(state[0].copy(), sweeps)
-        make_target(x, self._options(subset)).descend(run, 0.0, 1e-5, sweeps)
+        make_target(x, self._options(subset)).descend(run, 0.0, RANKING_TOL, sweeps)
         return run.factors, x.shape
 
     def carry(self, state: State, x: Dense, subset: Mask) -> State:

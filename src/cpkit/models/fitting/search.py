@@ -11,7 +11,7 @@ from cpkit.algebra.components import unit_components
 from cpkit.algebra.dense import pack
 from cpkit.array_types import Array
 from cpkit.errors import refusal, unknown
-from cpkit.models.declared import Asked, options_of
+from cpkit.models.declared import OF_FITTING, Asked
 from cpkit.models.fitting.data import FitData
 from cpkit.models.inputs.alignment import given_matrix
 from cpkit.models.inputs.compressed import tucker_ranks
@@ -26,7 +26,7 @@ Start = str | Model | Sequence[ArrayLike | None] | Mapping[Any, ArrayLike]
 
 _AUTO_STARTS = 10
 # The options that go into `SearchOptions` as they are, once they have passed their checks.
-_AS_ASKED = [field.name for field in fields(SearchOptions) if field.name in options_of("parafac")]
+_AS_ASKED = {field.name for field in fields(SearchOptions)} & {own.name for own in OF_FITTING}
 
 
 def read_search(data: FitData[Any], asked: Asked, usual_core: object = None) -> dict[str, Any]:

@@ -20,7 +20,8 @@ from cpkit.models.inputs.matching import match_mode
 from cpkit.notices.notice import Notice
 
 KINDS = ("dissimilarity", "similarity")
-_ROUNDING = 1e-6
+# A symmetric matrix that was stored in single precision is so to this share of its values.
+_ASYMMETRY = 1e-6
 
 
 def _square(condensed: Array, kind: str) -> Array:
@@ -52,7 +53,7 @@ def _from_pieces(given: object, kind: str) -> tuple[Array, Labels]:
 def _is_symmetric(values: Array, subjects: int) -> bool:
     slabs = np.moveaxis(values, subjects, 0)
     square = slabs.shape[1] == slabs.shape[2]
-    return square and bool(np.allclose(slabs, slabs.mT, _ROUNDING, 0, equal_nan=True))
+    return square and bool(np.allclose(slabs, slabs.mT, _ASYMMETRY, 0, equal_nan=True))
 
 
 def read_proximities(given: object, kind: str, sample_mode: object) -> tuple[Array, Labels, int]:
@@ -97,7 +98,7 @@ def _scalar_products(values: Array, labels: Labels, subjects: int, kind: str) ->
     """Square, centre both ways and multiply by -1/2. Similarities are scalar products already."""
     refuse_unusable(values, labels, "x", complete=Notice("pairs_needed"))
     rows, columns = axes = tuple(mode for mode in range(3) if mode != subjects)
-    slack = _ROUNDING * np.abs(values).max(axis=axes, keepdims=True)
+    slack = _ASYMMETRY * np.abs(values).max(axis=axes, keepdims=True)
     faults = {"not_symmetric": np.abs(values - values.swapaxes(*axes)) > slack}
     if kind == "dissimilarity":
         diagonal = np.expand_dims(np.eye(values.shape[rows], dtype=bool), subjects)

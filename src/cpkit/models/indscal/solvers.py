@@ -11,6 +11,7 @@ import numpy as np
 
 from cpkit.algebra.contraction import mttkrp
 from cpkit.algebra.dense import Dense, pack
+from cpkit.algebra.residuals import LOSS_ROUNDING
 from cpkit.array_types import Array
 from cpkit.constraints.constraint import pack_settings
 from cpkit.constraints.feasible import approach, improve
@@ -18,7 +19,6 @@ from cpkit.models.cp.solvers.steps import CPOptions
 from cpkit.search.acceleration import Point
 from cpkit.search.runs import Run, search_and_finish
 
-_ROUNDING = 4e-15
 _HOLDS = [4.0**power for power in range(16)]
 
 
@@ -72,7 +72,7 @@ class _Descent:
     def run(self, run: Run, name: str, tol: float, limit: int) -> None:
         start = run.point or Point(run.factors)
         run.factors = run.accelerate(
-            name, self.step, start, tol, _ROUNDING * self.x.total, limit
+            name, self.step, start, tol, LOSS_ROUNDING * self.x.total, limit
         ).state
 
 
@@ -88,5 +88,7 @@ def fit_indscal(x: Dense, options: CPOptions) -> list[Run]:
         factors = pack([np.ones((x.shape[0], options.rank)), objects])
         factors = factors if index or isinstance(options.init, str) else options.init
         runs.append(Run(descent.start(factors), options.max_iter))
-    search_and_finish(runs, options, descent.run, _ROUNDING * x.total, x.flat.size * options.rank)
+    search_and_finish(
+        runs, options, descent.run, LOSS_ROUNDING * x.total, x.flat.size * options.rank
+    )
     return runs

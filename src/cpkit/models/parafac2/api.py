@@ -249,24 +249,24 @@ def slice_model(
     record: SearchRecord,
     tied: Mask | None = None,
     *,
-    kind: str = "parafac2",
+    sca_kind: str | None = None,
 ) -> Result:
     """Return the result. A constraint on the scores holds among the ``tied`` slices."""
     data, x, rank = sliced.data, sliced.data.x, options.rank
     judged = data.judge(fit.residual_squares(x), tied)
     edf = count_slice_parameters(sliced, options, fit, judged.counted)
-    if kind == "p":
+    if sca_kind == "p":
         edf = rank * (x.lengths[judged.counted].sum() + len(fit.loadings[0]) - rank)
-    elif kind == "ecp":
+    elif sca_kind == "ecp":
         edf -= rank * (rank - 1) // 2
     if isinstance(options.compress, tuple):
         options = replace(
             options, compress=tuple(options.compress[place] for place in np.argsort(sliced.order))
         )
-    settings = {"rank": rank, "kind": kind, "form": sliced.layout.form}
+    settings = {"rank": rank, "kind": sca_kind or "parafac2", "form": sliced.layout.form}
     settings |= describe_search(options, options.init) | sliced.described()
     # A longer slice has larger scores, except in SCA, which divides them by its length.
-    points = fit.scores / np.sqrt(x.lengths)[:, None] if kind == "parafac2" else fit.scores
+    points = fit.scores if sca_kind else fit.scores / np.sqrt(x.lengths)[:, None]
     matrices = (fit.scores, fit.profiles, *fit.loadings)
     return result(
         _matrices=tuple(np.ascontiguousarray(matrices[at]) for at in np.argsort(sliced.order)),

@@ -4,7 +4,7 @@ import functools
 import math
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, replace
-from typing import Any, NoReturn, Self
+from typing import Any, ClassVar, NoReturn, Self
 
 import numpy as np
 import xarray as xr
@@ -52,6 +52,8 @@ class SliceModel(CPModel):
     _present: Mask
 
     _CONTENT = "parafac2"
+    # Whether the fit leaves the sign of each score open, so that mixed ones are worth a note.
+    _HAS_OPEN_SIGNS: ClassVar[bool] = True
 
     @property
     def _title(self) -> str:
@@ -356,8 +358,7 @@ class SliceModel(CPModel):
         agreeing = self._scores * upward_signs(self._scores.T)
         mixed = np.count_nonzero((agreeing > 0).any(axis=1) & (agreeing < 0).any(axis=1))
         note = f"mixed in {mixed} slices; 'nonneg' on the slices' mode rules that out"
-        shown = mixed and self._CONTENT == "parafac2"
-        return lines + ([("signs of scores", note)] if shown else [])
+        return lines + ([("signs of scores", note)] if mixed and self._HAS_OPEN_SIGNS else [])
 
     def to_tensorly(self) -> NoReturn:
         """Refuse: only CP and Tucker models are converted."""

@@ -123,7 +123,7 @@ def pose(asked: Asked) -> Posed[ScaModel]:
         if kind in ("p", "ecp"):
             fit = _turned(fit, x, counted[x.owners], rotation)
         fit = _standard_form(fit, x, counted, kind)
-        model = slice_model(ScaModel, sliced, options, fit, record, kind=kind)
+        model = slice_model(ScaModel, sliced, options, fit, record, sca_kind=kind)
         return replace(
             model, _settings=model._settings | {"rotation": rotation}
         )._with_usual_signs()

@@ -23,6 +23,7 @@ class ScaModel(SliceModel):
     """
 
     _CONTENT = "sca"
+    _HAS_OPEN_SIGNS = False
 
     @property
     def _title(self) -> str:

@@ -199,6 +199,8 @@ class TuckerRegression(Regression, TuckerModel):
 class SliceRegression(Regression, SliceModel):
     """A regression with PARAFAC2 structure. Each sample has profiles of its own."""
 
+    _HAS_OPEN_SIGNS = False
+
     def _misfit(self, x: Dense, scores: Array) -> Array:
         mode, order = self._sample_mode, self._layout.order(len(x.shape))
         labels = self._labels.replaced(mode, Labels((self._labels.dims[mode],), (len(scores),)))

@@ -16,6 +16,7 @@ import numpy as np
 
 from cpkit.algebra.contraction import mttkrp
 from cpkit.algebra.dense import Dense, cp_to_tensor, gram_without, pack, unpack
+from cpkit.algebra.residuals import LOSS_ROUNDING
 from cpkit.algebra.slices import Slices
 from cpkit.algebra.subspace import leading_basis, multiply_modes
 from cpkit.algebra.tucker import Tucker, expand, replaced, unfolding
@@ -31,7 +32,7 @@ from cpkit.models.tucker.solvers.search import TuckerOptions, orthonormal
 from cpkit.search.acceleration import Point, Step
 from cpkit.search.runs import Run, SearchOptions, best_run, merge_runs, search_and_finish
 
-_ROUNDING, _WORTH_A_CHANGE = 4e-15, 1e-5
+_WORTH_A_CHANGE = 1e-5
 _SHAKES, _SHAKE = 2, 0.7
 _SWEEPS_BEFORE_IMPUTING = 3
 
@@ -144,7 +145,7 @@ class _Multilinear:
             changes = choices - products
             gains = (changes * (2 * scores + leverages * (inverse @ changes))).sum(axis=1)
             choice, k = np.unravel_index(gains.argmax(), gains.shape)
-            if gains[choice, k] <= _WORTH_A_CHANGE * point.loss + _ROUNDING:
+            if gains[choice, k] <= _WORTH_A_CHANGE * point.loss + LOSS_ROUNDING:
                 break
             scores += np.outer(inverse @ changes[choice, :, k], span @ span[k])
             products[:, k], gained = choices[choice, :, k], gained + gains[choice, k]
@@ -163,11 +164,11 @@ def _run(
         start: Point | None
         start, end = run.point or Point(run.factors), min(run.n_iter + limit, search.max_iter)
         while start is not None:
-            point = run.accelerate(name, step, start, tol, _ROUNDING, end - run.n_iter)
+            point = run.accelerate(name, step, start, tol, LOSS_ROUNDING, end - run.n_iter)
             run.factors = point.state
             start = escape(point) if search.solver == "auto" and run.n_iter < end else None
 
-    search_and_finish(runs, search, advance, _ROUNDING, cost)
+    search_and_finish(runs, search, advance, LOSS_ROUNDING, cost)
     return runs
 
 

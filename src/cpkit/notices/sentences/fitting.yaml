@@ -130,8 +130,8 @@ InputError:
   tensorly_other_shape: |
     tensor has shape {shape}, and x has shape {wanted}.
   solver_lacks_support: |
-    {solver} has no least-squares step to take constraints, weights or missing cells.
-    - Use <solver={other}>, which ends with ALS.
+    The solver {solver} cannot take {lacking:or}.
+    - Use <solver={other}>, which can.
   all_modes_fixed: |
     Every mode is fixed, so there is nothing to fit. Leave one free.
   absorbs_itself: |

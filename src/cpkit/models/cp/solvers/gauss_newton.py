@@ -29,9 +29,11 @@ from cpkit.array_types import Array, Integers
 from cpkit.jit.compiled import any_int, inner_kernel, kernel
 from cpkit.models.cp.solvers.normal_equations import solve_damped
 
+# The earlier steps that correct the curvature, as in L-BFGS (Nocedal and Wright 2006).
 _MEMORY = 6
 # Secants help only once a step gains less than this share of the loss.
 _SLOW_GAIN = 1e-3
+# The equations are singular, since scale can move between modes, so some damping must stay.
 _LEAST_DAMPING = 1e-13
 
 

@@ -22,17 +22,18 @@ from cpkit.algebra.weighted import Weighted
 from cpkit.array_types import Array
 from cpkit.constraints.constraint import Constraint
 from cpkit.models.cp.solvers.starts import constrain, make_starts, make_target, random_factors
-from cpkit.models.cp.solvers.steps import CPOptions, Target
+from cpkit.models.cp.solvers.steps import RANKING_TOL, CPOptions, Target
 from cpkit.search.mostly_missing import ON_ROOTS, RIDGES, fourth_roots
 from cpkit.search.runs import Run
 
 # After a start has been changed, only the last ridges are needed.
 _AFTER_CHANGE = -3
+# Each ridge only has to bring a start near the optimum of the next.
 _RIDGE_TOL, _RIDGE_STEPS = 1e-4, 4
-_TRIAL_TOL, _TRIAL_STEPS = 1e-5, 30
-# Unless this many starts end this close to the leader, each component gets several tries.
-_AGREEING, _SAME_LOSS = 3, 1e-3
-_TRIES_EACH = 3
+# Every start runs on all cells here, so it gets fewer steps than on a core.
+_GAPPY_STEPS = 30
+# Unless this many starts end this close to the leader, each component gets so many tries.
+_AGREEING, _AGREEMENT, _TRIES_EACH = 3, 1e-3, 3
 
 
 def _fade(factors: Array, target: Target, ridges: Sequence[float]) -> Array:
@@ -88,14 +89,14 @@ class GapSearch:
         return run.factors
 
     def _try(self, run: Run) -> None:
-        steps = max(1, min(_TRIAL_STEPS, self.options.max_iter // 20))
-        self.target.descend(run, 0.0, max(self.options.tol, _TRIAL_TOL), steps)
+        steps = max(1, min(_GAPPY_STEPS, self.options.max_iter // 20))
+        self.target.descend(run, 0.0, max(self.options.tol, RANKING_TOL), steps)
 
     def _improve_leader(self, runs: list[Run]) -> None:
         """Replace the best start for as long as seeking one of its components anew gains."""
         options, floor = self.options, 1e-12 * self.x.total
         place = min(range(len(runs)), key=lambda index: runs[index].loss)
-        reach = runs[place].loss * (1 + _SAME_LOSS) + floor
+        reach = runs[place].loss * (1 + _AGREEMENT) + floor
         agreed = sum(run.loss <= reach for run in runs) >= _AGREEING
         random, failures = np.random.default_rng([options.seed, 1]), 0
         patience = options.rank * (1 if agreed else _TRIES_EACH)
@@ -105,7 +106,7 @@ class GapSearch:
                 self._renewed(runs[place].factors, attempt % options.rank, seed), options.max_iter
             )
             self._try(rival)
-            gains = rival.loss < runs[place].loss * (1 - 10 * _SAME_LOSS) - floor
+            gains = rival.loss < runs[place].loss * (1 - 10 * _AGREEMENT) - floor
             runs[place] = min(runs[place], rival, key=lambda run: run.loss)
             if (failures := 0 if gains else failures + 1) == patience:
                 return

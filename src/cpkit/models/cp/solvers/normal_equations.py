@@ -23,7 +23,9 @@ from cpkit.algebra.small import (
 from cpkit.array_types import Array, Integers
 from cpkit.jit.compiled import inner_kernel
 
+# The cost of factoring grows as the cube of the unknowns, so past these, conjugate gradients solve.
 MOST_FACTORED = 250
+# A damped step need not be exact, so those stop after so many steps, or at this residual.
 _MOST_GRADIENT_STEPS, _SOLVED = 80, 1e-8
 
 

@@ -18,8 +18,7 @@ from cpkit.algebra.residuals import PERFECT_FIT
 from cpkit.algebra.subspace import leading_basis, project_mode
 from cpkit.array_types import Array
 from cpkit.models.cp.solvers.auto import fit_auto
-from cpkit.models.cp.solvers.polish import TRIAL_STEPS, WARM_DAMPING
-from cpkit.models.cp.solvers.steps import CPOptions, Target
+from cpkit.models.cp.solvers.steps import TRIAL_STEPS, WARM_DAMPING, CPOptions, Target
 from cpkit.models.tucker.solvers.search import orthonormal
 from cpkit.search.compression import Compression
 from cpkit.search.runs import Run, Stage, best_run

@@ -6,14 +6,20 @@ from cpkit.algebra.components import congruences, weakest_component
 from cpkit.algebra.dense import Dense, cp_to_tensor, unpack
 from cpkit.array_types import Array
 from cpkit.models.cp.solvers.starts import constrain, make_target
-from cpkit.models.cp.solvers.steps import CPOptions, Target
+from cpkit.models.cp.solvers.steps import (
+    ROUGH_TOL,
+    SAME_LOSS,
+    TRIAL_STEPS,
+    WARM_DAMPING,
+    CPOptions,
+    Target,
+)
 from cpkit.search.compression import Compression, widened
 from cpkit.search.runs import DEGENERATE_COSINE, RIVAL_MARGIN, Run, best_run
 
-# The most Gauss-Newton steps at a time for a start that is not known to be the best.
-TRIAL_STEPS = 100
-WARM_DAMPING = 1e-5
-_SAME_LOSS, _CLOSE_LOSS, _ROUGH_LOSS = 1e-6, 2e-5, 1e-3
+# A robust fit's subsets differ by more than this share of the loss, where they differ at all.
+_SUBSET_TOL = 2e-5
+# If imputing anew has not settled after so many rounds, weighted sweeps are the quicker way on.
 _IMPUTATIONS = 12
 # Components more congruent than this are the same component.
 _SAME_COMPONENT = 0.999
@@ -29,17 +35,20 @@ def refine(x: Dense, options: CPOptions, factors: Array, *, roughly: bool = Fals
     run, target = Run(factors, options.max_iter, finished=True), make_target(x, options)
     if options.constraints:
         constrain(run, x, options, None, target)
-    target.descend(run, WARM_DAMPING, _ROUGH_LOSS if roughly else _CLOSE_LOSS, TRIAL_STEPS)
+    target.descend(run, WARM_DAMPING, ROUGH_TOL if roughly else _SUBSET_TOL, TRIAL_STEPS)
     return run
 
 
-def _joins(run: Run, leader: Run, x: Dense, options: CPOptions, wide: Compression) -> bool:
-    """Move a rival on within a core that holds the leader, and tell whether it ends there."""
+def joins_leader(run: Run, leader: Run, x: Dense, options: CPOptions, wide: Compression) -> bool:
+    """Move a rival on within a core that holds the leader, and tell whether it ends there.
+
+    That spares most rivals their polish where components are much alike, at a congruence of 0.9.
+    """
     run.factors = wide.reduce(run.factors)
-    make_target(x, options, wide).descend(run, WARM_DAMPING, _SAME_LOSS, TRIAL_STEPS)
+    make_target(x, options, wide).descend(run, WARM_DAMPING, SAME_LOSS, TRIAL_STEPS)
     run.factors = wide.expand(run.factors)
     same = congruences(run.factors[None], leader.factors).item(0) > _SAME_COMPONENT
-    return same and run.loss >= leader.loss * (1 - _SAME_LOSS)
+    return same and run.loss >= leader.loss * (1 - SAME_LOSS)
 
 
 def polish_contenders(
@@ -64,7 +73,7 @@ def polish_contenders(
             if run is not first and not options.keep_all:
                 # Most rivals differ only because the core was rough, which is cheap to find out.
                 wide = wide or widened(x, compression, first.factors)
-                run.same_as = first if _joins(run, first, x, options, wide) else None
+                run.same_as = first if joins_leader(run, first, x, options, wide) else None
         if run.same_as is None:
             full.descend(
                 run,
@@ -73,7 +82,7 @@ def polish_contenders(
                 options.max_iter if options.keep_all else TRIAL_STEPS,
             )
             run.finished = True
-            if run.loss < lowest * (1 - _SAME_LOSS):
+            if run.loss < lowest * (1 - SAME_LOSS):
                 gain, lowest = max(gain, abs(searched[index] - run.loss)), run.loss
         agreement = congruences(ends, ends[index])[int(in_place)].tolist()
         for twin in [] if options.keep_all else ranking[place + 1 :]:

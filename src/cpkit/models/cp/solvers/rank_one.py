@@ -20,7 +20,10 @@ from cpkit.search.halting import stop_if_halted
 
 # After each round of this many passes there and back, the weaker half of the starts is dropped.
 _SWEEPS = 6
-_INNER_SWEEPS, _SETTLED = 2, 1e-3
+# Sweeps over the small product with the tensor cost little beside the pass that makes it.
+_INNER_SWEEPS = 2
+# The patterns are only starts, so a gain under this share ends their search.
+_SETTLED = 1e-3
 
 Vectors = list[Any]
 

@@ -23,8 +23,13 @@ _FREE = Constraint()
 _RULES = {"als": ALS, "atld": ATLD, "swatld": SWATLD}
 # About this many sweeps with momentum go as far as one Gauss-Newton step.
 _SWEEPS_PER_STEP = 5
-# Up to this tolerance a stage only ranks the starts, so one exact sweep will do to confirm its end.
-_LOOSE = 1e-6
+# The most Gauss-Newton steps at a time for a start that is not known to be the best.
+TRIAL_STEPS = 100
+# The first damping of those steps: far from an optimum, once a component is added, and near one.
+COLD_DAMPING, ADDING_DAMPING, WARM_DAMPING = 1e-2, 1e-3, 1e-5
+# Short of the user's, a stage stops at the tolerance that will do for its purpose: to count the
+# components or lead to a later fit, to rank the starts, or to tell two optima apart.
+ROUGH_TOL, RANKING_TOL, SAME_LOSS = 1e-3, 1e-5, 1e-6
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -46,6 +51,11 @@ class CPOptions(SearchOptions):
     def is_constrained(self) -> bool:
         """Whether any mode is not free."""
         return any(constraint.code for constraint in self.constraints)
+
+    @property
+    def has_only_given_start(self) -> bool:
+        """Whether the fit only carries on from one start that it was given."""
+        return self.n_starts == 1 and not isinstance(self.init, str)
 
     def on(self, mode: int) -> Constraint:
         """Return a mode's constraint."""
@@ -99,7 +109,8 @@ class Target(NamedTuple):
         # The quick sweeps know no ridge.
         if self.quick and not self.constraints.ridge and last - run.n_iter > _SWEEPS_PER_STEP:
             self.quick.descend(run, tol, last - run.n_iter - _SWEEPS_PER_STEP)
-            if tol >= _LOOSE and run.converged:
+            if tol >= SAME_LOSS and run.converged:
+                # Such a stage only compares starts, so one exact sweep will do to confirm its end.
                 bound = run.loss
                 self._iterate(run, "momentum", 1, alternate_with_momentum, tol)
                 run.converged = abs(bound - run.loss) <= 3 * tol * run.loss

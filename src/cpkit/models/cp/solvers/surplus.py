@@ -20,45 +20,46 @@ from cpkit.algebra.dense import Dense, cp_to_tensor, gram_without, pack, unpack
 from cpkit.algebra.subspace import rough_basis
 from cpkit.array_types import Array
 from cpkit.constraints.table import NONNEG
-from cpkit.models.cp.solvers.polish import TRIAL_STEPS, WARM_DAMPING
+from cpkit.models.cp.solvers.noise import UNEVEN, noise_ceiling, noise_edge, noise_share
 from cpkit.models.cp.solvers.rank_one import strongest_components
 from cpkit.models.cp.solvers.single_precision import SinglePrecision
 from cpkit.models.cp.solvers.starts import make_target
-from cpkit.models.cp.solvers.steps import CPOptions
+from cpkit.models.cp.solvers.steps import (
+    ADDING_DAMPING,
+    RANKING_TOL,
+    ROUGH_TOL,
+    SAME_LOSS,
+    TRIAL_STEPS,
+    WARM_DAMPING,
+    CPOptions,
+)
 from cpkit.search.compression import Compression
 from cpkit.search.runs import DEGENERATE_COSINE, Run, best_run
 
-# Uneven noise has components up to this many times as strong as those of even noise.
-UNEVEN = 2.5
-# The same for the strongest components of two draws of one noise.
+# The strongest components of two draws of one noise differ by up to this factor.
 _BY_CHANCE = 2.0
 # Under the first size the full search is as quick. Under the second, noise components are so large
 # a share of the loss that only a single one is sure to be found.
 _FEWEST_CELLS, _MANY_CELLS = 20_000, 100_000
 # With less noise than this share of the data, rounding error could pass for it.
 _LEAST_NOISE = 1e-10
-_PATTERNS, _DISTINCT = 32, 0.3
+# The starts from which the residuals' strongest patterns are sought, all in the same few passes.
+_PATTERNS = 32
+# Patterns more congruent than this would end as the same component.
+_DISTINCT = 0.3
+# Components that are much alike can show as one, so ranks this far above the count are tried.
+_MOST_BASES = 3
 # One exchange of components is tried for each such share of the loss that the surplus takes.
-_STAKE, _MOST_EXCHANGES, _MOST_BASES = 2.5e-3, 4, 3
+_STAKE, _MOST_EXCHANGES = 2.5e-3, 4
 # Where a component of noise takes more than the first share, its optima differ enough to matter.
 # The second is how much more calls for one more round of splitting non-negative components.
 _FINE, _A_SPLIT = 1.5e-3, 6e-4
+# The share of the loss that the manual allows this shortcut to give up on complete data.
 _TRIFLE = 1e-4
 # So many non-negative components of noise are best placed by a race, in heats of these sweeps.
 _MANY, _HEATS = 4, (15, 150)
-_COUNT_TOL, _ROUGH_TOL, _TRIAL_TOL, _DAMPING = 1e-3, 1e-5, 1e-6, 1e-3
 # Under the first rank the search is too quick to gain by a count, which adds the second at a time.
 _WORTH_COUNTING, _RUNGS = 6, 4
-
-
-def noise_share(shape: tuple[int, ...]) -> float:
-    """Return about the share of even noise that its strongest component takes."""
-    return sum(map(math.sqrt, shape)) ** 2 / math.prod(shape)
-
-
-def noise_edge(x: Dense, mode: int, noise: float) -> float:
-    """Return what the strongest direction of a mode takes of noise (Marchenko and Pastur 1967)."""
-    return float(noise * (x.shape[mode] ** -0.5 + (x.flat.size / x.shape[mode]) ** -0.5) ** 2)
 
 
 def is_plain(x: Dense, options: CPOptions) -> bool:
@@ -82,12 +83,6 @@ def count_evident(x: Dense, options: CPOptions, compression: Compression | None)
     for mode, squares in compression.spectra().items():
         count = max(count, int((squares > UNEVEN * noise_edge(x, mode, noise)).sum()))
     return min(count, options.rank)
-
-
-def has_faint_component(x: Dense, runs: list[Run]) -> bool:
-    """Tell whether the best of these starts has a component that noise could explain."""
-    best = min(runs, key=lambda run: run.loss)
-    return weakest_component(best.factors) < UNEVEN * noise_share(x.shape) * best.loss
 
 
 def _strongest(factors: Array, rank: int) -> Array:
@@ -121,7 +116,8 @@ class Surplus:
     def climb(self) -> int:
         """Count the components by adding the residuals' patterns until they are only noise.
 
-        That suits scattered gaps, which a core fills with patterns of its own.
+        That suits scattered gaps, which a core fills with patterns of its own. It gains on the
+        cell signals with gaps.
         """
         x, options = self.x, self.options
         if options.rank < _WORTH_COUNTING or x.flat.size < _MANY_CELLS or not is_plain(x, options):
@@ -131,22 +127,22 @@ class Surplus:
         while True:
             rank = factors.shape[1]
             patterns = self._patterns(run, min(_RUNGS, options.rank - rank))[0]
-            real = np.square(patterns[0]).sum(axis=1) > UNEVEN * noise_share(x.shape) * loss
+            real = np.square(patterns[0]).sum(axis=1) > noise_ceiling(x, loss)
             if rank + real.sum() == options.rank or loss < _LEAST_NOISE * x.total:
                 return options.rank
             if not real.any():
                 return max(1, rank)
-            run = self._descended(run, np.concatenate([factors, patterns[:, real]], 1), _COUNT_TOL)
+            run = self._descended(run, np.concatenate([factors, patterns[:, real]], 1), ROUGH_TOL)
             factors, loss = run.factors, run.loss
 
     def search(self, evident: int) -> list[Run] | None:
-        """Return the starts, or None unless the last components fit only noise."""
+        """Return the starts, or None unless the last components fit only noise.
+
+        It gains on every scan of a large tensor, such as the cube and the river scans.
+        """
         for rank in range(evident, min(evident + _MOST_BASES, self.options.rank)):
             base = best_run(runs := self.fit(replace(self.options, rank=rank)))
-            ceiling, wanted = (
-                UNEVEN * noise_share(self.x.shape) * base.loss,
-                self.options.rank - rank,
-            )
+            ceiling, wanted = noise_ceiling(self.x, base.loss), self.options.rank - rank
             patterns, gain = self._patterns(base, wanted)
             if gain <= ceiling:
                 best = self._extended(base, patterns)
@@ -160,7 +156,8 @@ class Surplus:
         """Try other patterns in place of a fit's components that are no stronger than its noise.
 
         This knows uneven noise by its residuals: random signs leave them as uneven as they were,
-        but without any pattern (Hong, Sheng and Dobriban 2020).
+        but without any pattern (Hong, Sheng and Dobriban 2020). It gains on the tensors of Todorov
+        et al. (2023) with one component too many.
         """
         if not is_plain(self.x, self.options) or best.triple_cosine < DEGENERATE_COSINE:
             return None
@@ -170,7 +167,7 @@ class Surplus:
         ceiling = _BY_CHANCE * strongest_components(residuals, starts, free, 4)[1][0] ** 2
         base = best
         while (rank := base.factors.shape[1]) > 1 and weakest_component(base.factors) <= ceiling:
-            base = self._descended(best, _strongest(base.factors, rank - 1), _ROUGH_TOL)
+            base = self._descended(best, _strongest(base.factors, rank - 1), RANKING_TOL)
         if base is best or (rank + 1 < self.options.rank and self.x.flat.size < _MANY_CELLS):
             return None
         patterns, gain = self._patterns(base, self.options.rank - rank)
@@ -232,23 +229,26 @@ class Surplus:
         rest are sought once it has been fitted.
         """
         while lacking := self.options.rank - run.factors.shape[1] - patterns.shape[1]:
-            run = self._joined(run, patterns, _COUNT_TOL)
+            run = self._joined(run, patterns, ROUGH_TOL)
             patterns = self._patterns(run, lacking)[0]
-        return self._joined(run, patterns, _TRIAL_TOL)
+        return self._joined(run, patterns, SAME_LOSS)
 
     def _exchanged(self, base: Run, best: Run, further: Array) -> Run:
         """Return the better of ``best`` and a fit in which these may replace its weakest."""
-        wider = self._joined(best, further, _ROUGH_TOL)
-        rival = self._descended(base, _strongest(wider.factors, self.options.rank), _TRIAL_TOL)
+        wider = self._joined(best, further, RANKING_TOL)
+        rival = self._descended(base, _strongest(wider.factors, self.options.rank), SAME_LOSS)
         return _better(best, rival)
 
     def _raced(self, sweeps: SinglePrecision) -> Run:
-        """Carry all starts on from the core, and drop the laggards as they show."""
+        """Carry all starts on from the core, and drop the laggards as they show.
+
+        Without that, the cell signals at rank 25 would need a full search to reach their loss.
+        """
         runs = self.on_core()
         for limit in _HEATS:
             for run in runs:
                 if allowed := run.allow(min(limit, self.options.max_iter // 8)):
-                    sweeps.descend(run, _TRIAL_TOL / 3, allowed)
+                    sweeps.descend(run, SAME_LOSS / 3, allowed)
             runs = sorted(runs, key=lambda run: run.loss)[: math.ceil(len(runs) / 3)]
         return runs[0]
 
@@ -268,25 +268,40 @@ class Surplus:
         return best
 
     def _varied(self, base: Run, best: Run) -> Run:
-        """Exchange and split components, the more often the more is at stake."""
-        options, wanted = self.options, self.options.rank - base.factors.shape[1]
+        return self._split(base, self._swapped(base, best))
+
+    def _swapped(self, base: Run, best: Run) -> Run:
+        """Exchange components, the more often the more is at stake.
+
+        Without that, the river scans would need a full search to reach their loss.
+        """
+        wanted = self.options.rank - base.factors.shape[1]
         stakes, count = int((base.loss / best.loss - 1) / _STAKE), (wanted + 2) // 2
         for turn in range(min(stakes, wanted - 1, _MOST_EXCHANGES)):
             further = self._twins(best, count) if turn % 2 else self._patterns(best, count)[0]
             best = self._exchanged(base, best, further)
-        splits = (
-            round((noise_share(self.x.shape) - _FINE) / _A_SPLIT) if options.is_constrained else 0
-        )
+        return best
+
+    def _split(self, base: Run, best: Run) -> Run:
+        """Try non-negative components in pairs, the more often the smaller the tensor is.
+
+        Without that, forty river scans would need a full search to reach their loss.
+        """
+        options, rank = self.options, base.factors.shape[1]
+        if not options.is_constrained:
+            return best
+        splits = round((noise_share(self.x.shape) - _FINE) / _A_SPLIT)
         for _ in range(min(splits, _MOST_EXCHANGES, options.n_starts // 2 - 1)):
-            best = self._exchanged(base, best, self._twins(base, base.factors.shape[1]))
-            best = _better(best, self._joined(base, self._twins(base, wanted), _TRIAL_TOL))
+            best = self._exchanged(base, best, self._twins(base, rank))
+            twins = self._twins(base, options.rank - rank)
+            best = _better(best, self._joined(base, twins, SAME_LOSS))
         return best
 
     def _descended(self, base: Run, factors: Array, tol: float) -> Run:
         options = replace(self.options, rank=factors.shape[1])
         run = replace(base, factors=factors, stages=list(base.stages), finished=False)
         target = make_target(self.x, options, for_noise=True)
-        target.descend(run, _DAMPING, max(options.tol, tol), TRIAL_STEPS)
+        target.descend(run, ADDING_DAMPING, max(options.tol, tol), TRIAL_STEPS)
         return run
 
     def _padded(self, run: Run) -> Run:

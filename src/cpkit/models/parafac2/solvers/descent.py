@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cpkit.algebra.dense import Dense, gram_without, khatri_rao, matmul, pack, unpack
+from cpkit.algebra.residuals import LOSS_ROUNDING
 from cpkit.algebra.slices import Slices, slice_sums
 from cpkit.array_types import Array
 from cpkit.constraints.constraint import pack_settings
@@ -21,8 +22,6 @@ from cpkit.search.compression import Compression
 from cpkit.search.runs import Run
 
 SEARCH_TOL = 1e-6
-# The loss is a difference of sums of squares, and is known to this share of the total.
-_ROUNDING = 4e-15
 _TWICE = np.array([2], np.int64)
 
 
@@ -78,7 +77,7 @@ class Descent:
     def __init__(
         self, x: Slices, options: SliceOptions, compression: Compression | None = None
     ) -> None:
-        self.x, self.options, self.floor = x, options, _ROUNDING * x.total
+        self.x, self.options, self.floor = x, options, LOSS_ROUNDING * x.total
         self.shape = (len(x.lengths), options.rank, *x.rows.shape[1:])
         rows = x.rows.filled
         bases: tuple[Array | None, ...] = ()

@@ -29,7 +29,7 @@ Bases = tuple[Array | None, ...]
 EXTRA_CORE_RANK = 3
 _SEARCH_TOL, _SEARCH_SWEEPS, _RIVALS_WITHIN = 1e-6, 60, 1e-2
 # Losses closer than this share of the total cannot be told apart.
-_ROUNDING = 1e-13
+_TIED_LOSSES = 1e-13
 # Compression is trusted while the polish gains less than this share of the weakest component.
 _TRUSTED_GAIN = 0.1
 
@@ -133,7 +133,7 @@ def _search_observed(
 ) -> dict[Run, Tucker]:
     """Return the starts with their models, near optima of the observed cells."""
     free = [m for m, span in enumerate(spans) if span is None and ranks[m] < x.shape[m]]
-    sweeps, floor = WeightedSweeps(x, free), _ROUNDING * x.total
+    sweeps, floor = WeightedSweeps(x, free), _TIED_LOSSES * x.total
     given = [None if isinstance(options.init, str) else options.init] + [None] * (
         options.n_starts - 1
     )
@@ -206,7 +206,7 @@ def _impute(
     reach: float,
 ) -> list[Run]:
     """Carry the starts within ``reach`` to the weighted optimum. Their points hold their models."""
-    floor = _ROUNDING * x.total
+    floor = _TIED_LOSSES * x.total
 
     def point(model: Tucker, packed: Array) -> Point:
         return Point(model, float(model.residual_squares(x, 0).sum()), packed)
@@ -275,7 +275,7 @@ class _FreeModes:
         gain = self._polish(runs, compression)
         if compression is None:
             return runs
-        if gain > _TRUSTED_GAIN * self._weakest(best_run(runs)) + _ROUNDING * self.x.total:
+        if gain > _TRUSTED_GAIN * self._weakest(best_run(runs)) + _TIED_LOSSES * self.x.total:
             return merge_runs(runs, self.solve())
         if not isinstance(options.init, str):
             # Compression must not leave a given start worse off than it would be alone.
@@ -350,7 +350,7 @@ class _FreeModes:
             run.factors = self._expand(run.factors, compression)
             self._iterate(run, self.x, self.ranks, self.options.tol, self.options.max_iter)
 
-        return finish_contenders(runs, finish, self.options, _ROUNDING * self.x.total)
+        return finish_contenders(runs, finish, self.options, _TIED_LOSSES * self.x.total)
 
     def _weakest(self, run: Run) -> float:
         bases = unpack_bases(run.factors, self.x.shape, self.ranks)

@@ -1,0 +1,108 @@
+"""What each strategy of CP's solver "auto" gains, on the job that it was made for."""
+
+import itertools
+import time
+from collections.abc import Callable, Iterable
+from typing import Any, NamedTuple
+from unittest import mock
+
+import numpy as np
+import pandas as pd
+import workloads
+from problems import NOISES, planted
+
+import cpkit
+from cpkit.models.cp.solvers import auto, cores, polish, surplus, trial_search
+
+NONNEG = {"constraints": "nonneg"}
+MASKED = NONNEG | {"preprocess": cpkit.MaskScatter()}
+# The quickest of several rounds counts, as long as they take less than this many seconds.
+_ROUNDS, _PATIENCE = 3, 10
+
+
+class Fit(NamedTuple):
+    x: Any
+    rank: int
+    options: dict[str, Any]
+    truth: Any = None
+
+
+def _scan(x: Any, ranks: Iterable[int], **options: Any) -> list[Fit]:
+    return [Fit(x, rank, options) for rank in ranks]
+
+
+def _papers(extra: int, **options: Any) -> list[Fit]:
+    kinds = ("none", "good_leverage", "bad_leverage", "residual")
+    grid = enumerate(itertools.product((3, 5), (0.3, 0.5, 0.7), kinds, range(2)))
+    fits = []
+    for seed, (rank, congruence, kind, _) in grid:
+        data = planted(seed, (100, 20, 20), rank, congruence, NOISES[seed % 9], kind, 0.2)
+        fits.append(Fit(data["x"], rank + extra, options, data))
+    return fits
+
+
+def _gappy_signals() -> np.ndarray:
+    x = workloads.cell_signals()
+    return np.where(np.random.default_rng(1).random(x.shape) < 0.2, np.nan, x)
+
+
+JOBS: dict[str, Callable[[], list[Fit]]] = {
+    "dorrit, ranks 1 to 8": lambda: _scan(cpkit.datasets.load("dorrit"), range(1, 9)),
+    "kinetic, ranks 1 to 5": lambda: _scan(cpkit.datasets.load("kinetic"), range(1, 6)),
+    "the cube, ranks 1 to 8": lambda: _scan(workloads.cube(), range(1, 9)),
+    "200 river scans, ranks 1 to 8": lambda: _scan(
+        workloads.river_scans()[0], range(1, 9), **MASKED
+    ),
+    "40 river scans, ranks 7 to 9": lambda: _scan(
+        workloads.river_scans(40)[0], range(7, 10), **MASKED
+    ),
+    "cell signals, rank 25": lambda: _scan(workloads.cell_signals(), [25], n_starts=20, **NONNEG),
+    "cell signals with gaps, rank 15": lambda: _scan(_gappy_signals(), [15], **NONNEG),
+    "50⁴, congruence 0.9": lambda: _scan(planted(0, (50,) * 4, 3, 0.9)["x"], [3]),
+    "100³, congruence 0.9": lambda: _scan(planted(0, (100,) * 3, 4, 0.9)["x"], [3, 4]),
+    "48 of the papers' tensors, rank R + 1": lambda: _papers(1),
+    "the same, robust": lambda: _papers(1, robust=True),
+}
+_SURPLUS = surplus.Surplus
+# Each strategy with its job, the function that holds it, and one that leaves it out.
+STRATEGIES = {
+    "A deeper core": ("dorrit", cores, "deepened", lambda x, rank, core: core),
+    "Imputing few gaps": ("kinetic", cores, "has_few_gaps", lambda x: False),
+    "A core with shared gaps": ("200 river", cores, "compress_alike_modes", lambda *_: None),
+    "Rivals join the leader on a core": ("100³", polish, "joins_leader", lambda *_: False),
+    "A trial search just past the count": ("50⁴", auto, "is_well_past", lambda x, r, n: r > n),
+    "ATLD leads the starts in": ("48 of", trial_search, "lead_by_atld", lambda *_: None),
+    "A search without the core": ("48 of", auto, "core_sufficed", lambda *_: True),
+    "Noise components from the residuals": ("the cube", _SURPLUS, "search", lambda *_: None),
+    "The same after the polish": ("the same", _SURPLUS, "reconsider", lambda *_: None),
+    "Counting by the residuals": ("cell signals with", _SURPLUS, "climb", lambda s: s.options.rank),
+    "Exchanging noise components": ("200 river", _SURPLUS, "_swapped", lambda s, base, best: best),
+    "Splitting noise components": ("40 river", _SURPLUS, "_split", lambda s, base, best: best),
+    "Racing noise components": ("cell signals, rank", surplus, "_MANY", np.inf),
+}
+
+
+def _outcome(fits: list[Fit]) -> tuple[float, np.ndarray, int]:
+    """Return the time, the losses, and how many fits miss a true component."""
+    times: list[float] = []
+    while len(times) < _ROUNDS and sum(times) < _PATIENCE:
+        start = time.process_time()
+        models = [cpkit.parafac(fit.x, fit.rank, n_jobs=1, **fit.options) for fit in fits]
+        times.append(time.process_time() - start)
+    known = ((m, fit.truth) for m, fit in zip(models, fits, strict=True) if fit.truth is not None)
+    misses = sum(bool(cpkit.study.score(*pair)["fault_recovery"]) for pair in known)
+    return min(times), np.array([model.sse for model in models]), misses
+
+
+def gains() -> pd.DataFrame:
+    """Return a row for each strategy. Its figures are those without it, against those with it."""
+    rows = []
+    for name, (words, *switch) in STRATEGIES.items():
+        job = next(job for job in JOBS if job.startswith(words))
+        seconds, losses, misses = _outcome(fits := JOBS[job]())
+        with mock.patch.object(*switch):
+            without = _outcome(fits)
+        row = {"Strategy": name, "Job": job, "Time (s)": seconds, "Times": without[0] / seconds}
+        row["Loss (%)"] = round(100 * (without[1] / losses - 1).max(), 3)
+        rows.append(row | {"More misses": without[2] - misses})
+    return pd.DataFrame(rows)
