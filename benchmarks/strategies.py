@@ -31,14 +31,19 @@ def _scan(x: Any, ranks: Iterable[int], **options: Any) -> list[Fit]:
     return [Fit(x, rank, options) for rank in ranks]
 
 
-def _papers(extra: int, **options: Any) -> list[Fit]:
+def _robust_past_the_rank() -> list[Fit]:
     kinds = ("none", "good_leverage", "bad_leverage", "residual")
     grid = enumerate(itertools.product((3, 5), (0.3, 0.5, 0.7), kinds, range(2)))
     fits = []
     for seed, (rank, congruence, kind, _) in grid:
         data = planted(seed, (100, 20, 20), rank, congruence, NOISES[seed % 9], kind, 0.2)
-        fits.append(Fit(data["x"], rank + extra, options, data))
+        fits.append(Fit(data["x"], rank + 1, {"robust": True}, data))
     return fits
+
+
+def _with_weak_components() -> list[Fit]:
+    drawn = (planted(seed, (100, 20, 20), 5, 0.8, NOISES[seed % 9]) for seed in range(24))
+    return [Fit(data["x"], 5, {}, data) for data in drawn]
 
 
 def _gappy_signals() -> np.ndarray:
@@ -48,6 +53,7 @@ def _gappy_signals() -> np.ndarray:
 
 JOBS: dict[str, Callable[[], list[Fit]]] = {
     "dorrit, ranks 1 to 8": lambda: _scan(cpkit.datasets.load("dorrit"), range(1, 9)),
+    "amino, ranks 1 to 6": lambda: _scan(cpkit.datasets.load("amino"), range(1, 7)),
     "kinetic, ranks 1 to 5": lambda: _scan(cpkit.datasets.load("kinetic"), range(1, 6)),
     "the cube, ranks 1 to 8": lambda: _scan(workloads.cube(), range(1, 9)),
     "200 river scans, ranks 1 to 8": lambda: _scan(
@@ -60,8 +66,8 @@ JOBS: dict[str, Callable[[], list[Fit]]] = {
     "cell signals with gaps, rank 15": lambda: _scan(_gappy_signals(), [15], **NONNEG),
     "50⁴, congruence 0.9": lambda: _scan(planted(0, (50,) * 4, 3, 0.9)["x"], [3]),
     "100³, congruence 0.9": lambda: _scan(planted(0, (100,) * 3, 4, 0.9)["x"], [3, 4]),
-    "48 of the papers' tensors, rank R + 1": lambda: _papers(1),
-    "the same, robust": lambda: _papers(1, robust=True),
+    "24 tensors of rank 5, congruence 0.8": _with_weak_components,
+    "48 of the papers' tensors, robust, rank R + 1": _robust_past_the_rank,
 }
 _SURPLUS = surplus.Surplus
 # Each strategy with its job, the function that holds it, and one that leaves it out.
@@ -71,10 +77,10 @@ STRATEGIES = {
     "A core with shared gaps": ("200 river", cores, "compress_alike_modes", lambda *_: None),
     "Rivals join the leader on a core": ("100³", polish, "joins_leader", lambda *_: False),
     "A trial search just past the count": ("50⁴", auto, "is_well_past", lambda x, r, n: r > n),
-    "ATLD leads the starts in": ("48 of", trial_search, "lead_by_atld", lambda *_: None),
-    "A search without the core": ("48 of", auto, "core_sufficed", lambda *_: True),
+    "ATLD leads the starts in": ("amino", trial_search, "lead_by_atld", lambda *_: None),
+    "A search without the core": ("24 tensors", auto, "core_sufficed", lambda *_: True),
     "Noise components from the residuals": ("the cube", _SURPLUS, "search", lambda *_: None),
-    "The same after the polish": ("the same", _SURPLUS, "reconsider", lambda *_: None),
+    "The same after the polish": ("48 of", _SURPLUS, "reconsider", lambda *_: None),
     "Counting by the residuals": ("cell signals with", _SURPLUS, "climb", lambda s: s.options.rank),
     "Exchanging noise components": ("200 river", _SURPLUS, "_swapped", lambda s, base, best: best),
     "Splitting noise components": ("40 river", _SURPLUS, "_split", lambda s, base, best: best),

@@ -38,7 +38,7 @@ def trial_search(
 
 
 def lead_by_atld(run: Run, options: CPOptions, free: Target) -> None:
-    """Keep a surplus component from splitting a true one, as it would in the table of recovery."""
+    """Keep a surplus component from splitting a true one. That gains on the scan of ``amino``."""
     free.alternate(run, "atld", _ATLD_TOL, min(_ATLD_SWEEPS, options.max_iter // 8))
 
 
