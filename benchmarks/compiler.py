@@ -71,7 +71,7 @@ def _measure(piece: str) -> dict[str, float]:
     long = tensor(1000, 20, 20, rank=10)
     survey = cpkit.read(Path(__file__).parents[1] / "examples/survey.csv")
     jobs = {
-        "labelled CP, 30×8×5": lambda: cpkit.parafac(survey, 2, n_jobs=1).outliers,
+        "labelled Tucker, 30×8×5": lambda: dict(cpkit.tucker(survey, 2, n_starts=1).factors),
         "CP, 100×20×20": lambda: cpkit.parafac(small, 3, n_jobs=1),
         "robust CP, 100×20×20": lambda: cpkit.parafac(small, 3, robust=True, n_jobs=1),
         "Tucker, 100×20×20": lambda: cpkit.tucker(small, 3, n_starts=1, n_jobs=1),
