@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Hashable
-from typing import TYPE_CHECKING, Any, cast
+from typing import Any, cast
 
 import numpy as np
 import pandas as pd
@@ -12,15 +12,11 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from cpkit.models.results.components import pick_components
-from cpkit.models.results.fitted import Fitted
+from cpkit.models.results.fitted import Fitted, Sliced
 from cpkit.models.results.model import Model
 from cpkit.plot.names import name_column
 from cpkit.plot.selection import mode_with_components
 from cpkit.plot.style import COLOURS, DASHES, MARKERS, Panels, axis_title, one_panel, panels, short
-
-if TYPE_CHECKING:
-    # Importing it would load the solvers into every job that draws.
-    from cpkit.models.parafac2.result import SliceModel
 
 _MOST_TICKS = 30
 
@@ -31,7 +27,7 @@ def tick_names(coordinate: xr.DataArray) -> tuple[list[int], list[str]]:
     return ticks, [short(name) for name in coordinate.values[ticks]]
 
 
-def _draw_profiles(model: "SliceModel", ax: Axes) -> None:
+def _draw_profiles(model: Sliced, ax: Axes) -> None:
     """Draw every slice's profiles along its own labels, or its positions if those are names."""
     profiles = list(model.profiles.values())
     coordinate = profiles[0][profiles[0].dims[0]]
@@ -105,7 +101,7 @@ def loadings(model: Fitted, mode: Hashable | None = None, ax: Panels = None) -> 
     figure, axes = panels(ax, len(dims), (4.0, 3.6))
     for dim, panel in zip(dims, axes, strict=True):
         if dim == row_dim:
-            _draw_profiles(cast("SliceModel", model), panel)
+            _draw_profiles(cast(Sliced, model), panel)
         else:
             _draw_mode(factors[dim], panel, of_samples=dim == model.sample_dim)
     # The panel with most components has the legend.

@@ -17,3 +17,10 @@ class Fitted(Protocol):
 
     @property
     def outliers(self) -> xr.Dataset: ...
+
+
+class Sliced(Fitted, Protocol):
+    """A model whose slices each have their own profiles."""
+
+    @property
+    def profiles(self) -> Mapping[Hashable, xr.DataArray]: ...
