@@ -99,3 +99,8 @@ def test_refits_do_not_go_back_through_the_labels(monkeypatch):
     monkeypatch.setattr("cpkit.models.cp.api.read_tensor", lambda *a: calls.append(1) or read(*a))
     cpkit.validate.bootstrap(X, 2, n_resamples=10)
     assert len(calls) == 2
+
+
+def test_a_tensor_in_chunks_is_loaded_for_its_parts():
+    lazy, loaded = (cpkit.validate.split_half(x, 2) for x in (X.chunk({"sample": 8}), X))
+    assert_allclose(lazy, loaded, atol=1e-4)

@@ -85,10 +85,10 @@ class FitCall:
         return _threads(self.kind, self.options.get("n_jobs"))
 
     def problem(self, rank: Any) -> Problem[Any] | None:
-        """Check the call, and return its problem in arrays."""
+        """Check the call, and return its problem in arrays, loaded so that parts can be taken."""
         asked = checked_arguments(self.kind, {**self.options, **self._arguments(rank)})
         with self.threads():
-            return self._pose(asked).problem
+            return self._pose({**asked, "must_load": True}).problem
 
     def fit(self, rank: Any) -> Model:
         """Fit, and give the warnings."""

@@ -154,7 +154,7 @@ def parafac(
 
 def _can_go_in_passes(asked: Asked) -> bool:
     """Tell whether a tensor in chunks need not be loaded for this fit."""
-    if any(asked[name] is not None for name in _NEED_THE_TENSOR):
+    if asked.get("must_load") or any(asked[name] is not None for name in _NEED_THE_TENSOR):
         return False
     if asked["robust"] is not False or asked["keep_all"] or asked["compress"] is False:
         return False
