@@ -3,7 +3,12 @@
 import contextlib
 import os
 import sys
+import time
 from pathlib import Path
+
+# While a file is being removed, Windows refuses to open it as if the permission were lacking.
+# A refusal that lasts this many seconds is a real one.
+_REMOVAL_SECONDS = 2.0 if sys.platform == "win32" else 0.0
 
 if sys.platform == "win32":
     import msvcrt
@@ -22,6 +27,17 @@ else:
         fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
 
 
+def _open(path: Path) -> int:
+    deadline = time.monotonic() + _REMOVAL_SECONDS
+    while True:
+        try:
+            return os.open(path, os.O_WRONLY | os.O_CREAT, 0o666)
+        except PermissionError:
+            if time.monotonic() >= deadline:
+                raise
+            time.sleep(0.001)
+
+
 class FileLock:
     """A lock that is held from its making until `release`, or until the process ends.
 
@@ -36,7 +52,7 @@ class FileLock:
 
     def _acquire(self) -> bool:
         """Return False if the last holder removed the file between our opening and locking it."""
-        self._descriptor = os.open(self._path, os.O_WRONLY | os.O_CREAT, 0o666)
+        self._descriptor = _open(self._path)
         try:
             _take(self._descriptor)
         except BlockingIOError:

@@ -1,7 +1,6 @@
 """What a fit costs."""
 
 import functools
-import time
 import warnings
 from collections.abc import Callable, Mapping
 from typing import Any, TypeVar
@@ -14,6 +13,7 @@ from cpkit.models.cp.api import parafac
 from cpkit.models.cp.result import CPModel
 from cpkit.models.results.diagnosed import best_start
 from cpkit.models.results.model import Model
+from cpkit.study.clock import stopwatch
 
 Result = TypeVar("Result")
 
@@ -31,13 +31,13 @@ def load_kernels() -> None:
 
 def timed(work: Callable[[], Result]) -> tuple[Result, float]:
     """Return a result and its CPU time. Work that had to compile a kernel is timed again."""
-    loaded, start = count_loaded(), time.process_time()
+    loaded, seconds = count_loaded(), stopwatch()
     result = work()
     if count_loaded() > loaded:
-        start = time.process_time()
+        seconds = stopwatch()
         with warnings.catch_warnings(action="ignore"):
             work()
-    return result, time.process_time() - start
+    return result, seconds()
 
 
 def timed_call(kind: str, x: Any, rank: int, options: Mapping[str, Any]) -> tuple[Model, float]:
@@ -59,7 +59,8 @@ def timed_fit(x: Any, rank: int, **options: Any) -> tuple[CPModel, float]:
     -------
     model : CPModel
     cpu_seconds : float
-        Over all the process's threads, without compilation.
+        Over all the process's threads, without compilation. On Windows, whose count of CPU time
+        is coarse, a fit of less than 0.16 s has its elapsed time.
 
     Examples
     --------

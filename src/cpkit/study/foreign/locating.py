@@ -18,6 +18,15 @@ def is_foreign(options: Mapping[str, Any]) -> bool:
     return "call" in options or "command" in options
 
 
+def _from_here(path: Path) -> str:
+    """Return a path from the working folder, so that moving a project reruns none of its fits."""
+    try:
+        return os.path.relpath(path)
+    except ValueError:
+        # On Windows, no relative path leads to another drive.
+        return str(path)
+
+
 def _file_of(module: str, folder: Path) -> Path | None:
     place = folder.joinpath(*module.split("."))
     files = (place / "__init__.py", Path(f"{place}.py"))
@@ -60,7 +69,7 @@ def _function(call: str, folders: Sequence[Path]) -> tuple[dict[str, Any], list[
     module = call.partition(":")[0]
     for folder in folders:
         if path := _file_of(module, folder):
-            return {"folder": os.path.relpath(folder)}, _behind(path, folder)
+            return {"folder": _from_here(folder)}, _behind(path, folder)
     top = module.partition(".")[0]
     spec = find_spec(top)
     if spec and spec.origin and Path(spec.origin).is_file():
@@ -79,7 +88,7 @@ def _command(words: Sequence[Any], folders: Sequence[Path]) -> tuple[dict[str, A
         found = next((f / word for f in folders if os.path.isfile(f / word)), None)  # noqa: PTH113
         if found:
             contents.append(found.read_bytes())
-        command.append(word if not found or found == folders[0] / word else os.path.relpath(found))
+        command.append(word if not found or found == folders[0] / word else _from_here(found))
     return {"command": command}, contents
 
 

@@ -19,6 +19,7 @@ import xarray as xr
 
 from cpkit.array_types import Array
 from cpkit.children import python_command
+from cpkit.study.clock import stopwatch
 
 logger = logging.getLogger(__name__)
 
@@ -179,7 +180,7 @@ def _command(x: xr.DataArray, rank: int, seed: int, entry: Mapping[str, Any]) ->
         (folder / "x.bin").write_bytes(x.values.astype("<f8").tobytes(order="F"))
         settings = f"shape: {' '.join(map(str, x.shape))}\nrank: {rank}\nseed: {seed}\n"
         (folder / "settings.txt").write_text(settings, encoding="utf-8")
-        start = _children_seconds()
+        seconds = stopwatch(_children_seconds)
         process = subprocess.Popen(
             [program, *words[1:], name], stdin=subprocess.DEVNULL, stdout=output, stderr=output
         )
@@ -190,7 +191,7 @@ def _command(x: xr.DataArray, rank: int, seed: int, entry: Mapping[str, Any]) ->
             printed = " ".join(_logged(output).split())[-_LAST_CHARACTERS:]
         if process.returncode:
             raise SolverError(f"It ended with status {process.returncode}. {printed}".strip())
-        effort = {"cpu_seconds": _children_seconds() - start} | _report(folder / "report.txt")
+        effort = {"cpu_seconds": seconds()} | _report(folder / "report.txt")
         return Answer([_matrix(folder / f"factor_{mode}.csv") for mode in range(x.ndim)], effort)
 
 

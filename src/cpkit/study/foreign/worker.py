@@ -3,7 +3,6 @@
 import os
 import pickle
 import sys
-import time
 import traceback
 from pkgutil import resolve_name
 from typing import Any
@@ -11,12 +10,14 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from cpkit.study.clock import stopwatch
+
 
 def _answer(call: str, x: xr.DataArray, rank: int, keywords: dict[str, Any]) -> tuple[Any, float]:
     function = resolve_name(call)
-    start = time.process_time()
+    clock = stopwatch()
     result = function(x, rank, **keywords)
-    seconds = time.process_time() - start
+    seconds = clock()
     try:
         return [np.asarray(matrix) + 0.0 for matrix in result], seconds
     except (TypeError, ValueError) as error:
