@@ -25,6 +25,14 @@ SETTINGS = {
 }
 # Later builds, which jsonschema imports, need a library for random numbers that Wine 8 lacks.
 FOR_WINE = "rpds-py==0.18.0"
+# Python runs these lines as it starts.
+AT_START = (
+    # Wine 8 lacks this call, without which shutil copies in its older way.
+    "import _winapi; del _winapi.CopyFile2",
+    # Dask waits for the time of day to repeat. It does so on Windows, which counts in ticks.
+    "import functools, time; "
+    "time.time = functools.partial(lambda now: now() * 64 // 1 / 64, time.time)",
+)
 # These run Snakemake's jobs or a shell, or need the developers' tools as programs.
 LEFT_OUT = ("workflow", "released/test_folder.py", "test_manual.py", "test_project.py")
 
@@ -35,7 +43,8 @@ def _on_drive_z(path: Path | str) -> str:
 
 def _install() -> None:
     pins, lock = conda_pins("win-64"), ROOT / "requirements.lock"
-    digest = hashlib.sha256(lock.read_bytes() + repr((pins, FOR_WINE, ROOT)).encode()).hexdigest()
+    settings = repr((pins, FOR_WINE, AT_START, ROOT))
+    digest = hashlib.sha256(lock.read_bytes() + settings.encode()).hexdigest()
     if (ready := HOME / f"ready-{digest[:12]}").exists():
         return
     shutil.rmtree(HOME, ignore_errors=True)
@@ -51,8 +60,7 @@ def _install() -> None:
     subprocess.run([*install, "--require-hashes", "--requirement", lock], check=True)
     subprocess.run([*install, "--no-deps", FOR_WINE], check=True)
     (packages / "cpkit.pth").write_text(_on_drive_z(ROOT / "src"), encoding="utf-8")
-    # Wine 8 lacks this call, without which shutil copies in its older way.
-    (packages / "wine.pth").write_text("import _winapi; del _winapi.CopyFile2", encoding="utf-8")
+    (packages / "wine.pth").write_text("\n".join(AT_START), encoding="utf-8")
     subprocess.run(["winecfg", "-v", "win10"], env=os.environ | SETTINGS, check=True)
     ready.touch()
 
