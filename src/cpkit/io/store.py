@@ -3,6 +3,7 @@
 Files pass through Python file objects, so HDF5 takes no locks, which cluster file systems refuse.
 """
 
+import io
 import json
 from collections.abc import Mapping
 from pathlib import Path
@@ -10,6 +11,7 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
+from xarray.backends import H5NetCDFStore
 
 from cpkit.errors import refusal
 from cpkit.io.atomic import PathLike, write_bytes
@@ -57,6 +59,14 @@ def to_json(value: object) -> str:
     return json.dumps(plain(value), default=str)
 
 
+def _as_netcdf(dataset: xr.Dataset) -> memoryview:
+    """Do what ``to_netcdf`` does, but ask Dask for no lock, which costs a job 0.2 s of imports."""
+    content = io.BytesIO()
+    with H5NetCDFStore.open(content, mode="w", lock=False) as store:
+        dataset.compute().dump_to_store(store)
+    return content.getbuffer()
+
+
 def write(dataset: xr.Dataset, path: PathLike, content: str, settings: Mapping[str, Any]) -> None:
     """Store a dataset, stamped with its kind of ``content``, software and format version."""
     # A stale encoding would cut labels short.
@@ -67,7 +77,7 @@ def write(dataset: xr.Dataset, path: PathLike, content: str, settings: Mapping[s
         software=to_json(software()),
         settings=to_json(settings),
     )
-    write_bytes(path, stamped.to_netcdf(engine="h5netcdf"))
+    write_bytes(path, _as_netcdf(stamped))
 
 
 def read(path: PathLike, *contents: str) -> tuple[xr.Dataset, dict[str, Any]]:
