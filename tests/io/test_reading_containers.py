@@ -4,6 +4,7 @@ import gzip
 import pickle
 import struct
 import tracemalloc
+import warnings
 import zipfile
 
 import h5py
@@ -13,11 +14,13 @@ import pytest
 import rdata
 import xarray as xr
 from numpy.testing import assert_array_equal
+from scipy import sparse
 from scipy.io import matlab, savemat
 from support import dataset, labelled, refused
 
 import cpkit
 from cpkit.datasets.files import find
+from cpkit.io.readers import matlab_objects
 
 X = labelled(n=4)
 AXES = {"EmAx": X["emission"].values, "ExAx": X["excitation"].values}
@@ -231,3 +234,58 @@ def test_a_file_cut_short_is_refused(tmp_path):
         path.write_bytes(path.read_bytes()[:-300])
         with pytest.raises(cpkit.InputError, match=f"{path.name} is (damaged|cut short)"):
             cpkit.read(path)
+
+
+def test_matlab_7_3_with_a_three_way_array_of_text(tmp_path):
+    letters = np.full((2, 3, 4), ord("a"), np.uint16), {"MATLAB_class": np.bytes_("char")}
+    path = matlab_7_3(tmp_path / "x.mat", X=(X.values, {}), notes=letters)
+    assert_array_equal(cpkit.read(path), X)
+
+
+@pytest.mark.parametrize("version", ["v7", "v7.3"])
+def test_a_data_set_of_dreem(tmp_path, version):
+    with warnings.catch_warnings(action="ignore"):
+        matio = matlab_objects._imported()
+        fields = {"X": X.values, "XBlank": 0 * X.values, "filelist": np.empty((len(X), 1), object)}
+        fields["filelist"][:, 0] = [np.array([name]) for name in X["sample"].values]
+        fields |= {"Em": X["emission"].values[:, None], "Ex": X["excitation"].values[:, None]}
+        samples = matio.utils.MatlabOpaque(properties=fields, classname="drEEMdataset")
+        matio.save_to_mat(str(tmp_path / "x.mat"), {"samples": samples}, version=version)
+    xr.testing.assert_equal(cpkit.read(tmp_path / "x.mat"), X.drop_vars("batch"))
+
+
+def anndata(path, *, is_sparse):
+    with h5py.File(path, "w") as file:
+        file.attrs["encoding-type"] = "anndata"
+        for part in ("data", "indices", "indptr") if is_sparse else ():
+            file[f"X/{part}"] = getattr(sparse.csr_array(X[0].values), part)
+        if not is_sparse:
+            file["X"] = X[0].values
+        for axis, count in zip(("obs", "var"), X.shape[1:], strict=True):
+            file[f"{axis}/names"] = np.array([f"{axis}{n}" for n in range(count)], "S")
+            file[axis].attrs["_index"] = "names"
+        file["obsm/X_pca"] = X[1].values[:, :2]
+    return path
+
+
+def test_anndata_is_never_read_as_its_embedding(tmp_path):
+    x = cpkit.read(anndata(tmp_path / "dense.h5ad", is_sparse=False))
+    assert_array_equal(x, X[0])
+    assert [x[dim].values[1] for dim in x.dims] == ["obs1", "var1"]
+    with refused("format_anndata"):
+        cpkit.read(anndata(tmp_path / "sparse.h5ad", is_sparse=True))
+    assert_array_equal(cpkit.read(tmp_path / "sparse.h5ad", variable="X_pca"), X[1, :, :2])
+
+
+def test_no_part_of_a_sparse_array_is_taken_for_the_data(tmp_path):
+    matrix = sparse.csr_array(X[0].values)
+    sparse.save_npz(tmp_path / "a.npz", matrix)
+    np.savez(tmp_path / "b.npz", data=np.ones(4), coords=np.eye(3, 4, dtype=int), shape=[2, 2, 2])
+    savemat(tmp_path / "c.mat", {"counts": matrix, "scores": np.eye(3)})
+    with h5py.File(anndata(tmp_path / "d.h5", is_sparse=True), "a") as file:
+        del file.attrs["encoding-type"]
+    for path in sorted(tmp_path.iterdir()):
+        with refused("sparse_array"):
+            cpkit.read(path)
+    with refused("sparse_given"):
+        cpkit.parafac2([matrix] * 3, 1)

@@ -97,3 +97,92 @@ def test_biom(tmp_path):
         for part in ("data", "indices", "indptr"):
             file[f"observation/matrix/{part}"] = getattr(csr_array(expected.values), part)
     xr.testing.assert_equal(cpkit.read(tmp_path / "counts.biom"), expected)
+
+
+def save_run(path, ions, engine):
+    variables = {
+        "scan_acquisition_time": ("scan_number", [60.0, 60.5]),
+        "point_count": ("scan_number", np.full(2, len(ions), np.int32)),
+        "mass_values": ("point_number", np.tile(list(ions), 2).astype(float)),
+        "intensity_values": ("point_number", np.tile(list(ions.values()), 2).astype(float)),
+    }
+    xr.Dataset(variables).to_netcdf(path, engine=engine)
+
+
+@pytest.mark.parametrize("engine", ["scipy", "h5netcdf"])
+@pytest.mark.parametrize("options", [{}, {"interpolate": True}, {"ragged": True}])
+def test_runs_get_the_masses_of_all_and_no_ion_that_they_lacked(tmp_path, engine, options):
+    save_run(tmp_path / "a.cdf", {41: 10, 43: 50, 91: 5}, engine)
+    save_run(tmp_path / "b.cdf", {41: 20, 71: 400, 91: 5}, engine)
+    runs = cpkit.read(tmp_path, **options)
+    second = runs["b"] if isinstance(runs, dict) else runs[1]
+    assert second[0].to_series().to_dict() == {41: 20, 43: 0, 71: 400, 91: 5}
+
+
+def test_masses_are_never_interpolated(tmp_path):
+    for name, masses in {"a": (41, 43, 91), "b": (41, 71, 91)}.items():
+        rows = "".join(f"{mass},{mass / 7:.2f}\n" for mass in masses)
+        (tmp_path / f"{name}.csv").write_text(f"m/z,intensity\n{rows}")
+    with refused("different_grids"):
+        cpkit.read(tmp_path, interpolate=True)
+
+
+@pytest.mark.parametrize("corner", ["Time (s)", "RT", "retention time", "t [s]", "m/z"])
+def test_a_chromatogram_is_no_scan_of_fluorescence(tmp_path, corner):
+    x = crossed(time=np.arange(180, 240, 4), column=np.arange(200, 400, 20))
+    x.to_pandas().rename_axis(corner).to_csv(tmp_path / "run.csv")
+    found = cpkit.read(tmp_path / "run.csv")
+    assert "emission" not in found.dims
+    assert_array_equal(found, x)
+
+
+def test_runs_of_different_lengths_in_a_folder_each_get_one_pattern(tmp_path):
+    for name, count in {"a": 20, "b": 21}.items():
+        (tmp_path / f"{name}.D").mkdir()
+        run = crossed(time=np.arange(count) / 20, column=np.arange(210, 226, 2))
+        run.to_pandas().to_csv(tmp_path / f"{name}.D/DAD1.CSV")
+    with refused("subfolders_unread: For their 2 files"):
+        cpkit.read(tmp_path, ragged=True)
+
+
+def test_a_cary_s_file_may_hold_several_samples(tmp_path):
+    for file, scans in {"first": X[:2], "s3": X[2:]}.items():
+        columns = [(scan, ex) for ex in X["excitation"].values for scan in scans]
+        lines = ["".join(f"{scan['sample'].item()}_EX_{ex:.2f},," for scan, ex in columns)]
+        lines.append("Wavelength (nm),Intensity (a.u.)," * len(columns))
+        for em in EMISSION:
+            lines.append("".join(f"{em},{scan.loc[em, ex].item()}," for scan, ex in columns))
+        (tmp_path / f"{file}.csv").write_text("\n".join(lines))
+    xr.testing.assert_equal(cpkit.read(tmp_path / "first.csv"), X[:2])
+    xr.testing.assert_equal(cpkit.read(tmp_path), X)
+
+
+SPECTRUM = crossed(wavelength=np.arange(300, 360, 2))
+SCAN = crossed(emission=np.arange(300, 360, 2), excitation=np.arange(250, 300, 10))
+
+
+@pytest.mark.parametrize(
+    ("settings", "x"),
+    [
+        ("SPECTRUM\nNM\n0.001\n300.0\n2.0\n30\n#DATA\n", SPECTRUM),
+        ("Points\n30\n", SPECTRUM),
+        ("300\t358\n", SPECTRUM),
+        ("Start\tEnd\n300\t358\n30\t2\n", SPECTRUM),
+        ("Size\n30\n5\n#DATA\n", SCAN),
+        ("30\t5\n", SCAN),
+        ("300\t358\t2\t250\t290\t10\n", SCAN),
+        ("0.5\t700\n2.5\t2.5\n", SCAN),
+    ],
+)
+def test_settings_above_the_data_never_become_data(tmp_path, settings, x):
+    body = x.to_pandas().rename_axis(None).to_csv(sep="\t", header=x.ndim > 1, lineterminator="\n")
+    (tmp_path / "file.txt").write_text(settings + body)
+    found = cpkit.read(tmp_path / "file.txt")
+    assert_array_equal(found, x)
+    assert_array_equal(found[found.dims[0]], x[x.dims[0]])
+
+
+def test_a_first_row_far_from_the_others_stays_under_its_header(tmp_path):
+    x = crossed(year=[1950, *range(2000, 2012)], column=["oats", "rye"])
+    x.to_pandas().to_csv(tmp_path / "crops.csv")
+    assert_array_equal(cpkit.read(tmp_path / "crops.csv"), x)

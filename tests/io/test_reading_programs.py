@@ -220,3 +220,46 @@ def test_a_zip_file_is_named_by_what_it_holds(tmp_path, member, said):
         archive.writestr(member, "")
     with refused(said):
         cpkit.read(tmp_path / "t")
+
+
+def test_r_s_labels_may_have_names_of_their_own(read_r):
+    named = {dim: R(texts(dim), {"names": tuple("wxyz"[: X.sizes[dim]])}) for dim in X.dims}
+    xr.testing.assert_equal(read_r(R(X.values, {"dimnames": named})), X)
+
+
+@pytest.mark.parametrize("columns", [["year"], ["year", "item"]])
+def test_parquet_in_partitions(tmp_path, columns):
+    LONG.to_parquet(tmp_path / "panel", partition_cols=columns)
+    (tmp_path / "panel/_SUCCESS").touch()
+    xr.testing.assert_equal(cpkit.read(tmp_path / "panel").transpose(*PANEL.dims), PANEL)
+
+
+@pytest.mark.parametrize(
+    ("name", "text", "code"),
+    [
+        ("a.txt", "tensor\n3 \n2 1 2 \n1.5\n2.5\n0.5\n4.5\n", "format_tensor_toolbox"),
+        ("a.txt", "sptensor\n3\n2 2 2\n2\n1 1 1 0.5\n2 1 2 4.5\n", "format_tensor_toolbox"),
+        ("a.tns", "1 1 1 0.5\n2 1 2 4.5\n2 2 2 1.5\n", "format_frostt"),
+        (
+            "a",
+            "%%MatrixMarket matrix coordinate real general\n2 2 1\n1 1 0.5",
+            "format_matrix_market",
+        ),
+        ("a/.zgroup", "{}", "format_zarr"),
+    ],
+)
+def test_formats_of_tensors_are_refused_by_name(tmp_path, name, text, code):
+    (tmp_path / name).parent.mkdir(exist_ok=True)
+    (tmp_path / name).write_text(text)
+    with refused(code):
+        cpkit.read(tmp_path / name.split("/")[0])
+
+
+def test_runs_beside_their_log_are_not_passed_over(tmp_path):
+    for name, scan in zip("abc", X, strict=True):
+        scan.to_pandas().rename(columns=str).to_parquet(tmp_path / f"{name}.parquet")
+        (tmp_path / f"{name}.png").write_bytes(b"\x89PNG\r\n")
+    (tmp_path / "log.csv").write_text("file,dose,mass\na,1,2.5\nb,2,2.7\nc,4,2.2\n")
+    with refused(r"rival_files: kinds \.parquet and \.csv.*\*\.parquet"):
+        cpkit.read(tmp_path)
+    xr.testing.assert_equal(cpkit.read(tmp_path / "*.parquet"), X)

@@ -9,9 +9,10 @@ import pandas as pd
 import pytest
 import xarray as xr
 from numpy.testing import assert_allclose, assert_array_equal
-from support import refused, warned_of
+from support import crossed, refused, warned_of
 
 import cpkit
+from cpkit.io.reading import read_with_notes
 
 COORDS = {
     "site": ["007", "NA", "Zürich", "São Tomé"],
@@ -315,3 +316,16 @@ def test_the_limit_can_be_raised(read):
     with refused("too_many_cells: limit of 999"):
         read(sparse, max_cells=999)
     assert read(sparse, max_cells=1e3).count() == 10
+
+
+def test_a_part_of_a_compound_header_may_hold_a_space(tmp_path):
+    x = crossed(person=list("abcde"), kind=["IgG", "IgA"], target=["S", "N", "S1 Trimer"])
+    names = [f"{kind}_{target}" for kind in x["kind"].values for target in x["target"].values]
+    table = pd.DataFrame(x.values.reshape(5, 6), x["person"].to_index(), names)
+    table.to_csv(tmp_path / "assays.csv")
+    assert np.array_equal(cpkit.read(tmp_path / "assays.csv"), x)
+    table.assign(age=[31.5, 40.5, 22.5, 58.5, 47.5]).to_csv(tmp_path / "assays.csv")
+    offers = [
+        n.remedies for n in read_with_notes(tmp_path / "assays.csv").notes if not isinstance(n, str)
+    ]
+    assert np.array_equal(cpkit.read(tmp_path / "assays.csv", **offers[0][0]), x)

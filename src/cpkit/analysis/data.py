@@ -196,6 +196,11 @@ def prepare(spec: Spec) -> Prepared:
                 followed_by(
                     Notice("read_as_matrix", path=settings["path"], shape=describe(data)[0]),
                     *reading.doubts,
+                    *(
+                        n
+                        for n in reading.notes
+                        if isinstance(n, Notice) and n.code == "compound_headers"
+                    ),
                 )
             )
         # NetCDF lists the coordinates of a variable with spaces between them.

@@ -17,6 +17,7 @@ from cpkit.io.readers.labels import (
     mode_name,
     wavelengths_in,
 )
+from cpkit.io.readers.numeric_settings import without_numeric_settings
 from cpkit.io.readers.preamble import without_settings
 from cpkit.io.readers.request import Request
 from cpkit.notices.notice import Notice
@@ -310,7 +311,7 @@ def find_block(grid: Grid, request: Request) -> Block:
     used = (plain.kinds != EMPTY)[(plain.kinds != EMPTY).sum(axis=1) > 1].any(axis=0)
     plain = plain.only_columns(slice(int(used.argmax()), None)) if used.size else plain
     plain = plain.rows((plain.kinds != EMPTY).any(axis=1))
-    plain = without_settings(plain, request)
+    plain = without_settings(without_numeric_settings(plain, request), request)
     shape = _Shape(plain)
     first, stop = _extent(shape)
     rows, first = _header_rows(shape, first, stop)

@@ -6,6 +6,7 @@ import lzma
 import re
 import zipfile
 from collections.abc import Sequence
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -15,9 +16,16 @@ from cpkit.errors import InputError, refusal
 from cpkit.io.atomic import PathLike
 from cpkit.io.blame import reading_file
 from cpkit.io.readers import formats, frames, matlab, packed
-from cpkit.io.readers.kinds import kinds_of_files, shape_of
+from cpkit.io.readers.folders import refuse_rival_files, refuse_zarr
+from cpkit.io.readers.kinds import kinds_of_files
 from cpkit.io.readers.large import large_table
-from cpkit.io.readers.listing import data_files, files_behind, name_subfolders, subfolders
+from cpkit.io.readers.listing import (
+    data_files,
+    files_behind,
+    is_parquet_dataset,
+    name_subfolders,
+    subfolders,
+)
 from cpkit.io.readers.r_files import r_objects
 from cpkit.io.readers.request import Data, Request
 from cpkit.io.readers.sheets import read_workbook
@@ -60,7 +68,7 @@ def _unpacked(path: Path, start: bytes, request: Request) -> bytes:
 
 def _dispatch(path: Path, request: Request, one_of_many: bool) -> Data:
     with path.open("rb") as stream:
-        start = stream.read(16)
+        start = stream.read(128)
     for pattern, table in _TABLES.items():
         if re.match(pattern, start):
             return table(path, request)
@@ -70,6 +78,9 @@ def _dispatch(path: Path, request: Request, one_of_many: bool) -> Data:
         from cpkit.io.readers import hdf
 
         return (hdf.netcdf_3 if start.startswith(b"CDF") else hdf.hdf_5)(path, request)
+    if start.startswith(b"MATLAB") and start[124:] in (b"\0\2IM", b"\2\0MI"):
+        # These bytes tell the version, and the words before them may be anything.
+        start = b"MATLAB 7.3"
     readers = {
         b"\x93NUMPY": packed.npy,
         b"MATLAB 5.0": matlab.version_5,
@@ -144,15 +155,31 @@ def _are_alike(inner: dict[Path, list[Path]], request: Request) -> bool:
     """Tell from a file of each whether subfolders hold samples of one kind."""
     try:
         firsts = [files[0] for files in inner.values()][:_MOST_FOLDERS_TRIED]
-        return len({shape_of(_read_file(path, request.trial(), True)) for path in firsts}) == 1
+        pieces = [_read_file(path, request.trial(), True) for path in firsts]
     except InputError:
         return False
+    # Runs differ in their lengths.
+    return len({getattr(piece, "shape", ())[1:] for piece in pieces}) == 1
+
+
+def _is_readable(request: Request, path: Path) -> bool:
+    try:
+        _read_file(path, request.trial(), True)
+    except InputError:
+        return False
+    return True
 
 
 def read_files(source: PathLike | Sequence[PathLike], request: Request) -> Data:
     """Read a file as it is, and the files of a folder or a pattern as one sample each."""
     entries = source if isinstance(source, Sequence) and not isinstance(source, str) else [source]
     folders = [path for entry in entries if (path := Path(entry).expanduser()).is_dir()]
+    if len(entries) == len(folders) == 1 and is_parquet_dataset(folders[0]):
+        with reading_file(folders[0]):
+            return frames.parquet(folders[0], request)
+    for folder in folders:
+        refuse_zarr(folder)
+        refuse_rival_files(folder, partial(_is_readable, request))
     inner = {folder: found for folder in folders if (found := subfolders(folder))}
     unread = [
         name_subfolders(folder, found, together=_are_alike(found, request))

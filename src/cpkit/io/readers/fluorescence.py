@@ -1,5 +1,6 @@
 """Recognising scans of fluorescence, and which of their axes is the emission."""
 
+import re
 from collections.abc import Hashable
 
 import numpy as np
@@ -12,6 +13,13 @@ from cpkit.notices.notice import Notice
 
 _AXES = ("emission", "excitation")
 _SCATTER_NM = 25
+# A corner may hold any name, such as the sample's, so only these rule a scan out.
+_OTHER_AXIS = re.compile(
+    r"((retention|ret|elution|elapsed|migration|drift) ?)?time( .*)?|rt( (s|sec|min))?"
+    r"|seconds|minutes|m ?z|mass|temperature|potential|wavenumbers?( .*)?|raman shift( .*)?"
+)
+_OTHER_UNITS = {"s", "sec", "seconds", "ms", "min", "h", "cm-1", "1/cm", "ppm", "hz", "m/z", "da"}
+_OTHER_UNITS |= {"amu", "°c", "k", "mv"}
 
 
 def _columns_emit(x: xr.DataArray) -> bool:
@@ -29,9 +37,16 @@ def _columns_emit(x: xr.DataArray) -> bool:
     return not len(below) or bool(above.mean() > 2 * below.mean())
 
 
+def _could_be_light(axis: xr.DataArray) -> bool:
+    """Numbers of the right size are no wavelengths if their name or their unit says otherwise."""
+    words = re.sub(r"[\W_]+", " ", f"{axis.name}").strip()
+    is_other = _OTHER_AXIS.fullmatch(words) or str(axis.attrs.get("units")).lower() in _OTHER_UNITS
+    return are_wavelengths(axis.values) and not is_other
+
+
 def could_be_scans(x: xr.DataArray) -> bool:
     """Tell whether the last two modes are labelled with wavelengths."""
-    return x.ndim > 1 and all(are_wavelengths(x[dim].values) for dim in x.dims[-2:])
+    return x.ndim > 1 and all(map(_could_be_light, (x[dim] for dim in x.dims[-2:])))
 
 
 def rows_excite(x: xr.DataArray) -> bool:

@@ -22,6 +22,8 @@ _BY_START = {
     rb"\x0a\x0a\xfe\xfe": "format_opus",
     rb"\x01\xa1F\0i\0n\0n": "format_thermo_raw",
     rb"##TITLE ?=(?s:.*)##JCAMP": "format_jcamp",
+    rb"(sp|k|t)?tensor\s*\n\d+\s*\n|matrix\s*\n2\s*\n": "format_tensor_toolbox",
+    rb"%%MatrixMarket": "format_matrix_market",
     rb"version https://git-lfs": "format_git_lfs",
     rb"# Created by Octave(?s:.*)# name:": "format_octave",
     rb"(?s:\s*<\?xml.*)<(indexed)?mz(ML|XML)": "format_mzml",
@@ -56,6 +58,9 @@ def refuse_known(path: Path, content: bytes) -> None:
             # Instruments use the container of old Excel files too.
             own = _BY_SUFFIX.get(path.suffix.lower()) if start[0] == 0xD0 else None
             raise refusal(own or code, path=path)
+    if ".tns" in path.suffixes:
+        # Its absent cells are zero, and in a long table they would be missing.
+        raise refusal("format_frostt", path=path)
 
 
 def refuse_binary(path: Path, content: bytes) -> None:

@@ -12,6 +12,7 @@ from cpkit.errors import refusal
 from cpkit.io.readers.dates import date_texts
 from cpkit.io.readers.grid import Grid, make_grid
 from cpkit.io.readers.labels import mode_name
+from cpkit.io.readers.listing import files_behind
 from cpkit.io.readers.request import Data, Request
 from cpkit.io.readers.table import read_grid
 from cpkit.notices.notice import Notice
@@ -121,11 +122,17 @@ def spss(path: Path, request: Request) -> Data:
 
 
 def parquet(path: Path, request: Request) -> Data:
-    """Read a Parquet file."""
-    with _optional("pyarrow.parquet", path, "a Parquet").ParquetFile(path) as file:
-        about = file.metadata
-        request.check_cells((about.num_rows, about.num_columns), str(path))
+    """Read a Parquet file, or a folder of parts whose subfolders' names hold further columns."""
+    library, rows, size = _optional("pyarrow.parquet", path, "a Parquet"), 0, 0
+    for part in files_behind(path):
+        with library.ParquetFile(part) as file:
+            about = file.metadata
+        request.check_cells((rows := rows + about.num_rows, about.num_columns), str(path))
         groups = map(about.row_group, range(about.num_row_groups))
-        request.check_bytes(sum(group.total_byte_size for group in groups), path)
-        frame = file.read(use_pandas_metadata=True).to_pandas()
-    return read_grid(frame_grid(frame, str(path), request), request)
+        request.check_bytes(size := size + sum(group.total_byte_size for group in groups), part)
+    if path.is_dir():
+        table = library.read_table(path, use_pandas_metadata=True)
+    else:
+        with library.ParquetFile(path) as file:
+            table = file.read(use_pandas_metadata=True)
+    return read_grid(frame_grid(table.to_pandas(), str(path), request), request)

@@ -11,9 +11,11 @@ import xarray as xr
 from cpkit.errors import refusal
 from cpkit.io.readers import sparse
 from cpkit.io.readers.beside import with_labels_beside
+from cpkit.io.readers.kinds import grouped
 from cpkit.io.readers.labels import label_of_bytes, tidy_numbers
 from cpkit.io.readers.request import Request
 from cpkit.io.readers.variables import choose, real
+from cpkit.notices.notice import Notice, located
 
 
 def members(group: Any) -> Iterator[tuple[str, Any]]:
@@ -89,6 +91,28 @@ def _with_scales(node: Any, vectors: dict[str, Any], what: str) -> xr.DataArray:
     return x
 
 
+def _refuse_sparse(nodes: dict[str, Any], path: Path) -> None:
+    """Name a sparse array, beside which a small dense one would be taken for the data."""
+    for group, names in grouped(nodes, lambda name: name.rpartition("/")[0]).items():
+        if sparse.are_sparse_parts(name.rpartition("/")[2] for name in names):
+            raise refusal(located(f"{path}, {group or 'its array'}", Notice("sparse_array")))
+
+
+def _anndata(file: Any, nodes: dict[str, Any], path: Path, request: Request) -> xr.DataArray:
+    """Return the dense matrix of an AnnData file, with the names of its cells and genes."""
+    node: Any = nodes.get("X")
+    if not is_plain_dataset(node):
+        raise refusal("format_anndata", path=path)
+    request.check_cells(node.shape, f"{path}, X")
+    x, groups = xr.DataArray(real(node[()], f"{path}, X"), name="X"), dict(members(file))
+    for dim, axis in zip(x.dims, ("obs", "var"), strict=False):
+        index = groups[axis].attrs.get("_index") if axis in groups else None
+        labels: Any = nodes.get(f"{axis}/{index}")
+        if is_plain_dataset(labels) and len(labels) == x.sizes[dim]:
+            x = x.assign_coords({dim: label_of_bytes(labels[()])})
+    return x
+
+
 def hdf_5(path: Path, request: Request) -> xr.DataArray:
     """Read NetCDF-4 with its coordinates, fill values and scaling, or else plain HDF5."""
     with path.open("rb") as stream, h5py.File(stream, "r") as file:
@@ -104,17 +128,26 @@ def hdf_5(path: Path, request: Request) -> xr.DataArray:
             return sparse.biom(nodes, str(path), request)
         if "pandas_version" in {key for _, group in members(file) for key in group.attrs}:
             raise refusal("pandas_store", path=path)
+        self_contained = all(is_plain_dataset(other) or not other.shape for other in nodes.values())
+        if request.variable is None and self_contained and nodes.keys() >= sparse.ANDI_MS:
+            request.check_bytes(sum(nodes[name].nbytes for name in sparse.ANDI_MS), path)
+            with xr.open_dataset(stream, engine="h5netcdf", phony_dims="access") as dataset:
+                return sparse.andi_ms(dataset, str(path), request)
         shapes = {
             name: node.shape
             for name, node in nodes.items()
             if is_plain_dataset(node) and node.dtype.kind in "fiubc"
         }
+        is_anndata = file.attrs.get("encoding-type") in ("anndata", b"anndata")
+        if request.variable is None and is_anndata:
+            return _anndata(file, nodes, path, request)
+        if request.variable is None and all(len(shape) < 3 for shape in shapes.values()):
+            _refuse_sparse(nodes, path)
         name = choose(shapes, str(path), request)
         node, what = nodes[name], f"{path}, {name}"
         request.check_cells(node.shape, what)
         vectors = {key: v for key, v in members(node.parent) if is_plain_dataset(v) and v.ndim == 1}
         request.check_bytes(node.nbytes + sum(v.nbytes for v in vectors.values()), path)
-        self_contained = all(is_plain_dataset(other) or not other.shape for other in nodes.values())
         is_netcdf = "_NCProperties" in file.attrs or "_Netcdf4Coordinates" in node.attrs
         if not (is_netcdf and self_contained):
             return _with_scales(node, vectors, what).rename(name.rsplit("/")[-1])

@@ -40,17 +40,35 @@ def _is_data(path: Path) -> bool:
     return path.suffix.lower() in _DATA_SUFFIXES and not _PROSE.fullmatch(path.name)
 
 
+def own_files(folder: Path) -> list[Path]:
+    """List the files in a folder itself, but for hidden ones and notes."""
+    visible = _visible(folder.iterdir())
+    return [path for path in visible if path.is_file() and not _PROSE.fullmatch(path.name)]
+
+
 def data_files(folder: Path) -> list[Path]:
     """List a folder's own files of data. Any suffix will do if none has a usual one."""
-    files = [path for path in _visible(folder.iterdir()) if path.is_file()]
-    usual = list(filter(_is_data, files))
-    return usual or [path for path in files if not _PROSE.fullmatch(path.name)]
+    files = own_files(folder)
+    return list(filter(_is_data, files)) or files
 
 
 def holds_results(folder: Path) -> bool:
     """Tell whether cpkit wrote a folder."""
     # Unlike Path.exists, this does not fail on a folder that is closed to us.
-    return any(os.path.exists(folder / name) for name in _RESULTS)  # noqa: PTH110
+    if not any(os.path.exists(folder / name) for name in _RESULTS):  # noqa: PTH110
+        return False
+    # A model that was saved among a day's scans makes no results of those.
+    return (folder / "report.html").exists() or {p.suffix for p in data_files(folder)} == {".nc"}
+
+
+def is_parquet_dataset(folder: Path) -> bool:
+    """Tell whether a folder is one table in parts, as Spark, Arrow and pandas write it."""
+    entries = [path for path in folder.iterdir() if not path.name.startswith((".", "_"))]
+    are_parts = all(
+        "=" in path.name if path.is_dir() else re.match(r"part[-.]\d", path.name)
+        for path in entries
+    )
+    return are_parts and any(folder.rglob("*.parquet"))
 
 
 def _inner_folders(folder: Path) -> list[Path]:
@@ -129,6 +147,8 @@ def files_behind(
         if files := [path for path in found if path.is_file()]:
             return files
         raise refusal("no_file", path=given)
+    if is_parquet_dataset(given):
+        return sorted(given.rglob("*.parquet"))
     if not (files := data_files(given)):
         if inner := subfolders(given):
             raise refusal(name_subfolders(given, inner, together=True))

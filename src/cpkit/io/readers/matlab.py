@@ -10,15 +10,12 @@ import xarray as xr
 
 from cpkit.io.readers.beside import label_vector
 from cpkit.io.readers.labels import mode_name
+from cpkit.io.readers.matlab_objects import matlab_object
 from cpkit.io.readers.request import Request
-from cpkit.io.readers.variables import Unreadable
+from cpkit.io.readers.variables import SPARSE
 from cpkit.notices.notice import Notice
 
 _COMPRESSED, _HEADER_BYTES = 15, 128
-
-
-def _object(kind: str) -> Unreadable:
-    return Unreadable(Notice("matlab_object", kind=kind))
 
 
 def _dataset(fields: dict[str, Any], request: Request) -> xr.DataArray:
@@ -64,7 +61,7 @@ def _structure(fields: dict[str, Any], request: Request) -> Any:
 def _plain(value: Any, request: Request) -> Any:
     """Turn SciPy's arrays into dicts for structures, lists for cells, and text."""
     if not isinstance(value, np.ndarray):
-        return None
+        return SPARSE if type(value).__module__.startswith("scipy.sparse") else None
     if value.dtype.names:
         records = [
             _structure({name: _plain(record[name], request) for name in value.dtype.names}, request)
@@ -109,10 +106,26 @@ def version_5(path: Path, request: Request) -> dict[str, Any]:
                 for item in value.flat[0]
                 if isinstance(item, bytes | str)
             ]
-            tree[texts[0] if name == "None" else name] = _object(texts[-1])
+            own = texts[0] if name == "None" else name
+            tree[own] = matlab_object(path, own, texts[-1])
         elif not name.startswith("__"):
             tree[name] = _plain(value, request)
     return tree
+
+
+def _is_self_contained(file: Any, path: Path, request: Request) -> bool:
+    """Tell whether a library may read all of a file: none of it lies elsewhere, or is too large."""
+    import h5py
+
+    from cpkit.io.readers.hdf import is_plain_dataset
+
+    links: dict[str, Any] = {}
+    file.visititems_links(lambda name, link: links.update({name: link}))
+    if not all(isinstance(link, h5py.HardLink) for link in links.values()):
+        return False
+    arrays = [node for name in links if isinstance(node := file[name], h5py.Dataset) and node.shape]
+    request.check_bytes(sum(node.nbytes for node in arrays), path)
+    return all(map(is_plain_dataset, arrays))
 
 
 def version_7_3(path: Path, request: Request) -> dict[str, Any]:
@@ -129,7 +142,8 @@ def version_7_3(path: Path, request: Request) -> dict[str, Any]:
         if isinstance(node, h5py.Group):
             return _structure({name: plain(member) for name, member in members(node)}, request)
         if node.attrs.get("MATLAB_object_decode") == 3:
-            return _object(kind)
+            may_open = node.parent == node.file and _is_self_contained(node.file, path, request)
+            return matlab_object(path, node.name.lstrip("/"), kind, may_open=may_open)
         if node.attrs.get("MATLAB_empty") or not is_plain_dataset(node):
             return None
         # Counted at every visit, since cells can refer to one array again and again.
@@ -138,7 +152,12 @@ def version_7_3(path: Path, request: Request) -> dict[str, Any]:
         if h5py.check_ref_dtype(node.dtype):
             return [plain(node.file[cell]) if cell else None for cell in values.ravel(order="F")]
         if kind == "char":
-            texts = ["".join(map(chr, row)).strip() for row in np.atleast_2d(values)]
+            # The letters of a text run along the second mode, however many there are.
+            rows = np.moveaxis(np.atleast_2d(values), 1, -1)
+            texts = [
+                "".join(map(chr, row)).strip()
+                for row in rows.reshape(-1, rows.shape[-1], order="F")
+            ]
             return texts[0] if len(texts) == 1 else texts
         return values["real"] + 1j * values["imag"] if values.dtype.names else values
 

@@ -1,5 +1,6 @@
 """The modes of a table, and the place along them of each row and column."""
 
+import itertools
 import math
 import re
 from dataclasses import replace
@@ -20,6 +21,17 @@ from cpkit.notices.notice import Notice
 
 # A mode, and the position along it of each row or column.
 Placed = tuple[Axis, Integers]
+
+# Headers of two parts: gdp_2001, score1, and IgG_S1 Trimer, whose second part holds another mark.
+_COMPOUNDS = (
+    r"(.+)[_ .:/|-]([^_ .:/|-]+)",
+    r"(\D+)(\d+)",
+    *(rf"([^{mark}]+)[{mark}](.+)" for mark in "_:/|.-"),
+    *(rf"(.+)[{mark}]([^{mark}]+)" for mark in "_:/|.-"),
+)
+# A Cary with a cell changer heads its columns so.
+_SAMPLE_AND_EXCITATION = r"(?i)(.+)_EX_(\d+(?:\.\d+)?)"
+_MOST_COVARIATES = 8
 
 
 def _placed(
@@ -84,16 +96,28 @@ def row_modes(table: Columns, modes: list[int], request: Request) -> list[Placed
     return exact
 
 
+def _crossed(names: Texts, pattern: str) -> list[Texts] | None:
+    """Split headers in two by a pattern, if every pair of the parts occurs."""
+    matches = [match for name in names if (match := re.fullmatch(pattern, name))]
+    if not matches or len(matches) < len(names):
+        return None
+    parts = np.array([match.groups() for match in matches], dtype=object).T
+    sizes = [len(set(part)) for part in parts]
+    return list(parts) if min(sizes) > 1 and math.prod(sizes) == len(names) else None
+
+
 def _compound(names: Texts) -> list[Texts] | None:
-    """Split headers such as gdp_2001 in two, if every pair of the parts occurs."""
-    for pattern in (r"(.+)[_ .:/|-]([^_ .:/|-]+)", r"(\D+)(\d+)"):
-        matches = [re.fullmatch(pattern, name) for name in names]
-        if all(matches):
-            parts = np.array([match.groups() for match in matches if match], dtype=object).T
-            sizes = [len(set(part)) for part in parts]
-            if min(sizes) > 1 and math.prod(sizes) == len(names):
-                return list(parts)
-    return None
+    return next(filter(None, (_crossed(names, pattern) for pattern in _COMPOUNDS)), None)
+
+
+def _offer_compound(names: Texts, request: Request) -> None:
+    """Name the headers that would give two modes without the few columns beside them."""
+    ends = range(_MOST_COVARIATES + 1)
+    for before, after in sorted(itertools.product(ends, ends), key=sum):
+        inner = names[before : max(len(names) - after, 0)]
+        if len(inner) > len(names) / 2 and _compound(inner):
+            request.note(Notice("compound_headers", span=f"{inner[0]}:{inner[-1]}"))
+            return
 
 
 def column_modes(block: Block, values: list[int], request: Request, split: bool) -> list[Placed]:
@@ -115,9 +139,13 @@ def column_modes(block: Block, values: list[int], request: Request, split: bool)
         header = found.astype(str).astype(object)[None]
     rows, titles = list(header), list(block.titles) or [""] * len(header)
     single = _placed("", None, rows[0], body.decimal)[0].labels.dtype.kind == "U"
-    if split and len(rows) == 1 and single and (parts := _compound(rows[0])):
-        rows, titles = parts, ["", ""]
-        request.note(f"Headers such as {header[0, 0]!r} were split into two modes.")
+    if len(rows) == 1 and single:
+        of_scans = _crossed(rows[0], _SAMPLE_AND_EXCITATION)
+        if parts := of_scans or (split and _compound(rows[0])):
+            rows, titles = parts, ["sample", "excitation"] if of_scans else ["", ""]
+            request.note(f"Headers such as {header[0, 0]!r} were split into two modes.")
+        elif split:
+            _offer_compound(rows[0], request)
     placed = [
         _placed(*mode_name(title), row, body.decimal)
         for title, row in zip(titles, rows, strict=True)

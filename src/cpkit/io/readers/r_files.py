@@ -48,6 +48,9 @@ def _prepare(node: Any, nothing: Any) -> None:
     for tag, value in _entries(node.attributes):
         if tag == b"dimnames":
             _name_all(value, b"dim_%d", 0)
+            for labels in value.value:
+                # Labels may have names of their own, for which rdata would drop all the labels.
+                labels.attributes, labels.info.attributes = None, False
         _prepare(value, nothing)
     if node.info.type.name == "VEC":
         _name_all(node, b"%d", 1)

@@ -1,5 +1,6 @@
 """Formats that list only the cells that are not zero: ANDI-MS and BIOM."""
 
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -11,7 +12,26 @@ from cpkit.notices.notice import Notice
 
 ANDI_MS = {"mass_values", "intensity_values", "scan_acquisition_time", "point_count"}
 _OF_BIOM = ("matrix/data", "matrix/indices", "matrix/indptr", "ids")
+# The names under which programs keep the parts of a sparse array: SciPy, AnnData and 10x, SciPy's
+# coordinates, the package sparse, R's Matrix twice, MATLAB 7.3, and the Tensor Toolbox.
+_PARTS = (
+    {"data", "indices", "indptr"},
+    {"data", "row", "col", "shape"},
+    {"data", "coords", "shape"},
+    {"i", "p", "Dim"},
+    {"i", "j", "Dim"},
+    {"ir", "jc"},
+    {"subs", "vals", "size"},
+)
+# The attribute of an axis along which what a file does not list has this value.
+UNLISTED = "unlisted"
 BIOM = {"sample/ids", *(f"observation/{name}" for name in _OF_BIOM)}
+
+
+def are_sparse_parts(names: Iterable[str]) -> bool:
+    """Tell whether variables of these names are one sparse array."""
+    present = set(names)
+    return any(parts <= present for parts in _PARTS)
 
 
 def andi_ms(dataset: xr.Dataset, name: str, request: Request) -> xr.DataArray:
@@ -27,7 +47,7 @@ def andi_ms(dataset: xr.Dataset, name: str, request: Request) -> xr.DataArray:
         request.doubt(Notice("masses_rounded"))
     times = ("time", dataset["scan_acquisition_time"].values.astype(float), {"units": "s"})
     # NetCDF allows no slash in a name.
-    coords = {"time": times, "mz": tidy_numbers(channels.astype(float))}
+    coords = {"time": times, "mz": ("mz", tidy_numbers(channels.astype(float)), {UNLISTED: 0})}
     return xr.DataArray(values, coords, list(coords), "intensity")
 
 

@@ -1,5 +1,6 @@
 """Joining one matrix a sample into a tensor."""
 
+import re
 from collections.abc import Hashable, Mapping, Sequence
 from typing import Any
 
@@ -9,10 +10,13 @@ import xarray as xr
 from cpkit.errors import InputError, refusal
 from cpkit.io.readers.labels import folded, typed
 from cpkit.io.readers.request import Data, Request
+from cpkit.io.readers.sparse import UNLISTED
 from cpkit.notices.notice import Notice, followed_by
 
 # Labels this close, as a share of the smallest step, differ only by rounding.
 _SAME_WAVELENGTH = 0.02
+# Between two masses there is no ion.
+_MASS = re.compile(r"m[ /_]?z|mass(es)?")
 
 
 def _numeric(piece: xr.DataArray, dim: Hashable) -> bool:
@@ -66,17 +70,32 @@ def _interpolated(
     return {name: moved(piece) for name, piece in pieces.items()}
 
 
+def _on_all_labels(
+    pieces: dict[str, xr.DataArray], dim: Hashable, request: Request
+) -> dict[str, xr.DataArray]:
+    """Give each piece the labels of all, where a file lists only what it has seen."""
+    labels = np.unique(np.concatenate([piece[dim].values for piece in pieces.values()]))
+    rows = sum(piece.size // max(piece.sizes[dim], 1) for piece in pieces.values())
+    request.check_cells([rows, len(labels)], f"{next(iter(pieces))} and the rest")
+    return {
+        name: piece.reindex({dim: labels}, fill_value=piece[dim].attrs[UNLISTED])
+        for name, piece in pieces.items()
+    }
+
+
 def _conformed(
     pieces: dict[str, xr.DataArray], axis: int, request: Request
 ) -> dict[str, xr.DataArray]:
     first_name, first = next(iter(pieces.items()))
     dim, result = first.dims[axis], {}
+    if all(UNLISTED in piece[dim].attrs for piece in pieces.values()):
+        return _on_all_labels(pieces, dim, request)
     for name, piece in pieces.items():
         if (same := _on_labels_of(first, piece, dim)) is not None:
             result[name] = same
             continue
         numeric = all(_numeric(other, dim) for other in pieces.values())
-        if numeric and request.interpolate:
+        if numeric and request.interpolate and not _MASS.fullmatch(str(dim)):
             return _interpolated(pieces, dim, request)
         odd = sorted(set(piece[dim].values.tolist()) ^ set(first[dim].values.tolist()), key=str)[:3]
         raise refusal(
@@ -152,11 +171,27 @@ def stack(pieces: Mapping[str, xr.DataArray], labels: Any, request: Request) -> 
         raise refusal(followed_by(error.notice, cures)) from None
 
 
+def _single_samples(
+    pieces: Mapping[str, Any], labels: Sequence[str]
+) -> tuple[Mapping[str, Any], Sequence[str]]:
+    """Take apart the files that hold several samples, if each holds others."""
+    single, names = {}, []
+    for (place, piece), label in zip(pieces.items(), labels, strict=True):
+        holds_several = piece.ndim > 2 and piece.dims[0] == "sample" and "sample" in piece.coords
+        for one in piece if holds_several else [piece]:
+            names.append(str(one["sample"].item()) if holds_several else label)
+            key = f"{place}, {names[-1]}" if holds_several else place
+            single[key] = one.drop_vars("sample") if holds_several else one
+    are_others = len(set(names)) == len(names) and len(pieces) > 1
+    return (single, names) if are_others else (pieces, labels)
+
+
 def stack_samples(pieces: Mapping[str, Data], labels: Sequence[str], request: Request) -> Data:
     """Join files, sheets or records, each of which is one sample."""
     for name, piece in pieces.items():
         if not isinstance(piece, xr.DataArray):
             raise refusal("ragged_sample", name=name)
+    pieces, labels = _single_samples(pieces, labels)
     if len(set(labels)) < len(labels):
         twice = next(label for label in labels if labels.count(label) > 1)
         raise refusal("sample_named_twice", name=next(iter(pieces)), label=twice)

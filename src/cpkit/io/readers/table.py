@@ -142,4 +142,11 @@ def read_columns(block: Block, table: Columns, request: Request, one_of_many: bo
                 if name and name not in x.dims and dim in x.dims
             }
         )
+    if (
+        x.dims[1:] == ("sample", "excitation")
+        and len(rows) == 1
+        and are_wavelengths(axes[0].labels)
+    ):
+        # As a file of one scan has its modes, so that both kinds can be joined.
+        x = x.transpose("sample", ...).rename(excitation="column")
     return x.rename(mode_name(names[roles.values[0]])[0]) if not columns else x

@@ -120,7 +120,15 @@ def _delimiter(text: str) -> str:
         if delimiter in sample
     }
     found = [d for d, count in counts.items() if count and 3 * count >= max(counts.values())]
-    return found[0] if found else max("\t;,", key=sample.count)
+    if found:
+        return found[0]
+
+    def weight(delimiter: str) -> tuple[bool, int]:
+        """A mark that only stands within cells leaves the header whole."""
+        widths = [len(row) for _, row in _split(sample, delimiter, "", strict=False) if row]
+        return len(set(widths)) == 1 and widths[0] > 1, sample.count(delimiter)
+
+    return max("\t;,", key=weight)
 
 
 def text_grid(content: bytes, name: str, request: Request) -> Grid:

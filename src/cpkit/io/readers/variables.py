@@ -14,6 +14,7 @@ from cpkit.io.readers.beside import label_vector, with_labels_beside
 from cpkit.io.readers.frames import frame_grid
 from cpkit.io.readers.labels import mode_name, typed
 from cpkit.io.readers.request import Data, Request, unknown_in
+from cpkit.io.readers.sparse import are_sparse_parts
 from cpkit.io.readers.stack import stack, stack_samples
 from cpkit.io.readers.table import read_grid
 from cpkit.notices.notice import Notice, located
@@ -26,6 +27,9 @@ class Unreadable(NamedTuple):
     """A variable that only its own program can open, and the way out."""
 
     why: Notice
+
+
+SPARSE = Unreadable(Notice("sparse_array"))
 
 
 def _likeliest(shapes: Mapping[str, tuple[int, ...]], tables: tuple[str, ...]) -> list[str]:
@@ -118,6 +122,9 @@ def _walk(
     tree: Mapping[str, Any], prefix: str = ""
 ) -> Iterator[tuple[str, Any, Mapping[str, Any]]]:
     """Yield each variable's path and value, and the variables beside it."""
+    if are_sparse_parts(tree):
+        yield prefix.rstrip("/") or "its array", SPARSE, tree
+        return
     for key, value in tree.items():
         if scans := _scans(value, f"{prefix}{key}"):
             yield f"{prefix}{key}", scans, tree

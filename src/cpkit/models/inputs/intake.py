@@ -44,6 +44,9 @@ def _numbers(x: object, what: str) -> Array:
         raise refusal("dataset_given", what=what, variables=list(x.data_vars))
     if (lazy := dask_array(x)) is not None:
         _refuse_to_load(lazy.size, what)
+    cells_type = type(x.data if isinstance(x, xr.DataArray) else x)
+    if cells_type.__module__.startswith(("scipy.sparse", "sparse.")):
+        raise refusal("sparse_given", what=what)
     try:
         values = np.asarray(x.values if isinstance(x, xr.DataArray) else x)
     except (TypeError, ValueError) as error:

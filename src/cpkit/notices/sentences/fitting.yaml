@@ -255,6 +255,8 @@ InputError:
     {what} is not a rectangular array of numbers: {cause}
   not_real: |
     {what} must hold real numbers, but its type is {dtype}.
+  sparse_given: |
+    {what} is a sparse array, and cpkit fits dense ones. Convert it with .toarray() or .todense().
   no_slices: |
     {what} holds no slices.
   slice_name_taken: |

@@ -13,6 +13,10 @@ UserWarning:
   numbers_after_block: |
     {place} and on: numbers after the block were left out.
     - If they are data, choose them with <lines=>.
+  numbers_above_block: |
+    {place}: numbers that do not continue the wavelengths below were taken as settings, and left
+    out.
+    - If they are data, write a header above them.
   masses_rounded: |
     Masses were rounded to whole numbers, and their intensities summed. For finer masses, export a
     table.
@@ -262,6 +266,26 @@ InputError:
     --to-hdf5
   format_json: |
     {path} is JSON. Convert it, as in: pandas.read_json(file).to_csv('data.csv', index=False)
+  format_tensor_toolbox: |
+    {path} is a text file of the Tensor Toolbox or pyttb. Convert it, as in: numpy.save('data.npy',
+    pyttb.import_data(file).double())
+  format_frostt: |
+    {path} is a sparse tensor in FROSTT's format, whose absent cells are zero. Make a dense array
+    of it, and save that as .npy. If the absent cells are missing, rename the file to .txt.
+  format_matrix_market: |
+    {path} is a sparse matrix in the Matrix Market format. Convert it, as in: numpy.save('data.npy',
+    scipy.io.mmread(file).toarray())
+  format_zarr: |
+    {path} is a Zarr store. Convert it, as in: xarray.open_zarr(store).to_netcdf('data.nc')
+  format_anndata: |
+    {path} is an AnnData file whose X is sparse or absent. Convert it, as in:
+    anndata.read_h5ad(file).to_df().to_csv('data.csv')
+    - To read one of its dense matrices, such as obsm/X_pca, name it with <variable=>.
+  sparse_array: |
+    It is a sparse array, which cpkit does not read. Make it dense in the program that wrote it,
+    with toarray, as.matrix or full, and save that.
+  rival_files: |
+    {path} holds files of the kinds {suffixes:and}, and either could be the data.
   format_spc: |
     {path} is an SPC file of spectra. Export it as CSV or text from the program that wrote it.
   format_perkin_elmer: |
@@ -287,9 +311,10 @@ InputError:
   format_zip: |
     {path} is an archive, but not .xlsx or .npz. Unpack it, and give the folder.
   matlab_object: |
-    It is an object of the MATLAB class {kind}, which only MATLAB can open. There, export its fields
+    It is an object of the MATLAB class {kind}, which cpkit cannot open. In MATLAB, export its fields
     as plain arrays, as in: X = data.X; Ex = data.Ex; Em = data.Em; save('plain.mat', 'X', 'Ex',
     'Em')
+    - {lacks_package:if}Or install what opens it, with: pip install 'cpkit[matlab]'
   pickled_objects: |
     It holds pickled objects, which are never opened. Save an array of numbers.
   no_matrix: |
@@ -333,6 +358,9 @@ part:
   sheets_as_samples: |
     Each of {count} sheets is a sample.
     - To read some, set <sheet=>.
+  compound_headers: |
+    Without the other columns, the headers {span} would be split into two modes.
+    - For that, set <values={span}>.
   pattern_for_kind: |
     For those with {shape}, such as {example}, give the pattern {pattern!r}.
   kinds_of_file: |

@@ -1,0 +1,35 @@
+"""Folders that are not what they seem: a store, or runs beside their log."""
+
+import glob
+from collections.abc import Callable
+from pathlib import Path
+
+from cpkit.errors import refusal
+from cpkit.io.readers.kinds import grouped
+from cpkit.io.readers.listing import data_files, own_files
+from cpkit.notices.notice import Notice, followed_by
+
+_OF_ZARR = (".zgroup", ".zarray", "zarr.json")
+
+
+def refuse_zarr(folder: Path) -> None:
+    if any((folder / name).exists() for name in _OF_ZARR):
+        raise refusal("format_zarr", path=folder)
+
+
+def refuse_rival_files(folder: Path, is_readable: Callable[[Path], bool]) -> None:
+    """Refuse a folder in which the files of a usual suffix, such as one log, are not the many."""
+    usual = data_files(folder)
+    others = grouped(sorted(set(own_files(folder)) - set(usual)), lambda path: path.suffix)
+    rivals = [own for own in others.values() if len(own) > len(usual) and is_readable(own[0])]
+    if rivals:
+        offers = [
+            Notice(
+                "pattern_for_all",
+                count=len(own),
+                pattern=str(Path(glob.escape(str(folder)), f"*{own[0].suffix}")),
+            )
+            for own in (*rivals, *grouped(usual, lambda path: path.suffix).values())
+        ]
+        suffixes = [own[0].suffix for own in (*rivals, usual)]
+        raise refusal(followed_by(Notice("rival_files", path=folder, suffixes=suffixes), *offers))
