@@ -1,5 +1,6 @@
 """From raw scans, standards or responses to a folder of results."""
 
+import contextlib
 import runpy
 import shutil
 
@@ -7,10 +8,10 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
-from support import ROOT, TESTS
+from support import ROOT, TESTS, refused
 
 import cpkit
-from cpkit.analysis import jobs, last_job
+from cpkit.analysis import calibration, jobs, last_job, projection
 from cpkit.analysis.spec import Spec
 from cpkit.cli.main import main
 
@@ -49,7 +50,8 @@ def test_correct_writes_what_the_library_gives(run, tmp_path, x):
     for stored in (tmp_path / "out/corrected.nc", TESTS / "formats/corrected-1.nc"):
         found = cpkit.read(stored)
         assert_allclose(found, x.sel(found.indexes))
-        assert found.attrs["corrections"] == x.attrs["corrections"]
+        assert len(found.attrs["corrections"].splitlines()) == 5
+    assert cpkit.read("out/corrected.nc").attrs.items() >= x.attrs.items()
     assert_allclose(pd.read_csv("out/indices.csv")["s275_295"], 0.015, rtol=0.03)
     assert (tmp_path / "out/report.html").read_text().count("<img") == 3 + 12
 
@@ -115,3 +117,52 @@ def test_the_workflows_jobs_correct_calibrate_and_match(run, tmp_path):
     assert len(pd.read_csv("out/openfluor_matches.csv")) == 3
     assert len(pd.read_csv("out/concentrations.csv")) == 9
     assert len(Spec(**entry).files[0]["path"]) == len(list(RAW.rglob("*.csv")))
+
+
+def test_inspect_shows_the_pairing_and_writes_it_to_be_given_back(run, x):
+    assert "day_2/blank.csv" in run("inspect", RAW, "-o", "pairing.xlsx")
+    run("correct", RAW, *CELL, "--sample-sheet", "pairing.xlsx", "-o", "out")
+    found = cpkit.read("out/corrected.nc")
+    assert_allclose(found, x)
+    assert found["depth"].values.tolist() == x["depth"].values.tolist()
+    run("inspect", ROOT / "examples/scans", "-o", "pairing.csv", status=2)
+
+
+@pytest.mark.parametrize("more", [[], ["--interpolate-scatter", "--raman-window", "dreem"]])
+def test_projecting_the_fitted_samples_gives_their_scores_again(run, tmp_path, more):
+    shutil.copytree(RAW, "raw")
+    sheet = pd.read_csv("raw/samples.csv")
+    sheet.assign(dilution=1 / sheet["dilution"]).to_csv("log.csv", index=False)
+    (tmp_path / "raw/samples.csv").unlink()
+    log = ("--sample-sheet", "log.csv", "--dilutions", "fraction")
+    run("fit", "raw", *CELL, *log, *more, "--normalize", "--rank", 3, "--split", "none", "-o", "m")
+
+    def projected(**correct):
+        table, doubts = projection.projected("m", {"path": "raw"}, {}, correct or None)
+        return table.filter(regex=r"score_\d"), {notice.code for notice in doubts}
+
+    scores, doubts = projected()
+    assert_allclose(scores, pd.read_csv("m/scores.csv").filter(like="component"), rtol=1e-3)
+    assert not doubts
+    assert projected(raman=False)[1] == {"recipe_differs"}
+    for folder in ("day_2", "absorbance"):
+        (tmp_path / "raw" / folder / "lake_12.csv").unlink()
+    assert projected()[1] == {"sheet_not_repeated"}
+
+
+@pytest.mark.parametrize("is_cut", [False, True])
+def test_scatter_that_is_cut_out_already_gets_no_warning(run, tmp_path, x, is_cut):
+    (cpkit.prepare(x, cpkit.MaskScatter())[0] if is_cut else x).to_netcdf("x.nc", engine="h5netcdf")
+    run("fit", "x.nc", "--rank", 1, "--split", "none", "-o", "out")
+    assert ("--mask-scatter" in (tmp_path / "out/report.html").read_text()) != is_cut
+
+
+@pytest.mark.parametrize(
+    ("listed", "found"), [("s1", "s1"), ("S1.csv", "S1"), ("STD_0", "std_0"), ("std_0.5", None)]
+)
+def test_a_standard_is_the_sample_of_exactly_its_name(tmp_path, x, listed, found):
+    scans = x[:4].assign_coords(sample=["a", "S1", "s1", "std_0"])
+    (path := tmp_path / "known.csv").write_text(f"sample,dye\n{listed},1\n")
+    with contextlib.nullcontext() if found else refused("unknown_standard"):
+        (row,) = calibration._standards_in(scans, "sample", path, []).index
+        assert scans["sample"][row] == found

@@ -3,43 +3,12 @@
 import numpy as np
 import pandas as pd
 import pytest
+from laboratory import ABSORBANCE, AXIS, EM, EX, SIGNAL, TEXTS, WATER, codes, lay_out, pairs, scan
 from numpy.testing import assert_allclose
 from support import refused, warned_of
 
 from cpkit import fluorescence
 from cpkit.fluorescence.project import paired_project
-
-EM, EX, AXIS = np.arange(300, 500, 5), np.arange(310, 371, 10), np.arange(300, 521, 20)
-WATER = 100 * np.exp(-(((EM[:, None] - 1 / (1 / EX - 3400e-7)) / 7) ** 2)) + 1
-SIGNAL = 500 * np.exp(-(((EM[:, None] - 440) / 60) ** 2) - ((EX - 330) / 40) ** 2)
-ABSORBANCE = 0.2 * np.exp(-0.015 * (AXIS - 300))
-
-
-def scan(values, corner=""):
-    table = pd.DataFrame(values, EM, EX).rename_axis(corner)
-    return table.to_csv(float_format="%.6f", lineterminator="\n")
-
-
-TEXTS = {
-    "S": scan(WATER + SIGNAL),
-    "B": scan(WATER),
-    "P": scan(SIGNAL),
-    "A": pd.Series(ABSORBANCE, AXIS)[::-1].to_csv(header=False, sep="\t", lineterminator="\n"),
-}
-
-
-def lay_out(folder, files, **texts):
-    for entry in files.split("|"):
-        kind, name = entry.split(":")
-        (path := folder / (name if "." in name else f"{name}.csv")).parent.mkdir(
-            parents=True, exist_ok=True
-        )
-        path.write_text((TEXTS | texts)[kind])
-    return folder
-
-
-def pairs(project, column):
-    return {k: v.replace(".csv", "") for k, v in project.pairing[column].items()}
 
 
 @pytest.mark.parametrize(
@@ -54,18 +23,39 @@ def pairs(project, column):
         ("S:raw/d1/a|S:raw/d2/b|B:blanks/d1|B:blanks/d2", {"a": "blanks/d1", "b": "blanks/d2"}, ""),
         ("S:EEMs/mq11/a|B:blanks/mq11/w|B:blanks/x/w", {"a": "blanks/mq11/w"}, ""),
         ("S:Blankenese|S:field blank|B:nano", {"Blankenese": "nano", "field blank": "nano"}, ""),
-        ("S:aSEM|B:aBEM|P:aPEM|S:bSEM", {"a": "aBEM", "b": ""}, "No blank was found for b."),
-        ("S:d1/a|B:d1/blank|S:d2/b", {"a": "d1/blank", "b": ""}, "No blank was found for b."),
-        ("S:a|B:blank|S:d2/b", {"a": "blank", "b": "blank"}, "no blank in the folder of b"),
-        ("S:a|B:blank_mon|B:blank_tue", {"a": "blank_mon; blank_tue"}, "do not tell which"),
-        ("S:a|S:nano_2", {"a": "nano_2"}, "nano_2.csv fluoresces about as much"),
+        ("S:aSEM|B:aBEM|P:aPEM|S:bSEM", {"a": "aBEM", "b": ""}, "no_blank"),
+        ("S:d1/a|B:d1/blank|S:d2/b", {"a": "d1/blank", "b": ""}, "no_blank"),
+        ("S:a|B:blank|S:d2/b", {"a": "blank", "b": "blank"}, "blank_borrowed"),
+        ("S:a|B:blank_mon|B:blank_tue", {"a": "blank_mon; blank_tue"}, "blank_ambiguous"),
+        ("S:a|S:nano_2", {"a": "", "nano_2": ""}, "named_blank_is_sample no_blank"),
+        ("S:a|F:Lac Blanc|B:MQ", {"a": "MQ", "Lac Blanc": "MQ"}, "named_blank_is_sample"),
+        ("S:a|S:Blank Lake|B:blk", {"a": "blk", "Blank Lake": "blk"}, "named_blank_is_sample"),
+        ("S:a|F:Blankaholm|B:MQblk", {"a": "MQblk", "Blankaholm": "MQblk"}, ""),
+        ("S:a|B:labblank", {"a": "labblank"}, ""),
+        ("S:a|F:blank", {"a": "blank"}, ""),
+        ("S:a|F:nano", {"a": "nano"}, "blank_fluoresces"),
+        ("S:a|S:a_blank", {"a": "a_blank"}, "bright_blank"),
+        ("S:a|F:blank_1|B:blank_2", {"a": "blank_1; blank_2"}, "blanks_differ"),
+        ("S:a|B:blank_1|L:blank_2", {"a": "blank_1"}, "blanks_on_other_scales"),
+        ("S:UV/a|B:UV/blank|S:raw/b|B:raw/blank", {"a": "UV/blank", "b": "raw/blank"}, ""),
+        ("S:UV/a|B:UV/blank|S:raw/b", {"a": "UV/blank", "b": "UV/blank"}, "blank_borrowed"),
+        ("S:Corrib/a|B:Corrib/MQ|S:Corran/b", {"a": "Corrib/MQ", "b": ""}, "no_blank"),
+        ("S:T+5|B:T+5_blk|S:T-5|B:T-5_blk", {"T+5": "T+5_blk", "T-5": "T-5_blk"}, ""),
+        ("S:T5|B:T5_blk|S:T-5|B:T-5_blk", {"T5": "T5_blk", "T-5": "T-5_blk"}, ""),
+        ("S:may1_a|S:may31_b|B:may1_MQ|B:jun1_MQ",
+         dict.fromkeys(["may1_a", "may31_b"], "may1_MQ"), "blank_ambiguous"),
+        ("S:2024-05-31_a|B:2024-05-01_MQ", {"2024-05-31_a": "2024-05-01_MQ"}, "blank_ambiguous"),
+        ("S:20240501_2_a|B:20240501_1_MQ", {"20240501_2_a": "20240501_1_MQ"}, ""),
+        ("S:aWaterfallPlotSample|B:aWaterfallPlotBlank|B:bWaterfallPlotBlank",
+         {"a": "aWaterfallPlotBlank"}, ""),
+        ("S:a|P:a_corrected|B:blank", {"a": "blank"}, ""),
+        ("S:a|S:a_corr|B:blank", {"a": "blank", "a_corr": "blank"}, ""),
     ],
 )  # fmt: skip
 def test_blanks(tmp_path, files, blanks, doubt):
     project = paired_project(lay_out(tmp_path, files))
     assert pairs(project, "blank") == blanks
-    doubts = " ".join(d for d in project.doubts if "No absorbance" not in d)
-    assert doubt in doubts and bool(doubt) == bool(doubts)
+    assert codes(project) == set(doubt.split())
 
 
 @pytest.mark.parametrize(
@@ -75,15 +65,20 @@ def test_blanks(tmp_path, files, blanks, doubt):
         ("S:s1_1|S:s11|A:s1-1_abs|A:s11ABS", {"s1_1": "s1-1_abs", "s11": "s11ABS"}, ""),
         ("S:CRABS|A:uv/CRABS", {"CRABS": "uv/CRABS"}, ""),
         ("S:d1/a|S:d2/a|A:abs/d1/a|A:abs/d2/a", {"d1/a": "abs/d1/a", "d2/a": "abs/d2/a"}, ""),
-        ("S:d1/a|S:d2/a|A:abs/a", {"d1/a": "", "d2/a": ""}, "not clear whether"),
-        ("S:s01|A:abs/s1", {"s01": "abs/s1"}, "differ a little"),
-        ("S:s1|A:abs/s2", {"s1": ""}, "belong to no sample"),
+        ("S:d1/a|S:d2/a|A:abs/a", {"d1/a": "", "d2/a": ""}, "absorbance_ambiguous"),
+        ("S:s01|A:abs/s1", {"s01": "abs/s1"}, "absorbance_guessed"),
+        ("S:s1|A:abs/s2", {"s1": ""}, "stray_spectra"),
+        ("S:soil+N|A:abs/soil-N", {"soil+N": ""}, "stray_spectra"),
+        ("S:soil+N|A:abs/soil_N", {"soil+N": "abs/soil_N"}, "absorbance_guessed"),
+        ("S:a-1|S:a1|A:abs/a1|A:abs/a-1", {"a-1": "abs/a-1", "a1": "abs/a1"}, ""),
+        ("S:aSEM|A:aAbsSpectraGraphs", {"a": "aAbsSpectraGraphs"}, ""),
     ],
 )
 def test_absorbance(tmp_path, files, spectra, doubt):
     project = paired_project(lay_out(tmp_path, f"{files}|B:blank"))
     assert pairs(project, "absorbance") == spectra
-    assert doubt in " ".join(project.doubts) and bool(doubt) == bool(project.doubts)
+    assert codes(project) == set(doubt.split())
+    assert (doubt in ("", "absorbance_guessed")) == all(spectra.values())
 
 
 @pytest.mark.parametrize(
@@ -149,7 +144,7 @@ def test_the_sheet_settles_what_names_do_not(tmp_path):
             "record_not_a_number: '1:10' as the dilution of a",
         ),
         ("samples", "sample,dilution\na,0\n", "sheet_not_positive"),
-        ("samples", "sample,dil\na,2\n", "dilution_column_unclear"),
+        ("samples", "sample,dilution (%)\na,20\n", "dilution_column_unclear"),
         (
             "samples",
             "sample,blank\na,tap\n",
@@ -168,3 +163,45 @@ def test_the_sheet_settles_what_names_do_not(tmp_path):
 def test_bad_files_are_named(tmp_path, name, text, message):
     with refused(message):
         paired_project(lay_out(tmp_path, f"S:a|B:blank|T:{name}", T=text))
+
+
+def test_an_export_that_cannot_be_read_is_passed_over_only_beside_its_raw_scan(tmp_path):
+    contour = "".join(f"{x}\t{m}\t{x * m / 7e3:.3f}\n" for x in EX[::-1] for m in EM)
+    texts = {"C": f"Long Name\tSample - Blank\tS1c/R1c\nnm\tnm\t\n{contour}"}
+    lay_out(tmp_path, "S:a - Waterfall Plot Sample|B:MQ|C:a - Sample - Blank Contour Plot", **texts)
+    assert pairs(paired_project(tmp_path), "scan") == {"a": "a - Waterfall Plot Sample"}
+    with refused("repeated_wavelength"):
+        paired_project(lay_out(tmp_path, "C:b - Sample - Blank Contour Plot", **texts))
+
+
+@pytest.mark.parametrize(
+    ("form", "options"),
+    [
+        ("{name}/{ex}.txt", {}),
+        ("{name}_ex{ex}.csv", {}),
+        ("{ex}nm {name}.csv", {}),
+        ("{name}#{number:02}.csv", {"excitation": EX.tolist()}),
+    ],
+)
+def test_a_scan_may_be_a_file_for_each_excitation(tmp_path, form, options):
+    for name, values in {"pond": WATER + SIGNAL, "blank": WATER}.items():
+        for number, ex in enumerate(EX):
+            path = tmp_path / form.format(name=name, ex=ex, number=number + 1)
+            path.parent.mkdir(exist_ok=True)
+            pd.Series(values[:, number], EM)[ex + 1 < EM].to_csv(path, header=False)
+    project = paired_project(lay_out(tmp_path, "A:pond_abs"), **options)
+    x = fluorescence.correct(project, inner_filter=False, raman=False)
+    assert x["sample"].values.tolist() == ["pond"] and not project.notices
+    expected = np.where(EM[:, None] > EX + 1, SIGNAL, np.nan)
+    assert_allclose(x[0], expected[np.isin(EM, x["emission"])])
+
+
+def test_absorbance_of_numbered_bottles_is_no_scan(tmp_path):
+    files = "|".join(f"S:{n}|A:uv/{n}" for n in (300, 310, 320)) + "|A:uv/330|A:uv/340|A:uv/350"
+    project = paired_project(lay_out(tmp_path, f"{files}|B:blank"))
+    assert pairs(project, "absorbance") == {str(n): f"uv/{n}" for n in (300, 310, 320)}
+
+
+def test_a_model_that_was_saved_among_the_scans_hides_none(tmp_path):
+    lay_out(tmp_path, "S:d1/a|B:d1/blank|S:d2/b|B:d2/blank|A:d2/model.nc")
+    assert list(paired_project(tmp_path).scans) == ["a", "b"]

@@ -1,7 +1,9 @@
 """A calibration from a user's files, and its folder of results."""
 
 import inspect
-from collections.abc import Iterator, Mapping
+import itertools
+import re
+from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -36,6 +38,17 @@ class Calibrated(NamedTuple):
     doubts: list[Notice]
 
 
+def _samples_called(name: str, labels: list[str]) -> list[int]:
+    """Return the positions of the labels that are most like a name, which may be a file's."""
+    # The 5 of std_0.5 is no ending.
+    spellings = (name, re.sub(r"\.[A-Za-z][A-Za-z0-9]{0,6}$", "", name))
+    likenesses: tuple[Callable[[str], str], ...] = (str, folded)
+    for likeness, spelling in itertools.product(likenesses, spellings):
+        if found := [n for n, label in enumerate(labels) if likeness(label) == likeness(spelling)]:
+            return found
+    return []
+
+
 def _standards_in(x: xr.DataArray, dim: Any, path: Any, dropped: Any) -> pd.DataFrame:
     """Return the table's rows under their positions in the data. An empty row is an unknown's."""
     table = read_records(path)
@@ -44,12 +57,16 @@ def _standards_in(x: xr.DataArray, dim: Any, path: Any, dropped: Any) -> pd.Data
     if not analytes:
         raise refusal("no_concentrations", path=path)
     numbers = pd.DataFrame({name: numbers_in(table, name, str(path)) for name in analytes})
-    labels = [folded(label_text(v)) for v in x[dim].values.tolist()]
-    places, left_out = {}, [folded(str(label)) for label in np.ravel(dropped)]
+    labels = [label_text(label) for label in x[dim].values.tolist()]
+    places, left_out = dict[str, int](), [folded(str(label)) for label in np.ravel(dropped)]
     for name in numbers.dropna(how="all").index:
-        spellings = [own for own in (folded(name), folded(Path(name).stem)) if own in labels]
-        if spellings:
-            places[name] = labels.index(spellings[0])
+        found = _samples_called(name, labels)
+        if len(found) > 1 or (found and found[0] in places.values()):
+            raise refusal(
+                "standard_ambiguous", path=path, name=name, samples=[labels[n] for n in found]
+            )
+        if found:
+            places[name] = found[0]
         elif folded(name) not in left_out:
             raise refusal("unknown_standard", path=path, name=name, samples=listed(x[dim].values))
     return numbers.loc[list(places)].set_axis(list(places.values())).sort_index()

@@ -13,7 +13,9 @@ from cpkit.analysis.raw import Corrected
 from cpkit.analysis.wording import Origin
 from cpkit.errors import InputError, collected_warnings
 from cpkit.fluorescence.absorbance import absorbance_indices
+from cpkit.fluorescence.declared import OF_THE_INDICES
 from cpkit.fluorescence.grids import wavelengths
+from cpkit.fluorescence.paired import as_sheet
 from cpkit.fluorescence.peaks import indices
 from cpkit.fluorescence.scatter import interpolate_scatter, scatter_widths
 from cpkit.io import store
@@ -43,8 +45,10 @@ def _indices(corrected: Corrected, widths: scatter.MaskScatter, convention: str)
     smooth = x if settings["interpolate_scatter"] else interpolate_scatter(x, widths)
     tables = [indices(smooth, convention=convention).reset_coords(drop=True)]
     if "absorbance_sum" in x.coords:
-        names = ("path_length", "absorbance_baseline")
-        tables.append(absorbance_indices(project, **{n: settings.get(n) for n in names}))
+        names = ("path_length", "absorbance_baseline", *(own.name for own in OF_THE_INDICES))
+        tables.append(
+            absorbance_indices(project, **{n: settings[n] for n in names if n in settings})
+        )
     return pd.concat([table.to_dataframe() for table in tables], axis=1).reset_index()
 
 
@@ -107,7 +111,7 @@ def write_correction(
     store.write(x.to_dataset(), folder / "corrected.nc", "corrected", settings)
     write_safe_csv(table, folder / "indices.csv")
     pairing = project.pairing.reset_index()
-    write_safe_csv(pairing, folder / "pairing.csv")
+    write_safe_csv(as_sheet(project), folder / "pairing.csv")
     measured = {
         name: x[name].values for name in ("raman_area", "absorbance_sum") if name in x.coords
     }

@@ -10,6 +10,7 @@ from cpkit.analysis import prediction
 from cpkit.analysis.answer import answer_of, weaknesses_of, with_cures
 from cpkit.analysis.data import Prepared
 from cpkit.analysis.description import describe, p_text
+from cpkit.analysis.scans import may_hold_scatter
 from cpkit.analysis.spec import Spec
 from cpkit.analysis.steps import Decision
 from cpkit.models.results import summary
@@ -112,6 +113,7 @@ def _advice(x: Any, model: Model) -> list[Notice]:
         and getattr(x, "attrs", {}).get("scatter") != "interpolated"
         and model.outlying_cells is None
         and not isinstance(model, TuckerModel)
+        and may_hold_scatter(x)
     ):
         return [Notice("scatter_not_masked")]
     return []

@@ -14,6 +14,7 @@ from cpkit.analysis.raw import read_data
 from cpkit.analysis.scans import taken_as_scans
 from cpkit.errors import refusal
 from cpkit.fluorescence.amounts import in_own_units
+from cpkit.fluorescence.recipe import Recipe
 from cpkit.io.atomic import PathLike
 from cpkit.io.readers.fluorescence import could_be_scans
 from cpkit.io.reading import read_with_notes
@@ -45,6 +46,16 @@ def _like_model(x: xr.DataArray, model: Model, path: Any) -> xr.DataArray:
     )
 
 
+def _other_corrections(fitted: Mapping[Any, Any], new: Mapping[Any, Any]) -> list[Notice]:
+    """Compare the attributes of the fitted scans and of the new ones."""
+    if ("corrections" in fitted) != ("corrections" in new):
+        return [Notice("corrections_differ")]
+    first, second = Recipe.of(fitted), Recipe.of(new)
+    if first and second:
+        return first.differences(second)
+    return [Notice("recipe_unknown")] if first or second else []
+
+
 def projected(
     model_path: PathLike,
     reading: Mapping[str, Any],
@@ -59,14 +70,13 @@ def projected(
     model: Model | Calibration = load(next(filter(Path.exists, stored), stored[0]))
     has_slices = isinstance(model, Model) and model.row_dim is not None
     form: dict[str, Any] = {} if has_slices else {"ragged": False}
-    (new, _, doubts), _ = read_data(form | dict(reading), correct)
+    fitted_to = model.settings if isinstance(model, Calibration) else data_attributes(model)
+    (new, _, doubts), _ = read_data(form | dict(reading), correct, Recipe.of(fitted_to))
+    doubts += _other_corrections(fitted_to, getattr(new, "attrs", {}))
     if isinstance(new, xr.DataArray):
         axes = {"emission", "excitation"}
         if axes <= set(model.factors) and not axes <= set(new.dims) and could_be_scans(new):
             new = taken_as_scans(new, doubts)
-    fitted_to = model.settings if isinstance(model, Calibration) else data_attributes(model)
-    if ("corrections" in fitted_to) != ("corrections" in getattr(new, "attrs", {})):
-        doubts.append(Notice("corrections_differ"))
     if isinstance(model, Calibration):
         if weighting:
             raise refusal("calibration_weights")
@@ -86,10 +96,12 @@ def projected(
     outcome = model.project(new, **cells)
     parts = [results.outlier_table(outcome)]
     if fluorescence.has_spectra(model):
-        heights = in_own_units(model, outcome["scores"], new)["fmax"].values
-        parts.append(
-            pd.DataFrame(heights, columns=[f"fmax_{n + 1}" for n in range(heights.shape[1])])
-        )
+        amounts = in_own_units(model, outcome["scores"], new)
+        heights = amounts["fmax"].values
+        parts = [
+            results.outlier_table(outcome.assign(scores=amounts["scores"])),
+            pd.DataFrame(heights, columns=[f"fmax_{n + 1}" for n in range(heights.shape[1])]),
+        ]
     if isinstance(model, Regression):
         parts.append(results.prediction_table(model.predict(new)).iloc[:, 1:])
     return pd.concat(parts, axis=1), doubts

@@ -14,12 +14,16 @@ from cpkit.io.readers.fluorescence import (
     rows_excite,
     samples_first,
 )
+from cpkit.io.readers.labels import are_wavelengths
 from cpkit.io.readers.request import Data, Request
 from cpkit.io.reading import Reading
 from cpkit.notices.notice import Notice
-from cpkit.preprocess.scatter import band_widths, describe
+from cpkit.preprocess.scatter import BANDS, band_widths, describe, within
 
 _AXES = ("emission", "excitation")
+# Whoever cuts a band out takes at least this much on each side. The second Raman band is so faint
+# that it is often left.
+_MIDDLE_NM = 5.0
 
 
 def masks_scatter(options: Mapping[str, Any]) -> bool:
@@ -31,6 +35,19 @@ def masks_scatter(options: Mapping[str, Any]) -> bool:
         and not set(_AXES) & set(step["mask_scatter"])
         for step in steps
     )
+
+
+def may_hold_scatter(data: Data) -> bool:
+    """Tell whether scans have values in the middle of the bands, which may have been cut out."""
+    if not isinstance(data, xr.DataArray) or not all(
+        are_wavelengths(data[a].values) for a in _AXES
+    ):
+        return True
+    others = [dim for dim in data.dims if dim not in _AXES]
+    filled = (data.notnull() & (data != 0)).any(others).transpose(*_AXES).values
+    middles = dict.fromkeys(BANDS[:3], (_MIDDLE_NM, _MIDDLE_NM))
+    bands = within(middles, data["emission"].values[:, None], data["excitation"].values)
+    return bool(filled[bands].any())
 
 
 def with_widths(options: dict[str, Any], data: Data, reading: Reading) -> dict[str, Any]:

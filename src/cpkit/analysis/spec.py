@@ -7,7 +7,7 @@ from pathlib import Path, PurePosixPath
 from typing import Any
 
 from cpkit.errors import refusal
-from cpkit.fluorescence.declared import OF_PROJECT
+from cpkit.fluorescence.declared import FILES
 from cpkit.fluorescence.names import says_raw
 from cpkit.io.readers.listing import project_files
 from cpkit.models.declared import options_of
@@ -47,7 +47,7 @@ def file_settings(entry: Any) -> dict[str, Any]:
     return dict(entry) if isinstance(entry, Mapping) else {"path": str(entry)}
 
 
-def raw_folder(path: Any, correct: Any) -> Path | None:
+def raw_folder(path: Any, correct: Any, *, is_expected: bool = False) -> Path | None:
     """Return the folder to correct. Unless ``correct`` says, the names of its files decide."""
     if correct is False:
         return None
@@ -56,7 +56,7 @@ def raw_folder(path: Any, correct: Any) -> Path | None:
             raise refusal("correct_needs_folder", path=path)
         return None
     own = (PurePosixPath(p.relative_to(folder).as_posix()) for p in project_files(folder)[0])
-    return folder if correct is not None or any(map(says_raw, own)) else None
+    return folder if correct is not None or is_expected or any(map(says_raw, own)) else None
 
 
 @dataclass(frozen=True)
@@ -153,7 +153,7 @@ class Spec:
         entries = [None if project else self.data, self.responses, self.weights, self.uncertainties]
         entries += [self.openfluor, self.concentrations]
         if isinstance(self.correct, Mapping):
-            entries += (self.correct.get(option.name) for option in OF_PROJECT)
+            entries += (self.correct.get(option.name) for option in FILES)
         return project, [file_settings(entry) for entry in entries if entry is not None]
 
     @property

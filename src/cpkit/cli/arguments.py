@@ -7,7 +7,7 @@ from typing import Any, NoReturn
 from cpkit.cli.flags import add_flags
 from cpkit.constraints.table import WORDS
 from cpkit.errors import refusal
-from cpkit.fluorescence.declared import OF_CORRECTING
+from cpkit.fluorescence.declared import OF_CORRECTING, OF_PROJECT
 from cpkit.io.declared import OF_READING
 from cpkit.models.declared import OF_ROBUST, OF_THE_MODEL, OF_THE_SEARCH
 from cpkit.models.registry import MODELS
@@ -24,7 +24,8 @@ _EXAMPLES = {
     "inspect": """\
   cpkit inspect survey.xlsx
   cpkit inspect survey.csv --modes person,item,year --values score --missing -99
-  cpkit inspect aqualog.nc --variable measurement_type_1/S1Sample""",
+  cpkit inspect aqualog.nc --variable measurement_type_1/S1Sample
+  cpkit inspect raw_project/ -o pairing.csv""",
     "fit": """\
   cpkit fit scans/ --rank 4 --mask-scatter --nonneg --bootstrap 200 -o rivers
   cpkit fit raw_project/ --path-length 1 --normalize -o lakes
@@ -80,7 +81,7 @@ def _add_reading(parser: argparse.ArgumentParser) -> None:
     add_flags(parser.add_argument_group(title), OF_READING)
 
 
-def _add_correcting(parser: argparse.ArgumentParser, *, optional: bool) -> None:
+def _add_correcting(parser: argparse.ArgumentParser, options: Any, *, optional: bool) -> None:
     """Where correcting is ``optional``, one more flag turns it on or off."""
     group = parser.add_argument_group("correcting a folder of raw fluorescence")
     if optional:
@@ -89,7 +90,7 @@ def _add_correcting(parser: argparse.ArgumentParser, *, optional: bool) -> None:
             action=argparse.BooleanOptionalAction,
             help="by default a folder of scans is corrected if it holds blanks or absorbance",
         )
-    add_flags(group, OF_CORRECTING)
+    add_flags(group, options)
 
 
 def _add_choosing(add: Any) -> None:
@@ -232,7 +233,11 @@ def build_parser() -> argparse.ArgumentParser:
             name, help=purpose, description=f"{purpose.capitalize()}.", epilog=epilog, **layout
         )
 
-    _add_reading(command("inspect", "show how a file is read"))
+    inspect = command("inspect", "show how a file is read, or how a raw project is paired")
+    _add_reading(inspect)
+    _add_correcting(inspect, OF_PROJECT, optional=True)
+    inspect.add_argument("-o", "--output", metavar="FILE", help="write the pairing: .csv or .xlsx")
+    inspect.add_argument("--overwrite", action="store_true", help="replace the file")
     _add_fitting(fit := command("fit", "fit and check a model, and write a report"))
     _add_reading(fit)
     _add_output(correct := command("correct", "correct a folder of raw fluorescence scans"))
@@ -258,7 +263,7 @@ def build_parser() -> argparse.ArgumentParser:
         )
     _add_reading(project)
     for reader in (fit, correct, calibrate, project):
-        _add_correcting(reader, optional=reader is not correct)
+        _add_correcting(reader, OF_CORRECTING, optional=reader is not correct)
     compiler = command("compile", "compile all of cpkit now, for an image or a shared install")
     compiler.add_argument("--cache", action="store_true", help="leave the package as it is")
     init = command("init", "copy the workflow and the examples into a folder")

@@ -12,8 +12,10 @@ from cpkit.analysis.destination import claimed, replacing
 from cpkit.analysis.inputs import Inputs
 from cpkit.analysis.spec import Spec
 from cpkit.analysis.wording import Origin
+from cpkit.cli.inspecting import inspect as inspect
 from cpkit.cli.settings import calibration_of, correcting_of, reading_of, spec_of
-from cpkit.errors import collected_warnings, refusal
+from cpkit.cli.table_file import check_table, write_table
+from cpkit.errors import collected_warnings
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -24,27 +26,6 @@ if TYPE_CHECKING:
     from cpkit.validate.evidence import Evidence
 
 _RESAMPLES_A_TICK = 10
-
-
-def inspect(flags: Namespace) -> None:
-    """Print the shape, the labels and the range of the data, and how they were read."""
-    import numpy as np
-
-    from cpkit.analysis.description import describe
-    from cpkit.io.reading import read_with_notes
-
-    data, notes, doubts = read_with_notes(**reading_of(flags))
-    values = np.concatenate(
-        [p.values.ravel() for p in (data.values() if isinstance(data, dict) else [data])]
-    )
-    known = values[~np.isnan(values)]
-    span = (
-        [f"values: {known.min():g} to {known.max():g}, mean {known.mean():g}"] if len(known) else []
-    )
-    flags.console.say([*describe(data), *span])
-    if notes:
-        flags.console.say(["How it was read:", *notes])
-    flags.console.warn(doubts)
 
 
 def _claimed(flags: Namespace, spec: Spec, *further: str) -> AbstractContextManager[Path]:
@@ -162,18 +143,10 @@ def fit(flags: Namespace) -> None:
     print(f"Report: {folder / 'report.html'}")
 
 
-def _check_table(output: Path, inputs: Inputs, *, overwrite: bool) -> None:
-    if output.suffix.lower() not in (".csv", ".xlsx"):
-        raise refusal("bad_output_suffix", name=output.name)
-    inputs.check_file(output)
-    if output.exists() and not overwrite:
-        raise refusal("output_exists", output=output)
-
-
 def project(flags: Namespace) -> None:
     """Print or write new samples' scores and distances."""
     from cpkit.analysis.projection import projected
-    from cpkit.io.spreadsheets import safe_csv, write_safe_csv, write_workbook
+    from cpkit.io.spreadsheets import safe_csv
 
     weighting = {
         name: path for name in ("weights", "uncertainties") if (path := getattr(flags, name))
@@ -183,18 +156,13 @@ def project(flags: Namespace) -> None:
     # A folder that holds a model is no folder of samples, and only the model is read there.
     model = [] if Path(flags.model).expanduser().is_dir() else [flags.model]
     if output:
-        _check_table(output, Inputs.of(spec, *model), overwrite=flags.overwrite)
+        check_table(output, Inputs.of(spec, *model), overwrite=flags.overwrite)
     with collected_warnings() as raised:
         table, doubts = projected(flags.model, spec.data, weighting, spec.correct)
     if not output:
         print(safe_csv(table), end="")
     else:
-        # Another command may have written it meanwhile.
-        _check_table(output, Inputs(()), overwrite=flags.overwrite)
-        if output.suffix.lower() == ".csv":
-            write_safe_csv(table, output)
-        else:
-            write_workbook([("samples", table)], output)
+        write_table(table, output, overwrite=flags.overwrite)
     flags.console.warn([*doubts, *raised])
 
 

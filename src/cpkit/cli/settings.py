@@ -1,6 +1,7 @@
 """From the flags of the command line to an analysis."""
 
 from argparse import Namespace
+from collections.abc import Iterable
 from typing import Any
 
 import yaml
@@ -11,6 +12,7 @@ from cpkit.errors import refusal
 from cpkit.fluorescence.declared import OF_CORRECTING
 from cpkit.io.declared import OF_READING
 from cpkit.models.declared import OF_FITTING, OF_ROBUST
+from cpkit.options import Option
 from cpkit.study.config import check_size, typed
 
 
@@ -24,9 +26,9 @@ def reading_of(flags: Namespace) -> dict[str, Any]:
     return {"path": path} | given_for(flags, OF_READING)
 
 
-def correcting_of(flags: Namespace) -> Any:
+def correcting_of(flags: Namespace, options: Iterable[Option] = OF_CORRECTING) -> Any:
     """Return an analysis's ``correct``: settings, True, False, or None to let the files say."""
-    given, wanted = given_for(flags, OF_CORRECTING), getattr(flags, "correct", True)
+    given, wanted = given_for(flags, options), getattr(flags, "correct", True)
     if given and wanted is False:
         raise refusal("unused_correction_flag", flag=next(iter(given)).replace("_", "-"))
     return given or wanted

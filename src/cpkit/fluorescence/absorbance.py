@@ -1,5 +1,6 @@
 """Absorbance per centimetre, and the indices of coloured organic matter that follow from it."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -7,11 +8,14 @@ import xarray as xr
 
 from cpkit.array_types import Array
 from cpkit.errors import number_in, refusal
+from cpkit.fluorescence.declared import SLOPES
 from cpkit.fluorescence.grids import along, covered, wavelengths
 from cpkit.fluorescence.paired import Project, Sample
 from cpkit.fluorescence.peaks import warn_of_gaps
 
 _SLOPES = {"s275_295": (275, 295), "s350_400": (350, 400), "s300_700": (300, 700)}
+# Helms et al. (2008) fit the exponential itself over the wide range.
+_LOGARITHMIC_IN_HELMS = ("s275_295", "s350_400")
 
 
 def read_range(given: Any) -> tuple[float, float] | None:
@@ -51,14 +55,16 @@ def per_centimetre(
     return axis, values / length
 
 
-def _slope(axis: Array, values: Array, ends: tuple[int, int]) -> float:
-    """Fit ``a exp(-S λ)`` itself: its logarithm would give noise near zero all the weight."""
+def _slope(axis: Array, values: Array, ends: tuple[int, int], *, of_logarithm: bool) -> float:
+    """Fit ``a exp(-S λ)`` itself, or its logarithm, which gives noise near zero more weight."""
     from scipy.optimize import minimize_scalar
 
     inside = (axis >= ends[0]) & (axis <= ends[1])
     if not covered(axis, np.array(ends)).all() or inside.sum() < 3 or values[inside].sum() <= 0:
         return np.nan
     offsets, values = axis[inside] - ends[0], values[inside]
+    if of_logarithm:
+        return -float(np.polyfit(offsets, np.log(values), 1)[0]) if (values > 0).all() else np.nan
 
     def misfit(slope: float) -> float:
         curve = np.exp(-slope * offsets)
@@ -81,11 +87,14 @@ def absorbance_indices(
     *,
     path_length: float | None = None,
     absorbance_baseline: tuple[float, float] | None = None,
+    absorption_at: Sequence[float] | None = None,
+    slopes: str = "exponential",
 ) -> xr.Dataset:
     """Return each sample's absorption coefficients, their ratios and the spectral slopes.
 
     The coefficient is ``a = ln(10) A / L`` in 1/m, times the dilution. A slope is the ``S`` of
-    ``a ∝ exp(-S λ)`` in 1/nm, by nonlinear least squares.
+    ``a ∝ exp(-S λ)`` in 1/nm, by least squares. SUVA is the decadic absorbance at 254 nm per
+    metre, over the dissolved organic carbon in mg/L, from the column ``doc`` of the sample sheet.
 
     Parameters
     ----------
@@ -93,17 +102,22 @@ def absorbance_indices(
         From `read_project`.
     path_length, absorbance_baseline
         As for `correct`.
+    absorption_at : sequence of float, optional
+        Further wavelengths in nm, whose coefficients are named as ``a350`` is.
+    slopes : {"exponential", "helms"}
+        Whether the two narrow slopes are fitted to the absorption, or to its logarithm.
 
     Returns
     -------
     Dataset
         By sample: ``a254``, ``a300``, ``e2_e3`` (250 over 365 nm), ``e4_e6`` (465 over 665 nm), the
         slopes ``s275_295``, ``s350_400`` and ``s300_700``, and the ``slope_ratio`` of the first
-        two. What a spectrum does not allow is NaN, with a warning.
+        two. There is ``suva254`` if the sheet has carbon. What a spectrum does not allow is NaN,
+        with a warning.
 
     References
     ----------
-    Helms et al. (2008); Twardowski et al. (2004).
+    Helms et al. (2008); Twardowski et al. (2004); Weishaar et al. (2003).
 
     Examples
     --------
@@ -116,23 +130,34 @@ def absorbance_indices(
     if not isinstance(project, Project) or not project.absorbance:
         raise refusal("absorbance_needed")
     baseline, rows = read_range(absorbance_baseline), {}
+    further = np.ravel(() if absorption_at is None else absorption_at).tolist()
+    points = [254.0, 300.0, *(number_in("absorption_at", nm, 0, np.inf, "()") for nm in further)]
+    coefficients = [f"a{nm:g}" for nm in points]
+    logarithmic = _LOGARITHMIC_IN_HELMS if SLOPES.checked(slopes) == "helms" else ()
+    has_carbon = any(sample.doc > 0 for sample in project._samples.values())
     for label, sample in project._samples.items():
         axis, values = np.array([0.0, 1.0]), np.zeros(2)
         if sample.absorbance is not None:
             axis, values = per_centimetre(sample, path_length, baseline)
         values = 100 * np.log(10) * sample.dilution * values
-        points = np.array([254.0, 300, 250, 365, 465, 665])
-        a254, a300, a250, a365, a465, a665 = along(values, axis, points)
-        row = {"a254": a254, "a300": a300, "e2_e3": _ratio(a250, a365), "e4_e6": _ratio(a465, a665)}
-        row |= {name: _slope(axis, values, ends) for name, ends in _SLOPES.items()}
-        rows[label] = row | {"slope_ratio": _ratio(row["s275_295"], row["s350_400"])}
-    units = {"a254": "1/m", "a300": "1/m"} | dict.fromkeys(_SLOPES, "1/nm")
+        row = dict(zip(coefficients, along(values, axis, np.array(points)), strict=True))
+        a250, a365, a465, a665 = along(values, axis, np.array([250.0, 365, 465, 665]))
+        row |= {"e2_e3": _ratio(a250, a365), "e4_e6": _ratio(a465, a665)}
+        for name, ends in _SLOPES.items():
+            row[name] = _slope(axis, values, ends, of_logarithm=name in logarithmic)
+        row["slope_ratio"] = _ratio(row["s275_295"], row["s350_400"])
+        if has_carbon:
+            row["suva254"] = row["a254"] / np.log(10) / sample.doc
+        rows[label] = row
+    units = dict.fromkeys(coefficients, "1/m") | dict.fromkeys(_SLOPES, "1/nm")
+    units["suva254"] = "L/(mg m)"
     result = xr.Dataset(
         {
             name: ("sample", [own[name] for own in rows.values()], {"units": units.get(name, "1")})
             for name in rows[label]
         },
         {"sample": list(rows)},
+        {"slopes": slopes},
     )
     warn_of_gaps(result, "absorbance_indices_lacking")
     return result

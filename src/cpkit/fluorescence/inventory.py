@@ -13,39 +13,23 @@ import xarray as xr
 from cpkit.errors import InputError, refusal
 from cpkit.fluorescence import names
 from cpkit.fluorescence.grids import AXES, as_scans
-from cpkit.fluorescence.spectra import read_spectra, rows_of_wavelengths
+from cpkit.fluorescence.headings import hinted_at, meaning_of
+from cpkit.fluorescence.items import Item
+from cpkit.fluorescence.series import scans_in_series
+from cpkit.fluorescence.spectra import only_falls, read_spectra, rows_of_wavelengths
 from cpkit.io.readers.fluorescence import could_be_scans
-from cpkit.io.readers.grid import Grid
-from cpkit.io.readers.labels import mode_name
+from cpkit.io.readers.grid import TEXT, Grid
 from cpkit.io.readers.listing import project_files
 from cpkit.io.readers.request import Request
 from cpkit.io.reading import read_with_notes
-from cpkit.io.records import cells_of, heading
+from cpkit.io.records import NAMING, cells_of, heading
 from cpkit.notices.notice import Notice
 from cpkit.notices.wording import few
 
-_SHEET_COLUMNS = {"dilution", "dilution factor", "blank", "absorbance", "path length", "role"}
-_SHEET_COLUMNS |= {"corrected", "raman area"}
 _SHEET_NAMES = {"samples", "sample sheet", "samplesheet"}
 _TEXT_OPTIONS = ("encoding", "delimiter", "decimal", "missing")
 _SUBTRACTED = re.compile(rb"(?i)sample ?- ?blank")
 _NORMALIZED = re.compile(rb"(?i)normali[sz]ed by +(?!1([.,]0*)?\s)\d")
-
-
-@dataclass(frozen=True, eq=False)
-class Item:
-    """A scan or a spectrum. ``place`` is its file within the project, and its column if need be."""
-
-    place: str
-    folder: PurePosixPath
-    stem: str
-    data: xr.DataArray
-    # The corrections that the file says were made.
-    done: frozenset[str] = frozenset()
-
-    @property
-    def setting(self) -> tuple[names.Words, ...]:
-        return names.setting_of(self.folder)
 
 
 @dataclass
@@ -99,15 +83,22 @@ def spectra_in(grid: Grid, own: PurePosixPath) -> list[Item]:
     ]
 
 
+def _own_columns(grid: Grid) -> set[str]:
+    """Return which of a sample sheet's columns the first rows name."""
+    texts = set(grid.cells[:5][grid.kinds[:5] == TEXT])
+    own = {meaning.name for meaning in map(meaning_of, texts) if meaning}
+    return own | {hint for hint in map(hinted_at, texts) if hint in ("dilution", "path_length")}
+
+
 def _is_sheet(grid: Grid, own: PurePosixPath) -> bool:
-    headings = {mode_name(heading(cell))[0] for cell in grid.cells[:5].ravel()}
-    return heading(own.stem) in _SHEET_NAMES or bool(headings & _SHEET_COLUMNS)
+    # A table of carbon alone is one of results, and may lie beside the sheet.
+    return heading(own.stem) in _SHEET_NAMES or bool(_own_columns(grid) - {"doc"})
 
 
-def _only_falls(table: xr.DataArray) -> bool:
-    """Tell whether nearly all columns are highest in their first third, as absorbance is."""
-    places = np.nan_to_num(table.values).argmax(axis=0)
-    return bool(np.nanmax(table) < 10 and (places < len(table) / 3).mean() > 0.9)
+def _lists_samples(grid: Grid, own: PurePosixPath) -> bool:
+    """Tell a sheet whose samples are called 301, 302 and so on from a table of wavelengths."""
+    is_keyed = heading(grid.cells[0, 0]) in NAMING and _is_sheet(grid, own)
+    return is_keyed or "dilution" in _own_columns(grid.rows(grid.widths > 2).rows(slice(1)))
 
 
 def _take(path: Path, own: PurePosixPath, reading: Mapping[str, Any], found: Inventory) -> None:
@@ -118,7 +109,7 @@ def _take(path: Path, own: PurePosixPath, reading: Mapping[str, Any], found: Inv
     except InputError as error:
         scans, fault = [], error
     # A table of absorbance looks like a scan if its samples are called 301, 302 and so on.
-    if scans and not (names.says_absorbance(own) and _only_falls(scans[0].data)):
+    if scans and not (names.says_absorbance(own) and only_falls(scans[0].data)):
         found.scans.extend(scans)
         return
     try:
@@ -126,9 +117,7 @@ def _take(path: Path, own: PurePosixPath, reading: Mapping[str, Any], found: Inv
     except InputError as error:
         found.doubts.append(Notice("file_left_out", path=own, cause=(fault or error).notice))
         return
-    # Samples that are called 301, 302 and so on are no wavelengths.
-    lists_samples = heading(grid.cells[0, 0]) in ("sample", "name", "id") and _is_sheet(grid, own)
-    if (body := rows_of_wavelengths(grid)) is None or lists_samples:
+    if (body := rows_of_wavelengths(grid)) is None or _lists_samples(grid, own):
         if _is_sheet(grid, own):
             found.sheets.append(path)
         else:
@@ -146,16 +135,40 @@ def _could_be_absorbance(own: PurePosixPath, body: Grid) -> bool:
     return is_named or bool(np.isnan(body.numbers[0]).any())
 
 
+def _join_series(found: Inventory, excitation: Any) -> None:
+    scanned = {names.words(scan.name) for scan in found.scans}
+    series = dict(scans_in_series(found.spectra, scanned, excitation))
+    joined = {file for files in series.values() for file in files}
+    found.scans.extend(series)
+    found.spectra[:] = [spectrum for spectrum in found.spectra if spectrum not in joined]
+    if series:
+        places = few(scan.place for scan in series)
+        found.notes.append(f"Each of these is one scan, with a file for each wavelength: {places}.")
+
+
 def take_stock(folder: Path, reading: Mapping[str, Any], apart: Collection[Path]) -> Inventory:
     """Read all files of data in and below a folder, but those set ``apart``."""
     found, (files, others) = Inventory(), project_files(folder)
+    unread: dict[PurePosixPath, InputError] = {}
     for path in files:
         own = PurePosixPath(path.relative_to(folder).as_posix())
         if path.stem.endswith("PCT"):
             # Aqualog's transmittance says the same as its absorbance.
             others.append(path)
         elif not any(os.path.samefile(path, other) for other in apart):  # noqa: PTH121
-            _take(path, own, reading, found)
+            try:
+                _take(path, own, reading, found)
+            except InputError as error:
+                if names.source_of_export(path.stem) is None:
+                    raise
+                unread[own] = error
+    _join_series(found, reading.get("excitation"))
+    # An export is not needed where the scan that it was made from is at hand.
+    scanned = {(scan.setting, scan.name) for scan in found.scans}
+    for own, fault in unread.items():
+        if (names.setting_of(own.parent), names.source_of_export(own.stem)) not in scanned:
+            raise fault
+        others.append(folder / own)
     if others:
         found.notes.append(f"These files were left out: {few(path.name for path in others)}.")
     return found

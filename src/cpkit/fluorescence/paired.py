@@ -1,7 +1,7 @@
 """A project's files, once each sample has been given its own."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
 import numpy as np
@@ -9,8 +9,16 @@ import pandas as pd
 import xarray as xr
 
 from cpkit.fluorescence import sheet as sheets
-from cpkit.fluorescence.inventory import Item
+from cpkit.fluorescence.items import Item
 from cpkit.notices.notice import Notice
+
+_IF_GIVEN = (
+    "path_length",
+    "raman_area",
+    "integration_time",
+    "blank_integration_time",
+    "set_missing",
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,6 +32,11 @@ class Sample:
     dilution: float
     path_length: float
     raman_area: float
+    integration_time: float
+    blank_integration_time: float
+    # Dissolved organic carbon, in mg/L.
+    doc: float
+    set_missing: str
 
     def lacks(self, step: str) -> bool:
         """Tell whether a correction is still to be made, and its file or number is not there."""
@@ -56,10 +69,17 @@ class Project:
     _corrections: Mapping[str, Item]
     _details: pd.DataFrame
     notices: tuple[Notice, ...] = ()
+    # What brings the scans and blanks of other integration times to the usual one.
+    _scales: Mapping[Item, float] = field(default_factory=dict)
+    # The options of `read_project` that were given.
+    _options: Mapping[str, str] = field(default_factory=dict)
 
     @property
     def pairing(self) -> pd.DataFrame:
-        """Each sample's files, its dilution, and the corrections that its scan has already had."""
+        """Each sample's files, its dilution, and the corrections that its scan has already had.
+
+        It may be changed, and given to `read_project` as the sample sheet.
+        """
         rows = {
             label: {
                 "scan": sample.scan.place,
@@ -68,9 +88,12 @@ class Project:
                 "dilution": sample.dilution,
                 "corrected": " ".join(step for step in sheets.STEPS if step in sample.done),
             }
+            | {name: getattr(sample, name) for name in _IF_GIVEN}
             for label, sample in self._samples.items()
         }
-        return pd.DataFrame.from_dict(rows, orient="index").rename_axis("sample")
+        table = pd.DataFrame.from_dict(rows, orient="index").rename_axis("sample")
+        is_given = (table.notna() & (table != "")).any()
+        return table.drop(columns=[name for name in _IF_GIVEN if not is_given[name]])
 
     @property
     def scans(self) -> dict[str, xr.DataArray]:
@@ -100,3 +123,10 @@ class Project:
         lines = [f"Fluorescence project of {len(table)} samples", table.to_string(index=False)]
         lines += [f"{axis} correction: {item.place}" for axis, item in self._corrections.items()]
         return "\n".join(lines)
+
+
+def as_sheet(project: Project) -> pd.DataFrame:
+    """Return the pairing with the samples' labels: a sample sheet that gives the same project."""
+    # The integration times are among the labels, under their own heading.
+    pairing = project.pairing.drop(columns="integration_time", errors="ignore")
+    return pairing.join(project._details).reset_index()

@@ -1,147 +1,118 @@
 """Finding each sample's blank, absorbance and correction spectra, by names and folders."""
 
-from collections.abc import Callable, Sequence
+import itertools
+from collections import Counter, defaultdict
+from collections.abc import Callable, Iterable, Sequence
 from pathlib import PurePosixPath
 
 from cpkit.errors import refusal
 from cpkit.fluorescence import names
-from cpkit.fluorescence.inventory import Item
+from cpkit.fluorescence.items import Item
+from cpkit.fluorescence.lookup import SURELY, Catalogue, Likeness, loosely
+from cpkit.fluorescence.shared_blanks import Doubt, share_blanks
 from cpkit.notices.notice import Notice
 
-Doubt = Callable[[Notice], None]
+
+class _Places:
+    """Files by their folders."""
+
+    def __init__(self, items: Iterable[Item]) -> None:
+        self._by_setting: defaultdict[tuple[names.Words, ...], list[Item]] = defaultdict(list)
+        for item in items:
+            self._by_setting[item.setting].append(item)
+
+    def nearest(self, sample: Item) -> list[Item]:
+        """Return those in the sample's own folder, or else in the nearest one above it."""
+
+        def shared(item: Item) -> int:
+            alike = map(str.__eq__, item.folder.parts, sample.folder.parts)
+            return sum(itertools.takewhile(bool, alike))
+
+        for depth in range(len(sample.setting), -1, -1):
+            if around := self._by_setting.get(sample.setting[:depth]):
+                most = max(map(shared, around))
+                return [item for item in around if shared(item) == most]
+        return []
 
 
-def name_of(scan: Item) -> str:
-    """Return a scan's name without its instrument's ending."""
-    return names.split_ending(scan.stem)[0]
+def _claims(
+    samples: list[Item],
+    offered: Catalogue,
+    likenesses: Sequence[Likeness],
+    choose: Callable[[Item, list[Item], Likeness], list[Item]],
+) -> dict[Item, list[Item]]:
+    """Give each sample the files of its name. A looser name gets none that a closer one has."""
+    claims: dict[Item, list[Item]] = {sample: [] for sample in samples}
+    for likeness in likenesses:
+        taken = {item for own in claims.values() for item in own}
+        for sample in (sample for sample in samples if not claims[sample]):
+            alike = [item for item in offered.alike(sample.name, likeness) if item not in taken]
+            claims[sample] = choose(sample, alike, likeness)
+    return claims
 
 
-def _key(scan: Item) -> names.Words:
-    return names.words(name_of(scan))
-
-
-def _encloses(outer: Item, inner: Item) -> bool:
-    return inner.setting[: len(outer.setting)] == outer.setting
-
-
-def _nearest(sample: Item, offered: Sequence[Item]) -> list[Item]:
-    """Return those in the sample's own folder, or else in the nearest one above it."""
-    around = [item for item in offered if _encloses(item, sample)]
-    depth = max((len(item.setting) for item in around), default=0)
-    return [item for item in around if len(item.setting) == depth]
-
-
-def _marks(item: Item) -> set[names.Words]:
-    """Return the runs of words that may name a day or a batch. A short number alone does not."""
-    every = [*item.setting, _key(item)]
-    runs = {w[a:b] for w in every for a in range(len(w)) for b in range(a + 1, len(w) + 1)}
-    return {run for run in runs if len(run) > 1 or len(run[0]) > 2}
-
-
-def _by_marks(samples: list[Item], blanks: list[Item]) -> dict[Item, list[Item]]:
-    """Pair by a day in the names, as ``blank_may3`` with ``may3_river``, where that tells any."""
-    marks = {blank: _marks(blank) for blank in blanks}
-    common = set.intersection(*marks.values())
-    found = {}
-    for sample in samples:
-        own = _marks(sample) - common
-        shared = {blank: max(map(len, own & marks[blank]), default=0) for blank in blanks}
-        if most := max(shared.values()):
-            found[sample] = [blank for blank in blanks if shared[blank] == most]
-    return found
-
-
-def _day_of(blank: Item) -> names.Words:
-    return tuple(word for word in _key(blank) if not names.says_blank(word, PurePosixPath()))
+def _own_blanks(samples: list[Item], blanks: list[Item]) -> dict[Item, list[Item]]:
+    by_owner = Catalogue(blanks, lambda blank: [names.owner_of_blank(blank.name)])
+    own = _claims(samples, by_owner, SURELY, lambda one, alike, _: _Places(alike).nearest(one))
+    if not all(own.values()):
+        # The sample 2 has no claim on blank_2, unless every sample has a blank like that.
+        for sample in (sample for sample in samples if loosely(sample.name).isdigit()):
+            own[sample] = [blank for blank in own[sample] if blank.ending == "blank"]
+    return own
 
 
 def pair_blanks(samples: list[Item], blanks: list[Item], doubt: Doubt) -> dict[Item, list[Item]]:
     """Return each sample's own blank, or else those of its day or folder."""
-    paired: dict[Item, list[Item]] = {}
-    for sample in samples:
-        own = [blank for blank in blanks if names.owner_of_blank(name_of(blank)) == _key(sample)]
-        # The sample 2 has no claim on blank_2, unless every sample has a blank like that.
-        paired[sample] = _nearest(sample, own)
-    if not all(paired.values()):
-        for sample, own in paired.items():
-            if "".join(_key(sample)).isdigit():
-                paired[sample] = [b for b in own if names.split_ending(b.stem)[1] == "blank"]
+    paired = _own_blanks(samples, blanks)
     owned = {blank for own in paired.values() for blank in own}
-    shared = [blank for blank in blanks if blank not in owned]
-    groups: dict[tuple[Item, ...], list[Item]] = {}
-    for sample in samples:
-        if not paired[sample]:
-            groups.setdefault(tuple(_nearest(sample, shared)), []).append(sample)
+    shared = _Places(blank for blank in blanks if blank not in owned)
+    by_folder: defaultdict[PurePosixPath, list[Item]] = defaultdict(list)
+    for sample in (sample for sample in samples if not paired[sample]):
+        by_folder[sample.folder].append(sample)
+    groups: defaultdict[tuple[Item, ...], list[Item]] = defaultdict(list)
+    for members in by_folder.values():
+        groups[tuple(shared.nearest(members[0]))] += members
     for offered, members in groups.items():
         if offered:
-            paired |= _within_group(members, list(offered), doubt)
-    homes = {sample.setting for sample in samples}
-    if borrowing := [
-        sample
-        for sample, own in paired.items()
-        if own and own[0].setting != sample.setting and own[0].setting in homes
-    ]:
-        doubt(
-            Notice(
-                "blank_borrowed",
-                samples=list(map(name_of, borrowing)),
-                blank=paired[borrowing[0]][0].place,
-            )
-        )
+            paired |= share_blanks(members, list(offered), doubt)
+    settings, folders = ({getattr(s, name) for s in samples} for name in ("setting", "folder"))
+
+    def is_borrowed(sample: Item, blank: Item) -> bool:
+        """Tell whether a blank lies with other samples, and so was measured for those."""
+        if blank.setting != sample.setting:
+            return blank.setting in settings
+        return blank.folder != sample.folder and blank.folder in folders
+
+    if borrowing := [s for s, own in paired.items() if own and is_borrowed(s, own[0])]:
+        samples_named = [sample.name for sample in borrowing]
+        doubt(Notice("blank_borrowed", samples=samples_named, blank=paired[borrowing[0]][0].place))
     return paired
-
-
-def _within_group(samples: list[Item], blanks: list[Item], doubt: Doubt) -> dict[Item, list[Item]]:
-    told = _by_marks(samples, blanks)
-    if untold := [sample for sample in samples if sample not in told]:
-        days = {_day_of(blank) for blank in blanks}
-        # Blanks that are only numbered are repeats. Other words may be days.
-        differ = len(days) > 1 and any(len("".join(day)) > 2 for day in days)
-        theirs = any(names.split_ending(b.stem)[1] == "blank" and _day_of(b) for b in blanks)
-        strays = {sample.setting for sample in untold} != {blanks[0].setting} and any(days)
-        if told or differ or theirs or strays:
-            places = [blank.place for blank in blanks]
-            doubt(
-                Notice(
-                    "blank_ambiguous",
-                    samples=list(map(name_of, untold)),
-                    count=len(places),
-                    blanks=places,
-                )
-            )
-    return dict.fromkeys(untold, blanks) | told
-
-
-def _unpadded(key: names.Words) -> str:
-    return "".join(word.lstrip("0") if word.isdigit() else word for word in key)
 
 
 def pair_absorbance(samples: list[Item], spectra: list[Item], doubt: Doubt) -> dict[Item, Item]:
     """Return the spectrum that has each sample's name. One that two could claim goes to neither."""
-    keys = {s: {names.words(s.stem), names.words(names.absorbance_name(s.stem))} for s in spectra}
-    twins = [_key(sample) for sample in samples]
-    claims: dict[Item, list[Item]] = {}
-    for sample in samples:
-        alike = [spectrum for spectrum in spectra if _key(sample) in keys[spectrum]]
-        is_unique = twins.count(_key(sample)) == 1
-        claims[sample] = _nearest(sample, alike) or (alike if is_unique else [])
-    taken = {spectrum for own in claims.values() for spectrum in own}
-    free = [spectrum for spectrum in spectra if spectrum not in taken]
-    loosely = set()
-    for sample in (sample for sample in samples if not claims[sample]):
-        key = _unpadded(_key(sample))
-        claims[sample] = _nearest(sample, [s for s in free if key in map(_unpadded, keys[s])])
-        loosely.add(sample)
-    wanted = [spectrum for own in claims.values() for spectrum in own]
+    by_name = Catalogue(spectra, lambda one: [one.stem, names.absorbance_name(one.stem)])
+    namesakes, guessing = Counter(names.words(sample.name) for sample in samples), set()
+
+    def choose(sample: Item, alike: list[Item], likeness: Likeness) -> list[Item]:
+        if likeness is loosely:
+            guessing.add(sample)
+            alike = [one for one in alike if not names.have_other_signs(sample.name, one.stem)]
+            return _Places(alike).nearest(sample)
+        is_unique = namesakes[names.words(sample.name)] == 1
+        return _Places(alike).nearest(sample) or (alike if is_unique else [])
+
+    claims = _claims(samples, by_name, (*SURELY, loosely), choose)
+    wanted = Counter(spectrum for own in claims.values() for spectrum in own)
     paired = {}
     for sample, own in claims.items():
-        if len(own) == 1 and wanted.count(own[0]) == 1:
+        if len(own) == 1 and wanted[own[0]] == 1:
             paired[sample] = own[0]
         elif own:
             doubt(
                 Notice("absorbance_ambiguous", sample=sample.place, places=[s.place for s in own])
             )
-    if guesses := [f"{s.place} with {paired[s].place}" for s in paired if s in loosely]:
+    if guesses := [f"{s.place} with {paired[s].place}" for s in paired if s in guessing]:
         doubt(Notice("absorbance_guessed", pairs=guesses))
     return paired
 

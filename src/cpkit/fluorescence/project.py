@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Mapping
 from dataclasses import replace
+from itertools import chain
 from pathlib import Path, PurePosixPath
 from typing import Any
 
@@ -10,88 +11,33 @@ import numpy as np
 import pandas as pd
 
 from cpkit.errors import refusal, warn
-from cpkit.fluorescence import names, pairing, sheet as sheets, water
+from cpkit.fluorescence import names, pairing, water
+from cpkit.fluorescence.declared import DILUTIONS
+from cpkit.fluorescence.exposure import scales_of
 from cpkit.fluorescence.grids import AXES
-from cpkit.fluorescence.inventory import Inventory, Item, spectra_in, take_stock
+from cpkit.fluorescence.inventory import Inventory, spectra_in, take_stock
+from cpkit.fluorescence.items import Item
+from cpkit.fluorescence.lookup import Catalogue
 from cpkit.fluorescence.paired import Project, Sample
-from cpkit.fluorescence.pairing import name_of
+from cpkit.fluorescence.patches import patches_in
+from cpkit.fluorescence.roles import samples_and_blanks
+from cpkit.fluorescence.sheet import OF_A_PAIRING, Sheet, named_files, read_sheet, steps_in
 from cpkit.io.atomic import PathLike
 from cpkit.io.readers.request import Request
 from cpkit.io.records import cells_of
 from cpkit.notices.notice import Notice, followed_by
 from cpkit.notices.wording import few
 
-
-def _rows_by_scan(table: pd.DataFrame, found: Inventory) -> dict[Item, Any]:
-    rows: dict[Item, Any] = {}
-    for label, row in table.iterrows():
-        scans = sheets.find(label, found.scans)
-        # Aqualog's files of one sample share its name.
-        scans = [s for s in scans if names.split_ending(s.stem)[1] != "blank"] or scans
-        if len({scan.setting for scan in scans}) > 1:
-            raise refusal(
-                "sheet_row_ambiguous",
-                label=label,
-                places=[s.place for s in scans],
-                folder=scans[0].folder.name,
-            )
-        if any(scan in rows for scan in scans):
-            raise refusal("sheet_row_twice", place=scans[0].place)
-        if not scans and row["role"] != "skip":
-            found.doubts.append(Notice("sheet_row_unmatched", label=label))
-        rows |= dict.fromkeys(scans, row)
-    return rows
-
-
-def _sorted_scans(found: Inventory, rows: Mapping[Item, Any]) -> tuple[list[Item], list[Item]]:
-    """Return the samples and the blanks."""
-    listed = {
-        blank
-        for scan, row in rows.items()
-        for blank in sheets.named_files(
-            row["blank"], _blanks_first(row, found), name_of(scan), "blank"
-        )
-    }
-
-    def role(scan: Item) -> str:
-        if scan in rows and rows[scan]["role"]:
-            return str(rows[scan]["role"])
-        ending = names.split_ending(scan.stem)[1]
-        is_blank = (
-            scan in listed or ending == "blank" or names.says_blank(name_of(scan), scan.folder)
-        )
-        return "blank" if is_blank else "sample"
-
-    samples, blanks = ([s for s in found.scans if role(s) == r] for r in ("sample", "blank"))
-    raw = {(s.setting, name_of(s)) for s in samples if "blank" not in s.done}
-    if twice := [s for s in samples if "blank" in s.done and (s.setting, name_of(s)) in raw]:
-        found.notes.append(f"The raw scans were taken in place of {few(s.place for s in twice)}.")
-    if controls := [name_of(s) for s in samples if names.says_control(name_of(s))]:
-        found.notes.append(f"These check the procedure, and count as samples: {few(controls)}.")
-    # Water less water is no blank.
-    return [s for s in samples if s not in twice], [b for b in blanks if "blank" not in b.done]
-
-
-def _blanks_first(row: Any, found: Inventory) -> list[Item]:
-    """Of Aqualog's files that share a name, offer only the blank."""
-    own = {(s.folder, name_of(s)) for s in found.scans if names.split_ending(s.stem)[1] == "blank"}
-    return [
-        scan
-        for scan in found.scans
-        if names.split_ending(scan.stem)[1] == "blank"
-        or (scan.folder, name_of(scan)) not in own
-        or scan.stem in row["blank"]
-    ]
+# A blank with this share of its samples' fluorescence would take most of theirs away.
+_BRIGHT = 0.7
 
 
 def _labels(samples: list[Item]) -> list[str]:
     """Name the samples after their files, and with their folders where two share a name."""
-    counts = Counter(map(name_of, samples))
+    counts = Counter(sample.name for sample in samples)
     for depth in range(1, 2 + max(len(sample.folder.parts) for sample in samples)):
         labels = [
-            "/".join([*s.folder.parts[-depth:], name_of(s)])
-            if counts[name_of(s)] > 1
-            else name_of(s)
+            "/".join([*s.folder.parts[-depth:], s.name]) if counts[s.name] > 1 else s.name
             for s in samples
         ]
         if len(set(labels)) == len(labels):
@@ -122,31 +68,42 @@ def _corrections(given: Mapping[str, Any], free: list[Item], found: Inventory) -
     return chosen
 
 
-def _checked(samples: dict[str, Sample], stated: set[str], found: Inventory) -> dict[str, Sample]:
+def _exposure(samples: Mapping[str, Sample], sheet: Sheet, found: Inventory) -> dict[Item, float]:
+    """Return what brings the raw scans and their blanks to one integration time."""
+    raw = [sample for sample in samples.values() if "raman" not in sample.done]
+    times = {sample.scan: sample.integration_time for sample in raw}
+    blanks = {blank: sample for sample in raw for blank in sample.blanks}
+    for blank, sample in blanks.items():
+        offered = [sheet.row(blank)["integration_time"], sample.blank_integration_time]
+        if blank.ending == "blank" and blank.name == sample.scan.name:
+            offered.append(sample.integration_time)
+        times[blank] = next((time for time in offered if time > 0), np.nan)
+    return scales_of(times, list(blanks), found)
+
+
+def _checked(
+    samples: dict[str, Sample], stated: set[str], scales: Mapping[Item, float], found: Inventory
+) -> dict[str, Sample]:
     """Hold the names against the contents, and name the samples that lack a file."""
     subtracted, processed, users = [], [], dict[Item, list[float]]()
     for label, sample in samples.items():
         if label in stated:
             continue
         if "blank" in sample.done:
-            processed += [label] * (
-                sample.absorbance is not None and "inner_filter" not in sample.done
-            )
+            if sample.absorbance is not None and "inner_filter" not in sample.done:
+                processed.append(label)
         elif sample.blanks:
-            if water.is_subtracted(sample.scan.data, sample.blanks[0].data):
+            scale = scales.get(sample.scan, 1) / scales.get(sample.blanks[0], 1)
+            if water.is_subtracted(sample.scan.data, sample.blanks[0].data, scale):
                 subtracted.append(label)
                 samples[label] = replace(sample, done=sample.done | {"blank"})
             for blank in sample.blanks:
-                users.setdefault(blank, []).append(water.fluorescence_level(sample.scan.data))
-    bright = [
-        b.place
-        for b, own in users.items()
-        if water.fluorescence_level(b.data) > 0.7 * np.median(own)
-    ]
+                users.setdefault(blank, []).append(scale * sample.scan.glow)
+    bright = [b for b, own in users.items() if b.glow > _BRIGHT * np.median(own)]
     of_samples = {
         "blank_seems_subtracted": subtracted,
         "inner_filter_unknown": processed,
-        "bright_blank": bright,
+        "bright_blank": [blank.place for blank in bright if water.fluoresces(blank.data)],
         "no_blank": [k for k, s in samples.items() if s.lacks("blank")],
         "no_absorbance": [k for k, s in samples.items() if s.lacks("inner_filter")],
     }
@@ -154,12 +111,90 @@ def _checked(samples: dict[str, Sample], stated: set[str], found: Inventory) -> 
     return samples
 
 
-def _sheet_of(given: Any, found: Inventory) -> pd.DataFrame:
-    if given is None and len(found.sheets) > 1:
-        raise refusal("several_sheets", sheets=list(found.sheets))
-    if given is None and found.sheets:
-        found.notes.append(f"The sample sheet is {(given := found.sheets[0]).name}.")
-    return sheets.read_sheet(pd.DataFrame() if given is None else given)
+def _sheet_in_folder(found: Inventory) -> Path | None:
+    # A pairing was made from the sheet that lies beside it.
+    pairings = [p for p in found.sheets if set(cells_of(p, Request()).cells[0]) >= OF_A_PAIRING]
+    sheets = pairings or found.sheets
+    if len(sheets) > 1:
+        raise refusal("several_sheets", sheets=list(sheets))
+    if sheets:
+        found.notes.append(f"The sample sheet is {sheets[0].name}.")
+    if unread := [path.name for path in found.sheets if path not in sheets]:
+        found.notes.append(f"These sheets were not read beside it: {few(unread)}.")
+    return next(iter(sheets), None)
+
+
+def _sample(scan: Item, row: Mapping[str, Any], blanks: list[Item], spectra: list[Item]) -> Sample:
+    if len(spectra) > 1:
+        raise refusal("several_absorbances", label=scan.name)
+    patches_in(row["set_missing"], scan.name)
+    done = steps_in(row["corrected"])
+    numbers = ("path_length", "raman_area", "integration_time", "blank_integration_time", "doc")
+    return Sample(
+        scan,
+        tuple(blanks),
+        next(iter(spectra), None),
+        scan.done if done is None else done,
+        dilution=1.0 if np.isnan(row["dilution"]) else float(row["dilution"]),
+        set_missing=row["set_missing"],
+        **{name: float(row[name]) for name in numbers},
+    )
+
+
+def _named_in_sheet(sheet: Sheet, kind: str, offered: list[Item]) -> dict[Item, list[Item]]:
+    """Return the blanks or the absorbance of the scans whose rows name them."""
+    catalogue = Catalogue(offered)
+    return {
+        scan: named_files(row[kind], catalogue, scan.name, kind)
+        for scan, row in sheet.rows.items()
+        if row[kind] and row["role"] != "skip"
+    }
+
+
+def _as_paired(sheet: Sheet, found: Inventory) -> dict[str, Sample]:
+    """Return the samples of a sheet that is a pairing."""
+    blanks = _named_in_sheet(sheet, "blank", found.scans)
+    spectra = _named_in_sheet(sheet, "absorbance", found.spectra)
+    samples = {}
+    for scan, row in sheet.rows.items():
+        if row["role"] in ("", "sample"):
+            own = row | {"corrected": row["corrected"] or "none"}
+            samples[row["label"]] = _sample(scan, own, blanks.get(scan, []), spectra.get(scan, []))
+    listed = {(scan.setting, scan.name) for scan in chain(sheet.rows, *blanks.values())}
+    if unlisted := [
+        scan.place
+        for scan in found.scans
+        if (scan.setting, names.source_of_export(scan.stem) or scan.name) not in listed
+        and not names.plainly_says_blank(scan.stem, scan.folder)
+    ]:
+        found.doubts.append(Notice("pairing_incomplete", places=unlisted))
+    return samples
+
+
+def _paired_by_names(sheet: Sheet, found: Inventory) -> dict[str, Sample]:
+    """Return the samples, with the files that the sheet names, or else those of their names."""
+    blanks = _named_in_sheet(sheet, "blank", found.scans)
+    spectra = _named_in_sheet(sheet, "absorbance", found.spectra)
+    roles = dict.fromkeys(chain(*blanks.values()), "blank")
+    roles |= {scan: row["role"] for scan, row in sheet.rows.items() if row["role"]}
+    scans, offered = samples_and_blanks(found, roles)
+    if not scans:
+        return {}
+    labels, doubt = _labels(scans), found.doubts.append
+    blanks |= pairing.pair_blanks([s for s in scans if s not in blanks], offered, doubt)
+    unnamed = [scan for scan in scans if scan not in spectra]
+    spectra |= {
+        s: [own] for s, own in pairing.pair_absorbance(unnamed, found.spectra, doubt).items()
+    }
+    if sheet.has_dilutions and (unlisted := [s.name for s in scans if s not in sheet.rows]):
+        doubt(Notice("sheet_incomplete", samples=unlisted))
+    used = set(chain(*(blanks[scan] for scan in scans)))
+    if idle := [blank.place for blank in offered if blank not in used]:
+        found.notes.append(f"These blanks belong to no sample: {few(idle)}.")
+    return {
+        label: _sample(scan, sheet.row(scan), blanks[scan], spectra.get(scan, []))
+        for label, scan in zip(labels, scans, strict=True)
+    }
 
 
 def paired_project(
@@ -167,80 +202,62 @@ def paired_project(
     sample_sheet: Any = None,
     emission_correction: PathLike | None = None,
     excitation_correction: PathLike | None = None,
+    sheet_key: str | None = None,
+    dilutions: str | None = None,
     **reading: Any,
 ) -> Project:
     """Do what `read_project` does, and only keep the doubts."""
     if not (top := Path(folder).expanduser()).is_dir():
         raise refusal("no_folder", path=top)
     Request(**reading)
-    given = dict(zip(AXES, (emission_correction, excitation_correction), strict=True))
-    given = {axis: path and Path(path).expanduser() for axis, path in given.items()}
-    apart = [
-        Path(p).expanduser() for p in (*given.values(), sample_sheet) if isinstance(p, str | Path)
-    ]
-    found = take_stock(top, reading, [path for path in apart if path.exists()])
-    table = _sheet_of(sample_sheet, found)
-    rows = _rows_by_scan(table, found)
-    scans, blanks = _sorted_scans(found, rows)
-    if not scans:
+    dilutions = DILUTIONS.checked(dilutions)
+    files = {
+        "sample_sheet": sample_sheet,
+        "emission_correction": emission_correction,
+        "excitation_correction": excitation_correction,
+    }
+    paths = {name: Path(p).expanduser() for name, p in files.items() if isinstance(p, str | Path)}
+    found = take_stock(top, reading, [path for path in paths.values() if path.exists()])
+    given = _sheet_in_folder(found) if sample_sheet is None else sample_sheet
+    sheet = Sheet() if given is None else read_sheet(given, sheet_key, dilutions, found)
+    samples = (_as_paired if sheet.is_pairing else _paired_by_names)(sheet, found)
+    if not samples:
         raise refusal(followed_by(Notice("no_scans", path=top), *found.doubts[:3]))
-    labels, doubt = _labels(scans), found.doubts.append
-    empty = dict.fromkeys(sheets.TEXTS, "") | dict.fromkeys(sheets.NUMBERS, np.nan)
-    own = {scan: rows.get(scan, empty) for scan in scans}
-    of_blanks = pairing.pair_blanks([s for s in scans if not own[s]["blank"]], blanks, doubt)
-    of_spectra = pairing.pair_absorbance(
-        [s for s in scans if not own[s]["absorbance"]], found.spectra, doubt
+    used = {sample.absorbance for sample in samples.values()}
+    free = [spectrum for spectrum in found.spectra if spectrum not in used]
+    corrections = _corrections({a: paths.get(f"{a}_correction") for a in AXES}, free, found)
+    _name_strays([spectrum for spectrum in free if spectrum not in corrections.values()], found)
+    rows = {label: sheet.row(sample.scan) for label, sample in samples.items()}
+    stated = {label for label, row in rows.items() if row["corrected"] or sheet.is_pairing}
+    scales = _exposure(samples, sheet, found)
+    samples = _checked(samples, stated, scales, found)
+    details = sheet.details.reindex([row.get("number") for row in rows.values()]).set_axis(
+        list(rows)
     )
-    samples = {}
-    for label, (scan, row) in zip(labels, own.items(), strict=True):
-        offered = _blanks_first(row, found) if row["blank"] else []
-        named = sheets.named_files(row["absorbance"], found.spectra, label, "absorbance")
-        if len(named) > 1:
-            raise refusal("several_absorbances", label=label)
-        done = sheets.steps_in(row["corrected"])
-        samples[label] = Sample(
-            scan,
-            tuple(
-                sheets.named_files(row["blank"], offered, label, "blank") or of_blanks.get(scan, ())
-            ),
-            named[0] if named else of_spectra.get(scan),
-            scan.done if done is None else done,
-            1.0 if np.isnan(row["dilution"]) else float(row["dilution"]),
-            float(row["path_length"]),
-            float(row["raman_area"]),
-        )
-    if table["dilution"].notna().any() and (
-        unlisted := [name_of(s) for s in scans if s not in rows]
-    ):
-        doubt(Notice("sheet_incomplete", samples=unlisted))
-    free = [s for s in found.spectra if all(s is not own.absorbance for own in samples.values())]
-    corrections = _corrections(given, free, found)
-    _name_unused(free, corrections, blanks, samples, found)
-    stated = {label for label, sample in samples.items() if own[sample.scan]["corrected"]}
-    samples = _checked(samples, stated, found)
-    others = table.columns.difference([*sheets.TEXTS, *sheets.NUMBERS], sort=False)
-    details = table[others].reindex([rows[s].name if s in rows else None for s in scans])
+    options = {name: files[name] for name in paths} | {
+        "sheet_key": sheet_key,
+        "dilutions": dilutions,
+    }
     notices = tuple(dict.fromkeys(found.doubts))
-    doubts, details = tuple(map(str, notices)), details.set_axis(labels)
-    return Project(top, tuple(found.notes), doubts, samples, corrections, details, notices)
+    return Project(
+        top,
+        tuple(found.notes),
+        tuple(map(str, notices)),
+        samples,
+        corrections,
+        details,
+        notices,
+        scales,
+        {name: str(value) for name, value in options.items() if value is not None},
+    )
 
 
-def _name_unused(
-    free: list[Item],
-    corrections: Mapping[str, Item],
-    blanks: list[Item],
-    samples: Mapping[str, Sample],
-    found: Inventory,
-) -> None:
-    used = {blank for sample in samples.values() for blank in sample.blanks}
-    if idle := [blank.place for blank in blanks if blank not in used]:
-        found.notes.append(f"These blanks belong to no sample: {few(idle)}.")
-    scanned = {names.words(name_of(scan)) for scan in found.scans}
+def _name_strays(spectra: list[Item], found: Inventory) -> None:
+    scanned = {names.words(scan.name) for scan in found.scans}
     if strays := [
         spectrum.place
-        for spectrum in free
-        if spectrum not in corrections.values()
-        and names.words(name := names.absorbance_name(spectrum.stem)) not in scanned
+        for spectrum in spectra
+        if names.words(name := names.absorbance_name(spectrum.stem)) not in scanned
         and not names.says_blank(name, spectrum.folder)
     ]:
         found.doubts.append(Notice("stray_spectra", places=strays))
@@ -252,14 +269,16 @@ def read_project(
     sample_sheet: PathLike | pd.DataFrame | None = None,
     emission_correction: PathLike | None = None,
     excitation_correction: PathLike | None = None,
+    sheet_key: str | None = None,
+    dilutions: str | None = None,
     **reading: Any,
 ) -> Project:
     """Read a folder of raw scans, blanks, absorbance and correction spectra, and pair them.
 
-    Scans are told from spectra by their content, and blanks from samples by their names. A sample
-    gets the blank that has its name, or else those of its folder, and the absorbance that has its
-    name. Aqualog's endings SEM, BEM, PEM and ABS are known. A pairing that could be wrong, and a
-    sample without its blank or absorbance, give a warning.
+    Scans are told from spectra by their content, and a blank must be both named and look like one.
+    A sample gets the blank that has its name, or else those of its folder, and the absorbance that
+    has its name. Aqualog's endings SEM, BEM, PEM and ABS are known. A pairing that could be wrong,
+    and a sample without its blank or absorbance, give a warning.
 
     Parameters
     ----------
@@ -267,10 +286,16 @@ def read_project(
         The files may lie in subfolders of any depth.
     sample_sheet : path or DataFrame, optional
         A row for each sample, with any of the columns ``dilution``, ``blank``, ``absorbance``,
-        ``path_length``, ``raman_area``, ``role`` and ``corrected``. Further columns become labels
-        of the samples. By default a table in the folder that has such a column is taken.
+        ``path_length``, ``raman_area``, ``integration_time``, ``doc``, ``role``, ``corrected`` and
+        ``set_missing``. Further columns become labels of the samples. By default a table in the
+        folder that has such a column is taken. Given a project's ``pairing``, nothing is guessed.
     emission_correction, excitation_correction : path, optional
         The instrument's correction factors by wavelength, if their names do not give them away.
+    sheet_key : str, optional
+        The column of the sheet that names the scans. By default it is the one whose cells do.
+    dilutions : {"factor", "fraction"}, optional
+        Whether the sheet writes a fourfold dilution as 4, as staRdom does, or as 0.25, as drEEM
+        does. By default they are factors, and one below 1 gives a warning.
     **reading
         Options of `cpkit.read` for the scans, such as ``excitation`` or ``decimal``.
 
@@ -291,7 +316,13 @@ def read_project(
     'day_2/blank.csv'
     """
     project = paired_project(
-        folder, sample_sheet, emission_correction, excitation_correction, **reading
+        folder,
+        sample_sheet,
+        emission_correction,
+        excitation_correction,
+        sheet_key,
+        dilutions,
+        **reading,
     )
     warn(project.notices)
     return project

@@ -6,6 +6,7 @@ import xarray as xr
 from cpkit.array_types import Array, Mask
 from cpkit.errors import refusal, warn
 from cpkit.fluorescence.grids import as_scans, wavelengths
+from cpkit.fluorescence.recipe import RECIPE, Recipe
 from cpkit.notices.notice import Notice
 from cpkit.preprocess.scatter import (
     BANDS,
@@ -219,4 +220,7 @@ def interpolate_scatter(x: xr.DataArray, widths: MaskScatter | None = None) -> x
             spectra[np.ix_(alike, gaps)] = _across(emission, spectra[alike], gaps, start)
     steps = [x.attrs.get("corrections", ""), f"Scatter was interpolated: {describe(widths)}."]
     attrs = {"corrections": "\n".join(steps).strip(), "scatter": "interpolated"}
+    if recipe := Recipe.of(x.attrs):
+        settings = recipe.settings | {"interpolate_scatter": True, "scatter_widths": sides}
+        attrs[RECIPE] = recipe._replace(settings=settings).text
     return x.copy(data=values.reshape(x.shape)).assign_attrs(attrs)

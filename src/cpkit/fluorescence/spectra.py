@@ -79,3 +79,9 @@ def read_spectra(grid: Grid) -> dict[str, xr.DataArray]:
 def _is_like_first(body: Grid, column: int) -> bool:
     gaps = np.abs(body.numbers[:, column] - body.numbers[:, 0])
     return bool((gaps < 1).sum() >= 0.5 * len(gaps))
+
+
+def only_falls(table: xr.DataArray) -> bool:
+    """Tell whether nearly all columns are highest in their first third, as absorbance is."""
+    places = np.nan_to_num(table.values).argmax(axis=0)
+    return bool(np.nanmax(table) < 10 and (places < len(table) / 3).mean() > 0.9)

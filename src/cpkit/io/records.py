@@ -2,7 +2,7 @@
 
 import zipfile
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -15,8 +15,9 @@ from cpkit.io.readers.labels import folded
 from cpkit.io.readers.request import Request
 from cpkit.io.readers.text import text_grid
 from cpkit.io.readers.workbook import sheet_grids
+from cpkit.io.spreadsheets import as_it_was
 
-_NAMING = ("sample", "samples", "sample name", "sample id", "name", "standard", "id", "file")
+NAMING = ("sample", "samples", "sample name", "sample id", "name", "standard", "id", "file")
 
 
 def cells_of(path: Path, request: Request) -> Grid:
@@ -48,19 +49,33 @@ def _column(grid: Grid, column: int) -> Any:
 def by_sample(table: pd.DataFrame, what: str) -> pd.DataFrame:
     """Index a table by its column of names, if it has one."""
     names = {heading(name): name for name in table.columns}
-    if (naming := next((names[word] for word in _NAMING if word in names), None)) is not None:
+    if (naming := next((names[word] for word in NAMING if word in names), None)) is not None:
         table = table.set_index(naming)
     if table.index.has_duplicates:
         raise refusal("listed_twice", what=what, label=table.index[table.index.duplicated()][0])
     return table.rename_axis("sample")
 
 
-def read_records(path: PathLike, as_text: tuple[str, ...] = ()) -> pd.DataFrame:
-    """Read a table under a header. A column such as ``sample``, or the first, names the rows.
+class Columns(NamedTuple):
+    """A table as it was typed, and the same with numbers in the columns that hold only such."""
 
-    The names stay text, as do the columns with the headings ``as_text``.
-    """
-    grid = cells_of(source := Path(path).expanduser(), Request())
+    texts: pd.DataFrame
+    values: pd.DataFrame
+    # Where each row stands in its file.
+    places: list[str]
+
+    def named_by(self, column: str, what: str) -> "Columns":
+        """Index the rows by a column of names."""
+        names = pd.Index(self.texts[column], name="sample")
+        if (unnamed := names == "").any():
+            raise refusal("unnamed_record", place=self.places[unnamed.argmax()])
+        if names.has_duplicates:
+            raise refusal("listed_twice", what=what, label=names[names.duplicated()][0])
+        return Columns(self.texts.set_axis(names), self.values.set_axis(names), self.places)
+
+
+def _of_file(source: Path) -> Columns:
+    grid = cells_of(source, Request())
     # Titles and remarks fill one cell of their row.
     remark = np.array([cell.startswith("#") for cell in grid.cells[:, 0]])
     grid = grid.rows(~remark)
@@ -75,20 +90,45 @@ def read_records(path: PathLike, as_text: tuple[str, ...] = ()) -> pd.DataFrame:
     header, body = list(grid.cells[0]), grid.rows(slice(1, None))
     if body.widths.min() == grid.widths[0] + 1 and not header[-1]:
         header = ["", *header[:-1]]
-    headings = [heading(name) for name in header]
-    naming = next((headings.index(word) for word in _NAMING if word in headings), 0)
-    if len(unnamed := np.flatnonzero(body.cells[:, naming] == "")):
-        raise refusal("unnamed_record", place=body.place(unnamed[0]))
-    columns = {"sample": body.cells[:, naming]}
-    for column, name in enumerate(header):
-        # What stands before the names without a heading is the numbers of the rows.
-        if column == naming or (column < naming and not name):
-            continue
-        if not name or headings.count(headings[column]) > 1:
+    headings = list(map(heading, header))
+    for column, name in enumerate(headings):
+        if (column and not name) or name in headings[:column]:
             raise refusal("bad_heading", place=grid.place(0, column))
-        texts = np.where(body.cells[:, column] == "", None, body.cells[:, column])  # type: ignore[call-overload]
-        columns[name] = texts if headings[column] in as_text else _column(body, column)
-    return by_sample(pd.DataFrame(columns), str(source))
+    texts = pd.DataFrame(body.cells, columns=header).map(as_it_was)
+    values = pd.DataFrame({name: _column(body, column) for column, name in enumerate(header)})
+    return Columns(texts, values, [body.place(row) for row in range(len(texts))])
+
+
+def _of_frame(table: pd.DataFrame) -> Columns:
+    def text(cell: Any) -> str:
+        is_whole = isinstance(cell, float) and cell.is_integer()
+        return "" if pd.isna(cell) else str(int(cell) if is_whole else cell).strip()
+
+    values = table.rename(columns=str)
+    if values.columns.has_duplicates:
+        twice = values.columns[values.columns.duplicated()][0]
+        raise refusal("sheet_column_twice", what="The table", name=twice)
+    if (name := str(table.index.name or "")) not in values:
+        values.insert(0, name, table.index.to_flat_index())
+    values = values.reset_index(drop=True)
+    places = [f"Row {row + 1} of the table" for row in range(len(values))]
+    return Columns(values.astype(object).map(text), values, places)
+
+
+def columns_of(given: PathLike | pd.DataFrame) -> Columns:
+    """Read a table under a header. A first column without a heading has the name ""."""
+    if isinstance(given, pd.DataFrame):
+        return _of_frame(given)
+    return _of_file(Path(given).expanduser())
+
+
+def read_records(path: PathLike) -> pd.DataFrame:
+    """Read a table whose rows a column such as ``sample``, or the first, names."""
+    columns = columns_of(path)
+    names = {heading(name): name for name in columns.texts}
+    naming = next((names[word] for word in NAMING if word in names), columns.texts.columns[0])
+    # What stands before the names without a heading is the numbers of the rows.
+    return columns.named_by(naming, str(path)).values.drop(columns=[naming, ""], errors="ignore")
 
 
 def numbers_in(table: pd.DataFrame, name: Any, what: str) -> pd.Series:

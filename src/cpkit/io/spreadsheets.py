@@ -19,6 +19,11 @@ def _defused(value: Any) -> Any:
     return f"'{value}" if is_formula else value
 
 
+def as_it_was(cell: str) -> str:
+    """Return a cell of `safe_csv` without the apostrophe that it may have been given."""
+    return cell[1:] if cell.startswith("'") and _defused(cell[1:]) == cell else cell
+
+
 def safe_csv(table: pd.DataFrame) -> str:
     """Format a table. CSV has no types, so a label such as =1+1 gets a leading apostrophe."""
     rows = table.astype(object).map(_defused).rename(columns=_defused)

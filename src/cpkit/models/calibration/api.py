@@ -205,7 +205,9 @@ def calibrate(
     own = without_names(labels.along(mode), ("concentration", "score", "predicted"))
     known, analytes = _read_concentrations(concentrations, own)
     multipliers = _multipliers(values, labels, mode, preprocess)
-    record = {name: text for name, text in labels.attrs.items() if name == "corrections"}
+    record = {
+        name: text for name, text in labels.attrs.items() if name in ("corrections", "recipe")
+    }
     labels = labels.replaced(mode, own)
     x = labels.attach(values * np.expand_dims(multipliers, mode))
     search = {

@@ -11,6 +11,15 @@ UserWarning:
   corrections_differ: |
     cpkit has corrected only one of the fitted and the new scans. Check that both had the same
     corrections.
+  recipe_differs: |
+    The new scans were not corrected as the fitted ones were: they differ in {names:and}. Their
+    scores may not be comparable. Without options, the model's corrections are repeated.
+  recipe_unknown: |
+    The fitted or the new scans were corrected by an earlier cpkit, which kept no settings. Check
+    that both had the same corrections.
+  sheet_not_repeated: |
+    The fitted scans had the sample sheet {sheet}, which was not applied to these other files.
+    - If they have a sheet outside their folder, name it with <sample_sheet=>.
   scatter_not_masked: |
     Scatter was not masked. If these scans hold Rayleigh or Raman scatter, it bends the spectra.
     - Mask it with <mask_scatter=True>.
@@ -127,6 +136,11 @@ InputError:
     - Give a folder of such files, or name the columns of labels with <modes=>.
   unknown_standard: |
     {path} lists {name!r}, and the samples are {samples}.
+  standard_ambiguous: |
+    {path} lists {name!r}, which could be {samples:or}, or another row's sample. Write each name
+    exactly, and once.
+  no_pairing: |
+    These files are no raw fluorescence project, so there is no pairing to write.
   bad_usage: |
     {cause}. See {command} --help.
 

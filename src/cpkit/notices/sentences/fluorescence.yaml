@@ -58,6 +58,49 @@ UserWarning:
   bright_blank: |
     {samples:few 12} fluoresces about as much as its samples. If it is no blank, give it the role
     'sample' in the sample sheet.
+  named_blank_is_sample: |
+    {places:few 12} may be named as a blank, but fluoresces as a sample does, and was taken as one.
+    If it is a blank, give it that role in the sample sheet.
+  blank_fluoresces: |
+    {places:few 12} was taken as a blank, but fluoresces more than water does. If it is no blank,
+    give it the role 'sample' in the sample sheet.
+  blanks_differ: |
+    {places:few} could each be the blank, and they differ in their fluorescence. Their mean was
+    taken. Name each sample's blank in the sample sheet.
+  blanks_on_other_scales: |
+    {places:few} could each be the blank, and their Raman bands differ much in size. Each sample got
+    those whose band is like its own. To be sure, name its blank in the sample sheet.
+  scale_differs_from_blank: |
+    The Raman band of {samples:few 12} is not that of its blank, so its values are probably wrong by
+    that factor. If it had another integration time, list the times in the sample sheet. If it had
+    another gain, name a blank with that gain there.
+    - {has_filter:if}A dark sample also has a small band, until its inner filter is corrected.
+  raman_background: |
+    In {place}, {share:.0%} of the Raman area is background below the band, which changes the Raman
+    units by as much.
+    - To take it off, set <raman_baseline=True> or <raman_window='dreem'>.
+  integration_times_unused: |
+    The sample sheet's integration times were not applied, since the Raman bands do not grow with
+    them. The instrument probably counts per second. If it does not, check the times.
+  dilution_below_one: |
+    The dilution of {samples:few} is below 1, and the values were multiplied by it, as for a sample
+    that was concentrated.
+    - If 0.25 means a fourfold dilution, as in drEEM, they are far too weak: set
+      <dilutions='fraction'>.
+    - If it is right, set <dilutions='factor'>.
+  sheet_column_unused: |
+    The sample sheet's column {name!r} is only a label, and changed no value. If it is to be used,
+    call it {quantity}.
+  sheet_cells_unread: |
+    In the sample sheet, the {name!r} of {samples:few} is no number, and was taken as not given.
+    Write the number, or leave the cell empty.
+  sheet_key_guessed: |
+    It is not clear that the sample sheet's column {column!r} names the scans. Call the column that
+    does sample.
+    - Or name it with <sheet_key=>.
+  pairing_incomplete: |
+    The pairing does not list {places:few}, which was left out. Add a row for each, with the role
+    'skip' if it is no sample.
   no_blank: |
     No blank was found for {samples:few 12}.
   no_absorbance: |
@@ -102,7 +145,7 @@ InputError:
   no_common_range: |
     The scans share no range of {axis} with {places:few}.
   no_raman_band: |
-    The blank {place} has no Raman band at the excitation 350 nm and the emissions 371 to 427 nm.
+    The blank {place} has no Raman band at the excitation 350 nm and the emissions {low:g} to {high:g} nm.
     - Give the band's area with <raman=>, or set <raman=False>.
   not_a_project: |
     correct takes the result of read_project, not {kind}.
@@ -130,6 +173,24 @@ InputError:
   sheet_row_ambiguous: |
     In the sample sheet, {label!r} could be {places:few}. Write its folder too, as in
     {folder}/{label}.
+  sheet_key_unclear: |
+    In {what}, the columns {columns:and} could each name the scans, and would pair them differently.
+    Call the right column sample.
+    - Or set <sheet_key={first}> or <sheet_key={second}>.
+  dilution_above_one: |
+    {what} gives {sample} a dilution above 1, which is no fraction. Write all dilutions in one way.
+  integration_time_unknown: |
+    The scans have different integration times, and that of {places:few} is not known. Give it a row
+    in the sample sheet, or give its samples a blank_integration_time there.
+  bad_raman_window: |
+    The Raman window is 'eemr', 'dreem', or a range around 397 nm such as (380, 420), not {given!r}.
+  bad_patch: |
+    The patch {text!r} of {sample} is not understood. Write it as in: emission 400-420, excitation
+    300-310. Part several patches with semicolons.
+  empty_patch: |
+    The scan of {sample} has no cell in {text!r}. Check the wavelengths.
+  series_on_other_grids: |
+    The files {place} seem to be one scan, but share few wavelengths. Export them on one grid.
   sheet_row_twice: |
     The sample sheet has two rows for {place}.
   same_sample_twice: |
@@ -154,9 +215,10 @@ InputError:
   bad_widths: |
     widths must be a cpkit.MaskScatter, not {widths!r}.
   path_length_units: |
-    {what} gives the path length in {units}. Give it in cm.
+    {what} gives the path length in {units}. Give it in cm or mm.
   dilution_column_unclear: |
-    {what} has a column {name!r}. If it holds dilutions, call it dilution.
+    {what} has a column {name!r}. If it holds dilutions, call it dilution, and write a fourfold one
+    as 4.
   sheet_name_taken: |
     {what} has a column {name!r}, and cpkit needs that name. Rename it.
   sheet_column_twice: |

@@ -1,0 +1,81 @@
+"""Finding files by name, where an exact name beats a loose one."""
+
+from collections import defaultdict
+from collections.abc import Callable, Hashable, Iterable
+from pathlib import PurePosixPath
+
+from cpkit.fluorescence import names
+from cpkit.fluorescence.items import Item
+
+# Two names are alike if this makes the same of both.
+Likeness = Callable[[str], Hashable]
+
+
+def exactly(name: str) -> str:
+    return name
+
+
+def loosely(name: str) -> str:
+    """Disregard also where words are parted, signs, and the zeros before a number."""
+    words = (word.lstrip("0") if word.isdigit() else word for word in names.words(name))
+    return "".join(words).replace("+", "")
+
+
+SURELY: tuple[Likeness, ...] = (exactly, names.words)
+
+
+def spellings(item: Item) -> tuple[str, ...]:
+    """Return the ways in which a sample sheet may name a file."""
+    return PurePosixPath(item.place).name, item.stem, item.name, names.absorbance_name(item.stem)
+
+
+class Catalogue:
+    """Files by their names, so that finding one takes no longer among many."""
+
+    def __init__(
+        self, items: Iterable[Item], spelt: Callable[[Item], Iterable[str]] = spellings
+    ) -> None:
+        self._by_place = {item.place: item for item in items}
+        self._by_name: defaultdict[Hashable, list[Item]] = defaultdict(list)
+        for item in self._by_place.values():
+            own = set(spelt(item))
+            for likeness in (*SURELY, loosely):
+                for key in set(map(likeness, own)):
+                    self._by_name[likeness, key].append(item)
+
+    def alike(self, name: str, likeness: Likeness) -> list[Item]:
+        return self._by_name.get((likeness, likeness(name)), [])
+
+    def find(self, wanted: str) -> list[Item]:
+        """Return the files that a cell names, with their folders and ending or without."""
+        if wanted in self._by_place:
+            return [self._by_place[wanted]]
+        given = PurePosixPath(wanted.replace("\\", "/"))
+        folders = set(map(names.words, given.parent.parts))
+        for likeness in SURELY:
+            found = [
+                item
+                for item in self.alike(given.name, likeness)
+                if folders <= set(map(names.words, item.folder.parts))
+            ]
+            if found:
+                return found
+        return []
+
+
+class Fragments:
+    """Files by every run of words in their names."""
+
+    def __init__(self, items: Iterable[Item]) -> None:
+        self._by_run: defaultdict[names.Words, list[Item]] = defaultdict(list)
+        for item in items:
+            runs = names.runs(names.words(item.name)) | names.runs(names.finest_words(item.name))
+            for run in runs:
+                self._by_run[run].append(item)
+
+    def find(self, wanted: str) -> list[Item]:
+        """Return the files whose names hold a cell's words."""
+        for split in (names.words, names.finest_words):
+            if found := self._by_run.get(split(wanted)):
+                return found
+        return []
