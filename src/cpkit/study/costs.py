@@ -10,6 +10,7 @@ from cpkit.study.grid import Study
 BASE_MEGABYTES, BASE_MINUTES = 900, 10
 # The largest of the public data sets.
 _DATASET_CELLS = 1_100_000
+# How many copies of a tensor, and of a block of them, a job may hold at once.
 _COPIES_IN_A_FIT, _COPIES_OF_A_BLOCK = 12, 4
 _KILOBYTES_A_SCORE = 1.2
 

@@ -17,6 +17,7 @@ from cpkit.study.parts import recorded, signal
 from cpkit.study.simulation import true_factors
 from cpkit.study.timing import effort
 
+# Todorov et al. (2023).
 RECOVERY_CONGRUENCE = 0.95
 
 

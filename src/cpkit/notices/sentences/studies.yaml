@@ -80,3 +80,25 @@ part:
     - Got {given}.
   or_name_solver: |
     Or set `solver:` under this label.
+
+reason:
+  solver_timed_out: |
+    It was stopped at its `timeout` of {seconds:g} s.
+  solver_gave_no_answer: |
+    It ended its process without an answer: see the log.
+  solver_wrote_no_file: |
+    It wrote no {name} into the folder that it was given.
+  solver_file_not_numbers: |
+    {name} must hold only numbers and commas, without a header: {cause}
+  solver_report_unclear: |
+    {name} has the line {line!r}. Expected `name: number`, where the name is one of {names:list}.
+  solver_not_found: |
+    There is no program {program!r} to run. Install it, and give each argument as an entry of its
+    own.
+  solver_failed: |
+    It ended with status {status}.
+    - {printed}
+  solver_other_shapes: |
+    It returned matrices of the shapes {shapes}. Expected {wanted}.
+  solver_not_finite: |
+    It returned NaN, infinity or complex numbers.

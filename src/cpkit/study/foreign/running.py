@@ -19,6 +19,7 @@ import xarray as xr
 
 from cpkit.array_types import Array
 from cpkit.children import python_command
+from cpkit.notices.notice import Notice
 from cpkit.study.clock import stopwatch
 
 logger = logging.getLogger(__name__)
@@ -30,6 +31,10 @@ _LAST_CHARACTERS = 300
 
 class SolverError(Exception):
     """A user's solver gave no usable answer."""
+
+    def __init__(self, code: str, /, **values: Any) -> None:
+        self.notice = Notice(code, **values)
+        super().__init__(str(self.notice))
 
 
 class Answer(NamedTuple):
@@ -69,7 +74,7 @@ def _limited(process: subprocess.Popen[bytes], seconds: float) -> Iterator[None]
         timer.join()
     if expired.is_set():
         process.wait()
-        raise SolverError(f"It was stopped at its `timeout` of {seconds:g} s.")
+        raise SolverError("solver_timed_out", seconds=seconds)
 
 
 def _logged(output: IO[bytes]) -> str:
@@ -114,7 +119,7 @@ class _Worker:
                 process.stdin.flush()
                 return pickle.load(process.stdout)
         except (EOFError, OSError, pickle.UnpicklingError):
-            raise SolverError("It ended its process without an answer: see the log.") from None
+            raise SolverError("solver_gave_no_answer") from None
         finally:
             _logged(self.output)
 
@@ -132,19 +137,17 @@ def _call(x: xr.DataArray, rank: int, seed: int, entry: Mapping[str, Any]) -> An
     request = entry["call"], x, rank, {**entry.get("options", {}), "seed": seed}
     answer = _WORKERS[key].ask(request, entry.get("timeout", TIMEOUT))
     if isinstance(answer, str):
-        raise SolverError(answer)
+        raise SolverError("other", text=answer)
     return Answer(answer[0], {"cpu_seconds": answer[1]})
 
 
 def _matrix(path: Path) -> Array:
     if not path.is_file() or not path.read_bytes().strip():
-        raise SolverError(f"It wrote no {path.name} into the folder that it was given.")
+        raise SolverError("solver_wrote_no_file", name=path.name)
     try:
         return np.loadtxt(path, delimiter=",", ndmin=2, encoding="utf-8-sig")
     except ValueError as error:
-        raise SolverError(
-            f"{path.name} must hold only numbers and commas, without a header: {error}"
-        ) from None
+        raise SolverError("solver_file_not_numbers", name=path.name, cause=str(error)) from None
 
 
 def _report(path: Path) -> dict[str, float]:
@@ -156,10 +159,7 @@ def _report(path: Path) -> dict[str, float]:
             if name in _REPORTED and 0 <= float(value) < np.inf:
                 report[name] = float(value)
                 continue
-        raise SolverError(
-            f"{path.name} has the line {line!r}. Expected `name: number`, where the name is one "
-            f"of {', '.join(_REPORTED)}."
-        )
+        raise SolverError("solver_report_unclear", name=path.name, line=line, names=_REPORTED)
     return report
 
 
@@ -171,10 +171,7 @@ def _children_seconds() -> float:
 def _command(x: xr.DataArray, rank: int, seed: int, entry: Mapping[str, Any]) -> Answer:
     words = list(map(str, entry["command"]))
     if (program := shutil.which(words[0])) is None:
-        raise SolverError(
-            f"There is no program {words[0]!r} to run. Install it, and give each argument as an "
-            "entry of its own."
-        )
+        raise SolverError("solver_not_found", program=words[0])
     with tempfile.TemporaryDirectory() as name, tempfile.TemporaryFile() as output:
         folder = Path(name)
         (folder / "x.bin").write_bytes(x.values.astype("<f8").tobytes(order="F"))
@@ -190,7 +187,7 @@ def _command(x: xr.DataArray, rank: int, seed: int, entry: Mapping[str, Any]) ->
         finally:
             printed = " ".join(_logged(output).split())[-_LAST_CHARACTERS:]
         if process.returncode:
-            raise SolverError(f"It ended with status {process.returncode}. {printed}".strip())
+            raise SolverError("solver_failed", status=process.returncode, printed=printed or None)
         effort = {"cpu_seconds": seconds()} | _report(folder / "report.txt")
         return Answer([_matrix(folder / f"factor_{mode}.csv") for mode in range(x.ndim)], effort)
 
@@ -201,7 +198,7 @@ def solve(x: xr.DataArray, rank: int, seed: int, entry: Mapping[str, Any]) -> An
     answer = (_call if "call" in entry else _command)(x, rank, seed % 2**31, entry)
     shapes, wanted = [m.shape for m in answer.matrices], [(length, rank) for length in x.shape]
     if shapes != wanted:
-        raise SolverError(f"It returned matrices of the shapes {shapes}. Expected {wanted}.")
+        raise SolverError("solver_other_shapes", shapes=shapes, wanted=wanted)
     if not all(np.isrealobj(m) and np.isfinite(m).all() for m in answer.matrices):
-        raise SolverError("It returned NaN, infinity or complex numbers.")
+        raise SolverError("solver_not_finite")
     return answer
