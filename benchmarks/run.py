@@ -104,9 +104,9 @@ def compiler(_: argparse.Namespace) -> Iterator[str | pd.DataFrame]:
 
 
 def strategies(_: argparse.Namespace) -> Iterator[str | pd.DataFrame]:
-    from strategies import gains
+    from strategies import gains, recoveries
 
-    yield gains()
+    yield from (measure() for measure in (gains, recoveries))
 
 
 _OF_SPEED = (jobs, speed, cores, scale, strategies, compiler)

@@ -1,8 +1,11 @@
 """What each strategy of CP's solver "auto" gains, on the job that it was made for."""
 
+import contextlib
 import itertools
 import time
 from collections.abc import Callable, Iterable
+from concurrent.futures import ProcessPoolExecutor
+from multiprocessing import get_context
 from typing import Any, NamedTuple
 from unittest import mock
 
@@ -10,6 +13,7 @@ import numpy as np
 import pandas as pd
 import workloads
 from problems import NOISES, planted
+from recovery import cases, fits_of
 
 import cpkit
 from cpkit.models.cp.solvers import auto, cores, polish, surplus, trial_search
@@ -46,6 +50,17 @@ def _with_weak_components() -> list[Fit]:
     return [Fit(data["x"], 5, {}, data) for data in drawn]
 
 
+def _with_small_components() -> list[Fit]:
+    fits = []
+    for seed in range(12):
+        data, random = planted(seed, (30, 30, 25), 3, 0.3), np.random.default_rng(seed)
+        scores, *loadings = (data[f"factor_{dim}"].values for dim in data["x"].dims)
+        x = np.einsum("ir,jr,kr->ijk", scores * [1, 1e-2, 1e-4], *loadings)
+        x += 1e-5 * x.std() * random.standard_normal(x.shape)
+        fits.append(Fit(np.where(random.random(x.shape) < 0.3, np.nan, x), 3, {}))
+    return fits
+
+
 def _gappy_signals() -> np.ndarray:
     x = workloads.cell_signals()
     return np.where(np.random.default_rng(1).random(x.shape) < 0.2, np.nan, x)
@@ -67,6 +82,7 @@ JOBS: dict[str, Callable[[], list[Fit]]] = {
     "50⁴, congruence 0.9": lambda: _scan(planted(0, (50,) * 4, 3, 0.9)["x"], [3]),
     "100³, congruence 0.9": lambda: _scan(planted(0, (100,) * 3, 4, 0.9)["x"], [3, 4]),
     "24 tensors of rank 5, congruence 0.8": _with_weak_components,
+    "12 tensors with gaps and a tiny component": _with_small_components,
     "48 of the papers' tensors, robust, rank R + 1": _robust_past_the_rank,
 }
 _SURPLUS = surplus.Surplus
@@ -82,6 +98,7 @@ STRATEGIES = {
     "Noise components from the residuals": ("the cube", _SURPLUS, "search", lambda *_: None),
     "The same after the polish": ("48 of", _SURPLUS, "reconsider", lambda *_: None),
     "Counting by the residuals": ("cell signals with", _SURPLUS, "climb", lambda s: s.options.rank),
+    "A missed component from the residuals": ("12 tensors", _SURPLUS, "recover", lambda *_: []),
     "Exchanging noise components": ("200 river", _SURPLUS, "_swapped", lambda s, base, best: best),
     "Splitting noise components": ("40 river", _SURPLUS, "_split", lambda s, base, best: best),
     "Racing noise components": ("cell signals, rank", surplus, "_MANY", np.inf),
@@ -112,3 +129,22 @@ def gains() -> pd.DataFrame:
         row["Loss (%)"] = round(100 * (without[1] / losses - 1).max(), 3)
         rows.append(row | {"More misses": without[2] - misses})
     return pd.DataFrame(rows)
+
+
+# The others need gaps or constraints, which the papers' tensors lack.
+_ON_THE_GRID = ("dorrit", "100³", "50⁴", "amino", "24 tensors", "the cube", "48 of")
+
+
+def _misses(name: str | None) -> int:
+    with mock.patch.object(*STRATEGIES[name][1:]) if name else contextlib.nullcontext():
+        rows = (row for case in cases(1) for row in fits_of(case, {"auto": "auto"}))
+        return sum(row["auto"] > 0 for row in rows)
+
+
+def recoveries() -> pd.DataFrame:
+    """Count the fits of the recovery table's grid that miss a component, without each strategy."""
+    names = [name for name, (job, *_) in STRATEGIES.items() if job in _ON_THE_GRID]
+    names.append("Exchanging noise components")
+    with ProcessPoolExecutor(mp_context=get_context("spawn")) as pool:
+        usual, *others = pool.map(_misses, [None, *names])
+    return pd.DataFrame({"Without": names, "Misses": others, "With all": usual})

@@ -82,3 +82,11 @@ def with_bad_samples(x, seed=0, share=0.2, gaps=0.1):
         shapes = [_peak(np.linspace(0, 1, n), random.random(), 0.25) for n in x.shape[1:]]
         x[sample] += usual * (np.outer(*shapes) + 0.1 * random.standard_normal(x.shape[1:]))
     return x.where(random.random(x.shape) >= gaps)
+
+
+def wedge_scans(n=200, rank=5, seed=0, step=1):
+    """River scans cut to a wedge, as laboratories store them: 58% is missing, alike in all."""
+    x, factors = river_scans(n, rank, seed, step)
+    em, ex = x["emission"], x["excitation"]
+    wedge = (em > 1e7 / (1e7 / ex - 3400) + 25) & (em < 2 * ex - 40) & (em < ex + 215)
+    return x.where(wedge), factors

@@ -180,7 +180,7 @@ def test_a_result_that_another_program_holds_open(tmp_path):
     write(tmp_path, "old")
     before, held = contents(tmp_path), tmp_path / "loadings.xlsx"
     with held.open("rb"):
-        with pytest.raises(InputError, match=r"loadings\.xlsx cannot be replaced"):
+        with refused(r"file_in_use: loadings\.xlsx"):
             claimed(tmp_path, NOTHING, overwrite=True).__enter__()
         # It may also be opened while the command runs.
         with pytest.raises(InputError, match=r"loadings\.xlsx"), replacing(tmp_path) as aside:

@@ -110,7 +110,7 @@ def test_a_blank_is_not_subtracted_twice(day, x):
 
 def test_other_grids_are_interpolated_and_cut(day, x):
     rewrite(day / "day_1/lake_02.csv", lambda table: table.drop(columns="380").iloc[:-2])
-    with pytest.warns(UserWarning, match="interpolated|cut to 290 to 550"):
+    with warned_of("grid_interpolated"), warned_of("range_cut: 290 to 550"):
         found = corrected(day)
     shared = found.drop_sel(excitation=380)
     assert_allclose(shared, x[:2, :-2].drop_sel(excitation=380))
@@ -122,7 +122,7 @@ def test_the_raman_area_on_a_grid_without_350(tmp_path):
     for name, values in {"blank": water, "a": water + 7}.items():
         pd.DataFrame(values, em, ex).to_csv(tmp_path / f"{name}.csv")
     # Steps of 2 nm over a band that is known at steps of 2.33 nm alias by up to 0.6%.
-    with pytest.warns(UserWarning, match="absorbance"):
+    with warned_of("no_absorbance"), warned_of("inner_filter_skipped"):
         assert_allclose(corrected(tmp_path), 7 / (50 * 6 * np.sqrt(np.pi)), rtol=6e-3)
 
 

@@ -152,7 +152,7 @@ def test_nothing_is_unpickled(tmp_path):
     np.savez(tmp_path / "x.npz", x=harmful)
     (tmp_path / "x.csv").write_bytes(pickle.dumps(harmful))
     for name in ("x.npy", "x.npz", "x.csv"):
-        with pytest.raises(cpkit.InputError, match="pickle"):
+        with refused("format_pickle" if name == "x.csv" else "pickled_objects"):
             cpkit.read(tmp_path / name)
     assert not (tmp_path / "ran").exists()
 
@@ -232,8 +232,9 @@ def test_a_file_cut_short_is_refused(tmp_path):
     pd.DataFrame(X[0]).to_excel(tmp_path / "x.xlsx")
     for path in tmp_path.iterdir():
         path.write_bytes(path.read_bytes()[:-300])
-        with pytest.raises(cpkit.InputError, match=f"{path.name} is (damaged|cut short)"):
+        with pytest.raises(cpkit.InputError, match=path.name) as raised:
             cpkit.read(path)
+        assert raised.value.notice.code in ("damaged_file", "cut_short")
 
 
 def test_matlab_7_3_with_a_three_way_array_of_text(tmp_path):

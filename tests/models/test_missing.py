@@ -19,6 +19,7 @@ from support import (
     random_factors,
     refused,
     unfold,
+    warned_of,
 )
 
 import cpkit
@@ -203,8 +204,12 @@ def test_an_entry_with_fewer_cells_than_components_is_named():
     x = labelled()
     model = cpkit.parafac(x, 2)
     x.values[4].flat[1:] = np.nan
-    for call in (lambda: cpkit.parafac(x, 2), lambda: model.project(x)):
-        with pytest.warns(cpkit.DegeneracyWarning, match="sample=s4"):
+    calls = {
+        "few_observed_cells": lambda: cpkit.parafac(x, 2),
+        "new_sample_too_sparse": lambda: model.project(x),
+    }
+    for code, call in calls.items():
+        with warned_of(f"{code}: sample=s4", cpkit.DegeneracyWarning):
             call()
 
 

@@ -153,3 +153,12 @@ def test_three_standards_do_not_put_new_samples_out_of_reach():
     offsets = (new["scores"].values - scores.mean(axis=0)) / np.linalg.norm(scores, axis=0)
     assert_allclose(new["score_distance"] ** 2, ((offsets @ spread) * offsets).sum(axis=1))
     assert new["score_cutoff"] == pytest.approx(np.sqrt(-2 * np.log(0.025)))
+
+
+@pytest.mark.parametrize("copies", [1, 3])
+def test_the_components_of_one_sample_or_of_its_copies_are_not_unique(copies):
+    random = np.random.default_rng(0)
+    matrix = random.random((20, 2)) @ random.random((2, 12)) + random.normal(0, 0.001, (20, 12))
+    x = np.arange(1, copies + 1)[:, None, None] * matrix
+    assert "components_not_unique" in [notice.code for notice in quiet_fit(x, 2).notices]
+    assert not quiet_fit(x, 1).notices

@@ -24,7 +24,8 @@ def test_every_notice_brings_the_values_that_its_sentences_hold():
     made = [
         call
         for call in CALLS
-        if call.func.id in ("Notice", "refusal") and isinstance(call.args[0], ast.Constant)
+        if call.func.id in ("Notice", "refusal", "SolverError")
+        and isinstance(call.args[0], ast.Constant)
     ]
     assert len(made) > 500
     for call in made:

@@ -18,6 +18,7 @@ from cpkit.jit.products import FEW_ROWS, gemm, gemm_bt
 
 # Past this size, the solvers give up some speed to keep their scratch memory small.
 LARGE_CELLS = 2**18
+# A tile fits a core's cache. The other two keep a thread's share of work worth its start.
 _TILE_CELLS, _LEAST_FIBRES, _STRIP_ROWS = 2**14, 1024, 64
 
 # The cells before a mode, its length, and the cells after it.

@@ -6,6 +6,7 @@ import numpy as np
 
 from cpkit.array_types import Array
 
+# The power method gains a digit in a few steps, unless two components are equally large.
 _MAX_ITER, _TOL = 500, 1e-10
 
 

@@ -13,6 +13,7 @@ from cpkit.jit.products import SET, gemm_thin
 PERFECT_FIT = 1e-26
 # A loss that is a difference of sums of squares is known to this share of their total.
 LOSS_ROUNDING = 4e-15
+# A tile of the model stays in the cache while it is compared with the data.
 _TILE_COLUMNS = 512
 # A part has a sum for each slab, which should stand for at least this many cells.
 _SLAB_CELLS = 32

@@ -15,6 +15,7 @@ import numpy as np
 from cpkit.algebra.tucker import unfolding
 from cpkit.array_types import Array
 
+# A rotation has local optima, and a sweep over a core costs next to nothing.
 _STARTS, _MAX_SWEEPS, _SMALL_ANGLE = 20, 2000, 1e-9
 
 

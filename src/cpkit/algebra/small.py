@@ -15,6 +15,7 @@ from cpkit.jit.pointers import address, keep
 from cpkit.jit.products import ADD, gemm, gemm_bt, gemm_thin
 from cpkit.jit.tiles import THIN_ROWS
 
+# Up to this size, a call of LAPACK costs more than it saves.
 _BLOCKED_CHOLESKY_SIZE = 64
 # Eigenvalues of a Gram matrix under this share of the largest are rounding error.
 _SINGULAR = 1e-14

@@ -15,9 +15,11 @@ from cpkit.jit.parallel import add_parts, count_parts, parallel_for, share
 from cpkit.jit.pointers import Pointer, address, keep
 from cpkit.jit.products import add_gram, gemm, gemm_bt
 
+# Narrower slabs are copied side by side, since BLAS is slow on thin matrices.
 _GATHERED_COLUMNS = 256
 # A larger Gram matrix costs more than a few passes of subspace iteration.
 LARGEST_GRAM = 600
+# A few further vectors and steps bring a random subspace near the leading one (Halko et al. 2011).
 _SPARE_VECTORS, _SUBSPACE_STEPS = 8, 4
 
 

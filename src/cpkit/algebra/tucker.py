@@ -11,10 +11,11 @@ from cpkit.algebra.dense import Dense, column_lengths, matmul, thin_qr
 from cpkit.algebra.principal import NEGLIGIBLE, turn_to_principal
 from cpkit.algebra.subspace import multiply_modes
 from cpkit.algebra.weighted import Weighted
-from cpkit.array_types import Array, Mask
+from cpkit.array_types import Array, Integers, Mask
 
 Matrices = Sequence[Array | None]
 
+# So many cells of a model are formed at a time, which keeps them in the cache.
 _CHUNK_CELLS = 2**16
 
 
@@ -163,10 +164,12 @@ class Tucker(NamedTuple):
             squares[rows if mode == 0 else slice(None)] += residuals.slab_squares(mode)
         return squares
 
-    def take(self, mode: int, chosen: Mask) -> "Tucker":
+    def take(self, mode: int, chosen: Mask | Integers) -> "Tucker":
         """Return the chosen slabs of one mode."""
         if (matrix := self.matrices[mode]) is None:
-            return Tucker(self.core.compress(chosen, axis=mode), self.matrices)
+            return Tucker(
+                self.core.take(np.arange(self.core.shape[mode])[chosen], mode), self.matrices
+            )
         return Tucker(self.core, replaced(self.matrices, mode, matrix[chosen]))
 
     def weighted_slabs(self, mode: int) -> Array:

@@ -6,7 +6,7 @@ from cpkit.analysis.steps import Decision
 from cpkit.models.results.diagnosed import significance_of
 from cpkit.notices.notice import Line, Notice, followed_by
 from cpkit.notices.wording import listed_with
-from cpkit.validate.choice import weak_evidence
+from cpkit.validate.choice import verdicts, weak_evidence
 
 _MOST_NAMED = 5
 # The cure for each doubt about a rank. Any other is settled by comparing the loadings.
@@ -44,9 +44,16 @@ def with_cures(decision: Decision) -> list[Notice]:
 def _of_rank(spec: Spec, decision: Decision) -> Notice:
     if len(spec.candidates) == 1 and not spec.by_hull:
         return Notice("rank_not_tested")
-    if not decision.weak:
-        return Notice("rank_is_firm")
-    return next(iter(weaknesses_of(decision)), Notice("rank_in_doubt"))
+    doubts = (doubt for weakness in weaknesses_of(decision) for doubt in weakness.values["doubts"])
+    rivals: list[int] = next(
+        (d.values["ranks"] for d in doubts if d.code == "several_plausible"), []
+    )
+    overall = Notice("rank_in_doubt" if decision.weak else "rank_is_firm")
+    if spec.by_hull:
+        return next(iter(weaknesses_of(decision)), overall)
+    return followed_by(
+        *verdicts(decision.table, decision.rank, rivals), None if rivals else overall
+    )
 
 
 def _of_samples(decision: Decision) -> str:

@@ -32,6 +32,7 @@ from cpkit.jit.compiled import any_int, inner_kernel
 
 # The weight of a prescribed zero, and the share of the largest entry that is then still zero.
 _ANCHOR, _ZERO = 1e24, 1e-13
+# The other modes are about to change, so one mode's columns need not settle further.
 _MOST_SWEEPS, _ENOUGH = 8, 1e-2
 
 

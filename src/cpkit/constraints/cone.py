@@ -12,6 +12,7 @@ import numpy as np
 from cpkit.array_types import Array
 from cpkit.jit.compiled import any_int, inner_kernel
 
+# An inequality that is broken by less, relative to the data, is broken by rounding alone.
 _VIOLATED = 1e-11
 
 

@@ -23,6 +23,7 @@ _WIDE, _MOST_TURNS = SIDE_BY_SIDE, 5
 _FEWEST_ENTRIES, _MOST_VARIABLES = 6, 64
 # Nearer than this to dependent variables, rounding error needs the care of active sets.
 _DEPENDENT = 1e-10
+# A slope under the first, relative to its terms, is rounding error. The second marks a free entry.
 ROUNDING, _BARELY = 4e-15, 1e-290
 
 

@@ -30,6 +30,7 @@ from cpkit.constraints.packed import PackedConstraintSettings
 from cpkit.constraints.table import FIXED, NONNEG, ORTHOGONAL, PATTERN, PERIODIC
 from cpkit.jit.compiled import any_int, inlined, inner_kernel, kernel
 
+# The other modes are about to change, so one mode's step need not settle further.
 _MOST_BOUNDED_STEPS, _ENOUGH = 30, 1e-3
 
 

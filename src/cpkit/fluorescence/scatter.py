@@ -18,12 +18,14 @@ from cpkit.preprocess.scatter import (
     within,
 )
 
+# No slit makes a band wider. The margin covers its foot, which is lost in the noise.
 _WIDEST_NM, _MARGIN_NM = 40, 2
 # A cell is compared with those about this far apart beyond it: far enough for a band's tail to
 # have fallen, and near enough for fluorescence to be a parabola.
 _STRIDE_NM = 4
 # Scatter counts if it exceeds this many standard errors, and this share of the highest signal.
 _ERRORS, _SHARE = 3.0, 0.003
+# Fewer cells beside a band cannot show where it ends.
 _LEAST_CELLS = 4
 # The standard error of a median of n normal values, over their median size, times the root of n.
 _ERROR_OF_MEDIAN = 1.858

@@ -19,6 +19,7 @@ from cpkit.io.readers.labels import are_wavelengths, is_axis, tidy_numbers
 _NUMBER = re.compile(r"\d+(\.\d+)?")
 _AXIS_BEFORE = re.compile(r"(?i)(?<![a-z])(?P<axis>ex|exc|excitation|em|emission)[ _.=-]*$")
 _UNIT_AFTER = re.compile(r"(?i)^[ _]?nm(?![a-z])")
+# Two numbers show no even steps.
 _LEAST_FILES = 3
 # Spectra that each start just above their excitation fill half of a scan. Those on different
 # grids fill far less.

@@ -9,6 +9,7 @@ from cpkit.errors import refusal
 from cpkit.io.readers.grid import NUMBER, TEXT, Grid
 from cpkit.io.readers.labels import WAVELENGTHS, is_axis, tidy_numbers
 
+# Fewer rows of numbers may be an instrument's settings.
 _LEAST_ROWS = 5
 _ABSORBANCE = re.compile(r"(abs\.?|absorbance|od)( ?[(\[].*)?", re.IGNORECASE)
 _TRANSMITTANCE = re.compile(r"%\s?t|t\s?%|percent t|transmi\w+.*", re.IGNORECASE)

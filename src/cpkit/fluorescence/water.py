@@ -12,9 +12,12 @@ from cpkit.preprocess.scatter import raman_line
 
 # Lawaetz and Stedmon (2009).
 RAMAN_EXCITATION = 350
+# The band with some fluorescence on both sides, in enough cells for a cubic and the band's size.
 _WINDOW_NM, _CLEAR_OF_RAYLEIGH_NM, _LEAST_CELLS = 32, 16, 7
 # Below this, samples absorb so much that their band may be faint without any subtraction.
 _SHORTEST_NM = 290
+# A drift of the lamp leaves less than the first share of a band after subtraction. A band must be
+# the second number of times the steps of the noise.
 _NO_BAND, _CLEAR_OF_NOISE = 0.15, 5
 # A difference of so many standard errors is no chance.
 SURE = 3

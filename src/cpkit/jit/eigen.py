@@ -19,7 +19,9 @@ from cpkit.jit.compiled import any_int, inner_kernel
 from cpkit.jit.pointers import Pointer, address, keep
 from cpkit.jit.products import ADD, SET, gemm_thin
 
+# Up to this size, a call of LAPACK costs more than it saves.
 _SMALL = 128
+# The precision of a float, and a size whose square is still no underflow.
 _EPSILON, _NEGLIGIBLE = 2.0**-53, 1e-30
 
 

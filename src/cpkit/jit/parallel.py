@@ -21,6 +21,7 @@ from cpkit.jit.internals import has_all, internal
 from cpkit.jit.interpreted import IS_INTERPRETED
 from cpkit.jit.pointers import address
 
+# Each part has a result of its own to be summed, so their number is bounded.
 _MOST_PARTS = 64
 # A part must take about as long as reading this many cells, to be worth waking a core.
 _PART_CELLS = 2**18

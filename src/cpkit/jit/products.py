@@ -21,6 +21,7 @@ from cpkit.jit.tiles import (
     thin_tile,
 )
 
+# Up to these sizes, a call of BLAS costs more than it saves.
 FEW_ROWS, _SMALL_GRAM = 24, 80
 _WIDTH, _GRAM_BLOCK = THIN_VECTORS * LANES, 128
 # A block has about this many cells, so that it and the next stay in cache.

@@ -28,6 +28,7 @@ LANES = 8 if _has_avx512() else 4
 # A block must fit the registers, of which AVX-512 has 32 and the others 16.
 THIN_ROWS, THIN_VECTORS = 4, LANES // 2
 DOT_ROWS, DOT_COLUMNS = LANES // 2, 4
+# So many problems fill a whole number of vector registers on every processor.
 SIDE_BY_SIDE = 16
 
 _INT, _SHORT = ir.IntType(64), ir.IntType(32)

@@ -58,6 +58,8 @@ class Refitter:
         cells, labels = part.cells, self._labels
         if not has_usable_total(cells):
             raise refusal("all_zeros", what="x")
+        if not cells.is_weighted:
+            return part
         if self.model.row_dim is None:
             refuse_empty_slabs(cells, labels.replaced(0, labels.along(0).take(samples)), [0], "x")
         else:

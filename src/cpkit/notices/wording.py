@@ -44,6 +44,9 @@ SPELLINGS = {
     "center": Spellings(
         "preprocess=cpkit.Center(VALUE)", "--center VALUE", "preprocess: [center: {mode: VALUE}]"
     ),
+    "scale": Spellings(
+        "preprocess=cpkit.Scale(VALUE)", "--scale VALUE", "preprocess: [scale: {mode: VALUE}]"
+    ),
     "nonneg": Spellings("constraints='nonneg'", "--nonneg", "constraints: nonneg"),
     "unimodal": Spellings(
         "constraints={MODE: 'unimodal'}",

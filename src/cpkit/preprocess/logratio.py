@@ -11,6 +11,7 @@ from cpkit.errors import refusal
 Place = Callable[[Sequence[int | None]], str]
 
 BASES = ("default", "pivot")
+# Martín-Fernández, Barceló-Vidal and Pawlowsky-Glahn (2003).
 _SHARE_OF_LEAST = 0.65
 
 

@@ -24,9 +24,11 @@ CUTOFF = 3.5
 MEDIAN_OF_NORMAL = 0.6745
 # The noise is estimated between these quantiles of the fitted values.
 _LEVELS = (0.0, 0.3, 0.5, 0.65, 0.77, 0.86, 0.92, 0.96, 0.985, 1.0)
+# A median of fewer cells is too rough, and one of more is no better.
 _CELLS_A_LEVEL, _MOST_CELLS = 60, 100_000
 # A place that is outlying in this share of the samples is left out of all of them.
 _SHARED = 0.35
+# Smooth weights lead a sample's scores in, and only then are cells left out.
 _SOFT_STEPS, _HARD_STEPS = 6, 2
 
 
@@ -75,6 +77,12 @@ class SampleRows:
         """Return the tensor with each weight multiplied by the trust in its cell."""
         weights = (self.weights * trust).reshape(-1, *self.shape)
         return Weighted(self.values.reshape(weights.shape) * weights, weights)
+
+    def whole(self) -> Dense:
+        """Return the tensor as it was given."""
+        if (self.weights == 1).all():
+            return Dense(self.values.reshape(-1, *self.shape))
+        return self.tensor(self.observed)
 
     def without(self, cells: Mask, *, for_loadings: bool = False) -> Weighted:
         """Return the tensor with these cells missing.
@@ -199,6 +207,12 @@ class CellRule(NamedTuple):
             near = binary_dilation(shared.reshape(rows.shape), iterations=2).ravel()
             shared |= near & raised
         return cls(curve, shared)
+
+    @classmethod
+    def for_no_cells(cls, rows: SampleRows) -> "CellRule":
+        """Return the rule under which no cell is outlying: its noise is far above all data."""
+        noise = 1e6 * float(rows.errors(0.0).max())
+        return cls(np.array([[noise], [noise]]), np.zeros(rows.values.shape[1], bool))
 
     def screen(self, rows: SampleRows, design: Array) -> Screening:
         """Regress each row on ``design`` robustly, and mark its outlying cells."""

@@ -6,6 +6,8 @@
    worst samples are trimmed all along. The start with the least trimmed robust loss goes on.
 2. Rounds follow that mark the outlying cells of all samples, set aside the samples whose other
    cells fit badly too, and fit what is left by least squares.
+3. If least squares fits the cells that were marked, they were signal. The rounds are then repeated
+   from that fit. Should they lose a component again, no cell is marked.
 
 Samples are the first mode.
 """
@@ -27,6 +29,7 @@ from cpkit.robust.cells import (
     row_quantiles,
 )
 from cpkit.robust.cutoffs import residual_cutoff
+from cpkit.robust.lost_signal import Lost, lost_signal
 from cpkit.robust.robpca import smallest
 from cpkit.robust.significance import Samples, Significance
 from cpkit.search.halting import stop_if_halted
@@ -37,14 +40,20 @@ State = TypeVar("State")
 _SEARCHED, _FEWER = 30, 0.85
 # In turn, the starts distrust the cells above these quantiles of a sample.
 _FIRST_WIDTHS = (0.9, 0.8, 0.97, 0.7)
+# The width narrows slowly, so that no start is held by its first errors. The steps are those of
+# each start and of the best, and each has so many sweeps.
 _SHRINK, _TRIAL_STEPS, _LAST_STEPS, _SWEEPS = 0.7, 8, 5, 6
 # What is distrusted keeps this much weight, which gives it scores and moves no loading.
 _TRACE = 1e-6
 # After three starts, the search ends once the best two are this close.
 _AGREEMENT = 0.01
+# Cells at the cutoff go in and out for ever, so the rounds end once only this share changes.
 _MOST_ROUNDS, _SETTLED = 6, 4e-3
 # Samples past this quantile of the residuals may raise the loss of the others by this share.
 _QUANTILE, _HARM = 0.975, 0.02
+# If least squares leaves less than this share of the loss in the very cells that were kept, the
+# search has ended at a poor optimum.
+_OUTDONE = 0.95
 
 
 class Sweeps(Protocol[State]):
@@ -57,6 +66,9 @@ class Sweeps(Protocol[State]):
     def carry(self, state: State, x: Dense, subset: Mask) -> State:
         """Return the state with the same loadings, and scores for the samples of ``x``."""
 
+    def least_squares(self, x: Dense, subset: Mask) -> State:
+        """Return a quick fit of all cells."""
+
     def parts(self, state: State) -> tuple[Array, Array]:
         """Return the scores and the design, whose product is the unfolded model."""
 
@@ -68,6 +80,7 @@ class CellwiseFit(NamedTuple, Generic[State]):
     inliers: Mask
     cleaned: Dense
     rule: CellRule
+    lost: Lost
 
 
 @dataclass(eq=False)
@@ -89,7 +102,32 @@ class Cellwise(Generic[State]):
 
     def fit(self) -> CellwiseFit[State]:
         """Return the fit, which is close to the least-squares one of the cells that it keeps."""
-        state, rule = self._search()
+        found, screening = self._settled(*self._search())
+        subset = found.inliers & self._searched(found.inliers)
+        rows = self.rows.take(subset)
+
+        state = self.model.least_squares(rows.whole(), subset)
+        scores, design = self.model.parts(state)
+        fitted = scores @ design.T
+
+        def lost_in(own: Screening) -> Lost:
+            return lost_signal(rows, own.fitted[subset], own.left_out[subset], fitted)
+
+        kept = ~screening.left_out[subset]
+        ours, theirs = (
+            (rows.errors(f) ** 2)[kept].sum() for f in (screening.fitted[subset], fitted)
+        )
+        if theirs > _OUTDONE * ours and not lost_in(screening):
+            return found
+        found, screening = self._settled(state, CellRule.learn(rows, fitted))
+        if None in (lost := lost_in(screening)):
+            found = self._settled(state, CellRule.for_no_cells(rows), learns=False)[0]
+        return found._replace(lost=lost)
+
+    def _settled(
+        self, state: State, rule: CellRule, *, learns: bool = True
+    ) -> tuple[CellwiseFit[State], Screening]:
+        """Go through the rounds."""
         earlier, barred = self.rows.observed, np.zeros(len(self.rows.values), bool)
         for _ in range(_MOST_ROUNDS):
             stop_if_halted()
@@ -105,16 +143,13 @@ class Cellwise(Generic[State]):
                 moved = self._refit(state, found, inliers)[0]
             state, regular = moved, self.rows.take(inliers)
             scores, design = self.model.parts(state)
-            rule, kept = (
-                CellRule.learn(regular, scores @ design.T),
-                ~found.left_out & inliers[:, None],
-            )
+            rule = CellRule.learn(regular, scores @ design.T) if learns else rule
+            kept = ~found.left_out & inliers[:, None]
             if np.mean(kept != earlier) < _SETTLED:
                 break
             earlier = kept
-        return CellwiseFit(
-            state, inliers, self.rows.without(found.left_out, for_loadings=True), rule
-        )
+        cleaned = self.rows.without(found.left_out, for_loadings=True)
+        return CellwiseFit(state, inliers, cleaned, rule, {}), found
 
     @property
     def _h(self) -> int:
@@ -135,15 +170,18 @@ class Cellwise(Generic[State]):
         samples = Samples(points, np.vecdot(found.fitted, found.fitted), squares * counts.max())
         return Significance(samples, np.ones(len(counts), bool), float(counts.max()), 0.0).inliers
 
-    def _search(self) -> tuple[State, CellRule]:
-        n = len(self.rows.values)
-        # A fixed seed, so that the samples' order of measurement does not matter.
-        subset = smallest(np.random.default_rng(0).random(n), _SEARCHED)
-        # Every place that is observed must stay so, or its loadings would be lost.
-        unseen = ~self.rows.observed[subset].any(axis=0)
-        subset[self.rows.observed[:, unseen].argmax(axis=0)] |= bool(
-            self.rows.observed[:, unseen].any()
+    def _searched(self, offered: Mask) -> Mask:
+        """Choose some of the ``offered`` samples, for work that would take too long on all."""
+        subset = offered & smallest(
+            np.random.default_rng(0).random(len(offered)) + ~offered, _SEARCHED
         )
+        # Every place that is observed must stay so, or its loadings would be lost.
+        unseen = self.rows.observed[:, ~self.rows.observed[subset].any(axis=0)] & offered[:, None]
+        subset[unseen.argmax(axis=0)] |= bool(unseen.any())
+        return subset
+
+    def _search(self) -> tuple[State, CellRule]:
+        subset = self._searched(np.ones(len(self.rows.values), bool))
         rows = self.rows.take(subset)
         smooth, starts = np.where(ridges(rows)[0], _TRACE, 1.0), []
         for number in range(self.n_starts):

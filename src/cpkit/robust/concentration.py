@@ -19,8 +19,11 @@ from cpkit.robust.robpca import Robpca, smallest
 
 Model = TypeVar("Model")
 
+# The subset repeats within a few steps, so this is only a guard.
 _MAX_STEPS = 100
+# A subset that still changes after so many steps is in a cycle.
 _FREE_SETTLING_STEPS = 5
+# The most that are tried, where no four in a row agree.
 _RANDOM_SUBSETS = 30
 # The search ends early once this many subsets in a row end this close to the best.
 _ENOUGH_AGREEING, _AGREEMENT = 4, 2e-3

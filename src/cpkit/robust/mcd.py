@@ -16,6 +16,7 @@ from cpkit.array_types import Array, Integers, Mask
 from cpkit.robust.c_step import concentrate
 from cpkit.robust.moments import mean_and_whitening, reweighted_moments
 
+# Rousseeuw and Van Driessen (1999), as are the starts and the samples that are searched.
 _REWEIGHT_TAIL = 0.025
 _STARTS, _SEARCH_SAMPLES = 500, 300
 # How many starts go on after each of the first C-steps.

@@ -22,6 +22,11 @@ _EXPLAINED = 0.7
 _FAR = 4.0
 # Every fit of data with scatter is checked, so the noise is learnt from few cells.
 _ENOUGH_CELLS = 7000
+# The largest tenth of normal noise holds 44% of its squares, that of Student's t(5) 56%, and that
+# of scatter or spikes more than the second of these.
+HEAVY_TAILS, LOPSIDED = 0.53, 0.67
+# So many cells are few, and they matter once they add this share to a sample's residuals.
+_FEW_CELLS, _NOTABLE = 3, 0.1
 
 
 def _nearest_outer_product(cells: Array, vectors: list[Array]) -> Array:
@@ -62,10 +67,30 @@ def share_a_component(
     return sharing if sharing.sum() > 1 else np.zeros_like(sharing)
 
 
-def is_lopsided(residuals: Array) -> bool:
-    """Tell quickly whether a tenth of the cells hold far more than normal noise's 44%."""
+def upper_share(residuals: Array) -> float:
+    """Return the share of the squares that the largest tenth hold, or 0 if they are too few."""
     squares = np.sort(residuals[residuals != 0] ** 2)
-    return bool(len(squares) > 100 and squares[-len(squares) // 10 :].sum() > 0.67 * squares.sum())
+    return (
+        float(squares[-len(squares) // 10 :].sum() / squares.sum()) if len(squares) > 100 else 0.0
+    )
+
+
+def owe_to_few_cells(errors: Array, usual: Array) -> Mask:
+    """Mark the rows that fit worse than the ``usual`` ones mostly through their few worst cells."""
+
+    def split(rows: Array) -> tuple[Array, Array]:
+        squares = np.partition(rows**2, -count, axis=1)
+        return squares[:, -count:].sum(axis=1), squares[:, :-count].sum(axis=1)
+
+    count = min(_FEW_CELLS, errors.shape[1] - 1)
+    (peaks, rest), (usual_peaks, usual_rest) = split(errors), map(np.median, split(usual))
+    return peaks - usual_peaks > np.maximum(rest - usual_rest, _NOTABLE * usual_rest)
+
+
+def are_counts(rows: SampleRows) -> bool:
+    """Tell counts, or peaks among zeros, whose large cells a cellwise fit may take for bad ones."""
+    values = rows.values[rows.observed]
+    return bool(((values >= 0) & (values % 1 == 0)).all() or np.mean(values == 0) > 0.5)
 
 
 def bad_cells(rows: SampleRows, scores: Array, design: Array) -> tuple[float, float] | None:

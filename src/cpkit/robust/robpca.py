@@ -11,6 +11,7 @@ from cpkit.array_types import Array, Integers, Mask
 from cpkit.robust.cutoffs import residual_cutoff
 from cpkit.robust.mcd import univariate_mcd
 
+# Hubert et al. (2005), as is the length of the scree.
 _DIRECTIONS = 250
 _SCREE_LENGTH = 10
 

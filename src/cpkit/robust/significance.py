@@ -44,6 +44,7 @@ _UNEVEN = 0.12
 _TAIL, _USUAL_INDEX, _PRIOR_SAMPLES = 1 / 3, 0.35, 4
 # Real residuals have heavier tails than normal ones, however many samples there are.
 _MOST_FREEDOM = 30
+# A new sample whose residuals and scores are this close to a fitted one's is that sample.
 _SAME_SAMPLE = 1e-3
 
 

@@ -7,6 +7,7 @@ from cpkit.algebra.tucker import Tucker, expand
 from cpkit.algebra.weighted import Weighted
 from cpkit.search.compression import Compression, Ranks, sequential
 
+# A core only leads the starts in, so its gaps need not settle.
 _QUICK_IMPUTATIONS = 2
 
 

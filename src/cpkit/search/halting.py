@@ -11,6 +11,7 @@ from cpkit.array_types import Integers
 
 Result = TypeVar("Result")
 
+# A kernel that may run for longer is called in pieces, so that Ctrl-C is heard.
 _LONG_SECONDS = 1.0
 
 

@@ -5,6 +5,7 @@ import numpy as np
 from cpkit.algebra.dense import Dense
 from cpkit.algebra.weighted import Weighted
 
+# Beyond this share, a core holds more of what was filled in than of the data.
 _MOST = 0.5
 # As shares of the mean weight. The first ones act on the roots too.
 RIDGES, ON_ROOTS = (1.0, 0.3, 0.1, 0.03, 0.01, 0.001), 2

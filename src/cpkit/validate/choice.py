@@ -13,14 +13,17 @@ from cpkit.models.calling import FitCall
 from cpkit.models.results.model import Model
 from cpkit.notices.notice import Notice
 from cpkit.validate.evidence import MEASURES, Evidence, first_refusal, is_large
+from cpkit.validate.held_out import FEWEST_FOLDS
 from cpkit.validate.inner_filter import find_inner_filter
 from cpkit.validate.troubles import troubles_of
 from cpkit.validate.weighing import (
     CONSISTENT_CORE,
     CONVINCING_CORE,
     MOST_PLAUSIBLE,
+    MOST_SPLITS,
     NO_CORE,
     Standing,
+    better_predictors,
     rivals_of,
     standings_of,
     suggested,
@@ -40,7 +43,8 @@ class RankChoice:
     reasons : tuple of str
         Why, in sentences.
     weak : bool
-        Whether the evidence leaves doubt. The reasons say which. Otherwise the answer is firm.
+        Whether the evidence leaves any doubt. The reasons say which. Otherwise the answer is firm.
+        ``stable`` and ``plausible`` answer its two main questions apart.
     table : Dataset
         The measures of each candidate, NaN where one could not be made.
     models : mapping
@@ -67,13 +71,19 @@ class RankChoice:
         object.__setattr__(self, "plausible", self.plausible or (self.rank,))
         object.__setattr__(self, "models", MappingProxyType(dict(self.models)))
 
+    @property
+    def stable(self) -> bool | None:
+        """Whether halves of the samples give the suggested components, or None if not tried."""
+        return is_stable(self.table, self.rank)
+
     def __reduce__(self) -> tuple[Any, ...]:
         # A read-only view cannot be pickled.
         members = vars(self) | {"models": dict(self.models)}
         return type(self), tuple(members[field.name] for field in fields(self))
 
     def __repr__(self) -> str:
-        heading = f"Suggested rank: {self.rank}" + (", on weak evidence" if self.weak else ", firm")
+        heading = f"Suggested rank: {self.rank}" + (", not firm" if self.weak else ", firm")
+        heading += "".join(f"\n{line}" for line in verdicts(self.table, self.rank, self.plausible))
         table = (
             self.table.to_dataframe()
             .dropna(axis=1, how="all")
@@ -83,13 +93,35 @@ class RankChoice:
         return "\n".join([heading, *lines, table])
 
 
+def is_stable(table: xr.Dataset, rank: Any) -> bool | None:
+    """Tell from a table of measures whether most splits gave a rank's components in both halves."""
+    if "splits_agreeing" not in table or np.isnan(share := table["splits_agreeing"].sel(rank=rank)):
+        return None
+    return bool(share >= MOST_SPLITS)
+
+
+def verdicts(table: xr.Dataset, rank: Any, plausible: Sequence[Any]) -> Iterator[Notice]:
+    """Say apart whether the components are stable, and whether another rank is possible."""
+    if (stable := is_stable(table, rank)) is not None:
+        row = table.sel(rank=rank)
+        count = round(row["n_splits"].item())
+        agreeing = round(count * row["splits_agreeing"].item())
+        yield Notice(
+            "components_stable" if stable else "components_unstable", agreeing=agreeing, count=count
+        )
+    others = [other for other in plausible if other != rank]
+    yield Notice("other_ranks_possible", ranks=others) if others else Notice("no_other_rank")
+
+
 def _error_percents(fitted: Sequence[Evidence]) -> dict[int, float]:
-    """Compare the ranks on the cells that all of them predicted."""
+    """Compare the ranks on the same cells: those that all predicted, unless few are left so."""
     tested = [evidence for evidence in fitted if len(evidence.errors)]
-    shared = np.isfinite(sum(evidence.errors for evidence in tested))
-    if not tested or not shared.any():
-        return {}
-    return {e.rank: 100 * e.errors[shared].sum() / e.squares[shared].sum() for e in tested}
+    own = [np.isfinite(evidence.errors) for evidence in tested]
+    shared = np.logical_and.reduce(own)
+    if tested and FEWEST_FOLDS * shared.sum() >= max(map(np.sum, own)):
+        own = [shared] * len(tested)
+    pairs = zip(tested, own, strict=True)
+    return {e.rank: 100 * e.errors[c].sum() / e.squares[c].sum() for e, c in pairs if c.any()}
 
 
 def weak_evidence(*doubts: Notice) -> Notice:
@@ -126,6 +158,8 @@ def _faults(standing: Standing) -> Iterator[Notice]:
             yield Notice("was_not_split")
         elif not standing.halves_agree:
             yield Notice("has_unlike_halves", splits=_splits(standing))
+            if 0 < (count := standing.unstable) < standing.rank:
+                yield Notice("has_unstable_components", count=count)
 
 
 def _support(chosen: Standing, errors: Mapping[int, float]) -> Iterator[Notice]:
@@ -200,20 +234,24 @@ def choose(call: FitCall, gathered: Sequence[Evidence]) -> RankChoice:
         # So far below the rank, dimming can also stand in for real components.
         dimming = None
     if dimming is not None and dimming.leaves_noise:
-        chosen, rivals, doubts = standings[ranks.index(dimming.rank)], [], []
+        chosen, rivals, better, doubts = standings[ranks.index(dimming.rank)], [], [], []
         against = [Notice("dimming_explains", rank=chosen.rank)]
     else:
         rivals = [dimming.rank] if dimming and dimming.rank != chosen.rank else []
         rivals = list(dict.fromkeys(rivals + rivals_of(chosen, standings)))
+        better = better_predictors(chosen, standings)
         doubts = list(_doubts_of_tests(chosen, chosen.rank == ranks[-1]))
         higher = [standing for standing in standings if standing.rank > chosen.rank][:2]
         against = [Notice("rank_rejected", rank=s.rank, faults=list(_faults(s))) for s in higher]
     refused = [evidence for evidence in everything if evidence.refusal][:1]
     against += [Notice("rank_refused", rank=e.rank, cause=e.refusal) for e in refused]
     troubles = troubles_of(chosen, standings, dimming)
-    plausible = sorted([chosen.rank, *rivals[: MOST_PLAUSIBLE - 1]])
-    if rivals:
-        is_open = len(rivals) >= MOST_PLAUSIBLE
+    plausible = sorted({chosen.rank, *rivals[: MOST_PLAUSIBLE - 1], *better})
+    if better:
+        best = min(better, key=lambda rank: errors.get(rank, math.inf))
+        against.append(Notice("higher_predicts_better", rank=best, percent=errors[best]))
+    if len(plausible) > 1:
+        is_open = not set(rivals) <= set(plausible) or ranks[-1] in better
         doubts.insert(0, Notice("several_plausible", ranks=plausible, is_open=is_open))
     doubts += _doubts_of_fit(chosen, ranks)
     reasons = (*_support(chosen, errors), *against, *map(weak_evidence, doubts))

@@ -8,35 +8,32 @@ from typing import Any
 
 import numpy as np
 
-from cpkit.array_types import Array, Integers
+from cpkit.array_types import Array
 from cpkit.errors import InputError, refusal
 from cpkit.models.calling import FitCall
 from cpkit.models.cp.result import CPModel
 from cpkit.models.cp.solvers.cores import EXTRA_CORE_RANK
 from cpkit.models.inputs.compressed import compress_for_search
-from cpkit.models.problem import Problem, Solution
 from cpkit.models.refitting import Refitter
 from cpkit.models.registry import GAPS, SOLVERS
 from cpkit.models.results.model import Model
 from cpkit.notices.notice import Notice
 from cpkit.search.ahead import expect
+from cpkit.validate.held_out import FEWEST_FOLDS, FOLDS, LARGE, QUICK, held_out
 from cpkit.validate.resampling import congruences_of_halves, groups_of
 
 logger = logging.getLogger(__name__)
 
 MEASURES = (
     *("fit_percent", "core_consistency", "starts_agreeing", "triple_cosine"),
-    *("split_half", "splits_agreeing", "n_splits", "fewest_samples"),
+    *("split_half", "splits_agreeing", "n_splits", "unstable_components", "fewest_samples"),
 )
+# Murphy et al. (2013).
 STABLE_HALVES = 0.95
-# In tensors of this many cells, whose slabs have this many in every row, a fold takes whole places.
-_LARGE, _WIDE = 100_000, 20
 # Splitting ends once the splits that agree lead or trail the others by this many.
 _MOST_SPLITS, _CLEAR_LEAD = 40, 6
+# Losses this close are one optimum. A gain must pass so many standard errors, and rounding error.
 _SAME_OPTIMUM, _STANDARD_ERRORS, _NO_NOISE = 1e-4, 2.0, 1e-12
-_FOLDS, _FEWEST_FOLDS, _ENOUGH_HELD_OUT = 10, 3, 5000
-# A fold or a half only has to show whether a component is there, so it need not be polished.
-_QUICK: dict[str, Any] = {"n_starts": 3, "tol": 1e-6, "max_iter": 300}
 
 
 @dataclass
@@ -80,45 +77,13 @@ def with_shared_core(call: FitCall, highest: int) -> FitCall:
     return replace(call, x=compress_for_search(call.x, highest + EXTRA_CORE_RANK))
 
 
-def _folds(refitter: Refitter) -> Integers:
-    """Deal the cells to folds. Gaps that all samples share make a large fit ten times as quick."""
-    random = np.random.default_rng([refitter.call.options.get("seed", 0), 3])
-    shape = refitter.problem.cells.shape
-    is_wide = refitter.call.family.is_multilinear and math.prod(shape[1:]) >= _WIDE * max(shape[1:])
-    if is_wide and math.prod(shape) >= _LARGE:
-        places = random.permutation(math.prod(shape[1:])).reshape(shape[1:])
-        return np.broadcast_to(places % _FOLDS, shape)
-    return random.permutation(math.prod(shape)).reshape(shape) % _FOLDS
-
-
-def _held_out(refitter: Refitter) -> tuple[Array, Array]:
-    """Return the squared errors of predicting held-out cells, and those cells' own squares."""
-    whole, folds = refitter.problem, _folds(refitter)
-    used = min(_FOLDS, max(_FEWEST_FOLDS, math.ceil(_ENOUGH_HELD_OUT * _FOLDS / folds.size)))
-    regular = whole.take(refitter.rows).searched(**_QUICK)
-    counts = np.isin(whole.owners, refitter.rows)
-    own_folds = folds[counts]
-
-    def without(fold: int) -> Problem[Any]:
-        return refitter.checked(regular.hiding(own_folds == fold), refitter.rows)
-
-    estimates = np.full(own_folds.shape, np.nan)
-
-    def predict(fold: int, solution: Solution[Any]) -> None:
-        np.copyto(estimates, solution.fitted(), where=own_folds == fold)
-
-    refitter.solve_many(without, range(used), predict)
-    predicted = np.full(folds.shape, np.nan)
-    predicted[counts] = estimates
-    values, weights, held = whole.cells.values(), whole.cells.weights, folds < used
-    return (weights * (values - predicted) ** 2)[held], (weights * values**2)[held]
-
-
 def _of_halves(refitter: Refitter, split: Any) -> dict[str, float]:
     """Split until it is clear whether most splits give the same components (Wald 1945)."""
     least: list[float] = []
-    for table in congruences_of_halves(refitter, split, _MOST_SPLITS, **_QUICK):
+    by_component = []
+    for table in congruences_of_halves(refitter, split, _MOST_SPLITS, **QUICK):
         least.append(float(np.nanmin(table)))
+        by_component.append(np.nanmin(table, axis=0))
         agreeing = sum(congruence >= STABLE_HALVES for congruence in least)
         if abs(2 * agreeing - len(least)) >= _CLEAR_LEAD:
             break
@@ -126,6 +91,7 @@ def _of_halves(refitter: Refitter, split: Any) -> dict[str, float]:
         "split_half": float(np.median(least)),
         "splits_agreeing": agreeing / len(least),
         "n_splits": len(least),
+        "unstable_components": int((np.median(by_component, axis=0) < STABLE_HALVES).sum()),
     }
 
 
@@ -179,7 +145,7 @@ def may_predict_better(evidence: Evidence, lower: Evidence) -> bool:
 
 def is_large(evidence: Evidence) -> bool:
     """Tell whether the data have so many cells that a rank which is ruled out is not split."""
-    return _FOLDS * len(evidence.errors) >= _FEWEST_FOLDS * _LARGE
+    return FOLDS * len(evidence.errors) >= FEWEST_FOLDS * LARGE
 
 
 def gather(
@@ -217,7 +183,7 @@ def gather(
     if (
         cross_validate
         and takes_gaps
-        and (held := _unless_refused(lambda: _held_out(refitter), "Cross-validation", evidence))
+        and (held := _unless_refused(lambda: held_out(refitter), "Cross-validation", evidence))
     ):
         evidence.errors, evidence.squares = held
         if is_large(evidence) and not predicts_better(evidence, lower):

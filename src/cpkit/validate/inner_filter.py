@@ -13,6 +13,7 @@ from cpkit.models.results.model import Model, kept_data
 from cpkit.validate.evidence import Evidence
 
 SPECTRAL_MODES = ("emission", "excitation")
+# With less, dimming could fit anything. More samples would only take longer.
 _FEWEST_SAMPLES, _MOST_SAMPLES, _FEWEST_WAVELENGTHS = 10, 40, 7
 # Uneven noise gives a component up to twice the gain that even noise does.
 _ABOVE_NOISE = 4.0

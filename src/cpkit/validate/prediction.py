@@ -28,11 +28,12 @@ from cpkit.notices.notice import Notice, led_by
 from cpkit.validate.levels import listed_ranks
 
 REGRESSIONS = [name for name, family in MODELS.items() if family.takes_responses]
+# The fit of many cells outweighs that of the responses only close to 1, so the steps crowd there.
 ALPHAS = (0.5, 0.9, 0.99, 0.999, 1.0)
 # The choice is the best of several, and its folds share samples, so its test must be strict.
 _SURE = 0.99
-# Fewer groups would say next to nothing of the spread, so the samples are counted then.
-_FEWEST_UNITS = 4
+# Fewer groups than this say little of the spread, and even halving their error may be chance.
+_FEWEST_UNITS = 5
 # The errors of prediction measure what harm these do, so a fold need not warn of them.
 _SHOWN_BY_THE_ERRORS = ("interpolates", "components_cancel")
 
@@ -91,7 +92,7 @@ def _predictions(
 
 def _in_errors(differences: Array, units: Integers) -> float:
     """Return the samples' summed differences in standard errors."""
-    sums = np.bincount(units, differences) if units.max() >= _FEWEST_UNITS else differences
+    sums = np.bincount(units, differences)
     return float(sums.mean() / max(sums.std(ddof=1) / np.sqrt(len(sums)), 1e-300))
 
 
@@ -99,16 +100,19 @@ def _choose(losses: Array, of_mean: Array, units: Integers) -> tuple[int, int, b
     """Take the lowest rank within a standard error of the best. ``losses`` ends in the samples."""
     from scipy.special import stdtrit
 
-    totals = losses.sum(axis=-1)
+    totals, count = losses.sum(axis=-1), units.max() + 1
+    # To choose among ranks, the samples' spread will do. A claim of skill must rest on the groups.
+    spread_by = units if count >= _FEWEST_UNITS else np.arange(len(units))
     best = losses[np.unravel_index(totals.argmin(), totals.shape)]
     for rank, alpha in enumerate(totals.argmin(axis=1)):
         excess = losses[rank, alpha] - best
-        if _in_errors(excess, units) <= 1 or excess.sum() <= 1e-12 * of_mean.sum():
+        if _in_errors(excess, spread_by) <= 1 or excess.sum() <= 1e-12 * of_mean.sum():
             break
     gain = of_mean - losses[rank, alpha]
     # Halving the squared error is no chance, however unevenly the samples share in it.
-    is_plain = gain.sum() > 0.5 * of_mean.sum() and (gain > 0).mean() > 0.7
-    count = units.max() + 1 if units.max() >= _FEWEST_UNITS else len(units)
+    is_plain = (
+        count >= _FEWEST_UNITS and gain.sum() > 0.5 * of_mean.sum() and (gain > 0).mean() > 0.7
+    )
     return rank, int(alpha), bool(_in_errors(gain, units) > stdtrit(count - 1, _SURE) or is_plain)
 
 
@@ -226,7 +230,13 @@ def cross_validate(
         first_of_each.pop(code, None)
     warn(led_by(Notice("in_fold"), notice) for notice in reversed(first_of_each.values()))
     if not has_skill:
-        warn([Notice("no_skill")])
+        warn(
+            [
+                Notice(
+                    "no_skill", count=count if (count := units.max() + 1) < _FEWEST_UNITS else None
+                )
+            ]
+        )
     by, response = ("rank", "alpha"), observed.dims[1]
     result = xr.Dataset(
         {

@@ -19,6 +19,7 @@ from cpkit.models.refitting import Loadings, Refitter
 
 logger = logging.getLogger(__name__)
 
+# If more resamples fail, the others are no fair sample.
 _LEAST_FINISHED = 0.8
 
 

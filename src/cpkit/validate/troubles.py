@@ -1,11 +1,12 @@
 """The usual reasons why a rank is hard to find, each with its cure."""
 
 from collections.abc import Iterator, Sequence
+from typing import cast
 
 import numpy as np
 
 from cpkit.models.results.model import Model
-from cpkit.notices.notice import Notice
+from cpkit.notices.notice import Notice, without_remedies
 from cpkit.validate.inner_filter import SPECTRAL_MODES, InnerFilter
 from cpkit.validate.weighing import Standing
 
@@ -13,6 +14,8 @@ from cpkit.validate.weighing import Standing
 _FEW_SAMPLES, _FEW_SHARE = 3.0, 0.2
 # Scores that vary by less than this share of their mean are those of an offset.
 _CONSTANT = 0.2
+# Among at least so many variables, this share of them dominates if it holds this much of the fit.
+_LEAST_VARIABLES, _FEW_VARIABLES, _NEARLY_ALL = 4, 0.25, 0.85
 
 
 def _degeneracy(near: Sequence[Standing]) -> Iterator[Notice]:
@@ -43,7 +46,10 @@ def _few_samples(near: Sequence[Standing]) -> Iterator[Notice]:
 def _scatter(below: Sequence[Standing]) -> Iterator[Notice]:
     if any(standing.evidence.has_doubt("bad_cells") for standing in below):
         are_scans = set(SPECTRAL_MODES) <= set(below[0].evidence.model.factors)
-        yield Notice("spent_on_cells", are_scans=are_scans)
+        notice = Notice("spent_on_cells", are_scans=are_scans)
+        doubts = (doubt for standing in below for doubt in standing.evidence.doubts)
+        is_advised = any("robust_cells" in remedy for d in doubts for remedy in d.remedies)
+        yield notice if is_advised else without_remedies(notice, "robust_cells")
 
 
 def _inner_filter(dimming: InnerFilter | None) -> Iterator[Notice]:
@@ -65,6 +71,27 @@ def _offset(model: Model) -> Iterator[Notice]:
         yield (Notice("not_centred", dim=model.sample_dim))
 
 
+def _dominant_variables(model: Model) -> Iterator[Notice]:
+    """Name the few variables that hold nearly all of the data, as by their large units."""
+    kinds = {step["kind"] for step in model.settings["preprocess"]}
+    if kinds & {"scale", "ilr", "clr"} or model.settings["weighted"]:
+        return
+    for dim in (dim for dim in model.loading_dims if dim not in (model.sample_dim, model.row_dim)):
+        labels = model.factors[dim][dim].values
+        # Wavelengths and times share one unit.
+        if labels.dtype.kind not in "UO" or len(labels) < _LEAST_VARIABLES:
+            continue
+        squares = (model.coordinates(cast(str, dim), "orthonormal").values ** 2).sum(axis=1)
+        order = np.argsort(-squares)[: max(1, round(_FEW_VARIABLES * len(squares)))]
+        shares = np.cumsum(squares[order]) / squares.sum()
+        if shares[-1] >= _NEARLY_ALL:
+            count = 1 + int(np.argmax(shares >= _NEARLY_ALL))
+            names = list(labels[order[:count]])
+            yield Notice(
+                "dominant_variables", names=names, count=count, share=shares[count - 1], dim=dim
+            )
+
+
 def troubles_of(
     chosen: Standing, standings: Sequence[Standing], dimming: InnerFilter | None
 ) -> list[Notice]:
@@ -79,4 +106,5 @@ def troubles_of(
         *_scatter(standings[: place + 1]),
         *_few_samples(near[:1] if chosen.is_sharp else near),
         *_offset(standings[0].evidence.model),
+        *_dominant_variables(chosen.evidence.model),
     ]

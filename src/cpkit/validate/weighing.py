@@ -13,9 +13,12 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+import numpy as np
+
 from cpkit.search.runs import DEGENERATE_COSINE
 from cpkit.validate.evidence import Evidence, may_predict_better, predicts_better
 
+# Bro and Kiers (2003).
 CONSISTENT_CORE, CONVINCING_CORE = 50.0, 90.0
 # A core consistency has no lower bound. At this and below, its size says nothing more.
 NO_CORE = -100.0
@@ -25,7 +28,13 @@ LEAST_GAIN, _LEAST_UNTESTED_GAIN = 0.1, 2.0
 _BEND, _SHARP_BEND = 2.0, 5.0
 # In percent. A component this large is not in doubt, even if few samples cannot confirm it.
 _MAJOR_GAIN = 10.0
+# A longer list would tell a user nothing, unless the further ranks clearly predict better.
 MOST_PLAUSIBLE = 3
+# The halves agree if they do so in this share of the splits.
+MOST_SPLITS = 0.5
+# Where neighbouring cells share their noise, any further component lowers the held-out error by up
+# to a tenth or so. A rank predicts clearly better if it leaves at most this share of the error.
+_CLEARLY_BETTER = 0.8
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,7 +72,12 @@ class Standing:
 
     @property
     def halves_agree(self) -> bool:
-        return self.splits >= 0.5
+        return self.splits >= MOST_SPLITS
+
+    @property
+    def unstable(self) -> int:
+        """How many of the components differ between the halves of the usual split."""
+        return round(self.evidence.measures.get("unstable_components", 0))
 
     @property
     def is_degenerate(self) -> bool:
@@ -154,3 +168,21 @@ def rivals_of(chosen: Standing, standings: Sequence[Standing]) -> list[int]:
     if place and not chosen.is_confirmed and chosen.gain < _MAJOR_GAIN and not chosen.is_sharp:
         rivals.append(standings[place - 1].rank)
     return sorted(rivals, key=lambda rank: abs(rank - chosen.rank - 0.1))
+
+
+def _predicts_clearly_better(higher: Standing, chosen: Standing) -> bool:
+    theirs, ours = higher.evidence.errors, chosen.evidence.errors
+    if not (len(theirs) and len(ours) and predicts_better(higher.evidence, [chosen.evidence])):
+        return False
+    shared = np.isfinite(theirs + ours)
+    after, before = theirs[shared].sum(), ours[shared].sum()
+    # What is both faint and without any core is an artefact, as the scatter in ``amino`` is.
+    is_faint = 100 * (before - after) < LEAST_GAIN * chosen.evidence.squares[shared].sum()
+    return bool(after <= _CLEARLY_BETTER * before) and not (is_faint and higher.core <= 0)
+
+
+def better_predictors(chosen: Standing, standings: Sequence[Standing]) -> list[int]:
+    """Return the higher ranks that predict clearly better, and those on the way to them."""
+    higher = [standing for standing in standings if standing.rank > chosen.rank]
+    better = [s.rank for s in higher if s.adds_signal and _predicts_clearly_better(s, chosen)]
+    return [standing.rank for standing in higher if standing.rank <= max(better, default=0)]

@@ -297,3 +297,21 @@ def test_bad_slices_are_named(change, options, message):
 def test_bad_options_of_sca_are_named(options, message):
     with refused(message):
         cpkit.sca(planted_slices((7,), 0.1)[0], 2, **options)
+
+
+@pytest.mark.parametrize(("overlap", "constraints"), [(0.06, None), (0, {0: "orthogonal"})])
+def test_a_component_that_is_alike_in_all_slices_shows_no_two_groups(overlap, constraints):
+    random, slices = np.random.default_rng(0), []
+    loadings = random.standard_normal((6, 2))
+    for k in range(12):
+        time = np.linspace(0, np.pi, 30 + k)
+        profiles = np.linalg.qr(np.c_[np.sin(time), np.cos(time)]).Q
+        # Each slice's profiles overlap a little, in either direction.
+        profiles = profiles @ [[1, (-1) ** k * overlap], [0, 1]]
+        noise = 1e-4 * random.standard_normal((len(time), 6))
+        slices.append(profiles * random.uniform(1, 3, 2) @ loadings.T + noise)
+    model = cpkit.parafac2(slices, 2, constraints=constraints)
+    scores = model.factors[model.sample_dim].values
+    assert (scores > 0).all() and model.fit_percent > 99.999
+    assert abs(model.cross_product[0, 1]) == pytest.approx(overlap, abs=2e-3)
+    assert_allclose(model.project(slices)["scores"], scores, rtol=1e-3)

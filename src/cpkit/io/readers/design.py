@@ -8,11 +8,13 @@ import numpy as np
 
 from cpkit.io.readers.columns import Columns
 
+# The combinations of columns grow so fast that their search must be bounded.
 _MOST_CANDIDATES, _MOST_MODES, _MOST_TRIALS = 12, 6, 300
 # Labels that tell this share of the rows apart are the modes, and the other rows are duplicates.
 _NEARLY_ALL = 0.9
 # A second design is a rival if it needs at most this many times the cells of the first.
 _RIVAL_CELLS = 4
+# Columns of measurements tell the rows apart by chance less often than this.
 _BEYOND_CHANCE = 0.01
 
 Key = tuple[int, ...]

@@ -12,6 +12,7 @@ from cpkit.io.readers.request import Request
 from cpkit.notices.notice import Notice
 
 _AXES = ("emission", "excitation")
+# Scatter is alike on both sides of the diagonal, so cells this near to it say nothing.
 _SCATTER_NM = 25
 # A corner may hold any name, such as the sample's, so only these rule a scan out.
 _OTHER_AXIS = re.compile(

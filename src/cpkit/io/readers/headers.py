@@ -8,6 +8,7 @@ from cpkit.array_types import Array
 from cpkit.io.readers.grid import NUMBER, TEXT, Grid
 from cpkit.io.readers.labels import are_wavelengths, are_years, is_axis
 
+# So many rows show what the data are like. Rating scales seldom go past the second.
 _ROWS_COMPARED, _HIGHEST_RATING = 50, 10
 
 

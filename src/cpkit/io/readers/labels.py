@@ -11,6 +11,7 @@ import pandas as pd
 
 from cpkit.io.readers.grid import Texts, number
 
+# In nm, from the far ultraviolet to the near infrared.
 WAVELENGTHS = (150, 1500)
 PERIOD = re.compile(r"(1[89]|20)\d\d([-_ ]?[QSMW]\d\d?|-\d\d(-\d\d)?)?")
 # Codes that only look like numbers: 007, the well 2E3, and what a float cannot hold.

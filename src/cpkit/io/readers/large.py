@@ -25,6 +25,7 @@ from cpkit.io.readers.request import Data, Request
 from cpkit.io.readers.table import read_columns
 from cpkit.io.readers.text import text_grid
 
+# From the first size on the quick reader gains. It finds the layout in a head of the second.
 LARGE_BYTES, _HEAD_BYTES = 2**21, 2**16
 _GAPS = ["", "NA", "NaN", "nan", "N/A", "#N/A", "NULL", "null"]
 

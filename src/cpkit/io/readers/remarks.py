@@ -15,6 +15,7 @@ from cpkit.io.readers.request import Request
 from cpkit.io.readers.roles import Roles
 from cpkit.notices.notice import Notice, followed_by, located
 
+# Where labels are used less often, or more are used once, a rare label is no slip.
 _USUAL_USES, _MOST_STRAYS = 3, 10
 
 

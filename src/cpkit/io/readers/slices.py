@@ -14,6 +14,7 @@ from cpkit.io.readers.remarks import stray_labels
 from cpkit.io.readers.request import Data, Request
 from cpkit.notices.notice import Notice
 
+# Random gaps lie all at the slices' ends less often than this.
 _BEYOND_CHANCE = 0.001
 
 

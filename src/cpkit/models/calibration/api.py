@@ -23,9 +23,11 @@ from cpkit.models.inputs.matching import match_mode, offered_labels
 from cpkit.models.inputs.preprocessing import Steps, read_steps
 from cpkit.notices.notice import Notice, without_remedies
 
+# A line and its error need three points. Standards seldom hold more than two backgrounds.
 _LEAST_STANDARDS, _MOST_BACKGROUND = 3, 2
 # A component of background must cut the lines' errors, or the residual squares, to this share.
 _WORTH_A_COMPONENT = 0.5
+# Analysts expect an R² of 0.99, so a line under this one has a fault.
 _POOR_LINE = 0.95
 
 

@@ -17,6 +17,7 @@ import numpy as np
 from cpkit.algebra.rank_one import best_rank_one
 from cpkit.array_types import Array
 
+# One sample's fit is small, so it is carried far past the precision of any measurement.
 _MAX_ITER, _TOL, _SINGULAR = 200, 1e-7, 1e-11
 
 

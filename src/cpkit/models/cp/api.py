@@ -8,11 +8,11 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from cpkit.algebra.components import standardized, upward_signs
-from cpkit.algebra.dense import Dense, khatri_rao, unpack
+from cpkit.algebra.dense import Dense, khatri_rao, pack, unpack
 from cpkit.array_types import Array, Integers, Mask
 from cpkit.constraints.constraint import BINDS_SIGN, Constraint, count_parameters
 from cpkit.constraints.feasible import restore_fixed
-from cpkit.constraints.table import FIXED, PARTLY_FIXED
+from cpkit.constraints.table import FIXED, NONNEG, PARTLY_FIXED
 from cpkit.models.calling import Posed, fit_and_warn
 from cpkit.models.cp.options import read_options
 from cpkit.models.cp.problem import CPProblem
@@ -22,7 +22,7 @@ from cpkit.models.cp.solvers.steps import CPOptions
 from cpkit.models.declared import Asked
 from cpkit.models.fitting.chunks import read_chunks
 from cpkit.models.fitting.data import FitData, SearchRecord, read_tensor
-from cpkit.models.fitting.determinacy import open_loading_notices
+from cpkit.models.fitting.determinacy import open_loading_notices, rotation_notices
 from cpkit.models.fitting.outcome import (
     best_model,
     component_notices,
@@ -42,6 +42,7 @@ from cpkit.models.registry import INTEGRATED, SOLVERS
 from cpkit.notices.notice import Notice
 from cpkit.robust.cells import SampleRows
 from cpkit.robust.concentration import Trial
+from cpkit.robust.order import Order
 from cpkit.robust.robpca import sample_rows
 from cpkit.search.ahead import expect
 from cpkit.search.runs import Run, best_run
@@ -195,14 +196,19 @@ def _classical(data: FitData[Dense], problem: CPProblem) -> tuple[list[Run], CPM
 def _robust(data: FitData[Dense], problem: CPProblem) -> tuple[list[Run], CPModel]:
     """Fit with the samples first. Each subset is compressed anew: outliers bend shared bases."""
     options, mode, turned = problem.options, data.sample_mode, problem.with_samples_first()
+    rows = sample_rows(turned.x)
+    data, order = data.ordered(rows, options.solver, options.on(mode))
+    turned = turned.take(order.forth)
     if data.is_cellwise:
-        data, fitter, trial = _cellwise(data, turned)
+        data, fitter, trial = _cellwise(data, turned, order)
     else:
-        data, search = data.concentrated(sample_rows(turned.x), options.rank)
+        data, search = data.concentrated(rows[order.forth], options.rank)
         fitter = RobustCP(turned, search)
         trial = fitter.solve()
     runs, factors = trial.model
-    tied = trial.subset if options.on(mode).ties_entries else None
+    scores, *loadings = unpack(factors, turned.x.shape)
+    factors = pack([scores[order.back], *loadings])
+    tied = trial.subset[order.back] if options.on(mode).ties_entries else None
     factors = standard_form(factors[np.argsort(data.samples_first)], mode, options.constraints)[0]
     record = SearchRecord(runs, best_run(runs), fitter.n_iter)
     model = cp_model(data, options, factors, record, tied)
@@ -210,15 +216,15 @@ def _robust(data: FitData[Dense], problem: CPProblem) -> tuple[list[Run], CPMode
 
 
 def _cellwise(
-    data: FitData[Dense], problem: CPProblem
+    data: FitData[Dense], problem: CPProblem, order: Order
 ) -> tuple[FitData[Dense], RobustCP, Trial[Scored]]:
     rows, options = SampleRows.of(problem.x), problem.options
     found = data.search_cells(rows, CellwiseCP(options), options.rank, options.n_starts)
     data, search = data.concentrated(sample_rows(found.cleaned), options.rank)
     fitter = RobustCP(replace(problem, x=found.cleaned), search)
     runs, factors = fitter.finish(found.inliers, found.state[0]).model
-    data = data.screened(rows, found, khatri_rao(unpack(factors, problem.x.shape)[1:]))
-    screened = replace(problem, x=data.x.transposed(data.samples_first))
+    data = data.screened(found, khatri_rao(unpack(factors, problem.x.shape)[1:]))
+    screened = replace(problem, x=data.x.transposed(data.samples_first).take(order.forth))
     return data, fitter, RobustCP(screened, search).scored(found.inliers, runs)
 
 
@@ -287,6 +293,9 @@ def _notices(
         in_use = int(np.all([matrix.any(axis=0) for matrix in model._matrices], axis=0).sum())
     yield from component_notices(best.triple_cosine, in_use, options.rank)
     matrices = model._matrices
+    # Other constraints can settle a rotation. Non-negativity does so only where spectra have zeros.
+    if not any(constraint.code & ~NONNEG for constraint in options.constraints):
+        yield from rotation_notices(matrices, data.labels)
     yield from open_loading_notices(
         data.x,
         data.labels,

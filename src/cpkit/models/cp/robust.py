@@ -151,6 +151,11 @@ class CellwiseCP:
     def carry(self, state: State, x: Dense, subset: Mask) -> State:
         return self._feasible(score_samples(x, state[0], 0, self.options.score_signs(0)), x, subset)
 
+    def least_squares(self, x: Dense, subset: Mask) -> State:
+        options = replace(self._options(subset), init="svd", compress=None, is_rough=True)
+        quick = replace(options, n_starts=_FIRST_STARTS, tol=max(options.tol, RANKING_TOL))
+        return best_run(fit_auto(x, quick)).factors, x.shape
+
     def parts(self, state: State) -> tuple[Array, Array]:
         scores, *loadings = unpack(*state)
         return scores, khatri_rao(loadings)

@@ -11,6 +11,7 @@ from cpkit.algebra.dense import Dense
 from cpkit.algebra.slices import Slices
 from cpkit.algebra.tucker import with_mode_first
 from cpkit.array_types import Array, Mask
+from cpkit.constraints.constraint import ORDERED, Constraint
 from cpkit.errors import refusal
 from cpkit.models.declared import Asked
 from cpkit.models.inputs.cell_values import piece_by_piece
@@ -33,6 +34,7 @@ from cpkit.robust.cells import SampleRows
 from cpkit.robust.cellwise import Cellwise, CellwiseFit, State, Sweeps
 from cpkit.robust.concentration import Concentration, comparable_distances
 from cpkit.robust.cutoffs import Limits, residual_cutoff, rounding_floor, score_limits
+from cpkit.robust.order import Order
 from cpkit.robust.robpca import Robpca
 from cpkit.search.compression import Compression
 from cpkit.search.runs import Run, best_run
@@ -109,6 +111,7 @@ class FitData(Generic[Data]):
     h: int | None = None
     pca_eigenvalues: Array | None = None
     cells: CellFindings | None = None
+    order: Order | None = None
 
     @property
     def labels(self) -> Labels:
@@ -147,6 +150,18 @@ class FitData(Generic[Data]):
         """The order of the modes in a robust fit."""
         return with_mode_first(self.sample_mode, len(self.labels.dims))
 
+    def ordered(
+        self, rows: Array, solver: str, on_samples: Constraint | None = None
+    ) -> tuple[Self, Order]:
+        """Choose the order in which a robust search takes the samples, and keep it.
+
+        The published solvers take them as they come, and so does a constraint on their sequence.
+        """
+        if solver != "auto" or (on_samples is not None and on_samples.code & ORDERED):
+            return self, Order.as_given(len(rows))
+        order = Order.by_content(rows)
+        return replace(self, order=order), order
+
     def concentrated(self, rows: Array, rank: int) -> tuple[Self, Concentration[Any]]:
         """Return the data with the robust settings filled in, and the search for the inliers.
 
@@ -174,13 +189,15 @@ class FitData(Generic[Data]):
         return Cellwise(rows, model, self.robust.coverage, n_starts).fit()
 
     def screened(
-        self: "FitData[Dense]", rows: SampleRows, found: CellwiseFit[Any], design: Array
+        self: "FitData[Dense]", found: CellwiseFit[Any], design: Array
     ) -> "FitData[Dense]":
         """Return the data without the cells that are outlying under the final loadings."""
+        rows = SampleRows.of(self.x.transposed(self.samples_first))
+        inliers = found.inliers if self.order is None else found.inliers[self.order.back]
         screening = found.rule.screen(rows, design)
         x = rows.without(screening.left_out).transposed(np.argsort(self.samples_first).tolist())
-        cells = cell_findings(found.rule, screening, found.inliers, x.shape, self.sample_mode)
-        return replace(self, x=x, cells=cells)
+        cells = cell_findings(found.rule, screening, inliers, x.shape, self.sample_mode)
+        return replace(self, x=x, cells=cells._replace(lost=found.lost))
 
     def judge(self, squares: Array, must_count: Mask | None = None) -> ResidualCutoff:
         """Find the residual cutoff, which is raised if need be to let ``must_count`` in."""
@@ -208,7 +225,10 @@ class FitData(Generic[Data]):
         sse, counted_total, cells = np.add.reduce(sums, axis=1, where=counted).tolist()
         counted_total = counted_total or self.x.total
         ellipsoid, score_cutoff = score_limits(
-            scores, self.h, (self.robust or Robust).quantile, score_axes
+            scores if self.order is None else scores[self.order.forth],
+            self.h,
+            (self.robust or Robust).quantile,
+            score_axes,
         )
         shared = {
             "sample_mode": self.sample_mode,

@@ -1,4 +1,4 @@
-"""Loadings that the observed cells leave open."""
+"""Loadings that the data leave open."""
 
 from collections.abc import Callable, Iterator, Sequence
 
@@ -15,6 +15,8 @@ _NEARLY_EXACT = 1e-4
 # A profile is unseen when the observed share of its sum of squares is under this, or far under the
 # share that the fit leaves.
 _UNSEEN = 1e-8
+# Loadings this congruent differ only by rounding, as in a mode of one entry or of copies.
+_PARALLEL = 1 - 1e-12
 
 
 def _with_unseen_profile(x: Dense, mode: int, profiles: Array, least: float) -> Integers:
@@ -53,6 +55,16 @@ def open_loading_notices(
         if len(unseen := _with_unseen_profile(x, mode, profiles(mode), max(_UNSEEN, left / 10))):
             yield Notice("component_in_gaps", entries=labels.name_entries(mode, unseen))
             break
+
+
+def rotation_notices(matrices: Sequence[Array], labels: Labels) -> Iterator[Notice]:
+    """Say if two components differ in only two modes, and so rotate as those of a matrix do."""
+    units = [matrix / column_lengths(matrix) for matrix in matrices]
+    are_alike = np.abs([unit.T @ unit for unit in units]) > _PARALLEL
+    if (are_open := np.triu(are_alike.sum(axis=0) >= len(units) - 2, 1)).any():
+        first, second = np.argwhere(are_open)[0]
+        dim = labels.dims[are_alike[:, first, second].argmax()]
+        yield Notice("components_not_unique", first=first + 1, second=second + 1, dim=dim)
 
 
 def open_core_notices(x: Dense, labels: Labels, model: Tucker) -> Iterator[Notice]:

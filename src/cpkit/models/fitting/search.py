@@ -24,6 +24,7 @@ from cpkit.search.workers import Workers
 
 Start = str | Model | Sequence[ArrayLike | None] | Mapping[Any, ArrayLike]
 
+# Starts on a core are cheap, and with ten the recovery in docs/benchmarks.md was measured.
 _AUTO_STARTS = 10
 # The options that go into `SearchOptions` as they are, once they have passed their checks.
 _AS_ASKED = {field.name for field in fields(SearchOptions)} & {own.name for own in OF_FITTING}

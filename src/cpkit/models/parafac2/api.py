@@ -34,6 +34,7 @@ from cpkit.models.parafac2.options import SliceData, read_options, read_slice_da
 from cpkit.models.parafac2.problem import SliceProblem
 from cpkit.models.parafac2.result import SliceModel
 from cpkit.models.parafac2.robust import RobustSlices, slice_rows
+from cpkit.models.parafac2.signs import with_agreeing_signs
 from cpkit.models.parafac2.solvers.descent import SliceFit, SliceOptions, fit_of
 from cpkit.models.results.runaway import cp_runaways, runaway_notices, usual_peaks
 from cpkit.notices.notice import Notice
@@ -127,7 +128,9 @@ def pose(asked: Asked) -> Posed[SliceModel]:
     def build(
         sliced: SliceData, fit: SliceFit, record: SearchRecord, tied: Mask | None
     ) -> SliceModel:
-        fit = standard_slices(with_agreeing_signs(fit, sliced, options), sliced, options)[0]
+        is_free = not (options.on(1).code & FIXED or options.nonneg_profiles or options.peaks)
+        fit = with_chosen_signs(fit, sliced, options, by_component=is_free)
+        fit = standard_slices(fit, sliced, options)[0]
         return slice_model(SliceModel, sliced, options, fit, record, tied)._with_usual_signs()
 
     problem = SliceProblem(sliced.data.x, options)
@@ -147,11 +150,13 @@ def fitted_slices(
             runs, options, lambda run: build(sliced, fit_of(run), SearchRecord(runs, run), None)
         )
     else:
-        fitter = RobustSlices(problem)
-        data, search = data.concentrated(slice_rows(data.x), options.rank)
+        rows = slice_rows(data.x)
+        data, order = data.ordered(rows, options.solver, options.on(0))
+        fitter = RobustSlices(problem.take(order.forth))
+        data, search = data.concentrated(rows[order.forth], options.rank)
         sliced, trial = replace(sliced, data=data), fitter.solve(search)
-        runs, fit = trial.model
-        tied = trial.subset if options.on(0).ties_entries else None
+        runs, fit = trial.model[0], trial.model[1].take(fitter.x, order.back)
+        tied = trial.subset[order.back] if options.on(0).ties_entries else None
         model = build(sliced, fit, SearchRecord(runs, best_run(runs), fitter.n_iter), tied)
     return with_notices(model, options, [*slice_notices(model), *_gap_notices(model, data.x)])
 
@@ -183,17 +188,13 @@ def slice_notices(model: SliceModel) -> Iterator[Notice]:
     return component_notices(least, int(in_use), len(squares))
 
 
-def with_agreeing_signs(fit: SliceFit, sliced: SliceData, options: SliceOptions) -> SliceFit:
-    """Turn over each slice whose scores run against the others', if its constraint lets it."""
+def with_chosen_signs(
+    fit: SliceFit, sliced: SliceData, options: SliceOptions, *, by_component: bool = False
+) -> SliceFit:
+    """Let the slices' signs agree, if their constraint leaves those open."""
     if options.on(0).code & ~PATTERN:
         return fit
-    scores = fit.scores / np.median(np.abs(fit.scores), axis=0).clip(1e-150)
-    scores /= np.linalg.norm(scores, axis=1, keepdims=True).clip(1e-150)
-    common = np.linalg.svd(scores, full_matrices=False).Vh[0]
-    signs = np.where(scores @ common * upward_signs(common[None]) < 0, -1.0, 1.0)[:, None]
-    return fit._replace(
-        scores=fit.scores * signs, profiles=fit.profiles * signs[sliced.data.x.owners]
-    )
+    return with_agreeing_signs(fit, sliced.data.x.lengths, by_component=by_component)
 
 
 def standard_slices(

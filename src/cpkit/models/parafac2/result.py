@@ -28,6 +28,7 @@ from cpkit.models.parafac2.covariates import read_covariates
 from cpkit.models.parafac2.new_slices import is_one_slice, padded_slices
 from cpkit.models.parafac2.profiles import peak_code, profile_spans, subspace_items
 from cpkit.models.parafac2.ragged import Layout, padded_like, stack, tensor_layout
+from cpkit.models.parafac2.signs import cosines_by_slice, turned_components
 from cpkit.models.parafac2.solvers.descent import SliceFit
 from cpkit.models.parafac2.solvers.peaks import score_peaks
 from cpkit.models.parafac2.solvers.scores import score_slices
@@ -72,7 +73,11 @@ class SliceModel(CPModel):
 
     @property
     def cross_product(self) -> xr.DataArray:
-        """``A_k' A_k``, which all slices share. For SCA it is divided by the slice's length."""
+        """``A_k' A_k``, which all slices share. For SCA it is divided by the slice's length.
+
+        A component that is nearly orthogonal to the others, and alike in all slices, is given one
+        sign in all. Its cosines with the others, all under 0.1, then hold only up to their sign.
+        """
         rank = self._scores.shape[1]
         axes = Labels.numbered("component", rank).times(Labels.numbered("other_component", rank))
         return axes.attach(self._cross_product()).rename("cross_product")
@@ -121,7 +126,23 @@ class SliceModel(CPModel):
     def _cross_product(self) -> Array:
         profiles = self._matrices[self._row_mode]
         mean: Array = profiles.T @ profiles / (self._profile_lengths(self._lengths) ** 2).sum()
+        if self._turned.any():
+            # The slices then have it only up to signs, which must not cancel.
+            first = profiles[: self._lengths[0]]
+            mean = first.T @ first
         return mean
+
+    @functools.cached_property
+    def _turned(self) -> Mask:
+        """The components whose sign was chosen in each slice by itself."""
+        if (
+            self._kind != "parafac2"
+            or self._score_signs is not None
+            or self._words(self._sample_mode)
+        ):
+            return np.zeros(self._scores.shape[1], bool)
+        cosines = cosines_by_slice(self._matrices[self._row_mode], self._lengths)
+        return turned_components(self._scores, cosines)
 
     def _root(self) -> Array:
         """Return a square matrix with the cross-product, and the signs of non-negative profiles."""
@@ -344,9 +365,11 @@ class SliceModel(CPModel):
         return replace(self, _matrices=tuple(matrices))
 
     def _usual_signs(self, scores: Array, lengths: Integers) -> Array:
-        """Return the sign for each slice that brings its scores nearer to the others'."""
-        ahead, behind = (self._distances(s, lengths) for s in (scores, -scores))
-        return np.where(behind < ahead, -1.0, 1.0)[:, None]
+        """Return the signs for each slice that bring its scores nearer to the others'."""
+        own = np.where(scores * self._scores.sum(axis=0) < 0, -1.0, 1.0)
+        forth, back = (np.where(self._turned, own, sign) for sign in (1.0, -1.0))
+        ahead, behind = (self._distances(scores * signs, lengths) for signs in (forth, back))
+        return np.where((behind < ahead)[:, None], back, forth)
 
     def _with_usual_signs(self) -> Self:
         """Turn the slices as `project` would, if their constraint lets them."""

@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from cpkit.algebra.components import upward_signs
 from cpkit.algebra.dense import Dense
 from cpkit.algebra.slices import Slices
 from cpkit.algebra.subspace import leading_basis
@@ -22,6 +23,7 @@ from cpkit.search.runs import Run, best_run
 # The starts on a subset, and the best one's model with profiles and scores for all slices.
 Scored = tuple[list[Run], SliceFit]
 
+# A slice's summary has the square of this many numbers.
 _MOST_AXES = 12
 
 
@@ -36,7 +38,9 @@ def slice_rows(x: Slices) -> Array:
     if rows.shape[1] > _MOST_AXES:
         squares = np.vecdot(rows, rows)
         directions = rows / np.sqrt(squares).clip(np.finfo(float).tiny)[:, None]
-        rows = rows @ leading_basis(Dense(directions), 1, _MOST_AXES)
+        axes = leading_basis(Dense(directions), 1, _MOST_AXES)
+        # The axes' signs would otherwise depend on the order of the slices.
+        rows = rows @ (axes * upward_signs(axes.T))
         rest = (squares - np.vecdot(rows, rows)).clip(0)
     summaries = []
     for block, beyond in zip(*(np.split(a, x.offsets[1:-1]) for a in (rows, rest)), strict=True):
@@ -84,8 +88,7 @@ class RobustSlices:
         return self._score(subset, [refine_slices(part.x, part.options, start, tol)], tol)
 
     def _restrict(self, trial: Trial[Scored], subset: Mask) -> SliceFit:
-        fit = trial.model[1]
-        return fit._replace(scores=fit.scores[subset], profiles=fit.profiles[subset[self.x.owners]])
+        return trial.model[1].take(self.x, np.flatnonzero(subset))
 
     def _score(self, subset: Mask, runs: list[Run], tol: float = 1e-13) -> Trial[Scored]:
         self.n_iter += sum(run.n_iter for run in runs)

@@ -20,7 +20,7 @@ from cpkit.models.fitting.search import Start
 from cpkit.models.inputs.labels import Mode
 from cpkit.models.inputs.options import Robust
 from cpkit.models.inputs.preprocessing import Steps
-from cpkit.models.parafac2.api import fitted_slices, slice_model, with_agreeing_signs
+from cpkit.models.parafac2.api import fitted_slices, slice_model, with_chosen_signs
 from cpkit.models.parafac2.options import SliceData, read_options, read_slice_data
 from cpkit.models.parafac2.problem import SliceProblem
 from cpkit.models.parafac2.sca_result import ScaModel
@@ -118,7 +118,7 @@ def pose(asked: Asked) -> Posed[ScaModel]:
     def build(
         sliced: SliceData, fit: SliceFit, record: SearchRecord, tied: Mask | None
     ) -> ScaModel:
-        fit = with_agreeing_signs(fit, sliced, options)
+        fit = with_chosen_signs(fit, sliced, options)
         counted = sliced.data.judge(fit.residual_squares(x)).counted
         if kind in ("p", "ecp"):
             fit = _turned(fit, x, counted[x.owners], rotation)

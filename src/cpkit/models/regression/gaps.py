@@ -14,6 +14,7 @@ import numpy as np
 
 from cpkit.array_types import Array
 
+# The gaps are filled from so many principal axes at most, more than a regression usually has.
 _MOST_AXES, _MAX_ITER, _TOL = 10, 100, 1e-8
 
 

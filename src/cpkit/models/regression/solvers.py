@@ -32,8 +32,11 @@ from cpkit.models.tucker.solvers.search import TuckerOptions, orthonormal
 from cpkit.search.acceleration import Point, Step
 from cpkit.search.runs import Run, SearchOptions, best_run, merge_runs, search_and_finish
 
+# A smaller share of the loss is within the tolerance of the search.
 _WORTH_A_CHANGE = 1e-5
+# Shakes for each start, and their size: enough to turn some signs, and to keep the loadings.
 _SHAKES, _SHAKE = 2, 0.7
+# A few sweeps bring a random start to the data's scale.
 _SWEEPS_BEFORE_IMPUTING = 3
 
 

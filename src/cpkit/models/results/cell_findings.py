@@ -10,6 +10,7 @@ from cpkit.algebra.tucker import folding
 from cpkit.array_types import Mask
 from cpkit.models.inputs.labels import Variables
 from cpkit.robust.cells import CellRule, Screening
+from cpkit.robust.lost_signal import Lost
 
 
 class CellFindings(NamedTuple):
@@ -23,6 +24,8 @@ class CellFindings(NamedTuple):
     inliers: Mask
     left_out: Mask
     outlying: Mask
+    # What least squares shows to be signal among them. A file keeps only the warning about it.
+    lost: Lost | None = None
 
     def variables(self, dims: Sequence[str], mode: int) -> Variables:
         """Return the variables of a file that has these dimensions."""
@@ -40,7 +43,8 @@ class CellFindings(NamedTuple):
         """Undo `variables`."""
         rule = CellRule(dataset["cells_noise"].values, dataset["cells_shared"].values.ravel())
         names = ("cells_inlier", "cells_left_out", "outlying_cells")
-        return cls(rule, *(dataset[name].values for name in names))
+        inliers, left_out, outlying = (dataset[name].values for name in names)
+        return cls(rule, inliers, left_out, outlying)
 
 
 def cell_findings(

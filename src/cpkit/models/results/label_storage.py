@@ -18,6 +18,7 @@ from cpkit.models.inputs.labels import Labels
 from cpkit.notices.notice import Notice
 
 _VALID_NAME = re.compile(r"[^\W\d_]([\w.+@ -]*\w)?")
+# NetCDF allows 256 bytes, and some are needed for a prefix.
 _LONGEST_NAME = 200
 # HDF5 ends a text at the first, and UTF-8 has no code for the rest.
 _UNSTORABLE = re.compile("[\0\ud800-\udfff]")

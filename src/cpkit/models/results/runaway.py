@@ -17,6 +17,7 @@ from cpkit.notices.notice import Notice, followed_by
 
 # An estimate is out of proportion at this many times the largest observed value.
 _PROPORTION = 5.0
+# So many cells of a model are formed at a time.
 _CHUNK_CELLS = 2**18
 
 

@@ -192,26 +192,27 @@ def count_tucker_parameters(model: Tucker, fixed: Bases) -> int:
 
 def _robust(data: FitData[Dense], problem: TuckerProblem) -> TuckerModel:
     """Fit with the samples first. Each subset is compressed anew: outliers bend shared bases."""
-    order, options = data.samples_first, problem.options
-    fitter = RobustTucker(problem.with_samples_first())
+    modes, options, turned = data.samples_first, problem.options, problem.with_samples_first()
+    rows = sample_rows(turned.x)
+    data, order = data.ordered(rows, options.solver)
+    fitter = RobustTucker(turned.take(order.forth))
     (rank, *ranks), (n_samples, *lengths) = fitter.options.ranks, fitter.x.shape
     cells = math.prod(size or length for size, length in zip(ranks, lengths, strict=True))
     rank = rank or _most_axes(cells, n_samples)
     if data.is_cellwise:
-        rows = SampleRows.of(fitter.x)
-        found = data.search_cells(rows, CellwiseTucker(fitter.options), rank, options.n_starts)
+        sweeps = CellwiseTucker(fitter.options)
+        found = data.search_cells(SampleRows.of(fitter.x), sweeps, rank, options.n_starts)
         fitter = RobustTucker(replace(fitter.problem, x=found.cleaned))
         runs, model = fitter.finish(found.inliers, found.state).model
-        data = data.concentrated(sample_rows(fitter.x), rank)[0].screened(
-            rows, found, model.design(0)
-        )
+        data = data.concentrated(sample_rows(fitter.x), rank)[0].screened(found, model.design(0))
         if fitter.options.fixed[0] is None:
-            model = model.regress(data.x.transposed(order), 0)
+            model = model.regress(data.x.transposed(modes).take(order.forth), 0)
     else:
-        data, search = data.concentrated(sample_rows(fitter.x), rank)
+        data, search = data.concentrated(rows[order.forth], rank)
         runs, model = fitter.solve(search).model
     record = SearchRecord(runs, best_run(runs), fitter.n_iter)
-    result = tucker_model(data, options, model.transposed(np.argsort(order).tolist()), record)
+    model = model.take(0, order.back).transposed(np.argsort(modes).tolist())
+    result = tucker_model(data, options, model, record)
     return with_shared_component(result, problem.x) if options.solver == "auto" else result
 
 

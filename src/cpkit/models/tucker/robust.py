@@ -1,6 +1,6 @@
 """Robust Tucker: HOOI inside the concentration loop. Samples are the first mode."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -23,6 +23,7 @@ from cpkit.search.runs import Run, best_run
 # The starts on a subset, and the best one's model with scores for all samples.
 Scored = tuple[list[Run], Tucker]
 
+# This is close enough to compare the subsets, of which only the best is finished.
 _REFINE_TOL = 1e-6
 
 
@@ -122,6 +123,15 @@ class CellwiseTucker:
             return state.regress(x, 0)
         matrices = (orthonormal(fixed[subset], len(state.core)), *state.matrices[1:])
         return self._sweeps(x).with_core(Tucker(np.zeros_like(state.core), matrices))
+
+    def least_squares(self, x: Dense, subset: Mask) -> Tucker:
+        options = self.options.for_samples(np.flatnonzero(subset))
+        ranks = (options.ranks[0] and min(options.ranks[0], x.shape[0]), *options.ranks[1:])
+        quick = replace(
+            options, ranks=ranks, init="svd", n_starts=1, compress=False, tol=_REFINE_TOL
+        )
+        runs, model_of = fit_tucker(x, quick)
+        return model_of(best_run(runs))
 
     def parts(self, state: Tucker) -> tuple[Array, Array]:
         return state.scores(0), state.design(0)

@@ -22,6 +22,9 @@ DegeneracyWarning:
   unused_components: |
     Only {in_use} of the {rank} components are in use; the rest are zero.
     - Try a lower <rank>.
+  components_not_unique: |
+    Components {first} and {second} do not differ along {dim}, so they are not unique: other
+    mixtures of them fit just as well. Add samples that hold them in other proportions.
   few_observed_cells: |
     Fewer cells than the {rank} components are observed at {entries}, so those loadings are
     arbitrary. Leave those entries out.
@@ -77,6 +80,16 @@ OutlierWarning:
     or spikes would leave them. Such cells can bend the loadings.
     - Fit with <robust_cells=True>.
     - If they are scatter, mask it with <mask_scatter=True>.
+  heavy_tails: |
+    The noise has heavy tails, so the p-values of the samples are too small. At {samples}, a few
+    cells alone make a sample stand out, which may be chance. Look at those cells before you leave a
+    sample out.
+  signal_taken_for_cells: |
+    At {entries:;}, cells were set aside that least squares fits well in many samples, so real
+    signal was lost there. Compare the loadings with those of a fit that sets no cells aside.
+  cells_not_set_aside: |
+    Setting bad cells aside lost a component that least squares finds, as it can with counts and
+    with peaks among zeros. So only whole samples were judged. Make any bad cells missing yourself.
 
 UserWarning:
   labels_stored_as_text: |

@@ -5,6 +5,7 @@ DegeneracyWarning:
   no_skill: |
     No rank clearly predicts better than the mean of the responses does. Do not rely on the
     predictions, and measure more samples.
+    - Only {count} groups could be left out, and so few can hardly show that a prediction works.
 
 UserWarning:
   check_failed: |
@@ -38,8 +39,24 @@ reason:
     The stronger a sample, the more its scan is dimmed, as by the inner-filter effect. That bends
     the spectra, and components beyond rank {rank} {is_sure:|may }only imitate it. Correct the scans
     by their absorbance, or dilute the samples.
+  dominant_variables: |
+    {names:and} of {dim} {count:holds|hold} {share:.0%} of the fit, so the model describes little
+    else. Unless all share one unit, scale them.
+    - For that, set <scale={dim}>.
+  components_stable: |
+    The components are stable: two halves of the samples give the same ones in {agreeing} of {count}
+    splits.
+  components_unstable: |
+    The components are not stable: two halves of the samples give the same ones in only {agreeing}
+    of {count} splits.
+  other_ranks_possible: |
+    Rank {ranks:or} is possible too.
+  no_other_rank: |
+    The checks point to no other rank among those that were fitted.
+  higher_predicts_better: |
+    Rank {rank} predicts clearly better, with an error of {percent:.3g}% on held-out cells.
   weak_evidence: |
-    The evidence is weak: {doubts:;}.
+    The rank is not firm: {doubts:;}.
   rank_explains: |
     Rank {rank} explains {percent:.2f}% of the data.
   held_out_error: |
@@ -81,6 +98,9 @@ InputError:
     - Use more <folds>, or a lower rank.
   constant_response: |
     A response is the same in all samples, so there is nothing to predict.
+  folds_ran_away: |
+    Every fold predicted its cells far worse than the model fits them, so the other cells do not
+    determine them. Scale variables that differ much in size, or use a lower rank.
   bad_split: |
     split must be 'random', 'alternating', or one group for each sample.
   bad_groups: |
@@ -131,6 +151,8 @@ part:
     could not be tried on halves of the samples
   has_unlike_halves: |
     has halves that agree in {splits}
+  has_unstable_components: |
+    has {count} poorly determined {count:component|components} beside the stable ones
   no_higher_rank: |
     no higher rank than {rank} was fitted, and one might do better
   neighbour_not_fitted: |

@@ -26,6 +26,7 @@ from cpkit.models.cp.solvers.polish import refine
 from cpkit.models.cp.solvers.steps import CPOptions
 from cpkit.search.runs import best_run
 
+# Absorbance is smooth in the wavelength. The fit only has to show whether dimming is there.
 _DEGREE, _STEPS, _SETTLED = 5, 8, 0.01
 # As a natural logarithm.
 _MOST_DIMMING = 5.0

@@ -5,7 +5,7 @@
    and take the rest from the residuals.
 3. Run every start on the core, far enough to rank them.
 4. Polish the best on the full tensor, and every other optimum that could overtake it.
-5. If the core may have hidden a component, search again without it.
+5. If the core may have hidden a component, seek it in the residuals, or search again without it.
 
 If most cells are missing, no core can be trusted, and `mostly_missing` finds the starts.
 Each shortcut names the job on which it gains, and benchmarks/strategies.py measures that.
@@ -91,7 +91,8 @@ def _fit(
         evident = options.rank
 
     if x.is_weighted and core and route.with_gaps is None and not options.is_constrained:
-        return _fit_imputed(x, options, core)
+        runs = _fit_imputed(x, options, core)
+        return merge_runs(runs, surplus.recover(best_run(runs)))
     runs = trial_search(x, options, core, route.with_gaps)
     if evident < options.rank and has_faint_component(x, runs):
         found = surplus.search(evident)
@@ -102,7 +103,8 @@ def _fit(
     gain = polish_contenders(x, options, route.last, runs)
     if core is None or options.is_rough or _is_exact(x, runs):
         return runs
-    return merge_runs(runs, _rivals_without_core(x, options, route, surplus, runs, gain))
+    runs = merge_runs(runs, _rivals_without_core(x, options, route, surplus, runs, gain))
+    return merge_runs(runs, surplus.recover(best_run(runs))) if x.is_weighted else runs
 
 
 def _count(x: Dense, options: CPOptions, route: Route, surplus: Surplus) -> int:

@@ -17,6 +17,7 @@ import numpy as np
 
 from cpkit.algebra.components import unit_components, weakest_component
 from cpkit.algebra.dense import Dense, cp_to_tensor, gram_without, pack, unpack
+from cpkit.algebra.residuals import PERFECT_FIT
 from cpkit.algebra.subspace import rough_basis
 from cpkit.array_types import Array
 from cpkit.constraints.table import NONNEG
@@ -58,6 +59,10 @@ _FINE, _A_SPLIT = 1.5e-3, 6e-4
 _TRIFLE = 1e-4
 # So many non-negative components of noise are best placed by a race, in heats of these sweeps.
 _MANY, _HEATS = 4, (15, 150)
+# Only a fit that leaves less than this share of the data can be misled by how its gaps were filled.
+_CLOSE_FIT = 1e-4
+# A pattern that holds this share of the loss may be a component that was missed.
+_MISSED = 0.1
 # Under the first rank the search is too quick to gain by a count, which adds the second at a time.
 _WORTH_COUNTING, _RUNGS = 6, 4
 
@@ -172,6 +177,27 @@ class Surplus:
             return None
         patterns, gain = self._patterns(base, self.options.rank - rank)
         return self._extended(base, patterns) if gain <= ceiling else None
+
+    def recover(self, best: Run) -> list[Run]:
+        """Return a better fit, if a pattern of the residuals can replace one of the components.
+
+        A core fills gaps with patterns of its own, which can be far stronger than a small
+        component. Two others then share one, and the small one stays in the residuals.
+        """
+        x, options, found = self.x, self.options, []
+        has_other_constraints = any(constraint.code & ~NONNEG for constraint in options.constraints)
+        if has_other_constraints or not PERFECT_FIT < best.loss / x.total < _CLOSE_FIT:
+            return []
+        for _ in range(options.rank - 1):
+            if self._patterns(best, 1)[1] < max(_MISSED * best.loss, noise_ceiling(x, best.loss)):
+                break
+            base = self._descended(best, _strongest(best.factors, options.rank - 1), RANKING_TOL)
+            rival = self._joined(base, self._patterns(base, 1)[0], SAME_LOSS)
+            if _better(best, rival) is best:
+                break
+            make_target(x, options).descend(rival, WARM_DAMPING, options.tol, options.max_iter)
+            found = [best := replace(rival, finished=True)]
+        return found
 
     def _residuals(self, run: Run) -> Array:
         return self.x.residuals(cp_to_tensor(unpack(run.factors, self.x.shape)))

@@ -9,7 +9,7 @@ import numpy as np
 from cpkit.algebra.dense import Dense, gram_without, khatri_rao, matmul, pack, unpack
 from cpkit.algebra.residuals import LOSS_ROUNDING
 from cpkit.algebra.slices import Slices, slice_sums
-from cpkit.array_types import Array
+from cpkit.array_types import Array, Integers
 from cpkit.constraints.constraint import pack_settings
 from cpkit.constraints.feasible import restore_fixed
 from cpkit.constraints.table import FIXED
@@ -21,6 +21,7 @@ from cpkit.search.acceleration import Point
 from cpkit.search.compression import Compression
 from cpkit.search.runs import Run
 
+# This is close enough to rank the starts, of which only the best are finished.
 SEARCH_TOL = 1e-6
 _TWICE = np.array([2], np.int64)
 
@@ -47,6 +48,13 @@ class SliceFit(NamedTuple):
     def halves(self, x: Slices) -> tuple[Array, Array]:
         """Return the two matrices whose columns' outer products add up to the stacked rows."""
         return self.profiles * self.scores[x.owners], khatri_rao(self.loadings)
+
+    def take(self, x: Slices, chosen: Integers) -> "SliceFit":
+        """Return the fit of these of its slices ``x``."""
+        profiles = np.split(self.profiles, x.offsets[1:-1])
+        return self._replace(
+            scores=self.scores[chosen], profiles=np.concatenate([profiles[k] for k in chosen])
+        )
 
     def residual_squares(self, x: Slices) -> Array:
         """Return each slice's residual sum of squares."""

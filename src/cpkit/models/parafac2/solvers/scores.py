@@ -14,6 +14,7 @@ from cpkit.models.parafac2.solvers.descent import Descent, SliceFit, SliceOption
 from cpkit.models.parafac2.solvers.procrustes import sign_patterns
 from cpkit.search.runs import Run
 
+# This keeps the first guess for a row with few observed cells in bounds.
 _RIDGE = 1e-2
 
 

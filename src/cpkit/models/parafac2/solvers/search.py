@@ -25,8 +25,11 @@ from cpkit.models.parafac2.solvers.scores import score_slices
 from cpkit.search.compression import Compression, sequential
 from cpkit.search.runs import Run, best_run, finish_contenders
 
+# A core has this many directions more than the rank, so that it holds weak components too.
 EXTRA_CORE_RANK = 4
+# A start that needs more steps to be ranked is in a swamp.
 _SEARCH_STEPS = 400
+# Both searches grow without bound otherwise. 5040 are all orders of seven components.
 _SIGN_ROUNDS, _MOST_ORDERS = 5, 5040
 
 

@@ -18,7 +18,9 @@ from cpkit.search.acceleration import Point
 from cpkit.search.halting import stop_if_halted
 from cpkit.search.mostly_missing import ON_ROOTS, RIDGES, fourth_roots
 
+# Each ridge only has to bring a start near the optimum of the next.
 _SWEEPS_EACH_RIDGE, _SETTLED = 12, 1e-3
+# The loadings are about to change, so the core need not settle further.
 _CORE_STEPS = 3
 # Keeps the equations solvable where the data leave a loading open.
 _LEAST_RIDGE = 1e-12

@@ -26,7 +26,9 @@ from cpkit.search.runs import Run, SearchOptions, best_run, finish_contenders, m
 
 Bases = tuple[Array | None, ...]
 
+# A core has this many directions more than the ranks, so that it holds weak components too.
 EXTRA_CORE_RANK = 3
+# This is close enough to rank the starts. Those within the last share of the best are finished.
 _SEARCH_TOL, _SEARCH_SWEEPS, _RIVALS_WITHIN = 1e-6, 60, 1e-2
 # Losses closer than this share of the total cannot be told apart.
 _TIED_LOSSES = 1e-13
