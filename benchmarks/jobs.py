@@ -23,6 +23,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import projects
 import workloads
 from problems import NOISES, planted
 
@@ -120,6 +121,24 @@ def long_table(_: str) -> Timing:
     return {"seconds": seconds, "note": note}
 
 
+def pairing(count: int, _: str) -> Timing:
+    """Pair a folder with a file for each scan and each absorbance, and a blank for each day."""
+    with tempfile.TemporaryDirectory() as folder:
+        top, names = Path(folder), [f"lake_{number}" for number in range(count)]
+        texts = {
+            name: pd.DataFrame(values, projects.EM, projects.EX).round(4).to_csv()
+            for name, values in {"blank": projects.WATER, "": projects.WATER + projects.DYE}.items()
+        }
+        spectrum = pd.Series(np.exp((240 - projects.NM) / 70), projects.NM).to_csv(header=False)
+        for number, name in enumerate(names):
+            (day := top / f"day_{number // 20}").mkdir(exist_ok=True)
+            (day / "blank.csv").write_text(texts["blank"])
+            (day / f"{name}.csv").write_text(texts[""])
+            (day / f"{name}_abs.csv").write_text(spectrum)
+        pd.DataFrame({"sample": names, "dilution": 2}).to_csv(top / "samples.csv", index=False)
+        return {"seconds": _timed(partial(cpkit.fluorescence.read_project, top))[1]}
+
+
 def command(words: str, warm_runs: int, _: str) -> Timing:
     """Run a command in a copy of the checkout, on all cores and with an empty cache."""
     source = Path(cpkit.__file__).parents[2]
@@ -152,6 +171,8 @@ JOBS: dict[str, Callable[[str], Timing]] = RACES | {
     "robust at the rank": partial(robust, 0),
     "robust past the rank": partial(robust, 1),
     "long table": long_table,
+    "pairing 100 samples": partial(pairing, 100),
+    "pairing 1,000 samples": partial(pairing, 1000),
     "first fit": partial(command, "cpkit fit examples/survey.csv --robust --overwrite -o out", 3),
     "first fit of scans": partial(
         command, "cpkit fit examples/scans --mask-scatter --nonneg --robust --overwrite -o out", 3

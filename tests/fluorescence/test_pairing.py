@@ -28,7 +28,7 @@ from cpkit.fluorescence.project import paired_project
         ("S:a|B:blank|S:d2/b", {"a": "blank", "b": "blank"}, "blank_borrowed"),
         ("S:a|B:blank_mon|B:blank_tue", {"a": "blank_mon; blank_tue"}, "blank_ambiguous"),
         ("S:a|S:nano_2", {"a": "", "nano_2": ""}, "named_blank_is_sample no_blank"),
-        ("S:a|F:Lac Blanc|B:MQ", {"a": "MQ", "Lac Blanc": "MQ"}, "named_blank_is_sample"),
+        ("S:a|F:Lac Blanc|B:MQ", {"a": "MQ", "Lac Blanc": "MQ"}, ""),
         ("S:a|S:Blank Lake|B:blk", {"a": "blk", "Blank Lake": "blk"}, "named_blank_is_sample"),
         ("S:a|F:Blankaholm|B:MQblk", {"a": "MQblk", "Blankaholm": "MQblk"}, ""),
         ("S:a|B:labblank", {"a": "labblank"}, ""),

@@ -37,6 +37,7 @@ def are_alike(project, **options):
         ("a_1 a_2 a_3", "sample,file,dilution\nweir,a_1.csv,1\nmill,a_2.csv,4\nford,a_3.csv,1"),
         ("B1S1weirSEM B1S2millSEM B1S3fordSEM", "index,label,DF\n3,weir,1\n1,mill,4\n2,ford,1"),
         ("0502_L1_x 0502_L12_x 0503_L2_x", "no,site,Dil. factor\n1,L1,1\n2,L12,4x\n3,L2,"),
+        ("may_S1b may_S1 may_S10", "site,dilution\nS1b,1\nS1,4\nS10,1"),
         ("a b c", ",sample,DilutionFactor\n1,a,1\n2,b,4\n3,c,1"),
         ("a b c", "scan,sample dilution (fold)\na,1\nb,4\nc,1"),
     ],

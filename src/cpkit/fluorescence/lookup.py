@@ -1,5 +1,7 @@
 """Finding files by name, where an exact name beats a loose one."""
 
+import itertools
+import re
 from collections import defaultdict
 from collections.abc import Callable, Hashable, Iterable
 from pathlib import PurePosixPath
@@ -63,19 +65,24 @@ class Catalogue:
         return []
 
 
+def _parted_by(marks: str) -> Callable[[str], names.Words]:
+    return lambda name: tuple(re.split(f"[{marks}]+", name.casefold()))
+
+
+# From the coarsest on, so that S1 is a part of may_S1 before it is one of may_S1b.
+_SPLITS = (_parted_by("_"), _parted_by("_ "), _parted_by("-_ ."), names.words, names.finest_words)
+
+
 class Fragments:
     """Files by every run of words in their names."""
 
     def __init__(self, items: Iterable[Item]) -> None:
-        self._by_run: defaultdict[names.Words, list[Item]] = defaultdict(list)
-        for item in items:
-            runs = names.runs(names.words(item.name)) | names.runs(names.finest_words(item.name))
-            for run in runs:
-                self._by_run[run].append(item)
+        self._by_run: defaultdict[Hashable, list[Item]] = defaultdict(list)
+        for item, split in itertools.product(items, _SPLITS):
+            for run in names.runs(split(item.name)):
+                self._by_run[split, run].append(item)
 
     def find(self, wanted: str) -> list[Item]:
         """Return the files whose names hold a cell's words."""
-        for split in (names.words, names.finest_words):
-            if found := self._by_run.get(split(wanted)):
-                return found
-        return []
+        found = (self._by_run.get((split, split(wanted))) for split in _SPLITS)
+        return next(filter(None, found), [])

@@ -1,6 +1,5 @@
 """Finding each sample's blank, absorbance and correction spectra, by names and folders."""
 
-import itertools
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable, Sequence
 from pathlib import PurePosixPath
@@ -25,8 +24,7 @@ class _Places:
         """Return those in the sample's own folder, or else in the nearest one above it."""
 
         def shared(item: Item) -> int:
-            alike = map(str.__eq__, item.folder.parts, sample.folder.parts)
-            return sum(itertools.takewhile(bool, alike))
+            return len(set(item.folder.parts) & set(sample.folder.parts))
 
         for depth in range(len(sample.setting), -1, -1):
             if around := self._by_setting.get(sample.setting[:depth]):

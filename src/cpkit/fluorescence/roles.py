@@ -21,21 +21,22 @@ def _are_blanks(proposed: list[Item], samples: list[Item], found: Inventory) -> 
     owners = {names.words(sample.name) for sample in samples}
     named = {scan for scan in proposed if names.says_blank(scan.name, scan.folder)}
     pure = {scan for scan in proposed if not water.fluoresces(scan.data)}
-    supplied = {scan.setting for scan in named & pure}
-    blanks, refuted, impure = set(), [], []
-    for scan in proposed:
+    blanks = {scan for scan in pure if scan in named or scan.glow < faint}
+    blanks |= {scan for scan in named if names.words(names.owner_of_blank(scan.name)) in owners}
+    supplied = {scan.setting for scan in found.scans if scan in blanks or scan.ending == "blank"}
+    lakes, refuted, impure = [], [], []
+    for scan in [scan for scan in proposed if scan in named and scan not in blanks]:
         is_plain = names.plainly_says_blank(scan.name, scan.folder)
-        if scan not in named:
-            if scan in pure and scan.glow < faint:
-                blanks.add(scan)
-        elif scan in pure or names.words(names.owner_of_blank(scan.name)) in owners:
-            blanks.add(scan)
-        elif not scan.glow < faint or (not is_plain and scan.setting in supplied):
+        if not is_plain and scan.setting in supplied:
+            lakes.append(scan.place)
+        elif not scan.glow < faint:
             refuted.append(scan.place)
         else:
             # A buffer or a medium may fluoresce a little.
             blanks.add(scan)
             impure += [] if is_plain else [scan.place]
+    if lakes:
+        found.notes.append(f"These fluoresce, and are samples whatever their names: {few(lakes)}.")
     for code, places in (("named_blank_is_sample", refuted), ("blank_fluoresces", impure)):
         if places:
             found.doubts.append(Notice(code, places=places))

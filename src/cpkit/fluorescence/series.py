@@ -47,6 +47,10 @@ def _by_pattern(spectra: list[Item]) -> dict[_Pattern, dict[float, Item]]:
 
 def _wavelengths(pattern: _Pattern, numbers: Any, given: Any) -> Any:
     """Return the wavelength of each file, or None if their numbers stand for none."""
+    if names.says_absorbance(
+        pattern.folder / f"{pattern.before}{pattern.after}.x"
+    ) and not _AXIS_BEFORE.search(pattern.before):
+        return None
     if are_wavelengths(numbers):
         is_marked = _AXIS_BEFORE.search(pattern.before) or _UNIT_AFTER.search(pattern.after)
         # Bottles are numbered 301, 302 and so on, and no scan is made in such steps.
@@ -83,7 +87,6 @@ def scans_in_series(
         spectrum
         for spectrum in spectra
         if names.words(names.absorbance_name(spectrum.stem)) not in scanned
-        and not names.says_absorbance(PurePosixPath(spectrum.place))
     ]
     taken: set[Item] = set()
     # Where the samples' numbers could be wavelengths too, the longer series is the scan.

@@ -20,7 +20,7 @@ _NOTABLE = 0.05
 def _marks(item: Item) -> set[names.Words]:
     """Return the runs of words that may name a day or a batch. A short number alone does not."""
     runs = set().union(*map(names.runs, (*item.setting, names.words(item.name))))
-    return {run for run in runs if len(run) > 1 or len(run[0]) > 2}
+    return {run for run in runs if len(run) > 1 or len(run[0]) > (2 if run[0].isdigit() else 1)}
 
 
 def _by_marks(samples: list[Item], blanks: list[Item]) -> tuple[Pairs, list[Item]]:

@@ -135,8 +135,12 @@ def _rows(table: pd.DataFrame, key: Key, found: Inventory) -> dict[Item, dict[st
     records = zip(table.index, table.to_dict("records"), key.scans, strict=True)
     for number, (label, row, scans) in enumerate(records):
         if len({(scan.setting, key.is_whole or scan.name) for scan in scans}) > 1:
-            places, folder = [scan.place for scan in scans], scans[0].folder.name
-            raise refusal("sheet_row_ambiguous", label=label, places=places, folder=folder)
+            raise refusal(
+                "sheet_row_ambiguous",
+                label=label,
+                places=[s.place for s in scans],
+                first=scans[0].place,
+            )
         if any(scan in rows for scan in scans):
             raise refusal("sheet_row_twice", place=scans[0].place)
         if not scans and row["role"] != "skip":

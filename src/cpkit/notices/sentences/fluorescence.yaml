@@ -171,8 +171,7 @@ InputError:
   labels_not_wavelengths: |
     The labels of {dim} must be wavelengths in nanometres.
   sheet_row_ambiguous: |
-    In the sample sheet, {label!r} could be {places:few}. Write its folder too, as in
-    {folder}/{label}.
+    In the sample sheet, {label!r} could be {places:few}. Write it in full, as in {first}.
   sheet_key_unclear: |
     In {what}, the columns {columns:and} could each name the scans, and would pair them differently.
     Call the right column sample.
