@@ -31,6 +31,7 @@ from cpkit.fluorescence.project import paired_project
         ("S:a|F:Lac Blanc|B:MQ", {"a": "MQ", "Lac Blanc": "MQ"}, ""),
         ("S:a|S:Blank Lake|B:blk", {"a": "blk", "Blank Lake": "blk"}, "named_blank_is_sample"),
         ("S:a|F:Blankaholm|B:MQblk", {"a": "MQblk", "Blankaholm": "MQblk"}, ""),
+        ("S:Blanka|B:Blanka_blk|S:b", {"Blanka": "Blanka_blk", "b": ""}, "no_blank"),
         ("S:a|B:labblank", {"a": "labblank"}, ""),
         ("S:a|F:blank", {"a": "blank"}, ""),
         ("S:a|F:nano", {"a": "nano"}, "blank_fluoresces"),

@@ -51,6 +51,15 @@ def test_the_key_is_the_column_that_names_the_scans(tmp_path, names, sheet):
     assert are_alike(paired_project(tmp_path, table))
 
 
+def test_a_log_may_have_empty_rows_repeats_and_other_folders(tmp_path):
+    rows = ["a,1", ",", "MQ,1", "b,4", "MQ,1", *(f"old{n // 2},{n + 1}" for n in range(14)), ","]
+    sheet = "run,name,dilution\n" + "".join(f"{n + 20},{row}\n" for n, row in enumerate(rows))
+    project = paired_project(lay_out(tmp_path, "S:a|D:b|B:MQ|T:log", D=DILUTED, T=sheet))
+    assert codes(project) == {"sheet_rows_unmatched"} and are_alike(project)
+    with refused("sheet_without_key"):
+        paired_project(lay_out(tmp_path, "T:log", T="date,dilution\nMay,1\nMay,4\n"))
+
+
 def test_two_columns_that_could_name_the_scans_stop_the_reading(tmp_path):
     sheet = "run,bottle,dilution\n1,3,1\n2,1,4\n3,2,1\n"
     lay_out(tmp_path, "S:3|D:1|S:2|B:blank|T:log", D=DILUTED, T=sheet)

@@ -13,6 +13,8 @@ from cpkit.models.declared import options_of
 from cpkit.models.results.model import Model
 from cpkit.notices.wording import listed_with
 from cpkit.report.pages import references
+from cpkit.validate.choice import is_stable
+from cpkit.validate.evidence import STABLE_HALVES
 from cpkit.version import __version__
 
 _MODELS = {
@@ -100,7 +102,7 @@ def _of_fit(kind: str, decision: Decision) -> Iterator[str]:
             f"{robust['coverage']:g}, and rests on {int(inliers.sum())} of the "
             f"{inliers.size} samples."
         )
-        if robust.get("cells"):
+        if (cells := decision.model.outlying_cells) is not None and cells.any():
             yield "Outlying cells were set aside too, much as in Hubert and Hirari (2024)."
 
 
@@ -124,6 +126,11 @@ def _of_rank(decision: Decision) -> Iterator[str]:
         f"The rank was chosen among {listed_with(list(table['rank'].values))} by "
         f"{listed_with(used or ['the fit'])}{', on evidence that was not firm' * decision.weak}."
     )
+    if (stable := is_stable(table, decision.rank)) is not None:
+        yield (
+            f"In most splits of the samples, the loadings of the two halves "
+            f"{'agreed' if stable else 'did not agree'} to a congruence of {STABLE_HALVES:g}."
+        )
 
 
 def _of_checks(resampled: Mapping[str, xr.Dataset], validation: xr.Dataset) -> Iterator[str]:

@@ -42,6 +42,7 @@ RANK_COLUMNS: dict[str, tuple[str, Callable[[Any], str]]] = {
     "split_half": ("Split-half congruence", "{:.3f}".format),
     "splits_agreeing": ("Splits that agree", "{:.0%}".format),
     "n_splits": ("Splits", "{:.0f}".format),
+    "unstable_components": ("Unstable components", "{:.0f}".format),
     "fewest_samples": ("Samples behind the rarest component", "{:.0f}".format),
     "starts_agreeing": ("Starts that agree", "{:.0%}".format),
     "triple_cosine": ("Least triple cosine", "{:z.2f}".format),

@@ -118,9 +118,10 @@ def may_say_blank(name: str, folder: PurePosixPath) -> bool:
     return is_within or says_blank(name, folder)
 
 
-def owner_of_blank(name: str) -> str:
-    """Return the part of a blank's name that may be one sample's, as in ``s1_blank``."""
-    return re.sub(r"(?i)[ ._-]?(blank|blk)[ ._-]?", " ", name).strip()
+def owners_of_blank(name: str) -> list[str]:
+    """Return the parts of a blank's name that may be one sample's, as in ``s1_blank``."""
+    marks = re.finditer(r"(?i)[ ._-]?(blank|blk)[ ._-]?", name)
+    return [f"{name[: mark.start()]} {name[mark.end() :]}".strip() for mark in marks] or [name]
 
 
 def correction_axis(path: PurePosixPath) -> str | None:

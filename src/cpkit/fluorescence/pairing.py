@@ -50,7 +50,7 @@ def _claims(
 
 
 def _own_blanks(samples: list[Item], blanks: list[Item]) -> dict[Item, list[Item]]:
-    by_owner = Catalogue(blanks, lambda blank: [names.owner_of_blank(blank.name)])
+    by_owner = Catalogue(blanks, lambda blank: names.owners_of_blank(blank.name))
     own = _claims(samples, by_owner, SURELY, lambda one, alike, _: _Places(alike).nearest(one))
     if not all(own.values()):
         # The sample 2 has no claim on blank_2, unless every sample has a blank like that.

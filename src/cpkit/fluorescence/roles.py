@@ -22,7 +22,9 @@ def _are_blanks(proposed: list[Item], samples: list[Item], found: Inventory) -> 
     named = {scan for scan in proposed if names.says_blank(scan.name, scan.folder)}
     pure = {scan for scan in proposed if not water.fluoresces(scan.data)}
     blanks = {scan for scan in pure if scan in named or scan.glow < faint}
-    blanks |= {scan for scan in named if names.words(names.owner_of_blank(scan.name)) in owners}
+    blanks |= {
+        scan for scan in named if owners & set(map(names.words, names.owners_of_blank(scan.name)))
+    }
     supplied = {scan.setting for scan in found.scans if scan in blanks or scan.ending == "blank"}
     lakes, refuted, impure = [], [], []
     for scan in [scan for scan in proposed if scan in named and scan not in blanks]:

@@ -1,5 +1,6 @@
 """The sample sheet: dilutions, and what the names of the files do not tell."""
 
+import itertools
 import re
 from dataclasses import dataclass, field
 from typing import Any
@@ -32,6 +33,8 @@ ROLES = ("sample", "blank", "skip")
 OF_A_PAIRING = {"sample", "scan", "blank", "absorbance", "corrected"}
 _RESERVED = ("emission", "excitation", "absorbance_sum")
 _FOLD = re.compile(r"(?i)^[x×]\s*|\s*([x×]|-?fold)$")
+# A log may list years of samples, of which the folder has a few.
+_MOST_NAMED = 5
 _EMPTY = dict.fromkeys(TEXTS, "") | dict.fromkeys(QUANTITIES, np.nan)
 
 
@@ -130,8 +133,18 @@ def _key(columns: Columns, offered: list[str], asked: Any, what: str, found: Inv
     return key
 
 
+def _rows_in_use(columns: Columns, naming: str, own: list[str], key: Key) -> list[bool]:
+    """Pass over a log's rows that were left empty, and those that repeat what is known."""
+    names, cells = columns.texts[naming], columns.texts[own]
+    is_empty = (names == "") & (cells == "").all(axis=1)
+    has_no_scan = np.array([not scans for scans in key.scans], bool)
+    is_repeat = columns.texts.duplicated([naming, *own]) | (names.duplicated() & has_no_scan)
+    return list(~(is_empty | is_repeat))
+
+
 def _rows(table: pd.DataFrame, key: Key, found: Inventory) -> dict[Item, dict[str, Any]]:
     rows: dict[Item, dict[str, Any]] = {}
+    unmatched = []
     records = zip(table.index, table.to_dict("records"), key.scans, strict=True)
     for number, (label, row, scans) in enumerate(records):
         if len({(scan.setting, key.is_whole or scan.name) for scan in scans}) > 1:
@@ -144,8 +157,12 @@ def _rows(table: pd.DataFrame, key: Key, found: Inventory) -> dict[Item, dict[st
         if any(scan in rows for scan in scans):
             raise refusal("sheet_row_twice", place=scans[0].place)
         if not scans and row["role"] != "skip":
-            found.doubts.append(Notice("sheet_row_unmatched", label=label))
+            unmatched.append(label)
         rows |= dict.fromkeys(scans, row | {"number": number, "label": label})
+    if len(unmatched) > _MOST_NAMED:
+        found.doubts.append(Notice("sheet_rows_unmatched", labels=unmatched))
+    else:
+        found.doubts.extend(Notice("sheet_row_unmatched", label=label) for label in unmatched)
     return rows
 
 
@@ -170,7 +187,11 @@ def read_sheet(given: Any, asked_key: Any, dilutions: Any, found: Inventory) -> 
     others = [name for name in columns.texts if name not in meanings]
     key = _key(columns, others, "scan" if is_pairing else asked_key, what, found)
     naming = "sample" if is_pairing else key.column
-    columns = columns.named_by(naming, what)
+    if not key.matched and not key.is_named and columns.texts[naming].duplicated().any():
+        raise refusal("sheet_without_key", what=what, names=[scan.name for scan in found.scans])
+    kept = _rows_in_use(columns, naming, list(meanings), key)
+    key = key._replace(scans=list(itertools.compress(key.scans, kept)))
+    columns = columns.rows(kept).named_by(naming, what)
     table = _own_columns(columns, meanings, dilutions, what, found)
     if is_pairing:
         for label, cell, scans in zip(table.index, columns.texts["scan"], key.scans, strict=True):

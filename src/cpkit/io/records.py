@@ -1,6 +1,8 @@
 """Small tables with a row for each sample: a sample sheet, or the standards' concentrations."""
 
+import itertools
 import zipfile
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -63,6 +65,10 @@ class Columns(NamedTuple):
     values: pd.DataFrame
     # Where each row stands in its file.
     places: list[str]
+
+    def rows(self, kept: Sequence[bool]) -> "Columns":
+        places = list(itertools.compress(self.places, kept))
+        return Columns(self.texts[kept], self.values[kept], places)
 
     def named_by(self, column: str, what: str) -> "Columns":
         """Index the rows by a column of names."""

@@ -4,6 +4,9 @@
 UserWarning:
   sheet_row_unmatched: |
     The sample sheet lists {label!r}, and no scan has that name. Correct the name, or add the scan.
+  sheet_rows_unmatched: |
+    The sample sheet lists {labels:few}, and no scans have those names. If they are meant to be
+    here, correct the names.
   one_correction_spectrum: |
     Only the {axis} has a correction spectrum.
     - If there is another, name it with <emission_correction=> or <excitation_correction=>.
@@ -74,7 +77,7 @@ UserWarning:
     The Raman band of {samples:few 12} is not that of its blank, so its values are probably wrong by
     that factor. If it had another integration time, list the times in the sample sheet. If it had
     another gain, name a blank with that gain there.
-    - {has_filter:if}A dark sample also has a small band, until its inner filter is corrected.
+    - {may_be_dimmed:if}A dark sample also has a small band, until its inner filter is corrected.
   raman_background: |
     In {place}, {share:.0%} of the Raman area is background below the band, which changes the Raman
     units by as much.
@@ -176,6 +179,8 @@ InputError:
     In {what}, the columns {columns:and} could each name the scans, and would pair them differently.
     Call the right column sample.
     - Or set <sheet_key={first}> or <sheet_key={second}>.
+  sheet_without_key: |
+    No column of {what} names the scans, which are {names:few}. Add a column called sample.
   dilution_above_one: |
     {what} gives {sample} a dilution above 1, which is no fraction. Write all dilutions in one way.
   integration_time_unknown: |
