@@ -46,7 +46,7 @@ def in_python(path, capsys):
 
 
 def in_a_shell(path, capsys):
-    main(["inspect", path])
+    main(["inspect", path, "--no-correct"])
     for offer in OFFER.findall(capsys.readouterr().err.replace("\n", " ")):
         words = ["inspect", *[path] * offer.startswith("--"), *shlex.split(offer)]
         yield read_with_notes(**reading_of(build_parser().parse_args(words))).data

@@ -51,7 +51,8 @@ def test_staggered_scans_under_their_settings_lose_no_row(tmp_path):
         "Start;305.00;315.00;\nStop;600.00;600.00;\nFixed/Offset;300.00;310.00;\n"
         "Xaxis;Wavelength;Wavelength;\nRepeats;2;2;\nDetector;PMT;PMT;\n\n"
     )
-    body = x.to_pandas().to_csv(sep=";", header=False, na_rep=" ", lineterminator=";\n")
+    body = x.to_pandas().to_csv(sep=";", header=False, na_rep=" ", lineterminator="\n")
+    body = body.replace("\n", ";\n")
     (tmp_path / "scan.txt").write_text(settings + body)
     xr.testing.assert_equal(cpkit.read(tmp_path / "scan.txt"), x)
 

@@ -217,4 +217,4 @@ def test_no_decision_and_no_number_rests_on_the_words(tmp_path_factory, monkeypa
         }
         monkeypatch.setitem(catalogue(), code, entry._replace(**words))
     assert outcomes(tmp_path_factory.mktemp("nonsense")) == expected
-    assert "Warning: qqq qqqqqqqq qq qqqq" in capsys.readouterr().err
+    assert "Warning: qqq qqqq qq qqq qqqq" in capsys.readouterr().err

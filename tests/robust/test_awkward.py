@@ -50,9 +50,9 @@ def test_the_order_of_the_samples_changes_nothing(fit, rank, options):
 
 
 def test_ragged_slices_keep_their_own_profiles():
-    slices = planted_slices()[0]
-    model = cpkit.parafac2(slices, 2, robust=True)
-    fitted = cpkit.parafac2(slices[::-1], 2, robust=True)
+    slices = planted_slices((7,), 0.05)[0]
+    model = cpkit.parafac2(slices, 3, robust=True)
+    fitted = cpkit.parafac2(slices[::-1], 3, robust=True)
     for ours, theirs in zip(
         model.profiles.values(), [*fitted.profiles.values()][::-1], strict=True
     ):

@@ -1,5 +1,3 @@
-from types import SimpleNamespace
-
 import numpy as np
 import pandas as pd
 import pytest
@@ -8,6 +6,7 @@ from support import refused
 import cpkit
 from cpkit.plot.studies import draw_models, draw_overview, draw_profile
 from cpkit.study import timing
+from cpkit.study.clock import stopwatch
 from cpkit.study.performance import ratios_to_best
 from cpkit.study.stages import compress, dataset, fit, generate, score, tables
 from cpkit.study.stages.blocks import read_block
@@ -50,7 +49,7 @@ def test_compiling_is_no_part_of_the_time_to_compress(tmp_path, monkeypatch):
 
     monkeypatch.setattr(compress, "compress", compiling_once)
     monkeypatch.setattr(timing, "count_loaded", lambda: min(len(spent), 1))
-    monkeypatch.setattr(timing, "time", SimpleNamespace(process_time=lambda: sum(spent)))
+    monkeypatch.setattr(timing, "stopwatch", lambda: stopwatch(lambda: sum(spent)))
     compress.run(tensors, cores, "tucker3", 3)
     assert read_block(cores, "cores")[0][1]["cpu_seconds"] == 1.0
 

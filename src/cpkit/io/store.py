@@ -59,12 +59,12 @@ def to_json(value: object) -> str:
     return json.dumps(plain(value), default=str)
 
 
-def _as_netcdf(dataset: xr.Dataset) -> memoryview:
+def _as_netcdf(dataset: xr.Dataset) -> bytes:
     """Do what ``to_netcdf`` does, but ask Dask for no lock, which costs a job 0.2 s of imports."""
     content = io.BytesIO()
     with H5NetCDFStore.open(content, mode="w", lock=False) as store:
         dataset.compute().dump_to_store(store)
-    return content.getbuffer()
+    return content.getvalue()
 
 
 def write(dataset: xr.Dataset, path: PathLike, content: str, settings: Mapping[str, Any]) -> None:

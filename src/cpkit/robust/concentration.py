@@ -23,9 +23,11 @@ Model = TypeVar("Model")
 _MAX_STEPS = 100
 # A subset that still changes after so many steps is in a cycle.
 _FREE_SETTLING_STEPS = 5
-# The most that are tried, where no four in a row agree.
-_RANDOM_SUBSETS = 30
-# The search ends early once this many subsets in a row end this close to the best.
+# The random subsets of a search that does not settle. Few samples have many optima, and the best
+# one of ``girls`` needs the second number. So a small tensor gets more, up to so many cells in all.
+_FEWEST_SUBSETS, _MOST_SUBSETS, _CELLS_SEARCHED = 30, 300, 900_000
+# The search ends early once this many subsets in a row end this close to the best, or twice as
+# many in the smallest tensors.
 _ENOUGH_AGREEING, _AGREEMENT = 4, 2e-3
 
 
@@ -38,7 +40,7 @@ def comparable_distances(squares: Array, counts: Array, most: float | None = Non
 @functools.lru_cache(maxsize=2)
 def _draws(n: int) -> Array:
     # A fixed seed, so that the flags do not depend on the seed of the random starts.
-    return np.random.default_rng(0).random((_RANDOM_SUBSETS, n))
+    return np.random.default_rng(0).random((_MOST_SUBSETS, n))
 
 
 @dataclass(frozen=True)
@@ -69,6 +71,7 @@ class Concentration(Generic[Model]):
     robpca: Robpca
     pca_rank: int
     quantile: float
+    n_cells: int
 
     def published(self, fit: Fit[Model]) -> Trial[Model]:
         """Concentrate from the ROBPCA subset, and refit the samples within the cutoff."""
@@ -85,9 +88,11 @@ class Concentration(Generic[Model]):
         first = self._pca_subset(self.pca_rank)
         best, _ = self._concentrate(refit, fit(first, None), seen)
         trusted = self._within_cutoff(best) | first
+        count = max(_FEWEST_SUBSETS, _CELLS_SEARCHED // self.n_cells)
+        enough = _ENOUGH_AGREEING * (2 if count >= _MOST_SUBSETS else 1)
         subsets = itertools.chain(
             [smallest(self.robpca.outlyingness, h)],
-            (smallest(draws + ~trusted, h // 2 + 2) for draws in _draws(len(first))),
+            (smallest(draws + ~trusted, h // 2 + 2) for draws in _draws(len(first))[:count]),
         )
         in_a_row = 0
         for subset in subsets:
@@ -96,7 +101,7 @@ class Concentration(Generic[Model]):
             in_a_row = in_a_row + 1 if abs(theirs - ours) <= _AGREEMENT * ours else 0
             if rival.trimmed_sse(h) < ours * (1 - 1e-6):
                 best = rival
-            if in_a_row == _ENOUGH_AGREEING or ours <= h * self.robpca.floor**2:
+            if in_a_row == enough or ours <= h * self.robpca.floor**2:
                 break
         return fit(self._within_cutoff(best), best)
 

@@ -13,7 +13,6 @@ from cpkit.models.calling import FitCall
 from cpkit.models.results.model import Model
 from cpkit.notices.notice import Notice
 from cpkit.validate.evidence import MEASURES, Evidence, first_refusal, is_large
-from cpkit.validate.held_out import FEWEST_FOLDS
 from cpkit.validate.inner_filter import find_inner_filter
 from cpkit.validate.troubles import troubles_of
 from cpkit.validate.weighing import (
@@ -114,13 +113,10 @@ def verdicts(table: xr.Dataset, rank: Any, plausible: Sequence[Any]) -> Iterator
 
 
 def _error_percents(fitted: Sequence[Evidence]) -> dict[int, float]:
-    """Compare the ranks on the same cells: those that all predicted, unless few are left so."""
+    """Compare the ranks on the cells that all of them predicted, each without its failed folds."""
     tested = [evidence for evidence in fitted if len(evidence.errors)]
-    own = [np.isfinite(evidence.errors) for evidence in tested]
-    shared = np.logical_and.reduce(own)
-    if tested and FEWEST_FOLDS * shared.sum() >= max(map(np.sum, own)):
-        own = [shared] * len(tested)
-    pairs = zip(tested, own, strict=True)
+    shared = ~np.isnan(sum(evidence.errors for evidence in tested))
+    pairs = ((evidence, shared & np.isfinite(evidence.errors)) for evidence in tested)
     return {e.rank: 100 * e.errors[c].sum() / e.squares[c].sum() for e, c in pairs if c.any()}
 
 
@@ -249,7 +245,9 @@ def choose(call: FitCall, gathered: Sequence[Evidence]) -> RankChoice:
     plausible = sorted({chosen.rank, *rivals[: MOST_PLAUSIBLE - 1], *better})
     if better:
         best = min(better, key=lambda rank: errors.get(rank, math.inf))
-        against.append(Notice("higher_predicts_better", rank=best, percent=errors[best]))
+        against.append(
+            Notice("higher_predicts_better", rank=best, percent=errors.get(best, math.nan))
+        )
     if len(plausible) > 1:
         is_open = not set(rivals) <= set(plausible) or ranks[-1] in better
         doubts.insert(0, Notice("several_plausible", ranks=plausible, is_open=is_open))

@@ -38,7 +38,7 @@ _SAME_OPTIMUM, _STANDARD_ERRORS, _NO_NOISE = 1e-4, 2.0, 1e-12
 
 @dataclass
 class Evidence:
-    """``errors`` has each held-out cell's squared error, and NaN for those of outlying samples."""
+    """``errors`` and ``squares`` are those of `held_out`, and empty if it could not be made."""
 
     rank: Any
     fitted: Model | None = None
@@ -123,7 +123,8 @@ def _of_starts(model: Model) -> dict[str, float]:
 
 
 def _is_better(errors: Array, rival: Array, squares: Array, margin: float) -> bool:
-    gains = (rival - errors)[np.isfinite(rival + errors)]
+    shared = np.isfinite(rival + errors)
+    gains = rival[shared] - errors[shared]
     if len(gains) < 2 or gains.mean() <= _NO_NOISE * np.nanmean(squares):
         return False
     return bool(gains.mean() > margin * gains.std() / math.sqrt(len(gains)))

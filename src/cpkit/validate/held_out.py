@@ -53,7 +53,8 @@ def _sparing(hidden: Mask, regular: Problem[Any], modes: range) -> Mask:
 def held_out(refitter: Refitter) -> tuple[Array, Array]:
     """Return the squared errors of predicting held-out cells, and those cells' own squares.
 
-    The errors are NaN in a fold whose fit ran away, which says nothing for or against the rank.
+    The errors are NaN where nothing was predicted. They are infinite in a fold whose fit ran away,
+    which says nothing for or against the rank.
     """
     whole, folds, rows = refitter.problem, _folds(refitter), refitter.rows
     used = min(FOLDS, max(FEWEST_FOLDS, math.ceil(_ENOUGH_HELD_OUT * FOLDS / folds.size)))
@@ -79,8 +80,8 @@ def held_out(refitter: Refitter) -> tuple[Array, Array]:
         ):
             solution = led.take(rows).hiding(hidden).searched(**QUICK | {"n_starts": 1}).solve()
         own = weights[hidden] * (known[hidden] - solution.fitted()[hidden]) ** 2
-        if is_sound := bool(np.nansum(own) <= _RUNAWAY * loss):
-            errors[hidden] = own
+        is_sound = bool(np.nansum(own) <= _RUNAWAY * loss)
+        errors[hidden] = own if is_sound else np.inf
         return is_sound
 
     if not any(refitter.solve_many(without, range(used), predict)):

@@ -34,6 +34,8 @@ ALPHAS = (0.5, 0.9, 0.99, 0.999, 1.0)
 _SURE = 0.99
 # Fewer groups than this say little of the spread, and even halving their error may be chance.
 _FEWEST_UNITS = 5
+# They show skill if they leave only this share of the mean's squared error.
+_LEFT_AMONG_FEW = 0.05
 # The errors of prediction measure what harm these do, so a fold need not warn of them.
 _SHOWN_BY_THE_ERRORS = ("interpolates", "components_cancel")
 
@@ -110,9 +112,8 @@ def _choose(losses: Array, of_mean: Array, units: Integers) -> tuple[int, int, b
             break
     gain = of_mean - losses[rank, alpha]
     # Halving the squared error is no chance, however unevenly the samples share in it.
-    is_plain = (
-        count >= _FEWEST_UNITS and gain.sum() > 0.5 * of_mean.sum() and (gain > 0).mean() > 0.7
-    )
+    most_left = 0.5 if count >= _FEWEST_UNITS else _LEFT_AMONG_FEW
+    is_plain = gain.sum() > (1 - most_left) * of_mean.sum() and (gain > 0).mean() > 0.7
     return rank, int(alpha), bool(_in_errors(gain, units) > stdtrit(count - 1, _SURE) or is_plain)
 
 

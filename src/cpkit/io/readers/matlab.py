@@ -1,6 +1,7 @@
 """MATLAB files of versions 5 to 7.3, with the DataSet objects of PLS_Toolbox."""
 
 import struct
+import warnings
 import zlib
 from pathlib import Path
 from typing import Any
@@ -96,7 +97,9 @@ def version_5(path: Path, request: Request) -> dict[str, Any]:
     from scipy.io import loadmat, matlab
 
     _measure(path, request)
-    with path.open("rb") as stream:
+    # SciPy announces another type for sparse arrays, which are refused in any type.
+    quietly = warnings.catch_warnings(action="ignore", category=DeprecationWarning)
+    with path.open("rb") as stream, quietly:
         stored = loadmat(stream)
     tree = {}
     for name, value in stored.items():

@@ -174,7 +174,7 @@ class FitData(Generic[Data]):
         robpca, pca_rank = Robpca(rows, h, self.floor), self.robust.pca_rank or rank
         robust = replace(self.robust, mode=self.sample_mode, pca_rank=pca_rank)
         filled = replace(self, robust=robust, h=h, pca_eigenvalues=robpca.eigenvalues(pca_rank))
-        return filled, Concentration(robpca, pca_rank, robust.quantile)
+        return filled, Concentration(robpca, pca_rank, robust.quantile, int(self.slab_counts.sum()))
 
     @property
     def is_cellwise(self) -> bool:
