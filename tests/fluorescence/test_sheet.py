@@ -38,6 +38,7 @@ def are_alike(project, **options):
         ("B1S1weirSEM B1S2millSEM B1S3fordSEM", "index,label,DF\n3,weir,1\n1,mill,4\n2,ford,1"),
         ("0502_L1_x 0502_L12_x 0503_L2_x", "no,site,Dil. factor\n1,L1,1\n2,L12,4x\n3,L2,"),
         ("may_S1b may_S1 may_S10", "site,dilution\nS1b,1\nS1,4\nS10,1"),
+        ("303 301 302", "bottle,dilution\n303,1\n301,4\n302,1"),
         ("a b c", ",sample,DilutionFactor\n1,a,1\n2,b,4\n3,c,1"),
         ("a b c", "scan,sample dilution (fold)\na,1\nb,4\nc,1"),
     ],
@@ -58,6 +59,24 @@ def test_a_log_may_have_empty_rows_repeats_and_other_folders(tmp_path):
     assert codes(project) == {"sheet_rows_unmatched"} and are_alike(project)
     with refused("sheet_without_key"):
         paired_project(lay_out(tmp_path, "T:log", T="date,dilution\nMay,1\nMay,4\n"))
+
+
+def test_bottles_with_numbers_like_wavelengths_make_no_spectrum(tmp_path):
+    sheet = "bottle,dilution\n" + "".join(f"{n},{4 if n == 303 else 1}\n" for n in range(301, 307))
+    files = "S:301|S:302|D:303|S:304|S:305|S:306|B:MQ|T:log"
+    project = paired_project(lay_out(tmp_path, files, D=DILUTED, T=sheet))
+    assert not codes(project) and are_alike(project)
+
+
+def test_the_log_is_told_from_other_tables(tmp_path):
+    texts = {"T": "sample,dilution\na,1\nb,4", "M": "Integration time,0.5\nSlit,5", "D": DILUTED}
+    texts["C"] = "sample,DOC\na,2.5\nb,3.5"
+    project = paired_project(lay_out(tmp_path, "S:a|D:b|B:MQ|T:log|M:method|C:carbon", **texts))
+    assert codes(project) == {"sheets_unread"} and are_alike(project)
+    with refused("several_sheets"):
+        paired_project(lay_out(tmp_path, "T:copy", **texts))
+    alone = lay_out(tmp_path / "alone", "S:a|B:MQ|C:carbon", C="sample,DOC\na,2.5\na,2.6")
+    assert codes(paired_project(alone)) == {"file_left_out"}
 
 
 def test_two_columns_that_could_name_the_scans_stop_the_reading(tmp_path):
@@ -141,10 +160,14 @@ def test_integration_times(tmp_path, sheet, factor, raman):
     assert not codes(project) and are_alike(project, raman=raman)
 
 
-def test_times_are_not_applied_to_counts_per_second(tmp_path):
+def test_times_are_not_applied_to_counts_per_second_or_to_corrected_scans(tmp_path):
     sheet = "sample,integration time\na,1\nb,5\nblank,1"
-    project = paired_project(lay_out(tmp_path, "S:a|S:b|B:blank|T:log", T=sheet))
+    project = paired_project(lay_out(tmp_path / "raw", "S:a|S:b|B:blank|T:log", T=sheet))
     assert codes(project) == {"integration_times_unused"} and are_alike(project)
+    project = paired_project(lay_out(tmp_path / "done", "P:a|P:b|T:log", T=sheet))
+    assert "integration_times_unused" in codes(project) and are_alike(
+        project, blank=False, raman=False
+    )
 
 
 @pytest.mark.parametrize("factor", [0.2, 0.5, 2, 5])

@@ -224,7 +224,10 @@ def test_a_zip_file_is_named_by_what_it_holds(tmp_path, member, said):
 
 def test_r_s_labels_may_have_names_of_their_own(read_r):
     named = {dim: R(texts(dim), {"names": tuple("wxyz"[: X.sizes[dim]])}) for dim in X.dims}
-    xr.testing.assert_equal(read_r(R(X.values, {"dimnames": named})), X)
+    lengths = R(X.shape, {"names": X.dims})
+    found = read_r(R(X.values, {"dimnames": named, "dim": lengths}))
+    xr.testing.assert_equal(found.reset_coords(drop=True), X)
+    assert found["sample_name"].values.tolist() == ["w", "x", "y"]
 
 
 @pytest.mark.parametrize("columns", [["year"], ["year", "item"]])

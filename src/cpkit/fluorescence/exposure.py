@@ -22,12 +22,15 @@ def _band_sizes(times: Mapping[Item, float], blanks: list[Item]) -> dict[Item, f
     return sizes
 
 
-def _are_per_second(times: Mapping[Item, float], sizes: Mapping[Item, float]) -> bool:
-    """Tell whether the bands are alike at all times, as where an instrument counts per second."""
+def _growth(times: Mapping[Item, float], sizes: Mapping[Item, float]) -> float:
+    """Return the power by which the bands grow with the time, or NaN if they cannot show it.
+
+    It is 1, or else 0 where an instrument counts per second.
+    """
     pairs = np.log([(times[scan], size) for scan, size in sizes.items() if times[scan] > 0])
     if not len(pairs) or np.ptp(pairs[:, 0]) < np.log(water.OTHER_SCALE):
-        return False
-    return bool(np.polyfit(pairs[:, 0], pairs[:, 1], 1)[0] < 0.5)
+        return np.nan
+    return float(np.polyfit(pairs[:, 0], pairs[:, 1], 1)[0])
 
 
 def _completed(times: Mapping[Item, float], sizes: Mapping[Item, float]) -> dict[Item, float]:
@@ -51,9 +54,12 @@ def scales_of(
     if len(counts) < 2:
         return {}
     sizes = _band_sizes(times, blanks)
-    if _are_per_second(times, sizes):
+    # Scans without blanks may have been brought to one scale already.
+    if not blanks or (growth := _growth(times, sizes)) < 0.5:
         found.doubts.append(Notice("integration_times_unused"))
         return {}
+    if np.isnan(growth):
+        found.doubts.append(Notice("integration_times_unchecked"))
     completed = _completed(times, sizes)
     if unknown := [scan.place for scan, time in completed.items() if np.isnan(time)]:
         raise refusal("integration_time_unknown", places=unknown)

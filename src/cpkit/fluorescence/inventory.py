@@ -13,12 +13,12 @@ import xarray as xr
 from cpkit.errors import InputError, refusal
 from cpkit.fluorescence import names
 from cpkit.fluorescence.grids import AXES, as_scans
-from cpkit.fluorescence.headings import hinted_at, meaning_of
+from cpkit.fluorescence.headings import QUANTITIES, hinted_at, meaning_of
 from cpkit.fluorescence.items import Item
 from cpkit.fluorescence.series import scans_in_series
 from cpkit.fluorescence.spectra import only_falls, read_spectra, rows_of_wavelengths
 from cpkit.io.readers.fluorescence import could_be_scans
-from cpkit.io.readers.grid import TEXT, Grid
+from cpkit.io.readers.grid import NUMBER, TEXT, Grid
 from cpkit.io.readers.listing import project_files
 from cpkit.io.readers.request import Request
 from cpkit.io.reading import read_with_notes
@@ -38,7 +38,7 @@ class Inventory:
 
     scans: list[Item] = field(default_factory=list)
     spectra: list[Item] = field(default_factory=list)
-    sheets: list[Path] = field(default_factory=list)
+    sheets: dict[Path, Grid] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
     doubts: list[Notice] = field(default_factory=list)
 
@@ -91,14 +91,14 @@ def _own_columns(grid: Grid) -> set[str]:
 
 
 def _is_sheet(grid: Grid, own: PurePosixPath) -> bool:
-    # A table of carbon alone is one of results, and may lie beside the sheet.
-    return heading(own.stem) in _SHEET_NAMES or bool(_own_columns(grid) - {"doc"})
+    return heading(own.stem) in _SHEET_NAMES or bool(_own_columns(grid))
 
 
-def _lists_samples(grid: Grid, own: PurePosixPath) -> bool:
+def _lists_samples(grid: Grid, body: Grid, own: PurePosixPath) -> bool:
     """Tell a sheet whose samples are called 301, 302 and so on from a table of wavelengths."""
-    is_keyed = heading(grid.cells[0, 0]) in NAMING and _is_sheet(grid, own)
-    return is_keyed or "dilution" in _own_columns(grid.rows(grid.widths > 2).rows(slice(1)))
+    header = grid.rows(np.flatnonzero(grid.lines < body.lines[0])[-1:])
+    has_numbers = not (header.kinds == NUMBER).any() and _own_columns(header) & QUANTITIES.keys()
+    return bool(has_numbers) or (heading(grid.cells[0, 0]) in NAMING and _is_sheet(grid, own))
 
 
 def _take(path: Path, own: PurePosixPath, reading: Mapping[str, Any], found: Inventory) -> None:
@@ -117,9 +117,9 @@ def _take(path: Path, own: PurePosixPath, reading: Mapping[str, Any], found: Inv
     except InputError as error:
         found.doubts.append(Notice("file_left_out", path=own, cause=(fault or error).notice))
         return
-    if (body := rows_of_wavelengths(grid)) is None or _lists_samples(grid, own):
+    if (body := rows_of_wavelengths(grid)) is None or _lists_samples(grid, body, own):
         if _is_sheet(grid, own):
-            found.sheets.append(path)
+            found.sheets[path] = grid
         else:
             found.doubts.append(Notice("file_not_recognised", path=own))
         return

@@ -21,7 +21,8 @@ from cpkit.fluorescence.lookup import Catalogue
 from cpkit.fluorescence.paired import Project, Sample
 from cpkit.fluorescence.patches import patches_in
 from cpkit.fluorescence.roles import samples_and_blanks
-from cpkit.fluorescence.sheet import OF_A_PAIRING, Sheet, named_files, read_sheet, steps_in
+from cpkit.fluorescence.sheet import Sheet, named_files, steps_in
+from cpkit.fluorescence.sheet_choice import sheet_of
 from cpkit.io.atomic import PathLike
 from cpkit.io.readers.request import Request
 from cpkit.io.records import cells_of
@@ -109,19 +110,6 @@ def _checked(
     }
     found.doubts.extend(Notice(code, samples=own) for code, own in of_samples.items() if own)
     return samples
-
-
-def _sheet_in_folder(found: Inventory) -> Path | None:
-    # A pairing was made from the sheet that lies beside it.
-    pairings = [p for p in found.sheets if set(cells_of(p, Request()).cells[0]) >= OF_A_PAIRING]
-    sheets = pairings or found.sheets
-    if len(sheets) > 1:
-        raise refusal("several_sheets", sheets=list(sheets))
-    if sheets:
-        found.notes.append(f"The sample sheet is {sheets[0].name}.")
-    if unread := [path.name for path in found.sheets if path not in sheets]:
-        found.notes.append(f"These sheets were not read beside it: {few(unread)}.")
-    return next(iter(sheets), None)
 
 
 def _sample(scan: Item, row: Mapping[str, Any], blanks: list[Item], spectra: list[Item]) -> Sample:
@@ -218,8 +206,7 @@ def paired_project(
     }
     paths = {name: Path(p).expanduser() for name, p in files.items() if isinstance(p, str | Path)}
     found = take_stock(top, reading, [path for path in paths.values() if path.exists()])
-    given = _sheet_in_folder(found) if sample_sheet is None else sample_sheet
-    sheet = Sheet() if given is None else read_sheet(given, sheet_key, dilutions, found)
+    sheet = sheet_of(sample_sheet, sheet_key, dilutions, found)
     samples = (_as_paired if sheet.is_pairing else _paired_by_names)(sheet, found)
     if not samples:
         raise refusal(followed_by(Notice("no_scans", path=top), *found.doubts[:3]))

@@ -138,7 +138,9 @@ def _rows_in_use(columns: Columns, naming: str, own: list[str], key: Key) -> lis
     names, cells = columns.texts[naming], columns.texts[own]
     is_empty = (names == "") & (cells == "").all(axis=1)
     has_no_scan = np.array([not scans for scans in key.scans], bool)
-    is_repeat = columns.texts.duplicated([naming, *own]) | (names.duplicated() & has_no_scan)
+    is_repeat = columns.texts.duplicated([naming, key.column, *own]) | (
+        names.duplicated() & has_no_scan
+    )
     return list(~(is_empty | is_repeat))
 
 

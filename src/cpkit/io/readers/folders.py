@@ -10,6 +10,8 @@ from cpkit.io.readers.listing import data_files, own_files
 from cpkit.notices.notice import Notice, followed_by
 
 _OF_ZARR = (".zgroup", ".zarray", "zarr.json")
+# More files of a usual suffix than this are the data, whatever lies beside them.
+_MOST_LOGS = 2
 
 
 def refuse_zarr(folder: Path) -> None:
@@ -19,7 +21,8 @@ def refuse_zarr(folder: Path) -> None:
 
 def refuse_rival_files(folder: Path, is_readable: Callable[[Path], bool]) -> None:
     """Refuse a folder in which the files of a usual suffix, such as one log, are not the many."""
-    usual = data_files(folder)
+    if len(usual := data_files(folder)) > _MOST_LOGS:
+        return
     others = grouped(sorted(set(own_files(folder)) - set(usual)), lambda path: path.suffix)
     rivals = [own for own in others.values() if len(own) > len(usual) and is_readable(own[0])]
     if rivals:

@@ -16,6 +16,8 @@ from cpkit.io.readers.request import Request
 
 # Functions, formulas and environments hold no data, and rdata fails on many of them.
 _CODE = ("CLO", "ENV", "LANG", "BCODE", "EXPR", "EXTPTR", "PROM", "WEAKREF", "DOT")
+# ASCII's separator of units, which no label holds.
+_JOINT = "\x1f"
 
 
 def _kind(node: Any) -> str:
@@ -39,6 +41,25 @@ def _name_all(node: Any, form: bytes, start: int) -> None:
         seen.add(name.value)
 
 
+def _join_names(labels: Any) -> None:
+    """Write the name of each label behind it, since rdata drops the names of texts."""
+    names = dict(_entries(labels.attributes)).get(b"names")
+    if names is None or _kind(labels) != "STR":
+        return
+    for label, name in zip(labels.value, names.value, strict=True):
+        label.value = (label.value or b"NA") + _JOINT.encode() + (name.value or b"")
+    labels.attributes, labels.info.attributes = None, False
+
+
+def _with_names_apart(x: xr.DataArray) -> xr.DataArray:
+    """Undo `_join_names`. The names become a coordinate beside the labels."""
+    for dim in x.dims:
+        if x[dim].dtype.kind == "U" and x.size and _JOINT in x[dim].values[0]:
+            labels, _, names = np.char.partition(x[dim].values, _JOINT).T
+            x = x.assign_coords({dim: labels, f"{dim}_name": (dim, names)})
+    return x
+
+
 def _prepare(node: Any, nothing: Any) -> None:
     """Change a parsed tree so that rdata converts all the data in it."""
     if _kind(node) in _CODE:
@@ -49,8 +70,10 @@ def _prepare(node: Any, nothing: Any) -> None:
         if tag == b"dimnames":
             _name_all(value, b"dim_%d", 0)
             for labels in value.value:
-                # Labels may have names of their own, for which rdata would drop all the labels.
-                labels.attributes, labels.info.attributes = None, False
+                _join_names(labels)
+        if tag == b"dim":
+            # rdata fails on lengths that have names.
+            value.attributes, value.info.attributes = None, False
         _prepare(value, nothing)
     if node.info.type.name == "VEC":
         _name_all(node, b"%d", 1)
@@ -107,7 +130,7 @@ def _plain(value: Any) -> Any:
     if isinstance(value, xr.DataArray):
         # A mode that has a name but no labels.
         coords = {str(name): c.values for name, c in value.coords.items() if c.ndim}
-        return xr.DataArray(value.data, coords, list(map(str, value.dims)))
+        return _with_names_apart(xr.DataArray(value.data, coords, list(map(str, value.dims))))
     return value
 
 

@@ -191,7 +191,8 @@ def stack_samples(pieces: Mapping[str, Data], labels: Sequence[str], request: Re
     for name, piece in pieces.items():
         if not isinstance(piece, xr.DataArray):
             raise refusal("ragged_sample", name=name)
-    pieces, labels = _single_samples(pieces, labels)
+    if not request.ragged:
+        pieces, labels = _single_samples(pieces, labels)
     if len(set(labels)) < len(labels):
         twice = next(label for label in labels if labels.count(label) > 1)
         raise refusal("sample_named_twice", name=next(iter(pieces)), label=twice)

@@ -83,8 +83,15 @@ UserWarning:
     units by as much.
     - To take it off, set <raman_baseline=True> or <raman_window='dreem'>.
   integration_times_unused: |
-    The sample sheet's integration times were not applied, since the Raman bands do not grow with
-    them. The instrument probably counts per second. If it does not, check the times.
+    The sample sheet's integration times were not applied, since no blank's Raman band shows that
+    the signal grows with them. That is right if the instrument counts per second. If it does not,
+    check the times and the blanks.
+  integration_times_unchecked: |
+    The sample sheet's integration times were applied, though the Raman bands cannot confirm them.
+    If the instrument counts per second, take that column out.
+  sheets_unread: |
+    {names:few} could be a sample sheet too, and was not read. Put all columns in one sheet.
+    - Or name the right one with <sample_sheet=>.
   dilution_below_one: |
     The dilution of {samples:few} is below 1, and the values were multiplied by it, as for a sample
     that was concentrated.
