@@ -35,6 +35,8 @@ AT_START = (
 )
 # These run Snakemake's jobs or a shell, or need the developers' tools as programs.
 LEFT_OUT = ("workflow", "released/test_folder.py", "test_manual.py", "test_project.py")
+# Its library for the graph of imports does not load under Wine 8.
+LEFT_OUT += ("test_layout.py",)
 
 
 def _on_drive_z(path: Path | str) -> str:

@@ -45,8 +45,9 @@ def test_a_failure_is_told_without_waiting_for_the_rest(item, error):
     assert error in start(item, "slow").communicate(timeout=120)[1].splitlines()[-1]
 
 
-@pytest.mark.parametrize("ending", [signal.SIGINT, signal.SIGKILL])
+@pytest.mark.parametrize("ending", ["SIGINT", "SIGKILL"])
 def test_no_process_outlives_the_command(ending):
+    ending = signal.Signals[ending]
     command = start("slow", "slow", "waiting")
     children = {int(command.stdout.readline()) for _ in range(2)}
     assert children == {child.pid for child in psutil.Process(command.pid).children()}
