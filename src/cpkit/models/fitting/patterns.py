@@ -8,7 +8,7 @@ import numpy as np
 
 from cpkit.algebra.dense import Dense
 from cpkit.algebra.tucker import with_mode_first
-from cpkit.array_types import Integers
+from cpkit.array_types import Array, Integers
 from cpkit.models.fitting.outcome import Result
 from cpkit.models.results.model import Model
 from cpkit.notices.notice import Notice, without_remedies
@@ -88,11 +88,13 @@ def _lost_signal(model: Model, lost: Lost) -> Notice:
     return Notice("signal_taken_for_cells", entries=list(named))
 
 
-def _standing_by_few_cells(model: Model, x: Dense, usual: Integers) -> Iterator[Notice]:
+def _standing_by_few_cells(
+    model: Model, x: Dense, usual: Integers, design: Array
+) -> Iterator[Notice]:
     """Name the samples that stand out only by cells such as heavy tails give in any sample."""
     worst = np.argsort(-model._residual_distances)[:_FEW_SAMPLES]
     chosen = np.concatenate([worst, usual])
-    errors = _slabs(x, model._sample_mode, chosen).errors(model._scores[chosen] @ model._design().T)
+    errors = _slabs(x, model._sample_mode, chosen).errors(model._scores[chosen] @ design.T)
     if not len(worst := worst[owe_to_few_cells(errors[: len(worst)], errors[len(worst) :])]):
         return
     p_values = model._significance.p_values
@@ -116,7 +118,7 @@ def cell_notices(model: Model, x: Dense) -> Iterator[Notice]:
     residuals = x.array[tuple(cells)] - weights * (model._scores[samples] @ design[places].T)
     tails = upper_share(residuals / np.sqrt(np.maximum(weights, 1e-300)))
     if tails > HEAVY_TAILS:
-        yield from _standing_by_few_cells(model, x, samples)
+        yield from _standing_by_few_cells(model, x, samples, design)
     if tails <= LOPSIDED or model.inlier_fit_percent > _TOO_GOOD:
         return
     samples, steps = counted[_spread(len(counted), _MORE_SAMPLES)], _steps(shape)
