@@ -9,8 +9,9 @@ export PATH := $(CURDIR)/$(BIN):$(PATH)
 
 .PHONY: run test quick lint format docs examples bench platforms windows wheel lock conda-lock install
 
+# The page of results is always made again, so that the last line names it.
 run: $(READY)
-	$(BIN)/snakemake --cores $(CORES) $(ARGS)
+	$(BIN)/snakemake --cores $(CORES) $(or $(ARGS),--forcerun index) --quiet rules
 
 test: $(READY)
 	$(BIN)/pytest $(IN_PARALLEL) $(ARGS)

@@ -64,6 +64,7 @@ def real_data(folder: Path | None, seeds: int = 10) -> pd.DataFrame:
         rows.append(
             {"data": name, "fit": fit, "accepted": accepted, "suggested": rank, "seeds": count}
             | {"plausible": str(plausible), "firm": sum(not choice.weak for choice in choices)}
+            | {"stable": sum(bool(choice.stable) for choice in choices)}
             | {"accepted is plausible": sum(accepted in choice.plausible for choice in choices)}
         )
     return pd.DataFrame(rows)

@@ -109,7 +109,13 @@ def strategies(_: argparse.Namespace) -> Iterator[str | pd.DataFrame]:
     yield from (measure() for measure in (gains, recoveries))
 
 
-_OF_SPEED = (jobs, speed, cores, scale, strategies, compiler)
+def studies(options: argparse.Namespace) -> Iterator[str | pd.DataFrame]:
+    from studies import runs
+
+    yield runs(options.only or [], options.earlier)
+
+
+_OF_SPEED = (jobs, speed, cores, scale, strategies, compiler, studies)
 PARTS = {f.__name__: f for f in (*_OF_SPEED, recovery, gaps, validation, ranks, outliers)}
 
 

@@ -19,6 +19,7 @@ SLOW = (
     "search/test_processes.py",
     "study/test_foreign.py",
     "study/test_stream.py",
+    "study/test_own_parts.py",
     "test_manual.py",
     "test_other_libraries.py",
     "released/test_interface.py::test_a_stored",

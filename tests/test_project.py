@@ -115,8 +115,9 @@ def test_workers_import_no_plotting_and_no_scipy_stats():
     program = """
 import sys
 from cpkit.study.stages import aggregate, compress, contaminate, dataset, fit, generate, score
-from cpkit.study.stages import stream
-fit.load_kernels()
+from cpkit.study.stages import check, stream
+from cpkit.study.timing import load_kernels
+load_kernels()
 assert not {"matplotlib", "seaborn", "scipy.stats"} & set(sys.modules)
 """
     subprocess.run([sys.executable, "-c", program], check=True)

@@ -110,11 +110,11 @@ def stages_changed_by_an_edit(package, file):
     [
         ("study/stages/generate.py", {"generate"}),
         ("study/stages/score.py", {"score"}),
-        ("plot/studies.py", {"draw_overview"}),
+        ("plot/races.py", {"draw_overview"}),
         ("report/templates/analysis.html", {"write_report"}),
         # Only the tables of solvers and of constraints name these two.
-        ("models/cp/solvers/published.py", {"fit", "score", "published_table", "write_report"}),
-        ("constraints/isotonic.py", {"fit", "score", "published_table", "write_report"}),
+        ("models/cp/solvers/published.py", {"fit", "published_table", "write_report"}),
+        ("constraints/isotonic.py", {"fit", "published_table", "write_report"}),
         ("cli/commands.py", set()),
     ],
 )

@@ -4,7 +4,6 @@ import base64
 import html
 import re
 import shlex
-import shutil
 from pathlib import Path
 
 import numpy as np
@@ -12,6 +11,7 @@ import pandas as pd
 import pytest
 import xarray as xr
 import yaml
+from browsing import browser as browser, opened
 from support import ROOT, low_rank, planted_slices
 
 import cpkit
@@ -26,7 +26,6 @@ from cpkit.notices.notice import Notice, worded
 from cpkit.plot.components import draw_scores_by
 from cpkit.report.pages import references
 
-BROWSER = next(filter(None, map(shutil.which, ("chromium", "chromium-browser", "chrome"))), None)
 ODD_NAME = "</script><b>x"
 
 
@@ -44,22 +43,6 @@ def survey(tmp_path_factory):
     table.replace({"team 05": ODD_NAME}).to_csv(data := folder / "my survey.csv", index=False)
     assert main(["fit", str(data), "--rank", "1-3", "--robust", "-o", str(folder / "out")]) == 0
     return folder
-
-
-@pytest.fixture(scope="module")
-def browser():
-    if BROWSER is None:
-        pytest.skip("needs Chromium on the PATH")
-    with pytest.importorskip("playwright.sync_api").sync_playwright() as driver:
-        yield driver.chromium.launch(executable_path=BROWSER)
-
-
-def opened(browser, path, width=1100):
-    page, faults = browser.new_page(viewport={"width": width, "height": 800}, offline=True), []
-    page.on("pageerror", faults.append)
-    page.on("request", lambda r: r.url.startswith(("file:", "data:")) or faults.append(r.url))
-    page.goto(path.as_uri())
-    return page, faults
 
 
 def largest_residual(page):

@@ -152,3 +152,13 @@ def test_the_files_of_an_analysis_of_version_2_hold_notices():
     decision = jobs.read_decision(FORMATS / "decision-2.nc", FORMATS / "parafac-4.nc")
     assert decision.reasons[0].values["rank"] == decision.rank
     assert "has_not_converged" in [doubt.code for doubt in decision.reasons[-1].values["doubts"]]
+
+
+def test_stage_files_of_version_3_hold_replicates_that_differ_or_failed(tmp_path):
+    parts = read_block(FORMATS / "tensors-3.nc", "tensors")[0]
+    assert {part["x"].shape[0] if "x" in part else 0 for part in parts.values()} == {0, 5, 6}
+    assert read_block(FORMATS / "cores-2.nc", "cores")[0].keys() == parts.keys()
+    score.run(FORMATS / "tensors-3.nc", [FORMATS / "fits-3.nc"], tmp_path / "scores.nc")
+    scores = read_scores(tmp_path / "scores.nc")[0]
+    assert (scores["error"] == "").tolist() == ["x" in part for part in parts.values()]
+    assert_allclose(scores["factor_match_score"].dropna(), 1)

@@ -24,7 +24,7 @@ def test_every_notice_brings_the_values_that_its_sentences_hold():
     made = [
         call
         for call in CALLS
-        if call.func.id in ("Notice", "refusal", "SolverError")
+        if call.func.id in ("Notice", "refusal", "SolverError", "_Flaw")
         and isinstance(call.args[0], ast.Constant)
     ]
     assert len(made) > 500

@@ -77,7 +77,7 @@ def at_home(home, monkeypatch):
 
 def attempt(x, rank, entry):
     origin = {"seed": 0, "condition": {}}
-    return fit.attempt(x, None, {}, rank, located(entry, ROOT), origin, 1)
+    return fit.attempt(x.to_dataset(name="x"), None, {}, rank, located(entry, ROOT), origin, 1)
 
 
 def function(fault="", **more):

@@ -89,7 +89,8 @@ def test_measures_ignore_order_sign_scale_and_the_outliers_scores():
     measures = accuracy(as_model(data, [a * [-2, 1, 1], b * [-0.5, 1, 4], c * [1, 1, 0.25]]), data)
     expected = {"mse": 9, "factor_congruence": 1, "detected": 3 / 4, "right_kind": 2 / 4}
     expected |= {"false_alarms": 1 / 16, "fault_recovery": 0, "loading_mse": 0, "signal_error": 0}
-    assert measures == pytest.approx(expected | {"angle_1": 0, "angle_2": 0}, abs=1e-12)
+    expected |= {"angle_1": 0, "angle_2": 0, "factor_match_score": 1, "completion_score": np.nan}
+    assert measures == pytest.approx(expected, abs=1e-12, nan_ok=True)
 
 
 @pytest.mark.parametrize(("angle", "fault"), [(0.3, 0), (0.33, 1)])
@@ -97,7 +98,7 @@ def test_a_loading_turned_by_a_known_angle(angle, fault):
     data = contaminate(generate((20, 6, 5), 2, congruence=0), "bad_leverage", 0.2)
     a, b, c = (m.copy() for m in true_factors(data))
     b[:, 0] = np.cos(angle) * b[:, 0] + np.sin(angle) * np.linalg.svd(b)[0][:, -1]
-    surplus = [np.column_stack([m, np.ones(len(m))]) for m in (a, b, c)]
+    surplus = [np.column_stack([np.full(len(m), 0.01), m]) for m in (a, b, c)]
     measures = accuracy(as_model(data, surplus), data)
     assert measures["angle_1"] == pytest.approx(angle)
     assert measures["factor_congruence"] == pytest.approx(np.cos(angle))

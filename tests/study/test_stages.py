@@ -4,7 +4,8 @@ import pytest
 from support import refused
 
 import cpkit
-from cpkit.plot.studies import draw_models, draw_overview, draw_profile
+from cpkit.plot.races import draw_overview, draw_profile
+from cpkit.plot.studies import draw_models
 from cpkit.study import timing
 from cpkit.study.clock import stopwatch
 from cpkit.study.performance import ratios_to_best
@@ -41,6 +42,7 @@ def test_one_failed_fit_leaves_the_rest_of_its_block(tmp_path, monkeypatch, vict
 def test_compiling_is_no_part_of_the_time_to_compress(tmp_path, monkeypatch):
     tensors, cores = tmp_path / "tensors.nc", tmp_path / "cores.nc"
     generate.run(tensors, {"shape": [12, 5, 4], "rank": 2}, [1], 0)
+    timing.load_kernels()
     costs, spent = iter([100.0, 1.0]), []
 
     def compiling_once(*arguments, **options):
@@ -102,7 +104,7 @@ def test_only_the_cellwise_fit_withstands_bad_cells():
     clean = cpkit.study.generate([20, 8, 7], 2, homoscedastic=0.01, heteroscedastic=0)
     data, origin = cpkit.study.contaminate(clean, "bad_cells", 0.05), {"seed": 0, "condition": {}}
     rowwise, cellwise = (
-        score.row_of({}, 1, fit.attempt(data["x"], None, {}, 2, {"robust": r}, origin, 1), data)
+        score.row_of({}, 1, fit.attempt(data, None, {}, 2, {"robust": r}, origin, 1), data)
         for r in (True, {"cells": True})
     )
     # The noise is a tenth of the signal, and a sound fit leaves most of it out.

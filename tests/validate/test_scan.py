@@ -15,7 +15,7 @@ import cpkit
 from cpkit import study, validate
 from cpkit.models.cp.solvers import cores
 from cpkit.models.inputs import compressed as compression
-from cpkit.validate.hull import _upper_hull
+from cpkit.validate.hull import upper_hull
 
 
 @pytest.mark.parametrize("rank", [2, 3, 4, 5])
@@ -134,6 +134,6 @@ def test_no_model_lies_above_the_hull():
     random = np.random.default_rng(0)
     sizes = random.integers(1, 50, 200)
     fits = np.sqrt(sizes) * random.random(200)
-    hull = _upper_hull(sizes, fits)
+    hull = upper_hull(sizes, fits)
     assert (fits <= np.interp(sizes, sizes[hull], fits[hull]) + 1e-12).all()
     assert (np.diff(np.diff(fits[hull]) / np.diff(sizes[hull])) < 0).all()

@@ -79,16 +79,16 @@ def test_a_second_run_does_nothing(finished):
     assert "Nothing to be done" in run(finished)
 
 
-LATER = ["aggregate", "default", "draw_overview", "draw_profile", "score", "write_tables"]
+LATER = ["aggregate", "default", "draw_overview", "index", "score", "write_tables"]
 
 
 @pytest.mark.parametrize(
     ("override", "rerun"),
     [
-        (tiny(solvers={"als": None}), ["fit"] * 2),
-        (tiny(solvers={"R-INT2": {"tol": 1e-6}}), ["fit"] * 2),
-        (tiny(replicates=4), ["generate", "contaminate", "compress", "fit", "fit"]),
-        ({"seed": 2}, ["generate", "contaminate", "compress", "fit", "fit"]),
+        (tiny(solvers={"als": None}), ["fit"]),
+        (tiny(solvers={"R-INT2": {"tol": 1e-6}}), ["fit"]),
+        (tiny(replicates=4), ["generate", "contaminate", "compress", "fit"]),
+        ({"seed": 2}, ["generate", "contaminate", "compress", "fit"]),
     ],
 )
 def test_a_change_of_config_reruns_only_what_it_touches(finished, override, rerun):
@@ -98,9 +98,9 @@ def test_a_change_of_config_reruns_only_what_it_touches(finished, override, reru
 @pytest.mark.parametrize(
     ("module", "rerun"),
     [
-        ("plot/style.py", ["default", "draw_overview", "draw_profile"]),
+        ("plot/style.py", ["default", "draw_overview", "index"]),
         ("study/measures.py", LATER),
-        ("models/cp/solvers/alternating.py", ["compress", "fit", "fit", *LATER]),
+        ("models/cp/solvers/alternating.py", ["compress", "fit", *LATER]),
     ],
 )
 def test_a_change_of_code_reruns_only_what_uses_it(finished, tmp_path, module, rerun):
@@ -134,7 +134,7 @@ def test_failed_fits_are_counted_and_shown_and_the_rest_go_on(finished, tmp_path
     assert pd.read_csv(study / "summary.csv")["failed"].tolist() == [0, 3]
     assert pd.read_csv(study / "failures.csv")["replicate"].tolist() == [1, 2, 3]
     assert "Too few samples" in (study / "summary.md").read_text()
-    assert "Too few samples" in next(tmp_path.glob("results/logs/**/rank14/**/*.log")).read_text()
+    assert "Too few samples" in next(tmp_path.glob("results/logs/tiny/fits/**/*.log")).read_text()
     assert numbers(tmp_path)["sse"][:3].tolist() == numbers(finished)["sse"][:3].tolist()
 
 
@@ -179,7 +179,7 @@ def test_a_study_that_keeps_no_tensors_gives_the_same_numbers(finished, tmp_path
 def test_the_plan_at_paper_scale_keeps_within_its_limits(tmp_path):
     paper = yaml.safe_load((ROOT / "config/paper.yaml").read_text())
     output = run(tmp_path, "published", "--dry-run", override=paper)
-    assert 1000 < len(planned_rules(output)) < 5000
+    assert 200 < len(planned_rules(output)) < 1000
     assert not {"generate", "contaminate", "compress"} & set(planned_rules(output))
     assert max(map(int, re.findall(r"mem_mb=(\d+)", output))) <= 2000
 
@@ -238,3 +238,22 @@ def test_the_report_opens_on_the_verdicts(tmp_path):
     run(tmp_path, page.relative_to(tmp_path), "--report", "report.html")
     # The copy under Results is compressed, so this is the one on the first page.
     assert "ours agrees" in (tmp_path / "report.html").read_text()
+
+
+def test_a_further_solver_or_level_fits_only_itself_and_a_forced_run_fits_all(tmp_path):
+    def times(*arguments, **changes):
+        target = "results/tiny/scores.csv"
+        run(tmp_path, target, *arguments, override=tiny(compress=False, **changes))
+        return pd.read_csv(tmp_path / target).set_index(["congruence", "solver", "replicate"])[
+            "cpu_seconds"
+        ]
+
+    first, more = times(), {"solvers": {"als": None}, "simulate": {"congruence": [0.1, 0.3]}}
+    second = times(**more)
+    assert len(second) == 4 * len(first)
+    assert second[first.index].tolist() == first.tolist()
+    assert (times("--forcerun", "fit", **more) != second).all()
+
+
+def test_archives_point_to_the_bundle(tmp_path):
+    assert "cpkit bundle" in run(tmp_path, "--containerize")

@@ -1,6 +1,6 @@
 rule aggregate:
     input:
-        scores=lambda w: scores_of(STUDIES[w.study]),
+        scores=scores_of,
     output:
         in_study("scores.nc"),
     log:
@@ -13,6 +13,7 @@ rule aggregate:
         runtime=base_time,
     params:
         config=lambda w: STUDIES[w.study].declared,
+        sources=lambda w: plan_of(w).sources(),
         code=library.code("aggregate"),
     script:
         "../scripts/aggregate.py"
@@ -25,7 +26,9 @@ rule write_tables:
         rows=in_study("scores.csv"),
         summary=in_study("summary.csv"),
         failures=in_study("failures.csv"),
+        pairs=in_study("pairs.csv"),
         page=in_study("summary.md"),
+        report=in_study("report.html"),
     log:
         log_of(in_study("write_tables")),
     conda:
@@ -35,7 +38,8 @@ rule write_tables:
         mem_mb=memory_for_scores,
         runtime=base_time,
     params:
-        code=library.code("write_tables"),
+        figures=lambda w: figures_of(STUDIES[w.study]),
+        code=library.code("write_study"),
     script:
         "../scripts/write_tables.py"
 
@@ -43,7 +47,7 @@ rule write_tables:
 rule table_9:
     input:
         scores=in_study("scores.nc", "dorrit"),
-        fits=lambda w: first_fits(STUDIES["dorrit"]),
+        fits=lambda w: first_fits("dorrit"),
     output:
         table=in_study("table_9.csv", "dorrit"),
         page=in_study("table_9.md", "dorrit"),
@@ -56,6 +60,7 @@ rule table_9:
         mem_mb=base_memory,
         runtime=base_time,
     params:
+        job=lambda w: first_job("dorrit"),
         code=library.code("table_9"),
     script:
         "../scripts/table_9.py"

@@ -1,6 +1,8 @@
+import atexit
 import csv
 import functools
 import importlib.util
+import os
 import re
 import sys
 from dataclasses import replace
@@ -17,10 +19,13 @@ if not importlib.util.find_spec("cpkit"):
 try:
     from cpkit import workflow as library
 except ImportError as error:
-    raise WorkflowError(f"This workflow needs a later cpkit than is installed: {error}") from None
+    raise WorkflowError(
+        f"This workflow needs cpkit beside Snakemake, in the workflow's version or a later one ({error}). "
+        "Install it with `pip install git+URL`, where URL is the workflow's repository."
+    ) from None
 
 # What these rules and scripts need of cpkit.workflow.
-WORKFLOW_VERSION = 5
+WORKFLOW_VERSION = 6
 
 
 def own_file(path):
@@ -46,12 +51,22 @@ except library.InputError as error:
 
 RESULTS = Path(SETTINGS["results"]).expanduser().as_posix()
 PATHS = workflow.modifier.path_modifier
+USES_CONDA = any(
+    method.name == "CONDA" for method in workflow.deployment_settings.deployment_method
+)
+
+if {"--archive", "--containerize"} & {word.partition("=")[0] for word in sys.argv}:
+    print(
+        "Warning: This leaves out cpkit and some of the workflow's files, so it will not run "
+        "elsewhere. `cpkit bundle . -o run.zip` packs all that does.",
+        file=sys.stderr,
+    )
 
 
 def lock_of(platform):
     if platform in ("linux-64", "linux-aarch64", "osx-64", "osx-arm64", "win-64"):
         return f"../envs/cpkit.{platform}.yaml"
-    if any(method.name == "CONDA" for method in workflow.deployment_settings.deployment_method):
+    if USES_CONDA:
         raise WorkflowError(f"There is no conda lock for {platform}. Run without --sdm conda.")
     return None
 
@@ -64,91 +79,12 @@ def on_disk(path):
     return Path(PATHS.replace_prefix(path))
 
 
-def in_study(path, study="{study}"):
-    return f"{RESULTS}/{study}/{path}"
-
-
-TENSORS = in_study("tensors/{design}/{outliers}/{block}.nc")
-CLEAN_TENSORS = TENSORS.replace("{outliers}", library.CLEAN)
-CORES = in_study("cores/{design}/{outliers}/{core}/{block}.nc")
-FITS = in_study("fits/{design}/{outliers}/{core}/rank{rank}/{solver}/{block}.nc")
-SCORES = in_study("scores/{design}/{outliers}/{block}.nc")
-STREAMED = in_study("blocks/{design}/{block}.nc")
-# Jobs that fit wait for this, and take it as ancient, so that it never makes them run again.
-COMPILED = f"{RESULTS}/logs/compiled"
-
-
-def finished_blocks(study):
-    pattern = "scores/*/*/*.nc" if study.keeps_tensors else "blocks/*/*.nc"
-    return frozenset(path.stem for path in on_disk(in_study("", study.name)).glob(pattern))
-
-
-STUDIES = {name: replace(s, finished_blocks=finished_blocks(s)) for name, s in STUDIES.items()}
-
-
 def one_of(names):
     return "|".join(map(re.escape, names)) or "(?!)"
 
 
-wildcard_constraints:
-    study=one_of(STUDIES),
-    design="[^/]+",
-    outliers="[^/]+",
-    core="[^/]+",
-    rank=r"\d+",
-    solver="[^/]+",
-    block=r"\d+-\d+",
-
-
 def log_of(output):
-    return f"{RESULTS}/logs{Path(output[len(RESULTS):]).with_suffix('.log')}"
-
-
-def figure(name):
-    return [in_study(f"figures/{name}.{kind}") for kind in ("png", "pdf")]
-
-
-def source_settings(wildcards):
-    study = STUDIES[wildcards.study]
-    return {
-        "design": study.designs[wildcards.design],
-        "replicates": library.replicates_in(wildcards.block),
-        "seed": study.seed,
-    }
-
-
-def solver_of(wildcards, label):
-    """Look for a user's solver only when its fits are asked for."""
-    try:
-        return library.located(STUDIES[wildcards.study].solvers[label], HOME)
-    except library.InputError as error:
-        raise WorkflowError(f"studies.{wildcards.study}.solvers.{label}: {error}") from None
-
-
-def fits_of(study, tensors):
-    return [FITS.format(**fit) for fit in study.fits(tensors)]
-
-
-def scores_of(study):
-    if study.keeps_tensors:
-        return [SCORES.format(**block) for block in study.tensors()]
-    return expand(STREAMED, study=study.name, design=study.designs, block=study.blocks)
-
-
-def memory_for_block(wildcards, attempt):
-    study = STUDIES[wildcards.study]
-    held = len(library.replicates_in(wildcards.block)) if study.keeps_tensors else 0
-    return attempt * library.costs.megabytes(study, wildcards.design, held)
-
-
-def time_for_block(wildcards, attempt):
-    study, fits = STUDIES[wildcards.study], len(library.replicates_in(wildcards.block))
-    fits *= 1 if study.keeps_tensors else library.costs.fits_a_replicate(study, wildcards.design)
-    return attempt * library.costs.minutes(study, wildcards.design, fits)
-
-
-def memory_for_scores(wildcards, attempt):
-    return attempt * library.costs.megabytes_of_scores(STUDIES[wildcards.study])
+    return f"{RESULTS}/logs{Path(output[len(RESULTS):]).with_suffix('.log').as_posix()}"
 
 
 def base_memory(wildcards, attempt):
@@ -166,34 +102,6 @@ def base_time(wildcards, attempt):
 def free_name(name):
     """Keep a rule out of the way of a user's study that has its name."""
     return free_name(f"{name}_") if name in STUDIES else name
-
-
-def first_fits(study):
-    return fits_of(study, next(study.tensors()))
-
-
-def products(study):
-    paths = [in_study("summary.md"), *figure("overview"), *figure("profile")]
-    if study.keeps_tensors and not study.simulated:
-        paths += figure("outlier_map")
-        if study.name == "dorrit":
-            paths.append(in_study("table_9.csv", "dorrit"))
-    return [path.format(study=study.name) for path in paths]
-
-
-def target_name(study):
-    if study.name == "default" or workflow.is_rule(study.name):
-        raise WorkflowError(f"A study cannot be called {study.name!r}, which names a rule.")
-    return study.name
-
-
-def report_failed_fits():
-    for name in STUDIES:
-        path = on_disk(in_study("failures.csv", name))
-        if path.exists():
-            with path.open(encoding="utf-8", newline="") as stream:
-                if count := len(list(csv.DictReader(stream))):
-                    logger.warning(f"{count} fits of the study {name} failed: see {path}")
 
 
 def paths_of(entries):
@@ -214,13 +122,3 @@ def declared(paths):
 
 # Snakemake goes by dates, and would miss a file that is replaced by an older one.
 content_of = functools.cache(library.digest_of)
-
-
-def levels_of(wildcards):
-    study = STUDIES[wildcards.study]
-    return source_settings(wildcards) | {
-        "outliers": list(study.outliers.values()),
-        "cores": list(study.cores.values()),
-        "ranks": study.ranks[wildcards.design],
-        "solvers": {label: solver_of(wildcards, label) for label in study.solvers},
-    }

@@ -57,7 +57,11 @@ def products_of_source(source):
 
 
 def published_products():
-    return [f"{ALL_VERDICTS}.html", *map(products_of_source, SOURCES.values())]
+    return [
+        in_published("index.html"),
+        f"{ALL_VERDICTS}.html",
+        *map(products_of_source, SOURCES.values()),
+    ]
 
 
 def examples_of(source):

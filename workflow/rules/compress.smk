@@ -1,19 +1,20 @@
 rule compress:
     input:
-        tensors=TENSORS,
+        tensors=tensors_of,
         compiled=ancient(COMPILED),
     output:
-        CORES,
+        directory(CORES),
     log:
         log_of(CORES),
     conda:
         ENVIRONMENT
     threads: 1
     resources:
-        mem_mb=memory_for_block,
-        runtime=time_for_block,
+        mem_mb=memory_for_batch,
+        runtime=time_for_batch,
     params:
-        settings=lambda w: STUDIES[w.study].cores[w.core],
-        code=library.code("compress"),
+        job=job_of("compress"),
+        finished=kept_in("cores"),
+        code=code_up_to("compress"),
     script:
         "../scripts/compress.py"

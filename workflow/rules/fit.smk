@@ -1,20 +1,22 @@
 rule fit:
     input:
-        tensors=TENSORS,
-        cores=lambda w: [] if w.core == library.FULL else [CORES.format(**w)],
-        compiled=ancient(COMPILED),
+        tensors=tensors_of,
+        cores=cores_of,
+        prefixes=prefixes_of,
+        ready=[ancient(COMPILED), ancient(CHECKED)],
     output:
-        FITS,
+        directory(FITS),
     log:
         log_of(FITS),
     conda:
         ENVIRONMENT
     threads: 1
     resources:
-        mem_mb=memory_for_block,
-        runtime=time_for_block,
+        mem_mb=memory_for_batch,
+        runtime=time_for_batch,
     params:
-        options=lambda w: solver_of(w, w.solver),
-        code=library.code("fit"),
+        job=job_of("fit"),
+        finished=kept_in("fits"),
+        code=code_up_to("fit"),
     script:
         "../scripts/fit.py"

@@ -121,6 +121,36 @@ rule verdicts:
         "../scripts/verdicts.py"
 
 
+rule published_page:
+    name:
+        free_name("published_page")
+    input:
+        results=needs_of_sources(*SOURCES),
+        tables=[
+            in_published(item.files[0])
+            for source in SOURCES.values()
+            for item in source.items.values()
+            if item.kind == "table"
+        ],
+    output:
+        in_published("index.html"),
+    log:
+        log_of(in_published("index")),
+    conda:
+        ENVIRONMENT
+    threads: 1
+    resources:
+        mem_mb=memory_for_published,
+        runtime=base_time,
+    params:
+        sources=list(SOURCES),
+        values=[source.digest for source in SOURCES.values()],
+        scale=PUBLISHED_SETTINGS.get("scale", "unnamed"),
+        code=library.code("published_page"),
+    script:
+        "../scripts/published_page.py"
+
+
 TARGETS = {"published": published_products()} if SOURCES else {}
 for source in SOURCES.values():
     verdicts = [VERDICTS.format(source=source.name) + ".md"] if source.claims else []

@@ -1,7 +1,8 @@
 rule score:
     input:
-        tensors=TENSORS,
-        fits=lambda w: fits_of(STUDIES[w.study], dict(w.items())),
+        tensors=tensors_of,
+        fits=fits_of,
+        checked=ancient(CHECKED),
     output:
         SCORES,
     log:
@@ -10,9 +11,10 @@ rule score:
         ENVIRONMENT
     threads: 1
     resources:
-        mem_mb=memory_for_block,
-        runtime=time_for_block,
+        mem_mb=memory_for_batch,
+        runtime=time_for_batch,
     params:
+        job=job_of("score"),
         code=library.code("score"),
     script:
         "../scripts/score.py"

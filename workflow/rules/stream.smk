@@ -2,7 +2,9 @@ rule stream:
     name:
         free_name("stream")
     input:
-        ancient(COMPILED),
+        data=users_data,
+        prefixes=prefixes_of,
+        ready=[ancient(COMPILED), ancient(CHECKED)],
     output:
         STREAMED,
     log:
@@ -11,12 +13,11 @@ rule stream:
         ENVIRONMENT
     threads: 1
     resources:
-        mem_mb=memory_for_block,
-        runtime=time_for_block,
+        mem_mb=memory_for_batch,
+        runtime=time_for_batch,
     params:
-        # Not an output, which Snakemake would delete before the job could reuse it.
-        finished=lambda w, output: str(Path(output[0]).parents[2] / "finished" / w.design),
-        levels=levels_of,
+        job=job_of("score"),
+        finished=kept_in(""),
         code=library.code("stream"),
     script:
         "../scripts/stream.py"

@@ -1,9 +1,12 @@
+IS_REPORT = any(word.split("=")[0] == "--report" for word in sys.argv)
+
+
 def default_products():
     groups = [products(study) for study in STUDIES.values() if study.in_default_run]
     groups += [
         [REPORT.format(analysis=name)] for name in ANALYSES if ENTRIES[name].get("default", True)
     ]
-    if any(word.split("=")[0] == "--report" for word in sys.argv):
+    if IS_REPORT:
         # A report covers what has been made, whichever targets made it.
         groups = [products(study) for study in STUDIES.values()]
         groups += [[REPORT.format(analysis=name)] for name in ANALYSES]
@@ -11,3 +14,25 @@ def default_products():
         groups += [[f"{ALL_VERDICTS}.html"]] if SOURCES else []
         return [paths for paths in groups if all(on_disk(path).exists() for path in paths)]
     return groups + published_products() if PUBLISHED_SETTINGS.get("default") else groups
+
+
+rule index:
+    name:
+        free_name("index")
+    input:
+        default_products(),
+    output:
+        INDEX,
+    log:
+        f"{RESULTS}/logs/index.log",
+    conda:
+        ENVIRONMENT
+    threads: 1
+    resources:
+        mem_mb=base_memory,
+        runtime=base_time,
+    params:
+        studies=OWN_STUDIES,
+        analyses=list(ANALYSES),
+    script:
+        "../scripts/index.py"

@@ -1,6 +1,8 @@
 rule generate:
+    input:
+        ancient(CHECKED),
     output:
-        CLEAN_TENSORS,
+        directory(CLEAN_TENSORS),
     log:
         log_of(CLEAN_TENSORS),
     wildcard_constraints:
@@ -9,18 +11,22 @@ rule generate:
         ENVIRONMENT
     threads: 1
     resources:
-        mem_mb=memory_for_block,
-        runtime=time_for_block,
+        mem_mb=memory_for_batch,
+        runtime=time_for_batch,
     params:
-        settings=source_settings,
-        code=library.code("generate"),
+        job=job_of("generate"),
+        finished=kept_in("tensors"),
+        code=code_up_to("generate"),
     script:
         "../scripts/generate.py"
 
 
 rule load_dataset:
+    input:
+        users_data,
+        ancient(CHECKED),
     output:
-        CLEAN_TENSORS,
+        directory(CLEAN_TENSORS),
     log:
         log_of(CLEAN_TENSORS),
     wildcard_constraints:
@@ -29,32 +35,33 @@ rule load_dataset:
         ENVIRONMENT
     threads: 1
     resources:
-        mem_mb=memory_for_block,
-        runtime=time_for_block,
+        mem_mb=memory_for_batch,
+        runtime=time_for_batch,
     params:
-        settings=source_settings,
-        code=library.code("load_dataset"),
+        job=job_of("generate"),
+        finished=kept_in("tensors"),
+        code=code_up_to("load_dataset"),
     script:
         "../scripts/load_dataset.py"
 
 
 rule contaminate:
     input:
-        tensors=CLEAN_TENSORS,
+        tensors=[CLEAN_TENSORS],
+        checked=ancient(CHECKED),
     output:
-        TENSORS,
+        directory(CONTAMINATED),
     log:
-        log_of(TENSORS),
-    wildcard_constraints:
-        outliers=r"[a-z_]+_\d[^/]*",
+        log_of(CONTAMINATED),
     conda:
         ENVIRONMENT
     threads: 1
     resources:
-        mem_mb=memory_for_block,
-        runtime=time_for_block,
+        mem_mb=memory_for_batch,
+        runtime=time_for_batch,
     params:
-        settings=lambda w: STUDIES[w.study].outliers[w.outliers],
-        code=library.code("contaminate"),
+        job=job_of("contaminate"),
+        finished=kept_in("tensors"),
+        code=code_up_to("contaminate"),
     script:
         "../scripts/contaminate.py"

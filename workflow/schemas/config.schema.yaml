@@ -10,6 +10,7 @@ properties:
     description: Expected a folder, without braces in its name.
   seed: {$ref: "#/$defs/seed"}
   block_size: {$ref: "#/$defs/count"}
+  designs_per_job: {$ref: "#/$defs/count"}
   studies:
     type: object
     propertyNames:
@@ -75,20 +76,31 @@ $defs:
         description: A study needs either `simulate` or `dataset`.
     dependentRequired:
       dataset: [components]
-      components: [dataset]
-      outliers: [simulate]
       extra_components: [simulate]
+    dependentSchemas:
+      components:
+        not: {required: [extra_components]}
+        description: Give `components` or `extra_components`, not both.
+      dataset:
+        not: {required: [outliers], properties: {outliers: {type: object, not: {required: [call]}}}}
+        description: These kinds of outlier need `simulate`. A data set takes only a `call`.
     properties:
       default: {type: boolean}
       keep_tensors: {type: boolean}
       seed: {$ref: "#/$defs/seed"}
       replicates: {$ref: "#/$defs/count"}
       block_size: {$ref: "#/$defs/count"}
-      simulate: {$ref: "#/$defs/simulate"}
+      designs_per_job: {$ref: "#/$defs/count"}
+      simulate:
+        if: {required: [call]}
+        then: {$ref: "#/$defs/function"}
+        else: {$ref: "#/$defs/simulate"}
+      measures: {$ref: "#/$defs/functions"}
+      figures: {$ref: "#/$defs/functions"}
       dataset: {$ref: "#/$defs/dataset"}
       components: {$ref: "#/$defs/counts"}
       extra_components: {type: [integer, array], minItems: 1, uniqueItems: true, items: {type: integer}}
-      outliers: {if: {const: false}, else: {$ref: "#/$defs/outliers"}}
+      outliers: {if: {const: false}, else: {$ref: "#/$defs/contamination"}}
       compress: {if: {const: false}, else: {$ref: "#/$defs/compress"}}
       solvers:
         type: object
@@ -97,6 +109,29 @@ $defs:
           pattern: "^[A-Za-z0-9][A-Za-z0-9_.+-]*$"
           description: A solver's label holds letters, digits and _ . + -, and starts with a letter or digit.
         additionalProperties: {if: {const: false}, else: {$ref: "#/$defs/solver"}}
+
+  call:
+    type: string
+    pattern: '^[^\W\d]\w*(\.[^\W\d]\w*)*:[^\W\d][\w.]*$'
+    description: Expected module:function, such as my_solver:fit for fit in my_solver.py.
+  levels:
+    type: object
+    propertyNames: {pattern: '^[A-Za-z]\w*$', description: A level's name is that of an option.}
+    additionalProperties: {minItems: 1, uniqueItems: true}
+  function:
+    type: object
+    additionalProperties: false
+    required: [call]
+    properties:
+      call: {$ref: "#/$defs/call"}
+      options: {type: object}
+      levels: {$ref: "#/$defs/levels"}
+  functions:
+    type: object
+    propertyNames:
+      pattern: "^[A-Za-z][A-Za-z0-9_-]*$"
+      description: A name starts with a letter, and holds letters, digits, _ and -.
+    additionalProperties: {if: {const: false}, else: {$ref: "#/$defs/function"}}
 
   names: {type: [string, number, array], items: {type: [string, number]}}
   file:
@@ -166,16 +201,22 @@ $defs:
         then: {minItems: 1, items: &scaling {enum: [fibre, array]}}
         else: *scaling
       missing: {$ref: "#/$defs/shares"}
+      missing_pattern:
+        if: {type: array}
+        then: {minItems: 1, items: &pattern {enum: [cells, fibres, slabs]}}
+        else: *pattern
       model:
         if: {type: array}
         then: {minItems: 1, items: &model {enum: [parafac, tucker, parafac2]}}
         else: *model
 
   dataset:
+    declared: reading
     type: object
     additionalProperties: false
-    required: [name]
     properties:
+      path: {$ref: "#/$defs/reading/properties/path"}
+      levels: {$ref: "#/$defs/levels"}
       name:
         enum:
           [amino, arno, dorrit, elind, girls, helm, kiers2001, kinetic, kojima_boys, kojima_girls,
@@ -196,6 +237,18 @@ $defs:
         then: {minItems: 1, items: &kind {enum: [good_leverage, bad_leverage, residual, bad_cells]}}
         else: *kind
       fraction: {$ref: "#/$defs/shares"}
+
+  contamination:
+    if: {required: [call]}
+    then: {$ref: "#/$defs/function"}
+    else:
+      if: {anyOf: [{required: [levels]}, {required: [options]}]}
+      else: {$ref: "#/$defs/outliers"}
+      then:
+        additionalProperties: false
+        properties:
+          options: {propertyNames: *kind, additionalProperties: {$ref: "#/$defs/shares/items"}}
+          levels: {propertyNames: *kind, additionalProperties: {$ref: "#/$defs/shares"}}
 
   compress:
     type: object
@@ -316,10 +369,10 @@ $defs:
     additionalProperties: false
     properties:
       model: *model
-      call:
-        type: string
-        pattern: '^[^\W\d]\w*(\.[^\W\d]\w*)*:[^\W\d][\w.]*$'
-        description: Expected module:function, such as my_solver:fit for fit in my_solver.py.
+      call: {$ref: "#/$defs/call"}
+      levels: {$ref: "#/$defs/levels"}
+      conda: {type: string}
+      rank_rule: {enum: [scan, core_consistency, diffit, hull, own]}
       options: {type: object}
       command:
         type: array

@@ -1,4 +1,7 @@
 from cpkit import workflow
 
 with workflow.logged(snakemake.log[0]):
-    workflow.aggregate(snakemake.input.scores, snakemake.output[0], snakemake.params.config)
+    params = snakemake.params
+    workflow.aggregate(
+        snakemake.input.scores, snakemake.output[0], params.config, sources=params.sources
+    )

@@ -1,4 +1,7 @@
 from cpkit import workflow
 
 with workflow.logged(snakemake.log[0]):
-    workflow.contaminate(snakemake.input.tensors, snakemake.output[0], **snakemake.params.settings)
+    given, params = snakemake.input, snakemake.params
+    workflow.contaminate_batch(
+        given.tensors, snakemake.output[0], params.finished, params.code, **params.job
+    )

@@ -1,4 +1,5 @@
 from cpkit import workflow
 
 with workflow.logged(snakemake.log[0]):
-    workflow.draw_models(snakemake.input.fits, snakemake.output.maps, snakemake.output.components)
+    fits = workflow.files_of_first_fits(snakemake.input.fits, **snakemake.params.job)
+    workflow.draw_models(fits, snakemake.output.maps, snakemake.output.components)

@@ -1,4 +1,4 @@
 from cpkit import workflow
 
 with workflow.logged(snakemake.log[0]):
-    workflow.draw_overview(snakemake.input.scores, snakemake.wildcards.study, snakemake.output)
+    workflow.draw_scores(snakemake.input.scores, snakemake.wildcards.study, **snakemake.output)

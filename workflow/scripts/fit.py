@@ -1,11 +1,13 @@
 from cpkit import workflow
 
 with workflow.logged(snakemake.log[0]):
-    workflow.fit(
-        snakemake.input.tensors,
-        snakemake.input.cores,
+    given, params = snakemake.input, snakemake.params
+    workflow.fit_batch(
+        given.tensors,
+        given.cores,
+        given.prefixes,
         snakemake.output[0],
-        label=snakemake.wildcards.solver,
-        rank=int(snakemake.wildcards.rank),
-        options=snakemake.params.options,
+        params.finished,
+        params.code,
+        **params.job,
     )

@@ -1,4 +1,5 @@
 from cpkit import workflow
 
 with workflow.logged(snakemake.log[0]):
-    workflow.generate(snakemake.output[0], **snakemake.params.settings)
+    params = snakemake.params
+    workflow.generate_batch(snakemake.output[0], params.finished, params.code, **params.job)

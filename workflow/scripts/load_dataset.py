@@ -1,4 +1,5 @@
 from cpkit import workflow
 
 with workflow.logged(snakemake.log[0]):
-    workflow.load_dataset(snakemake.output[0], **snakemake.params.settings)
+    params = snakemake.params
+    workflow.load_dataset_batch(snakemake.output[0], params.finished, params.code, **params.job)

@@ -1,4 +1,5 @@
 from cpkit import workflow
 
 with workflow.logged(snakemake.log[0]):
-    workflow.score(snakemake.input.tensors, snakemake.input.fits, snakemake.output[0])
+    given = snakemake.input
+    workflow.score_batch(given.tensors, given.fits, snakemake.output[0], **snakemake.params.job)

@@ -1,5 +1,7 @@
 from cpkit import workflow
 
 with workflow.logged(snakemake.log[0]):
-    params = snakemake.params
-    workflow.stream(snakemake.output[0], params.finished, code=params.code, **params.levels)
+    given, params = snakemake.input, snakemake.params
+    workflow.stream_batch(
+        given.prefixes, snakemake.output[0], params.finished, params.code, **params.job
+    )

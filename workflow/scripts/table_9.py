@@ -1,4 +1,5 @@
 from cpkit import workflow
 
 with workflow.logged(snakemake.log[0]):
-    workflow.table_9(snakemake.input.scores, snakemake.input.fits, **snakemake.output)
+    fits = workflow.files_of_first_fits(snakemake.input.fits, **snakemake.params.job)
+    workflow.table_9(snakemake.input.scores, fits, **snakemake.output)

@@ -1,4 +1,5 @@
 from cpkit import workflow
 
 with workflow.logged(snakemake.log[0]):
-    workflow.write_tables(snakemake.input.scores, snakemake.wildcards.study, **snakemake.output)
+    scores, title = snakemake.input.scores, snakemake.wildcards.study
+    workflow.write_study(scores, title, snakemake.params.figures, **snakemake.output)

@@ -1,9 +1,6 @@
 """What a command or an analysis reads, so that no result replaces it or is taken for it."""
 
 import contextlib
-import hashlib
-import os
-from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -77,12 +74,3 @@ class Inputs:
 
 def _among_data(folder: PathLike) -> InputError:
     return refusal("output_among_data", folder=folder)
-
-
-def digest_of(files: Iterable[PathLike]) -> str:
-    """Hash the files' names and contents, whatever their dates."""
-    digest = hashlib.sha256()
-    for path in files:
-        with Path(path).open("rb") as stream:
-            digest.update(os.fsencode(path) + hashlib.file_digest(stream, "sha256").digest())
-    return digest.hexdigest()[:16]

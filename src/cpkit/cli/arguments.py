@@ -44,6 +44,14 @@ _EXAMPLES = {
     "project": """\
   cpkit project rivers new_scans/
   cpkit project rivers/model.nc new.csv -o scores.xlsx""",
+    "bundle": "  cpkit bundle my_workflow -o run.zip",
+    "verify": """\
+  cpkit verify run.zip
+  cpkit verify run.zip --seconds 600 --data their_data/
+
+A bundle runs its author's code on your computer, with your rights. Verify only one
+that you trust, or do so in a container. --seconds 0 runs none of its code.
+The exit status is 1 if anything differs, and 2 if the file is refused.""",
     "compile": "  cpkit compile",
     "init": "  cpkit init my_workflow && cd my_workflow && snakemake --cores 2",
 }
@@ -212,6 +220,23 @@ def _add_fitting(parser: argparse.ArgumentParser) -> None:
     add("--jackknife", action="store_true", help="measure each sample's influence")
 
 
+def _add_bundling(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("folder", metavar="FOLDER", help="the folder in which Snakemake ran")
+    add("-o", "--output", required=True, metavar="FILE", help="the zip file to write")
+    add("--results", metavar="DIR", help="the results, if no config in the folder names them")
+    add("--overwrite", action="store_true", help="replace the file")
+
+
+def _add_verifying(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("file", metavar="FILE", help="a bundle")
+    add("--seconds", type=float, default=60, help="for refitting, once cpkit is compiled (60)")
+    add("--share", type=float, default=1, help="of the fits to refit at most, from 0 to 1 (1)")
+    add("--seed", type=int, help="of the choice of fits; by default a new one each time")
+    add("--data", default=".", metavar="DIR", help="the folder from which the data's paths start")
+
+
 def build_parser() -> argparse.ArgumentParser:
     """Return the parser of all commands."""
     layout: dict[str, Any] = {
@@ -269,6 +294,8 @@ def build_parser() -> argparse.ArgumentParser:
     init = command("init", "copy the workflow and the examples into a folder")
     init.add_argument("folder", metavar="DIR")
     init.add_argument("--overwrite", action="store_true", help="replace files that differ")
+    _add_bundling(command("bundle", "pack a finished run of the workflow into one zip file"))
+    _add_verifying(command("verify", "check a bundle by refitting, which runs its author's code"))
     for own in commands.choices.values():
         # So that advice names only the flags that its command has.
         own.set_defaults(known_flags=set(re.findall(r"--[\w-]+", own.format_usage())))

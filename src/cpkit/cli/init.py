@@ -3,26 +3,15 @@
 import shutil
 from pathlib import Path
 
+from cpkit.bundle import software
 from cpkit.errors import refusal
 from cpkit.io.atomic import PathLike
-
-_PACKAGE = Path(__file__).parents[1]
-_PARTS = ("Snakefile", "config", "examples", "profiles", "workflow")
-
-
-def _template() -> Path:
-    """A wheel carries the workflow inside the package; a checkout has it at the top."""
-    for folder in (_PACKAGE / "template", _PACKAGE.parents[1]):
-        if all((folder / part).exists() for part in _PARTS):
-            return folder
-    raise refusal("workflow_missing")
 
 
 def init(folder: PathLike, *, overwrite: bool = False) -> Path:
     """Copy the workflow into a folder. No file there changes unless ``overwrite`` is set."""
-    template, target = _template(), Path(folder).expanduser()
-    found = (path for part in _PARTS for path in (template / part, *(template / part).rglob("*")))
-    names = [p.relative_to(template) for p in found if p.is_file() and "__pycache__" not in p.parts]
+    template, target = software.template(), Path(folder).expanduser()
+    names = [name for name, _ in software.files_in(template, *software.PARTS)]
     if target.exists() and not target.is_dir():
         raise refusal("init_target_is_a_file", target=target)
     missing = [name for name in names if not (target / name).exists()]

@@ -7,7 +7,7 @@ from argparse import Namespace
 from collections.abc import Sequence
 
 from cpkit.analysis.wording import Origin
-from cpkit.cli import commands
+from cpkit.cli import bundles, commands
 from cpkit.cli.arguments import build_parser
 from cpkit.cli.console import Console
 from cpkit.cli.init import init
@@ -18,19 +18,22 @@ from cpkit.notices.notice import Line
 _FAILED, _BAD_INPUT, _INTERRUPTED = 1, 2, 130
 
 
-def _run(arguments: Sequence[str], console: Console) -> None:
+def _run(arguments: Sequence[str], console: Console) -> int:
     parser = build_parser()
     if not arguments:
         parser.print_help()
-        return
+        return 0
     flags = parser.parse_args(arguments, Namespace(console=console))
     flags.origin = Origin.of_command(arguments, flags.known_flags)
     console.wording = flags.origin.wording
+    if flags.command in ("bundle", "verify"):
+        return int(getattr(bundles, flags.command)(flags))
     if flags.command == "init":
         folder = init(flags.folder, overwrite=flags.overwrite)
         print(f"Next: cd {shlex.quote(str(folder))} && snakemake --cores 2")
     else:
         getattr(commands, flags.command)(flags)
+    return 0
 
 
 def _cause(error: Exception) -> Line:
@@ -53,7 +56,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         with warnings.catch_warnings():
             # Python's own form would add a path and a line of source.
             warnings.showwarning = lambda message, *_, **__: console.warn([notice_of(message)])
-            _run(sys.argv[1:] if arguments is None else arguments, console)
+            return _run(sys.argv[1:] if arguments is None else arguments, console)
     except BrokenPipeError:
         return _FAILED
     except (InputError, OSError, MemoryError, SoftwareError) as error:
@@ -62,4 +65,3 @@ def main(arguments: Sequence[str] | None = None) -> int:
     except KeyboardInterrupt:
         print("cpkit: Interrupted.", file=sys.stderr)
         return _INTERRUPTED
-    return 0

@@ -1,13 +1,24 @@
 """The software that makes a result."""
 
+import contextlib
 import functools
 import platform
 from importlib.metadata import version
+from pathlib import Path
 
 import scipy.linalg
 from threadpoolctl import threadpool_info
 
 from cpkit.version import __version__
+
+
+def _processor() -> str:
+    """Return the processor's model, which Python does not name on Linux."""
+    with contextlib.suppress(OSError), Path("/proc/cpuinfo").open(encoding="utf-8") as lines:
+        for key, _, value in (line.partition(":") for line in lines):
+            if key.strip() == "model name":
+                return value.strip()
+    return platform.processor() or platform.machine()
 
 
 @functools.cache
@@ -27,4 +38,5 @@ def software() -> dict[str, str]:
         **{name: version(name) for name in ("numpy", "scipy", "numba", "xarray")},
         "blas": ", ".join(sorted(libraries)) or built_with,
         "platform": f"{platform.system()} {platform.machine()}",
+        "processor": _processor(),
     }

@@ -7,7 +7,9 @@ import matplotlib.pyplot as plt
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
+from matplotlib.axis import Axis
 from matplotlib.figure import Figure
+from matplotlib.ticker import LogLocator, NullLocator
 
 from cpkit.errors import refusal
 
@@ -68,3 +70,11 @@ def axis_title(coordinate: xr.DataArray) -> str:
     """Return a coordinate's name with its units."""
     name, units = coordinate.attrs.get("long_name", coordinate.name), coordinate.attrs.get("units")
     return literal(f"{name} ({units})" if units else name)
+
+
+def logarithmic(axis: Axis) -> None:
+    """Make an axis logarithmic, with plain numbers that are too few to collide."""
+    (axis.axes.set_xscale if axis is axis.axes.xaxis else axis.axes.set_yscale)("log")
+    axis.set_major_locator(LogLocator(numticks=5))
+    axis.set_major_formatter("{x:g}")
+    axis.set_minor_locator(NullLocator())

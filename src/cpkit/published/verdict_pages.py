@@ -23,7 +23,7 @@ _RULE = (
     "the published value, and differs if it lies wholly outside. Otherwise it is undecided. A "
     "value that differs as a percentage, but agrees as per mille, is a likely misprint."
 )
-_KINDS = {
+KINDS = {
     "result": ("Results", "These should come out the same on any computer."),
     "timing": ("Timings", "These ratios of two times depend on the computer and the language."),
 }
@@ -71,7 +71,7 @@ def _long_table(title: str, rows: pd.DataFrame) -> Part:
 
 def _parts(results: Results, sources: Sequence[Source], verdicts: pd.DataFrame) -> Iterator[Part]:
     judged = [(s, verdicts[verdicts["source"] == s.name]) for s in sources if s.claims]
-    kinds = [(kind, *words) for kind, words in _KINDS.items() if kind in set(verdicts["kind"])]
+    kinds = [(kind, *words) for kind, words in KINDS.items() if kind in set(verdicts["kind"])]
     for kind, title, text in kinds:
         yield Part(title, 2, text, short.counts(verdicts[verdicts["kind"] == kind], sources))
     yield Part("Published values against ours", figure=True)
@@ -84,10 +84,10 @@ def _parts(results: Results, sources: Sequence[Source], verdicts: pd.DataFrame) 
     yield Part("Every claim", text=_EVERY_CLAIM)
     for entry, rows in judged:
         for kind, own in rows.groupby("kind"):
-            yield _long_table(f"{entry.citation}: {_KINDS[str(kind)][0].lower()}", own)
+            yield _long_table(f"{entry.citation}: {KINDS[str(kind)][0].lower()}", own)
 
 
-def _origin(results: Results, sources: Sequence[Source]) -> dict[str, Any]:
+def origin_of(results: Results, sources: Sequence[Source]) -> dict[str, Any]:
     """Return each study's size and cost, its config, and the software of its fits."""
     stored = {name: results.stored(name) for entry in sources for name in entry.studies}
     studies = pd.DataFrame(
@@ -135,7 +135,7 @@ def run(
 ) -> None:
     """Judge the claims of these sources, and write them in the format of each output."""
     results, sources = Results(inputs), [source(name) for name in names]
-    verdicts, origin = judge(results, sources), _origin(results, sources)
+    verdicts, origin = judge(results, sources), origin_of(results, sources)
     lead = Part("", text=f"Scale: {scale}. Seed: {seed}. {_RULE}")
     parts, paths = [lead, *_parts(results, sources, verdicts)], list(map(Path, outputs))
     picture = rendered(verdict_figure.draw(verdicts), "png", _DPI)

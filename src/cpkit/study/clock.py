@@ -9,12 +9,12 @@ from collections.abc import Callable
 _SHORTEST_CPU_SECONDS = 10 / 64 if sys.platform == "win32" else 0.0
 
 
+def finer(cpu_seconds: float, elapsed: float) -> float:
+    """Return the CPU time of some work, or its elapsed time where that is the finer count."""
+    return cpu_seconds if cpu_seconds >= _SHORTEST_CPU_SECONDS else elapsed
+
+
 def stopwatch(cpu_clock: Callable[[], float] = time.process_time) -> Callable[[], float]:
-    """Return a function that gives the CPU time since now, or the elapsed time if that is finer."""
+    """Return a function that gives the CPU time since now."""
     cpu_start, start = cpu_clock(), time.perf_counter()
-
-    def seconds() -> float:
-        used = cpu_clock() - cpu_start
-        return used if used >= _SHORTEST_CPU_SECONDS else time.perf_counter() - start
-
-    return seconds
+    return lambda: finer(cpu_clock() - cpu_start, time.perf_counter() - start)

@@ -5,7 +5,7 @@ import math
 import os
 import re
 import sys
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -19,6 +19,8 @@ from cpkit.io.declared import OF_READING
 from cpkit.models.declared import OF_FITTING, OF_ROBUST
 from cpkit.models.registry import MODELS, SOLVERS
 from cpkit.notices.notice import Notice, located
+from cpkit.study.foreign.locating import is_foreign
+from cpkit.study.levels import listed
 
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?")
 _TABLES: dict[str, Mapping[str, object]] = {
@@ -34,13 +36,17 @@ _DECLARED = {
     "fitting": OF_FITTING,
     "fitting in studies": [option for option in OF_FITTING if option.in_studies],
 }
+# A user's function gets these as they are.
+_AS_GIVEN = re.compile(
+    r"(/published)?/studies/[^/]+/(simulate|outliers|(measures|figures)/[^/]+)/(options|levels)"
+)
 _BOOLEANS = {"true": True, "false": False}
 # The schema goes about ten levels deep, and a fixed matrix of loadings has thousands of values.
 _DEEPEST, _MOST_VALUES = 50, 1_000_000
 # At these places 007 is a label or a file's name, and a tab is a delimiter.
 _VERBATIM = re.compile(
     r"/analyses/[^/]+/drop|(/analyses/[^/]+/(data|responses|weights|uncertainties)"
-    r"|/published/four_way_table)/(path|delimiter|missing|sheet|values|variable|modes)"
+    r"|/published/four_way_table|/studies/[^/]+/dataset(/levels)?)/(path|delimiter|missing|sheet|values|variable|modes)"
     r"|(/published)?/studies/[^/]+/solvers/[^/]+/command"
 )
 
@@ -59,12 +65,23 @@ def check_size(value: Any, what: str) -> Any:
     raise refusal("config_too_deep", what=what)
 
 
+def _with_exponents(value: Any) -> Any:
+    if isinstance(value, Mapping):
+        return {key: _with_exponents(item) for key, item in value.items()}
+    if isinstance(value, list):
+        return list(map(_with_exponents, value))
+    is_number = isinstance(value, str) and "e" in value.lower() and _NUMBER.fullmatch(value)
+    return float(value) if is_number else value
+
+
 def typed(value: Any, place: str = "") -> Any:
     """YAML reads 1e-8 as text, and --config reads every nested value so."""
     if _VERBATIM.fullmatch(
         f"{place}/path" if isinstance(value, str) and place.endswith("data") else place
     ):
         return value
+    if _AS_GIVEN.fullmatch(place):
+        return _with_exponents(value)
     if isinstance(value, Mapping):
         return {str(key): typed(item, f"{place}/{key}") for key, item in value.items()}
     if isinstance(value, list):
@@ -79,8 +96,8 @@ def typed(value: Any, place: str = "") -> Any:
     return int(value) if isinstance(value, float) and value.is_integer() else value
 
 
-def _explain(error: Any) -> Notice:
-    place = ".".join(map(str, error.absolute_path)) or "the top level"
+def _explain(error: Any, top: str = "the top level") -> Notice:
+    place = ".".join(map(str, error.absolute_path)) or top
     schema: Any = error.schema
     instance: Any = error.instance
     is_command = error.validator == "type" and place.endswith(".command")
@@ -94,7 +111,7 @@ def _explain(error: Any) -> Notice:
         notice = Notice("not_as_described", description=schema["description"], given=given)
     else:
         notice = Notice("other", text=f"{error.message}.")
-    return located(place, notice)
+    return located(place, notice) if place else notice
 
 
 def read_schema(path: PathLike) -> Any:
@@ -110,6 +127,24 @@ def read_schema(path: PathLike) -> Any:
     return schema
 
 
+def _faults_of_levels(config: Mapping[str, Any], validator: Any) -> Iterator[Notice]:
+    """Check each level of cpkit's own options as if it stood in their place."""
+    studies = config["studies"] | config.get("published", {}).get("studies", {})
+    for name, study in studies.items():
+        entries = {
+            f"solvers.{label}": own for label, own in (study or {}).get("solvers", {}).items()
+        }
+        for key, entry in (entries | {"dataset": (study or {}).get("dataset")}).items():
+            if not entry or is_foreign(entry):
+                continue
+            part = validator.evolve(schema=validator.schema["$defs"][key.partition("s.")[0]])
+            for option, levels in entry.get("levels", {}).items():
+                faults = (f for level in listed(levels) for f in part.iter_errors({option: level}))
+                yield from (
+                    located(f"studies.{name}.{key}.levels", _explain(f, "")) for f in faults
+                )
+
+
 def check_config(config: Mapping[str, Any], schema_path: PathLike) -> dict[str, Any]:
     """Return the config with its numbers as numbers, or list all that is wrong with it."""
     import jsonschema  # Slow to import, and the command line has no config.
@@ -117,10 +152,10 @@ def check_config(config: Mapping[str, Any], schema_path: PathLike) -> dict[str, 
     checked: dict[str, Any] = typed(check_size(config, "The config"))
     if isinstance(config.get("results"), str | int):
         checked["results"] = str(config["results"])
-    schema = read_schema(schema_path)
-    faults = jsonschema.Draft202012Validator(schema).iter_errors(checked)
-    if problems := sorted(map(_explain, faults), key=str):
-        raise refusal("invalid_config", problems=problems)
+    validator = jsonschema.Draft202012Validator(read_schema(schema_path))
+    problems = list(map(_explain, validator.iter_errors(checked)))
+    if problems := problems or list(_faults_of_levels(checked, validator)):
+        raise refusal("invalid_config", problems=sorted(problems, key=str))
     return checked
 
 

@@ -1,4 +1,7 @@
-"""Estimates with their 95% Monte Carlo intervals."""
+"""Estimates with their 95% Monte Carlo intervals.
+
+They do without ``scipy.stats``, whose import would double the time of a job that makes tables.
+"""
 
 import math
 from collections.abc import Callable
@@ -6,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy import stats
+from scipy import special
 
 from cpkit.array_types import Array
 
@@ -36,9 +39,11 @@ def exact(value: float) -> Estimate:
 def percent(hits: ArrayLike) -> Estimate:
     """Return the share of hits in percent, with Wilson's interval."""
     flags = np.asarray(hits, dtype=bool)
-    test = stats.binomtest(int(flags.sum()), len(flags))
-    low, high = test.proportion_ci(LEVEL, method="wilson")
-    return Estimate(100 * test.statistic, 100 * low, 100 * high, len(flags))
+    n, share, z = len(flags), float(flags.mean()), special.ndtri((1 + LEVEL) / 2)
+    middle = (share + z * z / (2 * n)) / (1 + z * z / n)
+    reach = z * math.sqrt(share * (1 - share) / n + (z / (2 * n)) ** 2) / (1 + z * z / n)
+    low, high = 0.0 if share == 0 else middle - reach, 1.0 if share == 1 else middle + reach
+    return Estimate(100 * share, 100 * low, 100 * high, n)
 
 
 def resampled(statistic: Callable[..., Array], *columns: ArrayLike) -> Estimate:
@@ -68,7 +73,7 @@ def median(values: ArrayLike) -> Estimate:
     """Return the median, between the order statistics that hold it. That takes six values."""
     ordered = np.sort(np.asarray(values, dtype=float))
     value, n = float(np.median(ordered)), len(ordered)
-    outside = int(stats.binom.ppf((1 - LEVEL) / 2, n, 0.5))
+    outside = int(np.searchsorted(special.bdtr(np.arange(n + 1), n, 0.5), (1 - LEVEL) / 2))
     if not outside:
         return Estimate(value, n=n)
     return Estimate(value, float(ordered[outside - 1]), float(ordered[-outside]), n)
@@ -87,7 +92,9 @@ def percent_saved(first: ArrayLike, second: ArrayLike) -> Estimate:
 def geometric_ratio(first: Array, second: Array, level: float) -> Estimate:
     """Return the geometric mean of paired ratios, with Student's interval."""
     logs, n = np.log(first / second), len(first)
-    reach = stats.t.ppf((1 + level) / 2, n - 1) * stats.sem(logs) if n > 1 else math.inf
+    reach = (
+        special.stdtrit(n - 1, (1 + level) / 2) * logs.std(ddof=1) / n**0.5 if n > 1 else math.inf
+    )
     with np.errstate(over="ignore"):
         value, low, high = np.exp(logs.mean() + np.array([0, -reach, reach]))
     return Estimate(value, low, high, n)
@@ -98,7 +105,7 @@ def variance_ratio(first: Array, second: Array, level: float) -> Estimate:
     if (n := len(first)) < 2:
         return Estimate(math.nan, n=n)
     value = first.var() / second.var()
-    reach = stats.f.ppf((1 + level) / 2, n - 1, n - 1)
+    reach = special.fdtri(n - 1, n - 1, (1 + level) / 2)
     return Estimate(value, value / reach, value * reach, n)
 
 

@@ -13,9 +13,10 @@ from cpkit.array_types import Array, Mask
 from cpkit.errors import refusal
 from cpkit.models.results.fitted import Fitted
 from cpkit.models.results.model import Model
-from cpkit.study.parts import recorded, signal
+from cpkit.study.effort import effort
+from cpkit.study.matching import completion_score, factor_match_score
+from cpkit.study.parts import by_size, factors_of, recorded, signal
 from cpkit.study.simulation import true_factors
-from cpkit.study.timing import effort
 
 # Todorov et al. (2023).
 RECOVERY_CONGRUENCE = 0.95
@@ -55,10 +56,12 @@ def _recovery(
     has_profiles = "profiles" in simulation or "profiles" in fit
     modes = range(2 if has_profiles else 1, len(true))
     angles = {f"angle_{m}": np.nan for m in range(1, len(true))}
-    angles |= {f"angle_{m}": _largest_angle(true[m], estimated[m]) for m in modes}
+    # The angles take the leading components, which Tucker has first anyway.
+    leading = estimated if "core" in fit or "profiles" in fit else by_size(estimated)
+    angles |= {f"angle_{m}": _largest_angle(true[m], leading[m]) for m in modes}
     congruence = loading_mse = fault = np.nan
     if "core" not in simulation and "core" not in fit:
-        regular = simulation["planted"].values == "regular"
+        regular = simulation.variables["planted"].values == "regular"
         compared = (
             [abs(own[0][regular]) if "profiles" in fit else own[0][regular], *own[modes[0] :]]
             for own in (true, estimated)
@@ -88,14 +91,13 @@ def _cp_error_and_size(true: list[Array], estimated: list[Array], samples: Mask)
 
 def accuracy(model: Fitted | xr.Dataset, simulation: xr.Dataset) -> dict[str, float]:
     """Return the measures that need the truth, of a model or of its record."""
-    true, dims = true_factors(simulation), simulation["x"].dims
+    true, dims = true_factors(simulation), simulation.variables["x"].dims
     fit = model if isinstance(model, xr.Dataset) else recorded(model)
-    fitted = tuple(fit[name].dims[0] for name in fit if str(name).startswith("factor_"))
-    names = dims if set(fitted) == set(dims) else fitted
-    estimated = [fit[f"factor_{name}"].values for name in names]
-    if [len(m) for m in estimated] != [len(m) for m in true] or fit["kind"].dims != names[:1]:
+    estimated, own = factors_of(fit, dims), fit.variables
+    names = estimated.dims
+    if [len(m) for m in estimated] != [len(m) for m in true] or own["kind"].dims != names[:1]:
         raise refusal("not_this_simulation")
-    planted, kinds = simulation["planted"].values, fit["kind"].values
+    planted, kinds = simulation.variables["planted"].values, own["kind"].values
     regular = planted == "regular"
     if {"core", "profiles"} & {*simulation, *fit}:
         pure = signal(simulation, dims)[regular]
@@ -107,12 +109,14 @@ def accuracy(model: Fitted | xr.Dataset, simulation: xr.Dataset) -> dict[str, fl
         return float(hits.mean()) if len(hits) else np.nan
 
     return {
-        "mse": float(np.mean(fit["residual_distance"].values[regular] ** 2)),
+        "mse": float(np.mean(own["residual_distance"].values[regular] ** 2)),
         "signal_error": float(error / size),
         **_recovery(true, estimated, simulation, fit),
         "detected": share(kinds[~regular] != "regular"),
         "right_kind": share(kinds[~regular] == planted[~regular]),
         "false_alarms": share(kinds[regular] != "regular"),
+        "factor_match_score": factor_match_score(estimated, simulation),
+        "completion_score": completion_score(estimated, simulation),
     }
 
 
@@ -147,7 +151,9 @@ def score(model: Model, simulation: xr.Dataset) -> dict[str, float]:
             component's size spread evenly over the modes.
         ``angle_1``, ``angle_2``, ...
             In radians, the largest angle between the true loadings of that mode and as many
-            leading estimated ones.
+            of the largest estimated ones.
+        ``factor_match_score``, ``completion_score``
+            As the functions of those names give them.
         ``detected``, ``right_kind``, ``false_alarms``
             The share of planted outliers that are flagged, and flagged as their kind (NaN if
             none was planted); and the share of regular samples that are flagged.

@@ -20,6 +20,13 @@ from cpkit.models.results.fitted import Fitted
 JUDGEMENT = ("residual_distance", "score_distance", "kind", "residual_cutoff", "score_cutoff")
 
 
+def by_size(factors: Sequence[Array]) -> list[Array]:
+    """Return the matrices of a CP model with its components from large to small."""
+    sizes = np.prod([np.linalg.norm(matrix, axis=0) for matrix in factors], axis=0)
+    order = np.argsort(-sizes, kind="stable")
+    return [matrix[:, order] for matrix in factors]
+
+
 def recorded(model: Fitted, **measures: float) -> xr.Dataset:
     """Return a model's parts and what it says of each sample, with these measures."""
     rows = getattr(model, "row_dim", None)
@@ -36,12 +43,19 @@ def recorded(model: Fitted, **measures: float) -> xr.Dataset:
             name: factor.rename({factor.dims[1]: "component"}) for name, factor in parts.items()
         }
         parts["core"] = ([f"core_{dim}" for dim in model.factors], core.values)
-    return outliers[[name for name in JUDGEMENT if name in outliers]].assign(parts | measures)
+    # Every part has the model's own labels, so aligning them would only take time.
+    variables = {name: outliers.variables[name] for name in JUDGEMENT if name in outliers}
+    labels = {name: outliers.variables[name] for name in outliers.coords}
+    for name, part in parts.items():
+        if isinstance(part, xr.DataArray):
+            labels |= part.coords.variables
+        variables[name] = part.variable if isinstance(part, xr.DataArray) else part
+    return xr.Dataset(variables | measures, labels)
 
 
 def signal(parts: xr.Dataset, dims: Sequence[Hashable]) -> Array:
     """Return the tensor that the parts describe."""
-    factors = [np.ascontiguousarray(parts[f"factor_{dim}"].values) for dim in dims]
+    factors = [np.ascontiguousarray(parts.variables[f"factor_{dim}"].values, float) for dim in dims]
     if "core" in parts:
         core = parts["core"].transpose(*(f"core_{dim}" for dim in dims))
         return expand(np.ascontiguousarray(core.values), factors)
@@ -50,3 +64,19 @@ def signal(parts: xr.Dataset, dims: Sequence[Hashable]) -> Array:
         unfolded = cp_to_tensor([rows.reshape(-1, rows.shape[2]), *factors[2:]])
         return unfolded.reshape([len(factor) for factor in factors])
     return cp_to_tensor(factors)
+
+
+class Factors(list[Array]):
+    """A fit's matrices as a measure gets them. ``fit`` has the rest, such as Tucker's core."""
+
+    fit: xr.Dataset
+    dims: tuple[Hashable, ...]
+
+
+def factors_of(fit: xr.Dataset, dims: Sequence[Hashable]) -> Factors:
+    """Return a record's matrices, in the order of ``dims`` if it has those."""
+    own = {v.dims[0]: v for name, v in fit.variables.items() if str(name).startswith("factor_")}
+    order = tuple(dims if set(own) == set(dims) else own)
+    factors = Factors(own[dim].values for dim in order)
+    factors.fit, factors.dims = fit, order
+    return factors

@@ -3,6 +3,8 @@
 import numpy as np
 import pandas as pd
 
+from cpkit.study.pairs import side_by_side
+
 # Below this a time or an error is not told from zero.
 _FLOOR = 1e-12
 
@@ -13,7 +15,6 @@ def ratios_to_best(scores: pd.DataFrame, keys: list[str], cost: pd.Series) -> pd
     The ratio is infinite where a solver failed, or missed a true component.
     """
     solved = (scores["error"] == "") & (scores.get("fault_recovery", 0) != 1)
-    problems = [key for key in (*keys, "replicate") if key != "solver"]
     costs = scores.assign(cost=cost.clip(lower=_FLOOR).where(solved))
-    table = costs.pivot(index=problems, columns="solver", values="cost")
-    return table.div(table.min(axis=1), axis=0).fillna(np.inf)[scores["solver"].unique()]
+    table = side_by_side(costs, keys, "cost")
+    return table.div(table.min(axis=1), axis=0).fillna(np.inf)

@@ -16,6 +16,8 @@ BAD_CELLS = "bad_cells"
 # What is added to a bad cell, in units of the root mean square of the data.
 _SPIKE = 10.0
 NOISE_SCALINGS = ("fibre", "array")
+# How many of the last modes each gap runs through.
+MISSING_PATTERNS = {"cells": 0, "fibres": 1, "slabs": 2}
 STUDY_MODELS = ("parafac", "tucker", "parafac2")
 
 
@@ -23,7 +25,8 @@ def true_factors(simulation: xr.Dataset) -> list[Array]:
     """Return the planted loadings, mode by mode."""
     if not isinstance(simulation, xr.Dataset) or not {"x", "planted"} <= set(simulation):
         raise refusal("not_a_simulation")
-    return [simulation[f"factor_{dim}"].values for dim in simulation["x"].dims]
+    variables = simulation.variables
+    return [variables[f"factor_{dim}"].values for dim in variables["x"].dims]
 
 
 def _loadings(random: np.random.Generator, length: int, upper: Array) -> Array:
@@ -61,6 +64,21 @@ def _truth(
     return _FURTHER_TRUTH[model](truth, random, upper) if model in _FURTHER_TRUTH else truth
 
 
+def _cut_gaps(x: Array, share: float, pattern: str, random: np.random.Generator) -> None:
+    shape = x.shape[: x.ndim - MISSING_PATTERNS[pattern]]
+    places = math.prod(shape)
+    count = round(share * places)
+    if pattern == "cells":
+        x.flat[random.choice(places, count, replace=False)] = np.nan
+        return
+    # Whole gaps could take all of a sample, so one place of every entry is spared.
+    spared = [random.permutation(np.arange(max(shape)) % length) for length in shape]
+    free = np.setdiff1d(np.arange(places), np.ravel_multi_index(spared, shape))
+    if count > len(free):
+        raise refusal("too_many_gaps", share=share, pattern=pattern)
+    x[np.unravel_index(random.choice(free, count, replace=False), shape)] = np.nan
+
+
 def generate(
     shape: Sequence[int],
     rank: int,
@@ -71,6 +89,7 @@ def generate(
     noise_scaling: str = "fibre",
     model: str = "parafac",
     missing: float = 0.0,
+    missing_pattern: str = "cells",
     seed: int = 0,
 ) -> xr.Dataset:
     """Simulate ``X = [[A, B, C, ...]] + E_homoscedastic + E_heteroscedastic``.
@@ -97,6 +116,9 @@ def generate(
         PARAFAC2 gives each sample its own profiles along the second mode, and positive scores.
     missing : float
         The share of cells, chosen at random, that are NaN. The others do not depend on it.
+    missing_pattern : {"cells", "fibres", "slabs"}
+        What is missing at once: a cell, all cells along the last mode, or all along the last two.
+        Slabs need four modes. Every entry of every mode keeps a fibre or a slab.
     seed : int
         The seed of all random numbers.
 
@@ -131,6 +153,10 @@ def generate(
     if model not in STUDY_MODELS:
         raise unknown("model", model, STUDY_MODELS)
     missing = number_in("missing", missing, 0, 1, "[)")
+    if not isinstance(missing_pattern, str) or missing_pattern not in MISSING_PATTERNS:
+        raise unknown("missing_pattern", missing_pattern, MISSING_PATTERNS)
+    if len(lengths) - MISSING_PATTERNS[missing_pattern] < 2:
+        raise refusal("slabs_need_four_modes", place="")
 
     random = np.random.default_rng(whole_number("seed", seed, 0))
     upper = np.linalg.cholesky(congruence + (1 - congruence) * np.eye(rank)).T.astype(float)
@@ -147,7 +173,7 @@ def generate(
         size = np.maximum(np.linalg.norm(noise, axis=axis), np.finfo(float).tiny)
         noise *= math.sqrt(level / (1 - level)) * strength / size
         x += noise
-    x.flat[random.choice(x.size, round(missing * x.size), replace=False)] = np.nan
+    _cut_gaps(x, missing, missing_pattern, random)
 
     planted = ("sample", np.full(lengths[0], "regular"))
     return xr.Dataset({"x": (dims, x), **truth, "planted": planted})
@@ -219,7 +245,18 @@ def contaminate(simulation: xr.Dataset, kind: str, fraction: float, *, seed: int
     multiplier, shift = OUTLIER_KINDS[kind]
     result = simulation.copy(deep=True)
     if count:
-        pure = signal(simulation.isel(sample=chosen), simulation["x"].dims)
+        dims = simulation["x"].dims
+        pure = signal(simulation.isel({dims[0]: chosen}), dims)
         result["x"].values[chosen] += (multiplier - 1) * pure + shift
         true_factors(result)[0][chosen] *= multiplier
     return result.assign(planted=(simulation["planted"].dims, np.where(chosen, kind, planted)))
+
+
+def with_outliers(simulation: xr.Dataset, *, seed: int, **fractions: float) -> xr.Dataset:
+    """Plant several kinds of outlier, each at its own fraction and in other samples."""
+    if stray := [kind for kind in fractions if kind not in (*OUTLIER_KINDS, BAD_CELLS)]:
+        raise unknown("outlier kind", stray[0], [*OUTLIER_KINDS, BAD_CELLS])
+    for number, kind in enumerate((*OUTLIER_KINDS, BAD_CELLS)):
+        if kind in fractions:
+            simulation = contaminate(simulation, kind, fractions[kind], seed=4 * seed + number)
+    return simulation

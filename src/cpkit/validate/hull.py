@@ -24,7 +24,7 @@ _CLEAR_LEAD, _CLEAR_ELBOW = 1.5, 3.0
 _TIED_FITS = 1e-9
 
 
-def _upper_hull(sizes: Array, fits: Array) -> list[int]:
+def upper_hull(sizes: Array, fits: Array) -> list[int]:
     """Return the models that no mixture of a smaller and a larger one beats, by size."""
     hull: list[int] = []
     for index in np.lexsort((-fits, sizes)):
@@ -120,7 +120,7 @@ def tucker_hull(x: Any, max_ranks: Ranks = 6, **options: Any) -> RankChoice:
     largest = call.fit_quietly(most)
     assert isinstance(largest, TuckerModel)
     ranks, sizes, fits = _candidates(_core_shares(largest, most), most, labels.shape)
-    hull = _upper_hull(sizes, fits)
+    hull = upper_hull(sizes, fits)
     slopes = np.diff(fits[hull]) / np.diff(sizes[hull])
     elbows = np.full(len(hull), np.nan)
     elbows[1:-1] = slopes[:-1] / slopes[1:]

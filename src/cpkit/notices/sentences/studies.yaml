@@ -69,6 +69,55 @@ InputError:
     The config is not valid:{problems:lines}
   key_for_own_solver: |
     {place}: `{key}` is for cpkit's solvers. Put your own {is_call:under `options`|in `command`}.
+  function_not_loaded: |
+    {call} cannot be used. {cause}
+  wrong_signature: |
+    {call} is called with ({given:list}), and does not take that: {cause}.
+  function_raised: |
+    {call} raised {cause}
+  function_returned: |
+    {call} returned {what}. {flaw}
+  truth_needed: |
+    The generator returned no factors, so the rank is unknown. Set `components`.
+  replicates_unlike: |
+    {name} has other dimensions in one replicate than in the next.
+  column_taken: |
+    {place}: the name {name!r} is taken, by cpkit or by another part of the study. Choose another.
+  option_and_level: |
+    {place}: {name!r} is under both `options` and `levels`.
+  name_or_path: |
+    {place}.dataset needs either `name` or `path`.
+  study_needs_tensor: |
+    A study needs a tensor of three or more modes, and {path} holds a matrix or slices of different
+    lengths. `cpkit inspect` shows how it is read.
+  slabs_need_four_modes: |
+    {place}Missing slabs need four modes. In three, a slab is all that a sample has, and no solver
+    could fill it in. Take fibres.
+  too_many_gaps: |
+    With {share:g} of the {pattern} missing, some entry of a mode would have none left.
+  rule_for_own_solver: |
+    {place}: a solver of your own chooses the rank itself, with `rank_rule: own`.
+  rule_not_for_fit: |
+    {place}: `rank_rule` is for parafac and parafac2, without `compress`.
+  environment_gone: |
+    The conda environment that {path} names is gone. Delete that file, and run again.
+  stage_file_gone: |
+    {name} is missing from {folders:or}. Delete the folder, and run again.
+  no_results: |
+    {folder} holds no finished study. Run Snakemake first, or name the results with --results.
+  several_results: |
+    {folder} has results in {found:and}. Choose one with --results.
+  run_is_stale: |
+    The code or the data of the study {study} have changed since it ran. Run it again, or delete its
+    results.
+  not_a_bundle: |
+    {path} is no bundle of cpkit's: it lacks the manifest.
+  bundle_damaged: |
+    {path} is damaged, or is no zip file: {cause}.
+  bundle_too_large: |
+    {path} would unpack to {megabytes:,} MB or to too many files. Such a bundle may have {most:,} MB.
+  bundle_leaves_folder: |
+    {path} is refused: {name!r} is a link, or lies outside its folder.
   four_modes_needed: |
     four_way_table needs four modes, and {path} has not.
     - It has the modes {dims}.
@@ -78,6 +127,29 @@ part:
   not_as_described: |
     {description}
     - Got {given}.
+  flaw_not_a_simulation: |
+    Expected (x, factors) as arrays, or a Dataset with the tensor as x.
+  flaw_not_a_dataset: |
+    Expected the Dataset that it was given, with its changes.
+  flaw_not_numbers: |
+    The tensor and the factors must be arrays of real numbers.
+  flaw_few_modes: |
+    The tensor needs three or more modes, none of them empty.
+  flaw_factors: |
+    For a tensor of shape {shape}, the factors must be one matrix for each mode, with a row for each
+    entry and the same number of columns.
+  flaw_not_finite: |
+    The tensor holds infinity or only NaN, or the factors are not finite.
+  flaw_planted: |
+    planted must have a word for each sample, and "regular" for at least one.
+  flaw_our_name: |
+    The names {names:and} are cpkit's. Rename that mode or variable.
+  flaw_not_storable: |
+    {name} must be numbers or text, under a name without a slash.
+  flaw_not_a_number: |
+    Expected one number.
+  flaw_not_a_figure: |
+    Expected a Matplotlib figure.
   or_name_solver: |
     Or set `solver:` under this label.
 
@@ -92,6 +164,8 @@ reason:
     {name} must hold only numbers and commas, without a header: {cause}
   solver_report_unclear: |
     {name} has the line {line!r}. Expected `name: number`, where the name is one of {names:list}.
+  solver_losses_unclear: |
+    {name} must have two columns: the seconds so far, and the loss.
   solver_not_found: |
     There is no program {program!r} to run. Install it, and give each argument as an entry of its
     own.

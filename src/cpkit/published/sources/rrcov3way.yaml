@@ -137,8 +137,9 @@ claims:
       - [girls_tucker_robust, 1.497163]
       - [girls_cp_robust, 1.377797]
     why: >-
-      The robust fits of these 30 girls have several local optima. Our ROBPCA picks another first
-      subset than that of rrcov3way, and the fit that follows leaves more girls out of the loss.
+      The published algorithm depends on the order of the samples. In 30 orders of the girls, ours
+      ends at 11 losses for CP and 12 for Tucker, from 0.99 to 1.56, and both printed ones are
+      among them.
   - <<: *robust_loss
     quantity: Fit (%)
     column: fit_percent

@@ -49,9 +49,9 @@ claims:
     rule: rare
     published: 4/2700
     why: >-
-      No cause was found. In a run of 27 tensors no pair differed at F = R, and at F = R + 1 QINT-2
-      had the lower loss in all 18 pairs that did, as in the paper's four. Scaling the noise by fibre
-      gave 17 such pairs, and dividing the losses by the total sum of squares still left three.
+      Units explain much of this, and not all. Of 24 tensors at F = R + 1, the losses of 11 differed
+      as they are, and of one as a share of the total sum of squares. In a run of 27 tensors no pair
+      differed at F = R, and at F = R + 1 QINT-2 had the lower loss, as in the paper's four.
   - &loadings
     <<: *pair
     quantity: Loading MSE, QINT-2 / QALS
@@ -60,7 +60,9 @@ claims:
     rule: range
     by: [extra]
     rows: [[0, [0.9, 1.1]], [1, [0.9, 1.1]]]
-    why: ""
+    why: >-
+      With a surplus component, QALS split a true one in two in 3 of 24 tensors, and QINT-2 in none.
+      That raises the error of QALS's loadings, but may not be the whole cause.
   - &faults
     item: table_agreement
     quantity: "Fault recoveries (%), {solver}"

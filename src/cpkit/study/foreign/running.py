@@ -2,6 +2,8 @@
 
 import atexit
 import contextlib
+import io
+import json
 import logging
 import os
 import pickle
@@ -20,7 +22,11 @@ import xarray as xr
 from cpkit.array_types import Array
 from cpkit.children import python_command
 from cpkit.notices.notice import Notice
-from cpkit.study.clock import stopwatch
+from cpkit.study.clock import finer, stopwatch
+from cpkit.study.foreign import worker
+from cpkit.study.foreign.environments import activated, python_in
+from cpkit.study.foreign.functions import SEEDS
+from cpkit.study.levels import OWN_RULE, as_label
 
 logger = logging.getLogger(__name__)
 
@@ -38,10 +44,11 @@ class SolverError(Exception):
 
 
 class Answer(NamedTuple):
-    """One matrix for each mode, and what is known of the effort."""
+    """One matrix for each mode, what is known of the effort, and any seconds with their losses."""
 
     matrices: list[Array]
     effort: dict[str, float]
+    losses: Array
 
 
 def _kill(process: subprocess.Popen[bytes]) -> None:
@@ -91,13 +98,20 @@ def _logged(output: IO[bytes]) -> str:
 class _Worker:
     """One process serves all fits of a function, so that its imports are paid for once."""
 
-    def __init__(self, folder: str) -> None:
-        self.output = tempfile.TemporaryFile()  # noqa: SIM115
-        program = f"from cpkit.study.foreign.worker import serve; serve({folder!a})"
-        pipe = subprocess.PIPE
+    def __init__(self, folder: str, prefix: str) -> None:
+        program = f"import runpy; runpy.run_path({worker.__file__!a})['serve']({folder!a})"
         # A cached bytecode file can hide an edit that was made within the same second.
-        command = python_command(program, "-B")
-        self.process = subprocess.Popen(command, stdin=pipe, stdout=pipe, stderr=self.output)
+        command, variables, pipe = python_command(program, "-B"), None, subprocess.PIPE
+        if prefix:
+            if not python_in(prefix).is_file():
+                raise SolverError("solver_not_found", program=python_in(prefix))
+            command, variables = [str(python_in(prefix)), "-B", "-c", program], activated(prefix)
+        self.output = tempfile.TemporaryFile()  # noqa: SIM115
+        self.process = subprocess.Popen(
+            command, stdin=pipe, stdout=pipe, stderr=self.output, env=variables
+        )
+        # The options and shapes with which the function has run once.
+        self.warm: set[str] = set()
         atexit.register(self.close)
         # Wait for its sign of life, so that the start of Python counts against no fit's limit.
         assert self.process.stdout
@@ -115,30 +129,78 @@ class _Worker:
         assert process.stdin and process.stdout
         try:
             with _limited(process, seconds):
-                pickle.dump(request, process.stdin)
+                pickle.dump(request, process.stdin, worker.PROTOCOL)
                 process.stdin.flush()
-                return pickle.load(process.stdout)
+                answer = pickle.load(process.stdout)
         except (EOFError, OSError, pickle.UnpicklingError):
             raise SolverError("solver_gave_no_answer") from None
         finally:
             _logged(self.output)
+        if isinstance(answer, str):
+            raise SolverError("other", text=answer)
+        return answer
+
+    def seconds_of_descendants(self) -> float:
+        """Return the CPU time of those of its descendants that still run, such as a pool."""
+        seconds = 0.0
+        with contextlib.suppress(psutil.Error):
+            for member in psutil.Process(self.process.pid).children(recursive=True):
+                with contextlib.suppress(psutil.Error):
+                    seconds += sum(member.cpu_times()[:4])
+        return seconds
 
 
-_WORKERS: dict[tuple[str, str, str], _Worker] = {}
+_WORKERS: dict[tuple[str, ...], _Worker] = {}
 
 
-def _call(x: xr.DataArray, rank: int, seed: int, entry: Mapping[str, Any]) -> Answer:
+def _worker_of(entry: Mapping[str, Any]) -> _Worker:
     folder = str(Path(entry["folder"]).absolute()) if "folder" in entry else ""
-    key = entry["call"], folder, entry.get("source", "")
+    key = entry["call"], folder, entry.get("source", ""), entry.get("prefix", "")
     if key in _WORKERS and _WORKERS[key].process.poll() is not None:
         _WORKERS.pop(key).close()
     if key not in _WORKERS:
-        _WORKERS[key] = _Worker(folder)
-    request = entry["call"], x, rank, {**entry.get("options", {}), "seed": seed}
-    answer = _WORKERS[key].ask(request, entry.get("timeout", TIMEOUT))
-    if isinstance(answer, str):
-        raise SolverError("other", text=answer)
-    return Answer(answer[0], {"cpu_seconds": answer[1]})
+        _WORKERS[key] = _Worker(folder, entry.get("prefix", ""))
+    return _WORKERS[key]
+
+
+def close_workers() -> None:
+    """End the processes of all solvers, which otherwise last as long as this one."""
+    while _WORKERS:
+        _WORKERS.popitem()[1].close()
+
+
+def load(entry: Mapping[str, Any]) -> None:
+    """Raise a `SolverError` unless a function can be imported, and takes its arguments."""
+    request = entry["call"], None, 1, {**entry.get("options", {}), "seed": 0}
+    _worker_of(entry).ask(request, TIMEOUT)
+
+
+def _portable(x: xr.DataArray) -> dict[str, Any]:
+    np.save(values := io.BytesIO(), x.values)
+    coords = {dim: x[dim].values.tolist() for dim in x.dims if dim in x.coords}
+    return {"values": values.getvalue(), "dims": list(x.dims), "coords": coords}
+
+
+def _call(x: xr.DataArray, rank: int, seed: int, entry: Mapping[str, Any]) -> Answer:
+    own, options, limit = _worker_of(entry), entry.get("options", {}), entry.get("timeout", TIMEOUT)
+    request = (
+        entry["call"],
+        _portable(x) if "prefix" in entry else x,
+        rank,
+        options | {"seed": seed},
+    )
+    # What a first call imports or compiles is not timed, just as for cpkit's solvers.
+    if (
+        kind := json.dumps([options, x.shape, bool(x.isnull().any())], default=str)
+    ) not in own.warm:
+        own.ask(request, limit)
+        own.warm.add(kind)
+    before = own.seconds_of_descendants()
+    answer = own.ask(request, limit)
+    seconds = max(answer["cpu"] + own.seconds_of_descendants() - before, 0.0)
+    matrices = [np.load(io.BytesIO(matrix)) for matrix in answer["matrices"]]
+    losses = np.reshape(answer["losses"], (-1, 2))
+    return Answer(matrices, {"cpu_seconds": finer(seconds, answer["elapsed"])}, losses)
 
 
 def _matrix(path: Path) -> Array:
@@ -170,16 +232,22 @@ def _children_seconds() -> float:
 
 def _command(x: xr.DataArray, rank: int, seed: int, entry: Mapping[str, Any]) -> Answer:
     words = list(map(str, entry["command"]))
-    if (program := shutil.which(words[0])) is None:
+    variables = activated(entry["prefix"]) if "prefix" in entry else None
+    if (program := shutil.which(words[0], path=(variables or os.environ).get("PATH"))) is None:
         raise SolverError("solver_not_found", program=words[0])
     with tempfile.TemporaryDirectory() as name, tempfile.TemporaryFile() as output:
         folder = Path(name)
         (folder / "x.bin").write_bytes(x.values.astype("<f8").tobytes(order="F"))
         settings = f"shape: {' '.join(map(str, x.shape))}\nrank: {rank}\nseed: {seed}\n"
+        settings += "".join(f"{k}: {as_label(v)}\n" for k, v in entry.get("options", {}).items())
         (folder / "settings.txt").write_text(settings, encoding="utf-8")
         seconds = stopwatch(_children_seconds)
         process = subprocess.Popen(
-            [program, *words[1:], name], stdin=subprocess.DEVNULL, stdout=output, stderr=output
+            [program, *words[1:], name],
+            stdin=subprocess.DEVNULL,
+            stdout=output,
+            stderr=output,
+            env=variables,
         )
         try:
             with _limited(process, entry.get("timeout", TIMEOUT)):
@@ -189,13 +257,18 @@ def _command(x: xr.DataArray, rank: int, seed: int, entry: Mapping[str, Any]) ->
         if process.returncode:
             raise SolverError("solver_failed", status=process.returncode, printed=printed or None)
         effort = {"cpu_seconds": seconds()} | _report(folder / "report.txt")
-        return Answer([_matrix(folder / f"factor_{mode}.csv") for mode in range(x.ndim)], effort)
+        matrices = [_matrix(folder / f"factor_{mode}.csv") for mode in range(x.ndim)]
+        losses = _matrix(path) if (path := folder / "losses.csv").exists() else np.empty((0, 2))
+        if losses.shape[1] != 2:
+            raise SolverError("solver_losses_unclear", name=path.name)
+        return Answer(matrices, effort, losses)
 
 
 def solve(x: xr.DataArray, rank: int, seed: int, entry: Mapping[str, Any]) -> Answer:
     """Return the checked answer of the solver that an entry of the config names."""
-    # R and NumPy's older generator take no larger seed.
-    answer = (_call if "call" in entry else _command)(x, rank, seed % 2**31, entry)
+    answer = (_call if "call" in entry else _command)(x, rank, seed % SEEDS, entry)
+    if entry.get("rank_rule") == OWN_RULE and answer.matrices and answer.matrices[0].ndim == 2:
+        rank = min(max(answer.matrices[0].shape[1], 1), rank)
     shapes, wanted = [m.shape for m in answer.matrices], [(length, rank) for length in x.shape]
     if shapes != wanted:
         raise SolverError("solver_other_shapes", shapes=shapes, wanted=wanted)

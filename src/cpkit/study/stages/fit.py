@@ -1,7 +1,9 @@
 """Stage: fit a block of tensors with one solver. A fit that fails is recorded, not raised."""
 
+import functools
 import logging
 from collections.abc import Sequence
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -10,21 +12,33 @@ import xarray as xr
 from cpkit.errors import collected_warnings
 from cpkit.io.atomic import PathLike
 from cpkit.io.provenance import software
+from cpkit.study.columns import EFFORT
+from cpkit.study.effort import effort
+from cpkit.study.foreign.environments import with_prefixes
 from cpkit.study.foreign.judging import foreign_fit
 from cpkit.study.foreign.locating import is_foreign
 from cpkit.study.keywords import keywords_of
+from cpkit.study.levels import Rank, rank_for
 from cpkit.study.parts import recorded
-from cpkit.study.stages.blocks import Settings, derive_seed, read_block, write_block
+from cpkit.study.stages.batch import Batch, Place, fill
+from cpkit.study.stages.blocks import Settings, failure_of, read_block, seed_of, write_block
 from cpkit.study.stages.compress import restored
-from cpkit.study.timing import EFFORT, effort, load_kernels, timed_call
+from cpkit.study.stages.naming import described
+from cpkit.study.timing import timed_call
 
 logger = logging.getLogger(__name__)
+
+Block = tuple[dict[int, xr.Dataset], dict[str, Any]]
 
 
 def _own_fit(x: Any, rank: int, options: Settings, seed: int) -> xr.Dataset:
     keywords: dict[str, Any] = keywords_of(options) | {"seed": seed}
-    model, seconds = timed_call(keywords.pop("model", "parafac"), x, rank, keywords)
-    return recorded(model, **effort(model), cpu_seconds=seconds)
+    keywords.pop("variant", None)
+    kind, rule = keywords.pop("model", "parafac"), keywords.pop("rank_rule", None)
+    model, seconds = timed_call(kind, x, rank, keywords, rule)
+    # The chosen model knows only its own iterations, and not those of the other ranks.
+    chosen = {"chosen_rank": float(model.settings["rank"]), "total_iter": np.nan} if rule else {}
+    return recorded(model, **effort(model) | chosen, cpu_seconds=seconds)
 
 
 def _fit(x: Any, rank: int, options: Settings, seed: int) -> xr.Dataset:
@@ -35,49 +49,51 @@ def _fit(x: Any, rank: int, options: Settings, seed: int) -> xr.Dataset:
     return fit
 
 
-def _failure(x: xr.DataArray, rank: int) -> xr.Dataset:
-    """Return a record with the layout of a fit, and NaN for every number."""
-    by_sample = (x.dims[0], np.full(len(x), np.nan))
-    variables: dict[str, Any] = {
-        "residual_distance": by_sample,
-        "score_distance": by_sample,
-        "kind": (x.dims[0], np.full(len(x), "")),
-        **dict.fromkeys(("residual_cutoff", "score_cutoff", *EFFORT, "cpu_seconds"), np.nan),
-    }
-    for dim, length in x.sizes.items():
-        variables[f"factor_{dim}"] = ((dim, "component"), np.full((length, rank), np.nan))
-    return xr.Dataset(variables, x.coords).assign_coords(component=np.arange(1, rank + 1))
+def _failure(cause: str) -> xr.Dataset:
+    costs = dict.fromkeys((*EFFORT, "cpu_seconds"), np.nan)
+    return xr.Dataset({**costs, "error": cause, "compress_seconds": 0.0})
 
 
 def attempt(
-    x: xr.DataArray,
+    part: xr.Dataset,
     core: xr.Dataset | None,
     compression: Settings,
-    rank: int,
+    rank: Rank,
     options: Settings,
     origin: Settings,
     replicate: int,
 ) -> xr.Dataset:
     """Return the record of one fit, or of its failure."""
+    if cause := failure_of(part if core is None else core):
+        return _failure(cause)
     # Solvers share a seed, so they are compared from the same starts.
-    seed = derive_seed(origin["seed"], origin["condition"], replicate, "fit")
+    seed = seed_of(origin, replicate, "fit")
     try:
-        data = x if core is None else restored(x, core, compression["method"])
-        fit, message = _fit(data, rank, options, seed), ""
+        data = part["x"] if core is None else restored(part["x"], core, compression["method"])
+        fit = _fit(data, rank_for(rank, part), options, seed)
     except Exception as error:
         logger.exception("The fit of replicate %d failed.", replicate)
-        fit, message = _failure(x, rank), f"{type(error).__name__}: {error}"
+        return _failure(f"{type(error).__name__}: {error}")
     compressing = 0.0 if core is None else core["cpu_seconds"].item()
-    return fit.assign(error=message, compress_seconds=compressing)
+    return fit.assign(error="", compress_seconds=compressing)
 
 
-def described(compression: Settings, rank: int, label: str) -> dict[str, Any]:
-    """Return the columns that tell the fits of one tensor apart."""
-    ranks = compression.get("ranks", "")
-    if isinstance(ranks, list):
-        ranks = "x".join(str(size or "all") for size in ranks)
-    core_name = f"{compression['method']} {ranks}" if compression else "none"
-    return {"compression": core_name, "components": rank, "solver": label}
+def _write(
+    tensors: Block, cores: Block, output: PathLike, label: str, rank: Rank, options: Settings
+) -> bool:
+    (parts, settings), (stored, compression) = tensors, cores
+    fits = [
+        attempt(part, stored.get(replicate), compression, rank, options, settings, replicate)
+        for replicate, part in parts.items()
+    ]
+    dims = next((part["x"].dims for part in parts.values() if "x" in part), ())
+    more: dict[str, Any] = {
+        "fitted": described(compression, rank, label, options),
+        "options": options,
+    }
+    more |= {"dims": dims, "fitted_with": [software()]}
+    write_block(fits, list(parts), output, "fits", settings | more)
+    return not any(fit.variables["error"].values.item() for fit in fits)
 
 
 def run(
@@ -85,17 +101,36 @@ def run(
     cores: Sequence[PathLike],
     output: PathLike,
     label: str,
-    rank: int,
+    rank: Rank,
     options: Settings,
 ) -> None:
     """Write each replicate's factors, distances and costs. ``cores`` holds one file or none."""
-    parts, settings = read_block(tensors, "tensors")
-    stored, compression = read_block(cores[0], "cores") if cores else ({}, {})
-    load_kernels()
-    fits = [
-        attempt(part["x"], stored.get(replicate), compression, rank, options, settings, replicate)
-        for replicate, part in parts.items()
-    ]
-    more: dict[str, Any] = {"fitted": described(compression, rank, label), "options": options}
-    more |= {"dims": next(iter(parts.values()))["x"].dims, "fitted_with": [software()]}
-    write_block(fits, list(parts), output, "fits", settings | more)
+    stored = read_block(cores[0], "cores") if cores else ({}, {})
+    _write(read_block(tensors, "tensors"), stored, output, label, rank, options)
+
+
+def run_batch(
+    tensors: Sequence[PathLike],
+    compressed: Sequence[PathLike],
+    environments: Sequence[PathLike],
+    output: PathLike,
+    finished: PathLike,
+    code: str,
+    **fields: Any,
+) -> None:
+    """Do that for each block of tensors in a batch, at each core, rank and level of the solver."""
+    batch = Batch(**fields)
+    solvers = with_prefixes(batch.solvers, environments)
+    # The places come in the order of their files.
+    read_tensors, read_cores = (functools.lru_cache(1)(read_block) for _ in range(2))
+
+    def write(place: Place, path: Path) -> bool:
+        assert place.core and place.solver and place.rank is not None
+        block = read_tensors(place.of_tensors.within(tensors), "tensors")
+        stored: Block = ({}, {})
+        if batch.cores[place.core]:
+            stored = read_cores(place.of_cores.within(compressed), "cores")
+        return _write(block, stored, path, place.solver, place.rank, solvers[place.solver])
+
+    places = (place for own in batch.tensors() for place in batch.fits(own))
+    fill(output, finished, batch, code, places, write)

@@ -9,8 +9,22 @@ import xarray as xr
 
 from cpkit.io import store
 from cpkit.io.atomic import PathLike
+from cpkit.study.levels import as_label
 
 Software = Mapping[str, str]
+
+
+def _stored(column: pd.Series) -> np.ndarray[Any, Any]:
+    """Return numbers or text. A level that only some solvers have is blank for the others."""
+    if column.dtype.kind in "fib":
+        return np.asarray(column)
+    # Text of fixed width would give every row the room of the longest error.
+    return np.array([cell if type(cell) is str else as_label(cell) for cell in column], object)
+
+
+def joined_keys(each: Iterable[Iterable[str]]) -> list[str]:
+    """Return the key columns of several tables. The solvers' own levels come last."""
+    return list(dict.fromkeys(key for keys in each for key in keys))
 
 
 def write_scores(
@@ -21,11 +35,8 @@ def write_scores(
     **origin: Any,
 ) -> None:
     """Store a table whose ``keys`` columns name the condition, with the software of its fits."""
-    columns = {
-        # Text of fixed width would give every row the room of the longest error.
-        name: ("fit", np.asarray(column, dtype=None if column.dtype.kind in "fi" else object))
-        for name, column in table.items()
-    }
+    table = table.reindex(columns=joined_keys([keys, table.columns]))
+    columns = {name: ("fit", _stored(column)) for name, column in table.items()}
     dataset = xr.Dataset(columns).set_coords([*keys, "replicate"])
     distinct = list({store.to_json(software): software for software in fitted_with}.values())
     settings = {"keys": keys, "columns": list(table), "fitted_with": distinct, **origin}
@@ -35,7 +46,7 @@ def write_scores(
 def read_with_settings(path: PathLike) -> tuple[pd.DataFrame, dict[str, Any]]:
     """Return the table, and its settings: ``keys``, ``fitted_with`` and what else was stored."""
     dataset, settings = store.read(path, "scores")
-    table = pd.DataFrame({name: dataset[name].values for name in settings["columns"]})
+    table = pd.DataFrame({name: dataset.variables[name].values for name in settings["columns"]})
     return table, {"fitted_with": []} | settings
 
 

@@ -4,105 +4,97 @@ A tensor is remade from its seed faster than it is read back. Each replicate's s
 a job that runs again, with a further solver or level or after a kill, fits only what is new.
 """
 
-import functools
-import hashlib
 import itertools
-import json
 import logging
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
 import pandas as pd
-import xarray as xr
 
 from cpkit.io.atomic import PathLike
 from cpkit.io.provenance import software
+from cpkit.study.columns import is_ours
 from cpkit.study.digest import with_libraries
-from cpkit.study.stages import compress, contaminate, dataset, fit, generate, score
-from cpkit.study.stages.blocks import Settings
+from cpkit.study.foreign.environments import with_prefixes
+from cpkit.study.levels import CLEAN, is_clean
+from cpkit.study.stages.batch import Batch, fingerprint
 from cpkit.study.stages.finished import Finished, Row
-from cpkit.study.stages.scores_file import write_scores
-from cpkit.study.timing import load_kernels
+from cpkit.study.stages.replicate import Refits, keys_at
+from cpkit.study.stages.scores_file import Software, joined_keys, write_scores
 
 logger = logging.getLogger(__name__)
 
 
-@dataclass(frozen=True)
-class _Grid:
-    """What is done to each replicate of one design. ``code`` is the digest of this stage."""
-
-    design: Settings
-    seed: int
-    outliers: Sequence[Settings]
-    cores: Sequence[Settings]
-    ranks: Sequence[int]
-    solvers: Mapping[str, Settings]
-    code: str
-
-    @functools.cached_property
-    def origin(self) -> Settings:
-        origin = generate.origin if "shape" in self.design else dataset.origin
-        return origin(self.design, self.seed)
-
-    @functools.cached_property
-    def data(self) -> xr.Dataset:
-        return dataset.selected(self.design)
-
-    def clean(self, replicate: int) -> xr.Dataset:
-        if "shape" in self.design:
-            return generate.simulated(self.design, self.seed, replicate)
-        return self.data
-
-    def recipe(self, *levels: object) -> str:
-        """Fingerprint all that one row of scores depends on."""
-        text = json.dumps([self.seed, self.design, *levels], sort_keys=True)
-        return f"{self.code}-{hashlib.sha256(text.encode()).hexdigest()[:16]}"
-
-
-def _fill(grid: _Grid, replicate: int, rows: dict[str, Row]) -> tuple[list[str], int]:
-    """Add the rows that one replicate lacks. Return all its recipes, and how many were new."""
-    recipes, fitted, clean = [], 0, None
-    for level in grid.outliers:
-        planted, part = level if level["fraction"] else {}, None
-        origin = contaminate.origin(grid.origin, **planted) if planted else grid.origin
-        for compression in grid.cores:
-            core = None
-            for rank, (label, options) in itertools.product(grid.ranks, grid.solvers.items()):
-                recipes.append(recipe := grid.recipe(planted, compression, rank, label, options))
-                # A failure may have been the machine's, so it is tried again.
-                if recipe in rows and not rows[recipe]["error"]:
-                    continue
-                if clean is None:
-                    load_kernels()
-                    clean = grid.clean(replicate)
-                if part is None:
-                    part = contaminate.planted(clean, origin, replicate) if planted else clean
-                if core is None and compression:
-                    core = compress.stored_core(part["x"], **compression)
-                result = fit.attempt(part["x"], core, compression, rank, options, origin, replicate)
-                keys = score.keys_of(origin, fit.described(compression, rank, label))
-                rows[recipe] = score.row_of(keys, replicate, result, part)
-                fitted += 1
-    return recipes, fitted
-
-
-def run(output: PathLike, finished: PathLike, replicates: Sequence[int], **levels: Any) -> None:
-    """Write the scores of a block of replicates, and keep them in the folder ``finished``."""
-    # Under conda the job's libraries are not those that Snakemake saw.
-    levels["code"] = with_libraries(levels["code"])
-    grid, block = _Grid(**levels), []
-    keys = list(score.keys_of(grid.origin, fit.described({}, 0, "")))
-    kept = Finished(finished, replicates, keys, grid.code)
+def _scores(refits: Refits, recipes: Mapping[Any, str], kept: Finished) -> list[Row]:
+    """Return the rows of one design, and make those that are not kept."""
     for replicate, rows in kept.rows.items():
-        recipes, fitted = _fill(grid, replicate, rows)
-        logger.info(
-            "Replicate %d: %d fits made, %d reused.", replicate, fitted, len(recipes) - fitted
-        )
-        if fitted:
-            earlier = kept.fitted_with[replicate] if fitted < len(recipes) else []
-            kept.fitted_with[replicate] = [software(), *earlier]
+        # A failure may have been the machine's, so it is tried again.
+        new = {
+            recipe: refits.row(place, replicate)
+            for place, recipe in recipes.items()
+            if recipe not in rows or rows[recipe]["error"]
+        }
+        reused = len(recipes) - len(new)
+        logger.info("Replicate %d: %d fits made, %d reused.", replicate, len(new), reused)
+        if new:
+            rows |= new
+            kept.fitted_with[replicate] = [
+                software(),
+                *(kept.fitted_with[replicate] if reused else []),
+            ]
             kept.changed(replicate)
-        block += [rows[recipe] for recipe in recipes]
     kept.save()
-    write_scores(pd.DataFrame(block), keys, output, itertools.chain(*kept.fitted_with.values()))
+    return [rows[recipe] for rows in kept.rows.values() for recipe in recipes.values()]
+
+
+def _write(
+    batch: Batch, output: PathLike, folders: Iterable[PathLike], code: str, refits: Refits
+) -> None:
+    # Under conda the job's libraries are not those that Snakemake saw.
+    code, rows, keys, used = with_libraries(code), [], list[str](), list[Software]()
+    for design, folder in zip(batch.designs, folders, strict=True):
+        places = [p for own in batch.tensors() if own.design == design for p in batch.fits(own)]
+        keys = joined_keys([keys, *(keys_at(batch, place) for place in places)])
+        recipes = {
+            p: f"{code}-{fingerprint(batch.recipe(p), p.rank, p.solver, batch.measures)}"
+            for p in places
+        }
+        kept = Finished(folder, batch.replicates, keys, code)
+        rows += _scores(refits, recipes, kept)
+        used += itertools.chain(*kept.fitted_with.values())
+    table = pd.DataFrame(rows)
+    # A kept row also has the columns of levels and measures that have left the config.
+    wanted = [name for name in table if name in (*keys, *batch.measures) or is_ours(name)]
+    write_scores(table[wanted], keys, output, used)
+
+
+def run_batch(
+    environments: Sequence[PathLike], output: PathLike, finished: PathLike, code: str, **fields: Any
+) -> None:
+    """Write the scores of a batch, and keep each design's in a folder within ``finished``."""
+    batch = Batch(**fields)
+    refits = Refits(replace(batch, solvers=with_prefixes(batch.solvers, environments)))
+    _write(batch, output, [Path(finished, design) for design in batch.designs], code, refits)
+
+
+def run(
+    output: PathLike,
+    finished: PathLike,
+    replicates: Sequence[int],
+    **levels: Any,
+) -> None:
+    """Write the scores of one design, and keep them in the folder ``finished``."""
+    batch = Batch(
+        replicates=replicates,
+        seed=levels["seed"],
+        designs={"design": levels["design"]},
+        outliers={
+            CLEAN if is_clean(level) else fingerprint(level): level for level in levels["outliers"]
+        },
+        cores={fingerprint(level): level for level in levels["cores"]},
+        ranks={"design": levels["ranks"]},
+        solvers=levels["solvers"],
+    )
+    _write(batch, output, [finished], levels["code"], Refits(batch))

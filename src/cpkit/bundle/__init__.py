@@ -1,0 +1,1 @@
+"""A finished run in one zip file, and the checks that a stranger can make of it."""

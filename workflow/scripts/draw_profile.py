@@ -1,4 +1,0 @@
-from cpkit import workflow
-
-with workflow.logged(snakemake.log[0]):
-    workflow.draw_profile(snakemake.input.scores, snakemake.wildcards.study, snakemake.output)
