@@ -1,9 +1,12 @@
 """All that the Snakefile and its scripts take from cpkit. Each name is imported on first use."""
 
 import functools
+import logging
 import os
+import pickle
 import platform
 import sys
+import traceback
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -21,7 +24,7 @@ if TYPE_CHECKING:
     from cpkit.analysis.spec import ALWAYS, Spec, file_settings
     from cpkit.compiling import compile_plain_fits
     from cpkit.errors import InputError
-    from cpkit.io.checksums import digest_of
+    from cpkit.io.checksums import checksum, digest_of
     from cpkit.io.links import linked_alone
     from cpkit.io.lock import hold_folder
     from cpkit.io.readers.listing import files_behind
@@ -59,6 +62,7 @@ if TYPE_CHECKING:
     from cpkit.study.stages.score import run as score, run_batch as score_batch
     from cpkit.study.stages.stream import run as stream, run_batch as stream_batch
     from cpkit.study.stages.tables import run as write_tables
+    from cpkit.study.trials import try_once
 
 __getattr__, __dir__, __all__ = exports(__name__)
 
@@ -87,16 +91,29 @@ def code(*stages: str) -> str:
     return "-".join(digest(homes_in(__name__)[stage][0]) for stage in stages)
 
 
-def check(parts: dict[str, Any], mark: str) -> None:
-    """Try a study's own functions, and leave a mark. A study that has none loads no library."""
-    if parts:
-        from cpkit.study.stages.check import trial
+def check(parts: dict[str, Any]) -> None:
+    """Try a study's own functions. Only one that has figures loads Matplotlib."""
+    from cpkit.study.stages.check import trial
 
-        if (scores := trial(**parts)) is not None and parts["figures"]:
-            from cpkit.plot.users import try_figures
+    if (scores := trial(**parts)) is not None and parts["figures"]:
+        from cpkit.plot.users import try_figures
 
-            try_figures(parts["figures"], scores)
-    Path(mark).write_bytes(b"")
+        try_figures(parts["figures"], scores)
+
+
+def serve_trial() -> None:
+    """Be the process of `try_once`, which gets the notice of any mistake."""
+    start_quickly()
+    logging.getLogger("cpkit").addHandler(logging.NullHandler())
+    parts, answer = pickle.load(sys.stdin.buffer)
+    notice = None
+    try:
+        check(parts)
+    except errors.InputError as error:
+        notice = error.notice
+        if error.__cause__:
+            traceback.print_exception(error.__cause__)
+    Path(answer).write_bytes(pickle.dumps(notice))
 
 
 def conda_platform() -> str:

@@ -4,8 +4,10 @@ import numpy as np
 import pandas as pd
 import pytest
 import yaml
+from browsing import browser as browser, opened
 from support import ROOT, dataset
 
+from cpkit import workflow
 from cpkit.plot.saving import rendered
 from cpkit.published import examples, tables, verdict_pages as verdicts
 from cpkit.published.catalogue import SOURCES, source
@@ -151,3 +153,27 @@ def test_the_verdicts_on_real_data(folder, tmp_path):
     assert 10 * first["ours"].astype(float).to_numpy() / share == pytest.approx(
         printed, rel=0.005, abs=5e-5
     )
+
+
+def test_the_page_has_our_value_beside_each_printed_one(folder, tmp_path, browser):
+    items = [item for name in SOURCES for item in source(name).items.values()]
+    paths = [tmp_path / item.files[0] for item in items if item.kind == "table"]
+    for path in paths:
+        path.parent.mkdir(exist_ok=True)
+        tables.run(folder, f"{path.parent.name}_{path.stem}", "", [path])
+    (published := tmp_path / "results/published").mkdir(parents=True)
+    workflow.published_page(folder, paths, SOURCES, "small", published / "index.html")
+    workflow.write_index(index := tmp_path / "results/index.html", [], [])
+    page, faults = opened(browser, index)
+    assert "print 230 results" in page.locator(".answer").inner_text()
+    row = page.locator("tr", has_text="girls_cp").filter(has_text="1.808497").last
+    assert row.locator("td").all_inner_texts() == [
+        "Loss",
+        "girls_cp",
+        "1.808497",
+        "1.8085",
+        "reproduced",
+    ]
+    sources = page.evaluate("[...document.images].map(image => image.getAttribute('src'))")
+    assert sources == [f"published/{item.files[0]}" for item in items if item.kind == "figure"]
+    assert not faults

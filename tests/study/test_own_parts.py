@@ -205,7 +205,7 @@ def test_a_failed_replicate_or_measure_loses_no_other():
         compress={"ranks": 3},
         measures={"moody": {"call": "mine:moody"}},
     )
-    workflow.check(plan.to_check(), "mark")
+    workflow.check(plan.to_check())
     table, keys = scores_of(plan)
     assert set(table["error"]) == {"", "InputError: mine:make raised ValueError: no luck"}
     good = table[table["error"] == ""]
@@ -258,21 +258,20 @@ def test_a_mistake_is_found_by_the_trial(part, name, expected):
     entry = {"call": f"wrong:{name}"}
     parts = {"simulate": MAKE, part: {"own": entry} if part.endswith(("res", "vers")) else entry}
     with refused(expected):
-        workflow.check(plan_of(**parts).to_check(), "mark")
+        workflow.check(plan_of(**parts).to_check())
 
 
-def test_a_solver_that_fails_its_trial_is_announced_and_stays_in_the_race(capsys, folder):
+def test_a_solver_that_fails_its_trial_is_announced_and_stays_in_the_race(capsys):
     plan = plan_of(
         simulate=MAKE,
         solvers={"own": {"call": "wrong:shapes"}},
         figures={"f": {"call": "mine:draw"}},
     )
-    workflow.check(plan.to_check(), "mark")
+    workflow.check(plan.to_check())
     assert (
         "wrong:shapes, failed. It returned matrices of the shapes [(2, 2)"
         in capsys.readouterr().err
     )
-    assert (folder / "mark").exists()
 
 
 @pytest.mark.parametrize(

@@ -84,7 +84,7 @@ def test_the_page_opens_on_what_was_found(finished, browser, width):
 
 def test_an_edit_reruns_only_what_depends_on_it(finished, edit):
     edit("ax.legend()", "ax.legend(frameon=False)")
-    assert planned(finished) == {"check", "draw_own", "drift"}
+    assert planned(finished) == {"draw_own", "drift"}
     edit("1 - np.abs", "2 - np.abs")
     assert {"score"} <= planned(finished) and not planned(finished) & {
         "generate",
@@ -96,11 +96,11 @@ def test_an_edit_reruns_only_what_depends_on_it(finished, edit):
 def test_a_mistake_stops_the_run_and_mending_it_refits_nothing(finished, edit, capsys):
     edit("return simulation", "return None")
     output = snakemake(finished, "drift", succeeds=False)
-    assert "designs:spoil returned None" in output and "rule contaminate:" not in output
+    assert "designs:spoil returned None" in output and "Execute" not in output
     assert main(["bundle", str(finished), "-o", str(finished / "stale.zip")]) == 2
     assert "have changed since it ran" in capsys.readouterr().err
     edit("return simulation", "return simulation")
-    assert planned(finished) <= {"check", "drift"}
+    assert not planned(finished)
 
 
 def verified(path, capsys, *flags):
@@ -242,7 +242,7 @@ def test_an_example_runs(name, tmp_path, monkeypatch):
     config |= yaml.safe_load((tmp_path / f"examples/studies/{name}.yaml").read_text())
     config = workflow.check_config(config, ROOT / "workflow/schemas/config.schema.yaml")
     plan = Plan(workflow.expand_studies(config)[name], tmp_path)
-    workflow.check(plan.to_check(), "mark")
+    workflow.check(plan.to_check())
     workflow.stream_batch([], "scores.nc", "rows", "", **plan.job("score", "1", "1-1"))
     table: pd.DataFrame = read_scores("scores.nc")[0]
     assert (table["error"] + table.get("measure_error", "") == "").all()

@@ -256,4 +256,4 @@ def test_a_further_solver_or_level_fits_only_itself_and_a_forced_run_fits_all(tm
 
 
 def test_archives_point_to_the_bundle(tmp_path):
-    assert "cpkit bundle" in run(tmp_path, "--containerize")
+    assert "cpkit bundle" in run(tmp_path, "--containerize", succeeds=bool(shutil.which("conda")))

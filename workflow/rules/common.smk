@@ -72,6 +72,7 @@ def lock_of(platform):
 
 
 ENVIRONMENT = lock_of(library.conda_platform())
+LOCK_DIGEST = USES_CONDA and library.checksum(own_file(f"workflow/{ENVIRONMENT[3:]}"))[:8]
 
 
 def on_disk(path):

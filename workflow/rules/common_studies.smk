@@ -9,9 +9,9 @@ CORES = in_study("cores/{batch}/{block}")
 FITS = in_study("fits/{batch}/{block}/{solver}")
 SCORES = in_study("scores/{batch}/{block}.nc")
 STREAMED = in_study("blocks/{batch}/{block}.nc")
-# Jobs wait for these, and take them as ancient, so that they never make a job run again.
-COMPILED = f"{RESULTS}/logs/compiled"
-CHECKED = f"{RESULTS}/logs/{{study}}/checked"
+# Jobs that fit wait for this, and take it as ancient, so that it never makes them run again. While
+# it is out of date, Snakemake overlooks all changes behind it, so each lock has one of its own.
+COMPILED = f"{RESULTS}/logs/compiled" + (f"-{LOCK_DIGEST}" if USES_CONDA else "")
 PREFIX = f"{RESULTS}/logs/{{study}}/environments/{{solver}}.prefix"
 INDEX = f"{RESULTS}/index.html"
 
@@ -33,12 +33,18 @@ wildcard_constraints:
     block=r"\d+-\d+",
 
 
-def plan_of(wildcards):
-    """Look for a user's code and data only when the study's results are asked for."""
+@functools.cache
+def mistake_in(name):
     try:
-        PLANS[wildcards.study].located
+        library.try_once(name, PLANS[name].to_check())
     except library.InputError as error:
-        raise WorkflowError(str(error)) from None
+        return str(error)
+
+
+def plan_of(wildcards):
+    """Look for a user's code and data, and try them, only when the study's results are asked for."""
+    if mistake := mistake_in(wildcards.study):
+        raise WorkflowError(mistake)
     return PLANS[wildcards.study]
 
 
@@ -74,7 +80,7 @@ def fits_of(wildcards):
 def prefixes_of(wildcards):
     labels = PLANS[wildcards.study].environments()
     own = (label for label in labels if wildcards.get("solver") in (None, label))
-    return [ancient(PREFIX.format(study=wildcards.study, solver=label)) for label in own]
+    return [PREFIX.format(study=wildcards.study, solver=label) for label in own]
 
 
 def users_data(wildcards):
@@ -83,7 +89,7 @@ def users_data(wildcards):
 
 def scores_of(wildcards):
     pattern = SCORES if STUDIES[wildcards.study].keeps_tensors else STREAMED
-    return [pattern.format(**job) for job in PLANS[wildcards.study].jobs()]
+    return [pattern.format(**job) for job in plan_of(wildcards).jobs()]
 
 
 def first_fits(name):
@@ -105,11 +111,6 @@ def memory_for_batch(wildcards, attempt):
 
 def time_for_batch(wildcards, attempt):
     return attempt * costs_of_job(wildcards)[1]
-
-
-def memory_for_trial(wildcards, attempt):
-    study = STUDIES[wildcards.study]
-    return attempt * max(library.costs.megabytes(study, name, 6) for name in study.designs)
 
 
 def memory_for_scores(wildcards, attempt):

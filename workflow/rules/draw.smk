@@ -52,7 +52,6 @@ rule draw_own:
         free_name("draw_own")
     input:
         scores=in_study("scores.nc"),
-        checked=ancient(CHECKED),
     output:
         figure("{figure}"),
     log:

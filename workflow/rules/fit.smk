@@ -3,7 +3,7 @@ rule fit:
         tensors=tensors_of,
         cores=cores_of,
         prefixes=prefixes_of,
-        ready=[ancient(COMPILED), ancient(CHECKED)],
+        compiled=ancient(COMPILED),
     output:
         directory(FITS),
     log:

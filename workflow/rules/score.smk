@@ -2,7 +2,6 @@ rule score:
     input:
         tensors=tensors_of,
         fits=fits_of,
-        checked=ancient(CHECKED),
     output:
         SCORES,
     log:

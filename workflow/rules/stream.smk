@@ -4,7 +4,7 @@ rule stream:
     input:
         data=users_data,
         prefixes=prefixes_of,
-        ready=[ancient(COMPILED), ancient(CHECKED)],
+        compiled=ancient(COMPILED),
     output:
         STREAMED,
     log:

@@ -14,25 +14,3 @@ def default_products():
         groups += [[f"{ALL_VERDICTS}.html"]] if SOURCES else []
         return [paths for paths in groups if all(on_disk(path).exists() for path in paths)]
     return groups + published_products() if PUBLISHED_SETTINGS.get("default") else groups
-
-
-rule index:
-    name:
-        free_name("index")
-    input:
-        default_products(),
-    output:
-        INDEX,
-    log:
-        f"{RESULTS}/logs/index.log",
-    conda:
-        ENVIRONMENT
-    threads: 1
-    resources:
-        mem_mb=base_memory,
-        runtime=base_time,
-    params:
-        studies=OWN_STUDIES,
-        analyses=list(ANALYSES),
-    script:
-        "../scripts/index.py"

@@ -1,6 +1,4 @@
 rule generate:
-    input:
-        ancient(CHECKED),
     output:
         directory(CLEAN_TENSORS),
     log:
@@ -24,7 +22,6 @@ rule generate:
 rule load_dataset:
     input:
         users_data,
-        ancient(CHECKED),
     output:
         directory(CLEAN_TENSORS),
     log:
@@ -48,7 +45,6 @@ rule load_dataset:
 rule contaminate:
     input:
         tensors=[CLEAN_TENSORS],
-        checked=ancient(CHECKED),
     output:
         directory(CONTAMINATED),
     log:

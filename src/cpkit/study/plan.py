@@ -18,6 +18,8 @@ from cpkit.study.levels import FULL, Settings, is_clean, label_of
 
 _PARTS = ("designs", "outliers", "cores", "solvers", "measures", "figures")
 _KEYS = {"designs": "simulate"}
+# A trial takes no more replicates than this, so that adding some does not repeat it.
+_TRIED = 6
 # No solver's label begins so.
 _SHARED = "_cpkit"
 # What decides each stage's files, beside the seed and the replicates.
@@ -158,7 +160,7 @@ class Plan:
         entries = (entry for own in parts.values() for entry in own.values())
         if not any("own" in entry or "call" in entry for entry in entries):
             return {}
-        replicates = list(range(1, self.study.replicates + 1))
+        replicates = list(range(1, min(self.study.replicates, _TRIED) + 1))
         return parts | {
             "ranks": self.study.ranks,
             "seed": self.study.seed,

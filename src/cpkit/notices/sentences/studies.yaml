@@ -77,6 +77,8 @@ InputError:
     {call} raised {cause}
   function_returned: |
     {call} returned {what}. {flaw}
+  trial_crashed: |
+    The trial of its functions ended with status {status}. The lines above may say why.
   truth_needed: |
     The generator returned no factors, so the rank is unknown. Set `components`.
   replicates_unlike: |

@@ -1,4 +1,4 @@
-"""Stage: try a user's functions on a few replicates, before any other job starts.
+"""Trying a user's functions on a few replicates, before any job starts.
 
 A mistake stops the run. What may be the failure of one replicate is only announced.
 """
@@ -28,8 +28,8 @@ logger = logging.getLogger(__name__)
 
 Made = TypeVar("Made")
 
-# How many replicates of a condition are tried until one works, and how many conditions at most.
-_REPLICATES, _CONDITIONS = 6, 24
+# A trial takes no more conditions than this, and of each the replicates until one works.
+_CONDITIONS = 24
 # In seconds. A slower solver is not waited for.
 _PATIENCE = 5
 _ROUGH = {"n_starts": 1, "max_iter": 30}
@@ -50,7 +50,7 @@ def _tried(conditions: Iterable[Iterable[Callable[[], Made]]]) -> list[Made]:
     results, last = [], None
     for tries in conditions:
         errors = []
-        for make in itertools.islice(tries, _REPLICATES):
+        for make in tries:
             try:
                 results.append(make())
                 break
@@ -84,7 +84,7 @@ def _tensors(batch: Batch) -> list[tuple[Place, int, xr.Dataset]]:
 
     def spoilt(place: Place) -> Iterator[Callable[[], tuple[Place, int, xr.Dataset]]]:
         level, origin = batch.outliers[place.outliers], origin_of(batch, place)
-        for r in batch.replicates[:_REPLICATES]:
+        for r in batch.replicates:
             if not failure_of(clean := refits.clean(place.design, r)):
                 plant = partial(contaminate.planted, clean, level, origin, r)
                 yield partial(lambda plant, r: (place, r, plant()), plant, r)
@@ -156,7 +156,7 @@ def trial(figures: Entries, **fields: Any) -> pd.DataFrame | None:
     if not batch.measures and not figures:
         return None
     place, refits = tensors[-1][0], Refits(batch)
-    further = ((place, r, refits.tensor(place, r)) for r in batch.replicates[1:_REPLICATES])
+    further = ((place, r, refits.tensor(place, r)) for r in batch.replicates[1:])
     fitted = ((_rough_fit(batch, *own), own[2]) for own in itertools.chain(tensors[-1:], further))
     sound = ((record, part) for record, part in fitted if not record["error"].item())
     first, *shared = itertools.tee(sound, 1 + len(batch.measures))
