@@ -7,7 +7,7 @@ rule compile_kernels:
         f"{RESULTS}/logs/compile.log",
     conda:
         ENVIRONMENT
-    threads: 3
+    threads: 2
     resources:
         mem_mb=memory_for_compiling,
         runtime=base_time,
