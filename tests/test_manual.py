@@ -87,7 +87,8 @@ def test_a_docstring_shows_what_its_example_prints(name, practice, monkeypatch):
 
 
 def test_the_config_examples_are_valid():
-    texts = page("config/README.md") + page("docs/tutorials/papers.md")
+    names = ("tutorials/papers", "tutorials/experiment", "guides/own_studies")
+    texts = page("config/README.md") + "".join(page(f"docs/{name}.md") for name in names)
     overrides = re.findall(r"(?s)```yaml\n(.*?)```", texts)
     assert len(overrides) > 3
     for override in overrides:
