@@ -17,7 +17,7 @@ import pandas as pd
 import yaml
 
 ROOT = Path(__file__).parents[1]
-_TEN_STARTS = {"init": "random", "n_starts": 10}
+_STARTS = {"init": "random", "n_starts": 50}
 # 108 conditions, whose 20 replicates take about ten minutes to fit.
 CONDITIONS = {
     "simulate": {
@@ -28,8 +28,8 @@ CONDITIONS = {
         "heteroscedastic": [0.1, 0.15, 0.2],
     },
     "solvers": {
-        "ALS": {"solver": "als", **_TEN_STARTS},
-        "INT2": {"solver": "int2", **_TEN_STARTS},
+        "ALS": {"solver": "als", **_STARTS},
+        "INT2": {"solver": "int2", **_STARTS},
         "R-ALS": {"solver": "als", "robust": True},
         "auto": {},
     },

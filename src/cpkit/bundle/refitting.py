@@ -92,6 +92,9 @@ class Subject:
         made = self.refits.row(place, replicate)
         if made["error"] and time.monotonic() >= deadline:
             return
+        if made["error"] and "conda" in self.batch.solvers[str(place.solver)]:
+            self.skipped[f"{place.solver} fails outside its own conda environment."] += 1
+            return
         rows = self.stored(made, replicate).drop(columns=self.keys).to_dict("records")
         found = (
             list(row_differences(rows[0], made)) if len(rows) == 1 else [f"it has {len(rows)} rows"]
