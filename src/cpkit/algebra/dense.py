@@ -18,7 +18,7 @@ class Dense:
     """A row-major float64 tensor with its sum of squares. The data are shared when they can be."""
 
     weighting: Weighting | None = None
-    is_in_memory = True
+    is_in_memory, is_sparse = True, False
     # These are otherwise only in `cpkit.algebra.weighted.Weighted`.
     is_weighted, is_mask = False, True
     _squares: tuple[Array, float] | None = None
@@ -72,6 +72,11 @@ class Dense:
         """The share of the cells that have no weight."""
         return 1 - np.count_nonzero(self.weights) / self.weights.size
 
+    @property
+    def mean_weight(self) -> float:
+        """The mean weight of all cells, in which a missing one counts as 0."""
+        return float(self.weights.mean())
+
     def values(self) -> Array:
         """Return the values, with NaN where there is no weight."""
         return self.array
@@ -105,6 +110,13 @@ class Dense:
         counts = np.empty(self.shape[mode])
         counts.fill(math.prod(self.shape) / self.shape[mode])
         return counts
+
+    def slab_peaks(self, mode: int) -> Array:
+        """Return the largest observed magnitude in each slab."""
+        values = self.array if self.is_mask else self.imputed(np.zeros(self.shape))
+        others = tuple(other for other in range(values.ndim) if other != mode)
+        peaks: Array = np.maximum(values.max(others), -values.min(others))
+        return peaks
 
     def residuals(self, model: Array, rows: slice = slice(None)) -> Array:
         """Overwrite a model of some rows with residuals whose squares add up to the loss."""

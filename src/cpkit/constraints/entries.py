@@ -129,6 +129,27 @@ def solve_entries(
                 state[entered] = _PASSIVE
 
 
+def solve_scores(
+    grams: Array, products: Array, signs: Array | None = None, free: Mask | None = None
+) -> Array:
+    """Solve normal equations for each column of ``products``, with one matrix or one for each.
+
+    With ``signs``, each component's scores have that sign or are zero. They are zero wherever
+    ``free``, which has a row for each sample, is False.
+    """
+    if signs is None and free is None and len(grams) == 1:
+        root = np.empty((2, *grams.shape[1:]))
+        inverse_root(grams[0], root)
+        rows: Array = root[1] @ (root[0] @ products)
+        return rows
+    flips = (np.ones(len(products)) if signs is None else signs)[:, None]
+    rows = np.ones(products.shape)
+    mask = np.empty((0, 0), bool) if free is None else np.array(free.T, order="C")
+    grams, products = (np.ascontiguousarray(a) for a in (grams * flips * flips.T, products * flips))
+    solve_entries(grams, products, len(rows.T), rows, mask, signs is not None)
+    return rows * flips
+
+
 @inner_kernel
 def solve_freely(
     code: int, grams: Array, products: Array, length: int, units: Array, sizes: Array, free: Mask

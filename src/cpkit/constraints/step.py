@@ -154,7 +154,7 @@ def _bound(grams: Array) -> Array:
     return bound
 
 
-@inner_kernel
+@kernel
 def weighted_step(
     code: int,
     grams: Array,

@@ -22,13 +22,14 @@ from cpkit.version import __version__
 # The newest format of each kind of file, or for a further model that of "parafac".
 # Unless a new one only adds, it needs a migration in `read`.
 FORMAT_VERSIONS = {
-    "parafac": 4,
-    "tucker": 4,
-    "parafac2": 4,
+    "parafac": 5,
+    "tucker": 5,
+    "parafac2": 5,
+    "coupled": 5,
     "sca": 4,
     "indscal": 4,
     "mcr": 5,
-    "npls": 2,
+    "npls": 3,
     "calibration": 2,
     "corrected": 1,
     "tensors": 3,

@@ -77,7 +77,9 @@ class FitCall:
         return pose
 
     def _arguments(self, rank: Any) -> dict[str, Any]:
-        data = "slices" if self.family.takes_slices else "x"
+        data = (
+            "slices" if self.family.takes_slices else "blocks" if self.family.takes_blocks else "x"
+        )
         return {data: self.x, "ranks" if self.family.has_rank_by_mode else "rank": rank}
 
     def threads(self) -> contextlib.AbstractContextManager[None]:

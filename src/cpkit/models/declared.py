@@ -10,10 +10,11 @@ from cpkit.options import SWITCH, Kind, Option, defined, number, one_of, whole
 # The arguments of one call, and under "model" its name. Every option is there, taken or not.
 Asked = Mapping[str, Any]
 
-_SEARCHED = ("parafac", "tucker", "parafac2", "sca", "indscal", "mcr")
+_SEARCHED = ("parafac", "tucker", "parafac2", "sca", "indscal", "coupled", "mcr")
 _ROBUST = ("parafac", "tucker", "parafac2", "sca")
 _REGRESSIONS = ("mcr", "npls")
 _STEPS = Kind({"type": "array", "items": defined("step")})
+_NUMBERS = {"type": "array", "items": whole(1).schema, "minItems": 1}
 _ALPHAS = {"type": ["number", "array"], "minimum": 0, "maximum": 1, "items": {"type": "number"}}
 
 
@@ -39,7 +40,42 @@ OF_THE_MODEL = (
         Kind(defined("constraints")),
         None,
         "what the loadings must meet",
-        models=("parafac", "tucker", "parafac2", "indscal", "mcr"),
+        models=("parafac", "tucker", "parafac2", "indscal", "coupled", "mcr"),
+        has_flag=False,
+        in_studies=True,
+    ),
+    Option(
+        "loss",
+        one_of("least_squares", "poisson"),
+        "least_squares",
+        "what the fit minimises; poisson is for counts",
+        models=("parafac",),
+        in_studies=True,
+    ),
+    Option(
+        "penalty",
+        Kind(defined("penalty")),
+        None,
+        "a ridge or a lasso, for all modes or by mode",
+        models=("parafac", "parafac2"),
+        has_flag=False,
+        in_studies=True,
+    ),
+    Option(
+        "block_weights",
+        Kind({"type": "object", "additionalProperties": number(0, ends="()").schema}),
+        None,
+        "how much each block of coupled data counts, by default 1",
+        models=("coupled",),
+        has_flag=False,
+        in_studies=True,
+    ),
+    Option(
+        "components",
+        Kind({"type": "object", "additionalProperties": _NUMBERS}),
+        None,
+        "the components, counted from 1, that a block of coupled data may have",
+        models=("coupled",),
         has_flag=False,
         in_studies=True,
     ),
@@ -57,7 +93,7 @@ OF_THE_MODEL = (
         _STEPS,
         None,
         "the steps that are applied before the fit, in order",
-        models=(*_ROBUST, *_REGRESSIONS),
+        models=(*_ROBUST, "coupled", *_REGRESSIONS),
         has_flag=False,
         in_studies=True,
     ),
@@ -74,6 +110,14 @@ OF_THE_MODEL = (
         SWITCH,
         True,
         "centre the predictors and the responses",
+        models=("npls",),
+        has_flag=False,
+    ),
+    Option(
+        "classify",
+        SWITCH,
+        False,
+        "take the responses for classes, even if they are numbers",
         models=("npls",),
         has_flag=False,
     ),

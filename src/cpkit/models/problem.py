@@ -73,6 +73,11 @@ class Problem(ABC, Generic[Estimate]):
         """The sample of each entry of that mode."""
         return np.arange(self.cells.shape[0])
 
+    @property
+    def modes_with_loadings(self) -> range:
+        """The modes of the `cells` in which each entry needs observed cells."""
+        return range(len(self.cells.shape))
+
     def hiding(self, hidden: Mask) -> Self:
         """Return the problem in which these of the `cells` are missing too."""
         return self._with_gappy(without_cells(self.cells, hidden))

@@ -15,6 +15,7 @@ from cpkit.models.inputs.cells import refuse_empty_slabs
 from cpkit.models.inputs.labels import has_usable_total
 from cpkit.models.problem import Item, Measure, Problem, Solution, solve_many
 from cpkit.models.results.comparison import best_order
+from cpkit.models.results.diagnosed import best_start
 from cpkit.models.results.model import Model
 
 # These belong to the first fit alone.
@@ -39,6 +40,8 @@ class Refitter:
         problem = replace(call, options=options).problem(rank)
         if problem is None:
             raise refusal("regression_not_refitted", model=call.kind)
+        if problem.options.penalty and (chosen := model._settings.get("chosen_strengths")):
+            problem = problem.searched(penalty=problem.options.penalty.filled(chosen))
         self.call, self.model, self.problem = call, model, problem.with_samples_first()
         self.dim, self.rows = model.sample_dim, np.flatnonzero(model._counted)
         self.samples = model.inliers[self.dim]
@@ -48,6 +51,12 @@ class Refitter:
             self.problem = self.problem.hiding(model._cells.left_out.transpose(order))
         shared = (dim for dim in model.loading_dims if dim not in (self.dim, model.row_dim))
         self.loadings: Loadings = {dim: _unit(model.factors[dim].values) for dim in shared}
+
+    @property
+    def loss(self) -> float:
+        """What the model's search minimised."""
+        is_penalised = self.model._settings.get("penalty")
+        return float(best_start(self.model)["sse"]) if is_penalised else self.model.sse
 
     def from_the_model(self) -> Problem[Any]:
         """Return the problem with the model as its start."""
@@ -65,7 +74,7 @@ class Refitter:
         else:
             # The rows of all slices are stacked in the first mode.
             labels = labels.reordered(range(1, len(labels.dims)))
-        refuse_empty_slabs(cells, labels, range(1, len(cells.shape)), "x")
+        refuse_empty_slabs(cells, labels, [mode for mode in part.modes_with_loadings if mode], "x")
         return part
 
     def solve_many(
@@ -90,6 +99,11 @@ class Refitter:
             # Within the refit's span, these are the columns nearest to the model's.
             return {
                 dim: _unit(theirs[dim] @ np.linalg.lstsq(theirs[dim], target)[0])
+                for dim, target in reference.items()
+            }
+        if self.call.family.has_rank_by_mode:
+            return {
+                dim: theirs[dim][:, best_order(theirs[dim].T @ target)[0]]
                 for dim, target in reference.items()
             }
         cosines = [theirs[dim].T @ target for dim, target in reference.items()]

@@ -19,6 +19,10 @@ class Family(NamedTuple):
         The function that takes the labels off a call's arguments.
     result
         The class of its results.
+    takes_blocks
+        Whether its data are several tensors or matrices, by name.
+    takes_sparse
+        Whether it fits a sparse tensor as it is. The others make it dense.
     takes_compressed
         Whether it takes the result of `cpkit.compress` in place of a tensor.
     takes_a_matrix
@@ -36,7 +40,9 @@ class Family(NamedTuple):
     pose: str
     result: str
     takes_slices: bool = False
+    takes_blocks: bool = False
     takes_responses: bool = False
+    takes_sparse: bool = False
     takes_gaps: bool = True
     takes_compressed: bool = False
     takes_a_matrix: bool = False
@@ -51,6 +57,7 @@ MODELS = {
     "parafac": Family(
         "cpkit.models.cp.api:pose",
         "cpkit.models.cp.result:CPModel",
+        takes_sparse=True,
         takes_compressed=True,
         has_core_consistency=True,
         is_multilinear=True,
@@ -80,6 +87,12 @@ MODELS = {
         takes_gaps=False,
         takes_a_matrix=True,
     ),
+    "coupled": Family(
+        "cpkit.models.coupled.api:pose",
+        "cpkit.models.coupled.result:CoupledModel",
+        takes_blocks=True,
+        has_own_threads=True,
+    ),
     "mcr": Family(
         "cpkit.models.regression.api:pose",
         "cpkit.models.regression.result:Regression",
@@ -97,6 +110,7 @@ STRUCTURES = ("parafac", "parafac2", "tucker")
 
 # What a fit can need of a solver.
 CONSTRAINTS, GAPS = "constraints", "weighted or missing cells"
+SPARSE, PENALTY, POISSON = "a sparse tensor", "a penalty", "the Poisson loss"
 
 
 class Solver(NamedTuple):
@@ -122,10 +136,15 @@ class Solver(NamedTuple):
 SOLVERS = {
     "auto": Solver(
         "cpkit.models.cp.solvers.auto:fit_auto",
+        (CONSTRAINTS, GAPS, SPARSE, PENALTY, POISSON),
         models=MODELS,
         in_passes="cpkit.models.cp.solvers.out_of_core:fit_out_of_core",
     ),
-    "als": Solver("cpkit.models.cp.solvers.published:fit_als", models=MODELS),
+    "als": Solver(
+        "cpkit.models.cp.solvers.published:fit_als",
+        (CONSTRAINTS, GAPS, SPARSE, PENALTY),
+        models=MODELS,
+    ),
     "atld": Solver("cpkit.models.cp.solvers.published:fit_atld", supports=()),
     "swatld": Solver("cpkit.models.cp.solvers.published:fit_swatld", supports=()),
     "int": Solver("cpkit.models.cp.solvers.published:fit_int", first_stage="swatld"),

@@ -119,7 +119,8 @@ def followed_by(notice: Notice, *followers: Notice | None) -> Notice:
 
 def without_remedies(notice: Notice, *options: str) -> Notice:
     """Return a notice that does not advise these options, for a caller that lacks them."""
-    return notice._changed(_barred=(*notice._barred, *options))
+    followers = tuple(without_remedies(follower, *options) for follower in notice._followers)
+    return notice._changed(_barred=(*notice._barred, *options), _followers=followers)
 
 
 def worded(line: Line, wording: Wording) -> str:

@@ -58,6 +58,7 @@ SPELLINGS = {
         "--constraint VALUE=orthogonal",
         "constraints: {VALUE: orthogonal}",
     ),
+    "ridge": Spellings("penalty=cpkit.Ridge()", "--ridge", "penalty: ridge"),
     "ilr": Spellings("cpkit.Ilr", "--ilr", "ilr"),
     "parafac": Spellings("cpkit.parafac", "--model parafac", "model: parafac"),
     "parafac2": Spellings("cpkit.parafac2", "--model parafac2", "model: parafac2"),

@@ -27,6 +27,8 @@ class Point:
     state: Any
     loss: float = math.inf
     extra: Any = None
+    # The least triple cosine, for a model that has them.
+    cosine: float | None = None
 
 
 # Goes on from a state. That is the last point's own, or lies beyond it and may be infeasible.
@@ -42,11 +44,11 @@ def _beyond(state: Any, earlier: Any, weight: float) -> Any:
 def accelerate(
     step: Step, point: Point, tol: float, floor: float, limit: int, *, momentum: bool = True
 ) -> tuple[Point, Array, bool]:
-    """Return the last point, a column of the losses, and whether they settled.
+    """Return the last point, a row for each step with its loss and any cosine, and if it settled.
 
     A change of ``floor`` is rounding error.
     """
-    losses: list[float] = []
+    losses: list[list[float]] = []
     earlier, streak, short_steps, converged = None, 0, 0, False
     while len(losses) < limit and not converged:
         stop_if_halted()
@@ -62,5 +64,5 @@ def accelerate(
             converged = short_steps >= (SHORT_STEPS if momentum else 1)
         else:
             converged, earlier, streak = earlier is None, None, streak // 2
-        losses.append(point.loss)
-    return point, np.array(losses)[:, None], converged
+        losses.append([point.loss] if point.cosine is None else [point.loss, point.cosine])
+    return point, np.array(losses), converged

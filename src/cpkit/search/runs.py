@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cpkit.array_types import Array
+from cpkit.constraints.penalties import Penalties
 from cpkit.search.acceleration import Point, Step, accelerate
 from cpkit.search.workers import Workers
 
@@ -35,6 +36,7 @@ class SearchOptions:
     # Whether every start is to be finished, also one that cannot be the best.
     keep_all: bool = False
     workers: Workers = field(default_factory=Workers)
+    penalty: Penalties | None = None
 
 
 class Stage(NamedTuple):

@@ -7,6 +7,7 @@ from cpkit.lazy import exports
 if TYPE_CHECKING:
     from cpkit.validate.choice import RankChoice
     from cpkit.validate.fluorescence import export_openfluor, fmax
+    from cpkit.validate.groups import compare_groups
     from cpkit.validate.hull import tucker_hull
     from cpkit.validate.prediction import cross_validate
     from cpkit.validate.resampling import bootstrap, jackknife, split_half

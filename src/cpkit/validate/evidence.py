@@ -14,6 +14,7 @@ from cpkit.models.calling import FitCall
 from cpkit.models.cp.result import CPModel
 from cpkit.models.cp.solvers.cores import EXTRA_CORE_RANK
 from cpkit.models.inputs.compressed import compress_for_search
+from cpkit.models.inputs.sparse import sparse_array
 from cpkit.models.refitting import Refitter
 from cpkit.models.registry import GAPS, SOLVERS
 from cpkit.models.results.model import Model
@@ -65,9 +66,11 @@ def first_refusal(gathered: Sequence[Evidence]) -> InputError:
 
 def with_shared_core(call: FitCall, highest: int) -> FitCall:
     """Compress once for all ranks, where every fit would search on a core of the same data."""
-    changes_data = ("robust", "preprocess", "weights", "uncertainties", "compress")
+    changes_data = ("robust", "preprocess", "weights", "uncertainties", "compress", "penalty")
     given = (call.options.get(name) for name in changes_data)
     if not call.family.takes_compressed or call.options.get("solver", "auto") != "auto":
+        return call
+    if call.options.get("loss") == "poisson" or sparse_array(call.x) is not None:
         return call
     if (
         any(value is not None and value is not False for value in given)
@@ -176,7 +179,9 @@ def gather(
         return evidence
     if call.family.has_core_consistency and isinstance(model, CPModel):
         weighting: Any = {key: call.options.get(key) for key in ("weights", "uncertainties")}
-        evidence.measures["core_consistency"] = model.core_consistency(call.x, **weighting)
+        # The core is a least-squares one of all cells, and would undo a penalty's shrinking.
+        if not (refitter.problem.cells.is_sparse or model.settings.get("penalty")):
+            evidence.measures["core_consistency"] = model.core_consistency(call.x, **weighting)
         evidence.measures["fewest_samples"] = _fewest_samples(refitter)
     if split is not None and not (isinstance(split, str) and split in ("random", "alternating")):
         groups_of(refitter, split)  # A mistyped group is the user's to mend, and no mere doubt.

@@ -7,6 +7,7 @@ import numpy as np
 
 from cpkit.array_types import Array, Integers, Mask
 from cpkit.errors import refusal
+from cpkit.models.fitting.folds import sparing, sparse_fold, sparse_losses, sparse_parts
 from cpkit.models.problem import Problem, Solution
 from cpkit.models.refitting import Refitter
 from cpkit.search.runs import best_run
@@ -26,9 +27,8 @@ _RUNAWAY = 1.5
 _UNPOLISHED = 1e-7
 
 
-def _folds(refitter: Refitter) -> Integers:
+def _folds(refitter: Refitter, random: np.random.Generator) -> Integers:
     """Deal the cells to folds. Gaps that all samples share make a large fit ten times as quick."""
-    random = np.random.default_rng([refitter.call.options.get("seed", 0), 3])
     shape = refitter.problem.cells.shape
     is_wide = refitter.call.family.is_multilinear and math.prod(shape[1:]) >= _WIDE * max(shape[1:])
     if is_wide and math.prod(shape) >= LARGE:
@@ -37,17 +37,21 @@ def _folds(refitter: Refitter) -> Integers:
     return random.permutation(math.prod(shape)).reshape(shape) % FOLDS
 
 
-def _sparing(hidden: Mask, regular: Problem[Any], modes: range) -> Mask:
-    """Hide nothing of an entry that would lose most of its cells, as one at a mask's edge may."""
-    if not regular.cells.is_weighted:
-        return hidden
-    observed = np.broadcast_to(regular.cells.weights > 0, hidden.shape)
-    for mode in modes:
-        others = tuple(other for other in range(hidden.ndim) if other != mode)
-        lost, known = (cells.sum(others, keepdims=True) for cells in (hidden & observed, observed))
-        if (thin := 2 * lost > known).any():
-            hidden = hidden & ~thin
-    return hidden
+def _of_sparse(refitter: Refitter, random: np.random.Generator) -> tuple[Array, Array]:
+    """Hold zeros out too. The errors of counts are deviances, beside those of one constant rate."""
+    problem = refitter.problem
+    problem = problem.searched(
+        **QUICK | {"n_starts": min(QUICK["n_starts"], problem.options.n_starts)}
+    )
+    parts = sparse_parts(problem.x, FOLDS, random)[: _folds_needed(problem.x.flat.size)]
+    folds = [sparse_fold(problem, part) for part in parts]
+    errors = refitter.solve_many(lambda f: f.problem(), folds, lambda f, fit: f.errors(fit))
+    baseline = problem.x.baseline()
+    return np.concatenate(errors), np.concatenate([sparse_losses(p(True), baseline) for p in parts])
+
+
+def _folds_needed(cells: int) -> int:
+    return min(FOLDS, max(FEWEST_FOLDS, math.ceil(_ENOUGH_HELD_OUT * FOLDS / cells)))
 
 
 def held_out(refitter: Refitter) -> tuple[Array, Array]:
@@ -56,17 +60,19 @@ def held_out(refitter: Refitter) -> tuple[Array, Array]:
     The errors are NaN where nothing was predicted. They are infinite in a fold whose fit ran away,
     which says nothing for or against the rank.
     """
-    whole, folds, rows = refitter.problem, _folds(refitter), refitter.rows
-    used = min(FOLDS, max(FEWEST_FOLDS, math.ceil(_ENOUGH_HELD_OUT * FOLDS / folds.size)))
+    random = np.random.default_rng([refitter.call.options.get("seed", 0), 3])
+    if refitter.problem.cells.is_sparse:
+        return _of_sparse(refitter, random)
+    whole, folds, rows = refitter.problem, _folds(refitter, random), refitter.rows
+    used = _folds_needed(folds.size)
     regular, counts = whole.take(rows).searched(**QUICK), np.isin(whole.owners, rows)
     own_folds, cells = folds[counts], regular.cells
-    modes = range(refitter.model.row_dim is not None, own_folds.ndim)
     known, weights = cells.values(), np.broadcast_to(cells.weights, cells.shape)
     loss = refitter.model.sse + _UNPOLISHED * cells.total
     errors = np.full(own_folds.shape, np.nan)
 
     def hidden_in(fold: int) -> Mask:
-        return _sparing(own_folds == fold, regular, modes)
+        return sparing(own_folds == fold, regular)
 
     def without(fold: int) -> Problem[Any]:
         return refitter.checked(regular.hiding(hidden_in(fold)), rows)
@@ -75,7 +81,7 @@ def held_out(refitter: Refitter) -> tuple[Array, Array]:
         hidden = hidden_in(fold)
         # The model itself fits the fold's cells better, so the search has missed a component.
         if (
-            best_run(solution.runs).loss > refitter.model.sse
+            best_run(solution.runs).loss > refitter.loss
             and (led := refitter.from_the_model()) is not whole
         ):
             solution = led.take(rows).hiding(hidden).searched(**QUICK | {"n_starts": 1}).solve()

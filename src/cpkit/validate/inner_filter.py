@@ -36,7 +36,7 @@ def _are_plain_scans(call: FitCall, model: Model) -> bool:
         and len(model.factors) == 3
         and set(model.factors) - {model.sample_dim} == set(SPECTRAL_MODES)
         and all(step["kind"] == "mask" for step in settings["preprocess"])
-        and not settings["weighted"]
+        and not any(map(settings.get, ("weighted", "sparse", "penalty", "loss")))
     )
 
 

@@ -5,19 +5,18 @@ from numbers import Integral
 from typing import Any
 
 import numpy as np
-import pandas as pd
 import xarray as xr
 
 from cpkit.array_types import Array, Integers
-from cpkit.errors import collected_warnings, number_in, refusal, unknown, warn, whole_number
+from cpkit.errors import collected_warnings, flag, number_in, refusal, unknown, warn, whole_number
 from cpkit.models.calling import FitCall
 from cpkit.models.declared import options_of
-from cpkit.models.inputs.intake import as_labelled, strip_tensor
+from cpkit.models.inputs.intake import strip_tensor
 from cpkit.models.inputs.labels import Labels
-from cpkit.models.inputs.matching import match_mode, offered_labels
 from cpkit.models.registry import MODELS
 from cpkit.models.regression.npls import NplsModel
 from cpkit.models.regression.responses import (
+    as_classes,
     as_responses,
     read_responses,
     read_sample_weights,
@@ -25,7 +24,9 @@ from cpkit.models.regression.responses import (
 )
 from cpkit.models.regression.result import Regression
 from cpkit.notices.notice import Notice, led_by
+from cpkit.validate.classes import class_measures
 from cpkit.validate.levels import listed_ranks
+from cpkit.validate.sample_labels import sample_codes
 
 REGRESSIONS = [name for name, family in MODELS.items() if family.takes_responses]
 # The fit of many cells outweighs that of the responses only close to 1, so the steps crowd there.
@@ -40,37 +41,27 @@ _LEFT_AMONG_FEW = 0.05
 _SHOWN_BY_THE_ERRORS = ("interpolates", "components_cancel")
 
 
-def _codes(given: Any, samples: Labels, what: str) -> Integers:
-    """Number each sample's label, which a coordinate of ``x`` or a vector gives."""
-    if isinstance(given, str):
-        if given not in samples.coords:
-            raise unknown(f"label of the samples for {what}", given, samples.coords)
-        values = samples.coords[given].values
-    else:
-        given = as_labelled(given, samples.dims)
-        if (values := np.asarray(given)).ndim != 1:
-            raise refusal("bad_sample_labels", what=what, given=given)
-        own = Labels.of(given) if isinstance(given, xr.DataArray) else Labels.unnamed(values.shape)
-        values = match_mode(values, 0, offered_labels(own, 0, samples.dims[0]), samples, 0, what)
-    codes: Integers = pd.factorize(values)[0]
-    if (codes < 0).any():
-        raise refusal(
-            "sample_without_label",
-            what=what,
-            entries=samples.name_entries(0, np.flatnonzero(codes < 0)),
-        )
-    return codes
-
-
-def _split(folds: Any, groups: Any, samples: Labels) -> tuple[Integers, Integers]:
+def _split(
+    folds: Any, groups: Any, samples: Labels, classes: Integers | None
+) -> tuple[Integers, Integers]:
     """Return each sample's fold, and the units that count as independent."""
     if isinstance(folds, Integral):
-        units = np.arange(samples.shape[0]) if groups is None else _codes(groups, samples, "groups")
-        fold = units % whole_number("folds", folds, 2)
+        units = (
+            np.arange(samples.shape[0])
+            if groups is None
+            else sample_codes(groups, samples, "groups")[0]
+        )
+        turns = np.arange(units.max() + 1)
+        if classes is not None:
+            # Dealing one class after another gives each fold its share of every class.
+            turns = np.argsort(
+                np.argsort(classes[np.unique(units, return_index=True)[1]], kind="stable")
+            )
+        fold = turns[units] % whole_number("folds", folds, 2)
     elif groups is not None:
         raise refusal("groups_and_fold_labels")
     else:
-        fold = units = _codes(folds, samples, "folds")
+        fold = units = sample_codes(folds, samples, "folds")[0]
     if not fold.any():
         raise refusal("one_fold")
     return fold, units
@@ -159,8 +150,9 @@ def cross_validate(
         The highest rank, or the ranks to try. For Tucker structure each may be a tuple.
     model : {"npls", "mcr"}
     folds : int, str or vector
-        A number of folds, which take the samples in turn; with as many as there are samples, one is
-        left out at a time. Or each sample's fold, as labels or as the name of a coordinate.
+        A number of folds, which take the samples in turn, class by class; with as many as there are
+        samples, one is left out at a time. Or each sample's fold, as labels or as the name of a
+        coordinate.
     groups : str or vector, optional
         Labels of samples that stay in one fold, as replicates must.
     alpha : float, sequence of float or "auto", optional
@@ -175,7 +167,9 @@ def cross_validate(
         avoided: by rank, and by alpha and response if there are several. ``baseline_rmse`` is the
         error of the other folds' mean. By sample there are ``observed``, ``predicted`` and
         ``fold``. The choice is ``best_rank`` and for ``mcr`` ``best_alpha``, and ``has_skill`` says
-        whether it clearly beats the mean.
+        whether it clearly beats the mean. For classes there are also the ``accuracy``, the
+        ``balanced_accuracy``, the ``auc`` and each sample's ``predicted_class``, all by rank, and
+        the ``baseline_accuracy`` of always naming the largest class.
 
     Warns
     -----
@@ -199,6 +193,9 @@ def cross_validate(
         raise unknown("regression", model, REGRESSIONS)
     tried, names = _read_ranks(ranks, model)
     (values, labels), alphas = strip_tensor(x), _read_alphas(alpha, model)
+    classes = None
+    if "classify" in options_of(model):
+        y, classes = as_classes(y, even_numbers=flag("classify", options.pop("classify", False)))
     mode = shared_mode(labels, y := as_responses(y), options.get("sample_mode"))
     responses, samples, dim = (
         read_responses(y, labels, mode, None),
@@ -206,7 +203,9 @@ def cross_validate(
         labels.dims[mode],
     )
     data, observed = labels.attach(values), responses.labels.attach(responses.values)
-    fold, units = _split(folds, groups, samples)
+    fold, units = _split(
+        folds, groups, samples, responses.values.argmax(axis=1) if classes else None
+    )
     if (fewest := len(fold) - np.bincount(fold).max()) <= (tried[-1] if tried is names else 1):
         raise refusal("fold_too_small", fewest=fewest, rank=tried[-1])
     weights = read_sample_weights(options.get("weights"), labels, mode)
@@ -252,6 +251,8 @@ def cross_validate(
         },
         {name: own.variable for name, own in observed.coords.items() if name in observed.dims},
     ).assign_coords(rank=names, alpha=[0.5 if value is None else value for value in alphas])
+    if classes:
+        result = result.assign(class_measures(result["observed"], result["predicted"], means))
     if "alpha" in options_of(model):
         result["best_alpha"] = result["alpha"].values[column]
     result = result if len(alphas) > 1 else result.isel(alpha=0, drop=True)

@@ -5,6 +5,7 @@ from typing import cast
 
 import numpy as np
 
+from cpkit.models.fitting.outcome import offering_what_applies
 from cpkit.models.results.model import Model
 from cpkit.notices.notice import Notice, without_remedies
 from cpkit.validate.inner_filter import SPECTRAL_MODES, InnerFilter
@@ -22,7 +23,7 @@ def _degeneracy(near: Sequence[Standing]) -> Iterator[Notice]:
     for standing in [s for s in near if s.is_degenerate and s.adds_signal and s.is_large][:1]:
         model = standing.evidence.model
         dim = next((d for d in model.loading_dims if d != model.sample_dim), model.sample_dim)
-        yield (Notice("degenerate_rank", rank=standing.rank, dim=dim))
+        yield offering_what_applies(Notice("degenerate_rank", rank=standing.rank, dim=dim), model)
 
 
 def _few_samples(near: Sequence[Standing]) -> Iterator[Notice]:
@@ -64,7 +65,14 @@ def _offset(model: Model) -> Iterator[Notice]:
     has_zero = "nonneg" in str(settings.get("constraints")) or set(SPECTRAL_MODES) & set(
         model.factors
     )
-    if centred or has_zero or model.row_dim is not None or len(set(model.loading_dims)) < 3:
+    is_one_dense_tensor = not (settings.get("sparse") or settings.get("blocks"))
+    if (
+        centred
+        or has_zero
+        or not is_one_dense_tensor
+        or model.row_dim is not None
+        or len(set(model.loading_dims)) < 3
+    ):
         return
     scores = model.factors[model.sample_dim].values[model.inliers.values]
     if (scores.std(axis=0) < _CONSTANT * np.abs(scores.mean(axis=0))).any():
@@ -74,7 +82,9 @@ def _offset(model: Model) -> Iterator[Notice]:
 def _dominant_variables(model: Model) -> Iterator[Notice]:
     """Name the few variables that hold nearly all of the data, as by their large units."""
     kinds = {step["kind"] for step in model.settings["preprocess"]}
-    if kinds & {"scale", "ilr", "clr"} or model.settings["weighted"]:
+    if kinds & {"scale", "ilr", "clr"} or any(
+        map(model.settings.get, ("weighted", "sparse", "loss", "blocks"))
+    ):
         return
     for dim in (dim for dim in model.loading_dims if dim not in (model.sample_dim, model.row_dim)):
         labels = model.factors[dim][dim].values

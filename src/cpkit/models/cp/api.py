@@ -1,23 +1,28 @@
 """`cpkit.parafac`, from its arguments to its result."""
 
-from collections.abc import Iterator, Sequence
+import functools
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
 from cpkit.algebra.components import standardized, upward_signs
+from cpkit.algebra.counts import Counts
 from cpkit.algebra.dense import Dense, khatri_rao, pack, unpack
 from cpkit.array_types import Array, Integers, Mask
 from cpkit.constraints.constraint import BINDS_SIGN, Constraint, count_parameters
 from cpkit.constraints.feasible import restore_fixed
 from cpkit.constraints.table import FIXED, NONNEG, PARTLY_FIXED
 from cpkit.models.calling import Posed, fit_and_warn
+from cpkit.models.cp.count_result import CountModel, deviance_distances
 from cpkit.models.cp.options import read_options
 from cpkit.models.cp.problem import CPProblem
 from cpkit.models.cp.result import CPModel
 from cpkit.models.cp.robust import CellwiseCP, RobustCP, Scored
+from cpkit.models.cp.solvers.poisson_scores import score_counts
 from cpkit.models.cp.solvers.steps import CPOptions
 from cpkit.models.declared import Asked
 from cpkit.models.fitting.chunks import read_chunks
@@ -26,18 +31,23 @@ from cpkit.models.fitting.determinacy import open_loading_notices, rotation_noti
 from cpkit.models.fitting.outcome import (
     best_model,
     component_notices,
+    describe_penalty,
     describe_search,
     gap_notices,
     with_notices,
 )
 from cpkit.models.fitting.patterns import cell_notices, with_shared_component
 from cpkit.models.fitting.search import Start
+from cpkit.models.fitting.sparse import loss_notices, read_sparse
+from cpkit.models.fitting.strength import with_strengths
 from cpkit.models.inputs.cell_values import CellValues
 from cpkit.models.inputs.compressed import Compressed, Ranks
 from cpkit.models.inputs.constraints import Constraints, describe
 from cpkit.models.inputs.labels import Mode
 from cpkit.models.inputs.options import Integrated, Robust
+from cpkit.models.inputs.penalties import Penalty
 from cpkit.models.inputs.preprocessing import Steps
+from cpkit.models.inputs.sparse import sparse_array
 from cpkit.models.registry import INTEGRATED, SOLVERS
 from cpkit.notices.notice import Notice
 from cpkit.robust.cells import SampleRows
@@ -47,7 +57,7 @@ from cpkit.robust.robpca import sample_rows
 from cpkit.search.ahead import expect
 from cpkit.search.runs import Run, best_run
 
-_NEED_THE_TENSOR = ("constraints", "preprocess", "weights", "uncertainties")
+_NEED_THE_TENSOR = ("constraints", "preprocess", "weights", "uncertainties", "penalty")
 
 
 def parafac(
@@ -62,6 +72,8 @@ def parafac(
     max_iter: int = 5000,
     compress: Ranks | bool | None = None,
     constraints: Constraints = None,
+    loss: str = "least_squares",
+    penalty: Penalty = None,
     robust: bool | Robust = False,
     preprocess: Steps = None,
     weights: CellValues = None,
@@ -75,9 +87,10 @@ def parafac(
 
     Parameters
     ----------
-    x : DataArray, array_like or the result of `compress`
+    x : DataArray, array_like, sparse array or the result of `compress`
         A tensor of order three or more. NaN cells are missing. One in Dask chunks is read in
-        passes and never loaded, if it is complete and the fit is a plain one by "auto".
+        passes and never loaded, if it is complete and the fit is a plain one by "auto". A sparse
+        one, of SciPy or of the package ``sparse``, is never made dense.
     rank : int
         The number of components.
     solver : {"auto", "als", "atld", "swatld", "int", "int2"} or Integrated
@@ -85,6 +98,7 @@ def parafac(
         ATLD and SWATLD alone do not end at that optimum.
     n_starts : int, optional
         The number of starts: by default 10 for "auto", and 1 otherwise or with a given start.
+        Large sparse tensors and counts get fewer, down to one.
     init : {"svd", "random"}, a model, a TensorLy tensor, or matrices by mode
         The first start. The others are random, as is a mode without a matrix.
     seed : int
@@ -100,6 +114,10 @@ def parafac(
         One word for all modes, or what each must meet: "nonneg", "orthogonal", "uncorrelated",
         "smooth", "periodic", "monotone", "unimodal", a code of multiway, `Smooth`, `Unimodal`,
         `Pattern` or `Fixed`. They hold in the original space, whatever the compression.
+    loss : {"least_squares", "poisson"}
+        "poisson" is for counts. The model then gives their rates, and is non-negative.
+    penalty : Ridge, Lasso, a list of both, or {mode: penalty}, optional
+        What is added to the sum of squares.
     robust : bool or Robust
         Whether, and how, to resist outlying samples or cells.
     preprocess : sequence of Center, Scale, Ilr or Clr, optional
@@ -119,7 +137,8 @@ def parafac(
     Returns
     -------
     CPModel
-        The factors, the fit, the outlier diagnostics and the record of every start.
+        The factors, the fit, the outlier diagnostics and the record of every start. For counts it
+        is a `CountModel`.
 
     Warns
     -----
@@ -134,7 +153,8 @@ def parafac(
     References
     ----------
     Harshman (1970) and Carroll and Chang (1970) for the model; Simonacci and Gallo (2022) for the
-    integrated solvers; Engelen and Hubert (2011) and Todorov et al. (2023) for robust fits.
+    integrated solvers; Engelen and Hubert (2011) and Todorov et al. (2023) for robust fits;
+    Chi and Kolda (2012) for counts.
 
     See Also
     --------
@@ -166,29 +186,46 @@ def _can_go_in_passes(asked: Asked) -> bool:
 
 def pose(asked: Asked) -> Posed[CPModel]:
     """Take the labels off the arguments of `parafac`."""
-    if asked["n_jobs"] != 1:
+    listed = read_sparse(asked["x"], asked)
+    if asked["n_jobs"] != 1 and listed is None and asked["penalty"] is None:
         if asked["weights"] is not None or asked["uncertainties"] is not None:
             expect("gaps")
         else:
             expect("gauss_newton" if asked["constraints"] is None else "constraints")
-    chunks = read_chunks(asked["x"], asked["sample_mode"]) if _can_go_in_passes(asked) else None
-    data = chunks or read_tensor(asked["x"], asked)
+    in_passes = listed is None and _can_go_in_passes(asked)
+    chunks = read_chunks(asked["x"], asked["sample_mode"]) if in_passes else None
+    data = listed or chunks or read_tensor(asked["x"], asked)
     options = read_options(data, asked)
     problem = CPProblem(data.x, options, data.sample_mode, data.compression)
+    is_sparse = sparse_array(asked["x"]) is not None
 
     def fit() -> CPModel:
-        runs, model = (_classical if data.robust is None else _robust)(data, problem)
+        if data.robust is None:
+            runs, model = _classical(data, problem, {"sparse": True} if is_sparse else {})
+        else:
+            runs, model = _robust(data, problem)
         return with_notices(model, options, _notices(best_run(runs), data, options, model))
 
     return Posed(fit, problem)
 
 
-def _classical(data: FitData[Dense], problem: CPProblem) -> tuple[list[Run], CPModel]:
-    solution, options = problem.solve(), problem.options
+def _classical(
+    data: FitData[Dense], problem: CPProblem, further: dict[str, Any]
+) -> tuple[list[Run], CPModel]:
+    problem, chosen = with_strengths(problem)
+    solution, options, x = problem.solve(), problem.options, data.x
+    further = further | describe_penalty(options.penalty, options.terms(x), chosen)
 
     def build(run: Run) -> CPModel:
-        factors = standard_form(solution.estimate_of(run), data.sample_mode, options.constraints)[0]
-        return cp_model(data, options, factors, SearchRecord(solution.runs, run))
+        factors = solution.estimate_of(run)
+        if isinstance(x, Counts):
+            # This makes the scores exactly those that `project` gives for the same samples.
+            factors = score_counts(x, factors, data.sample_mode)
+        factors = standard_form(factors, data.sample_mode, options.constraints)[0]
+        record = SearchRecord(
+            solution.runs, run, loss_is_sse=options.penalty is None, further=further
+        )
+        return cp_model(data, options, factors, record)
 
     return solution.runs, best_model(solution.runs, options, build)
 
@@ -238,10 +275,16 @@ def cp_model(
     """Return the result. A constraint on the scores holds among the ``tied`` samples."""
     mode, constraints = data.sample_mode, [options.on(mode) for mode in range(len(factors))]
     matrices = tuple(np.array(matrix, order="C") for matrix in unpack(factors, data.x.shape))
-    judged = data.judge(data.x.residual_squares(factors, mode), tied)
-    settings = (
-        {"rank": options.rank} | describe_search(options, options.init) | describe(constraints)
-    )
+    squares = data.x.residual_squares(factors, mode)
+    result: Callable[..., CPModel] = CPModel
+    settings = {"rank": options.rank} | describe_search(options, options.init)
+    settings |= describe(constraints)
+    if isinstance(data.x, Counts):
+        expected = data.x.expected_deviances(factors, mode)
+        judged = data.judge(squares, distances=deviance_distances(squares, expected))
+        result, settings["loss"] = functools.partial(CountModel, _expected=expected), "poisson"
+    else:
+        judged = data.judge(squares, tied)
     if SOLVERS[options.solver].first_stage:
         settings["interim_tol"] = options.interim_tol
     counted = list(matrices)
@@ -251,7 +294,7 @@ def cp_model(
     fields = data.result_fields(
         judged, matrices[mode], record, count_parameters(constraints, counted), settings
     )
-    return CPModel(_matrices=matrices, _score_signs=options.score_signs(mode), **fields)
+    return result(_matrices=matrices, _score_signs=options.score_signs(mode), **fields)
 
 
 def standard_form(
@@ -291,7 +334,10 @@ def _notices(
     # A component can be zero only if a first row has a zero.
     if any(0.0 in matrix[0].tolist() for matrix in model._matrices):
         in_use = int(np.all([matrix.any(axis=0) for matrix in model._matrices], axis=0).sum())
-    yield from component_notices(best.triple_cosine, in_use, options.rank)
+    yield from component_notices(
+        best.triple_cosine if best.tracks_cosines else 1.0, in_use, options.rank
+    )
+    yield from loss_notices(data)
     matrices = model._matrices
     # Other constraints can settle a rotation. Non-negativity does so only where spectra have zeros.
     if not any(constraint.code & ~NONNEG for constraint in options.constraints):
@@ -299,9 +345,14 @@ def _notices(
     yield from open_loading_notices(
         data.x,
         data.labels,
-        [options.rank if options.on(mode).is_separable else None for mode in range(len(matrices))],
+        [
+            # A penalty settles what the cells leave open.
+            options.rank if options.on(mode).is_separable and not options.penalty else None
+            for mode in range(len(matrices))
+        ],
         model.sse,
         lambda mode: khatri_rao(matrices[:mode] + matrices[mode + 1 :]),
     )
     yield from gap_notices(model, data.x)
-    yield from cell_notices(model, data.x)
+    if not (data.x.is_sparse or options.penalty):
+        yield from cell_notices(model, data.x)

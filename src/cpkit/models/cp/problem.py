@@ -5,11 +5,14 @@ from dataclasses import dataclass, replace
 from pkgutil import resolve_name
 from typing import Self
 
+from cpkit.algebra.counts import Counts
 from cpkit.algebra.dense import Dense, cp_to_tensor, pack, unpack
 from cpkit.algebra.tucker import with_mode_first
 from cpkit.array_types import Array, Integers
+from cpkit.models.cp.solvers.poisson import fit_counts
 from cpkit.models.cp.solvers.scores import score_samples
 from cpkit.models.cp.solvers.steps import CPOptions
+from cpkit.models.cp.solvers.sweeps import fit_by_sweeps
 from cpkit.models.problem import Problem, Solution
 from cpkit.models.registry import SOLVERS
 from cpkit.search.compression import Compression
@@ -26,11 +29,15 @@ class CPProblem(Problem[Array]):
     compression: Compression | None = None
 
     def solve(self) -> Solution[Array]:
-        solver = SOLVERS[self.options.solver]
-        if self.x.is_in_memory:
-            runs = resolve_name(solver.function)(self.x, self.options, self.compression)
+        x, options, solver = self.x, self.options, SOLVERS[self.options.solver]
+        if isinstance(x, Counts):
+            return Solution(self, fit_counts(x, options), lambda run: run.factors)
+        if x.is_sparse or options.penalty:
+            runs = fit_by_sweeps(x, options)
+        elif x.is_in_memory:
+            runs = resolve_name(solver.function)(x, options, self.compression)
         else:
-            runs = resolve_name(str(solver.in_passes))(self.x, self.options)
+            runs = resolve_name(str(solver.in_passes))(x, options)
         return Solution(self, runs, self._factors_of)
 
     def _factors_of(self, run: Run) -> Array:
@@ -39,7 +46,7 @@ class CPProblem(Problem[Array]):
             return run.factors
         # This makes the scores exactly those that `project` gives for the same samples.
         signs, free = options.score_signs(mode), options.on(mode).free
-        return score_samples(self.x, run.factors, mode, signs, free)
+        return score_samples(self.x, run.factors, mode, signs, free, options.terms(self.x))
 
     def with_samples_first(self) -> Self:
         order = with_mode_first(self.sample_mode, len(self.x.shape))

@@ -1,21 +1,30 @@
 """A fitted CP model."""
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from pkgutil import resolve_name
 from typing import Any, NoReturn, Self
 
 import numpy as np
 import xarray as xr
 
+from cpkit.algebra.counts import Counts
 from cpkit.algebra.dense import column_lengths, cp_to_tensor, khatri_rao, pack, unpack
+from cpkit.algebra.sparse import Sparse
 from cpkit.algebra.weighted import weigh
 from cpkit.array_types import Array, Integers
 from cpkit.constraints.constraint import BINDS_SIGN
+from cpkit.constraints.penalties import Terms
 from cpkit.constraints.table import words_of
 from cpkit.errors import refusal, unknown
+from cpkit.io.memory import refuse_to_fill
 from cpkit.models.cp.solvers.consistency import core_consistency, least_squares_core, superdiagonal
 from cpkit.models.cp.solvers.scores import score_samples
 from cpkit.models.inputs.cell_values import CellValues
+from cpkit.models.inputs.cells import refuse_empty_slabs
+from cpkit.models.inputs.labels import Labels
+from cpkit.models.inputs.sparse import aligned, refuse_bad_cells, sparse_array, strip_sparse
 from cpkit.models.results.comparison import best_order, mode_cosines
 from cpkit.models.results.model import Model
 from cpkit.models.results.optional import import_tensorly
@@ -48,17 +57,52 @@ class CPModel(Model):
         return self._matrices[self._sample_mode]
 
     def _tensor(self) -> Array:
+        if self._settings.get("sparse"):
+            refuse_to_fill(math.prod(self._labels.shape), "The fitted tensor")
         return cp_to_tensor(self._matrices)
 
     def _design(self) -> Array:
         return khatri_rao([m for mode, m in enumerate(self._matrices) if mode != self._sample_mode])
 
+    @property
+    def _terms(self) -> Terms | None:
+        """The multipliers of the penalty, with which new samples are scored too."""
+        stored = self._settings.get("penalty_terms")
+        return Terms(stored["ridge"], tuple(stored["lasso"])) if stored else None
+
+    def _take_new(self, new: object, **weighting: object) -> tuple[Any, Labels]:
+        is_plain = not (self._preprocessing or self._cells or self._settings["weighted"])
+        if (
+            sparse_array(new) is None
+            or not is_plain
+            or any(w is not None for w in weighting.values())
+        ):
+            return super()._take_new(new, **weighting)
+        return self._checked_sparse(*strip_sparse(new, Sparse, "new"))
+
+    def _checked_sparse(self, x: Sparse, labels: Labels) -> tuple[Sparse, Labels]:
+        x, labels = aligned(x, labels, self._labels, self._sample_mode)
+        refuse_bad_cells(x, labels, "new", are_counts=isinstance(x, Counts))
+        refuse_empty_slabs(x, labels, [self._sample_mode], "new")
+        return x, labels
+
     def _score(self, x: Any) -> tuple[Array, Array]:
-        mode = self._sample_mode
-        fitted = score_samples(x, pack(self._matrices), mode, self._score_signs)
-        lengths = [column_lengths(m) for other, m in enumerate(self._matrices) if other != mode]
-        scores = unpack(fitted, x.shape)[mode] / np.prod(lengths, axis=0)
-        return scores, x.residual_squares(fitted, mode)
+        mode, signs = self._sample_mode, self._score_signs
+        fitted = score_samples(x, pack(self._matrices), mode, signs, terms=self._terms)
+        return unpack(fitted, x.shape)[mode] / self._loading_lengths, x.residual_squares(
+            fitted, mode
+        )
+
+    @property
+    def _loading_lengths(self) -> Array:
+        others = (m for mode, m in enumerate(self._matrices) if mode != self._sample_mode)
+        lengths: Array = np.prod(list(map(column_lengths, others)), axis=0)
+        return lengths
+
+    @classmethod
+    def _class_for(cls, settings: dict[str, Any]) -> type[Model]:
+        of_counts: type[Model] = resolve_name("cpkit.models.cp.count_result:CountModel")
+        return of_counts if settings.get("loss") == "poisson" else cls
 
     def _runaways(self, scores: Array, peaks: Array) -> list[Runaway]:
         mode, matrices = self._sample_mode, list(self._matrices)

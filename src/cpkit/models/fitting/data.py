@@ -54,12 +54,13 @@ class ResidualCutoff(NamedTuple):
 
 
 class SearchRecord(NamedTuple):
-    """All starts, the one that a model reports, and the iterations of the whole fit."""
+    """All starts, the one that a model reports, all iterations, and any ``further`` settings."""
 
     runs: list[Run]
     run: Run
     total_iter: int | None = None
     loss_is_sse: bool = True
+    further: dict[str, Any] | None = None
 
 
 def with_cells(asked: Asked, lay_out: Callable[[Any, Any, str], object], x: object) -> Asked:
@@ -199,9 +200,15 @@ class FitData(Generic[Data]):
         cells = cell_findings(found.rule, screening, inliers, x.shape, self.sample_mode)
         return replace(self, x=x, cells=cells._replace(lost=found.lost))
 
-    def judge(self, squares: Array, must_count: Mask | None = None) -> ResidualCutoff:
-        """Find the residual cutoff, which is raised if need be to let ``must_count`` in."""
-        distances = comparable_distances(squares, self.slab_counts, self.most_cells)
+    def judge(
+        self, squares: Array, must_count: Mask | None = None, distances: Array | None = None
+    ) -> ResidualCutoff:
+        """Find the residual cutoff, which is raised if need be to let ``must_count`` in.
+
+        A model may have ``distances`` of its own, in place of those of the squares.
+        """
+        if distances is None:
+            distances = comparable_distances(squares, self.slab_counts, self.most_cells)
         cutoff = residual_cutoff(distances, self.h, (self.robust or Robust).quantile, self.floor)
         if must_count is not None:
             cutoff = max(cutoff, float(distances[must_count].max()) * (1 + 1e-12))
@@ -220,7 +227,7 @@ class FitData(Generic[Data]):
         score_axes: Array | None = None,
     ) -> ResultFields:
         """Return the fields that all results share. Score distances lie along ``score_axes``."""
-        counted, (runs, run, total_iter, loss_is_sse) = judged.counted, record
+        counted, (runs, run, total_iter, loss_is_sse, further) = judged.counted, record
         sums = np.array([judged.squares, self.slab_squares, self.slab_counts])
         sse, counted_total, cells = np.add.reduce(sums, axis=1, where=counted).tolist()
         counted_total = counted_total or self.x.total
@@ -257,7 +264,7 @@ class FitData(Generic[Data]):
             "_pca_eigenvalues": self.pca_eigenvalues,
             "_cells": self.cells,
             "_trace": Trace.of(runs, run, sse if is_exact else None),
-            "_settings": settings | shared,
+            "_settings": settings | shared | (further or {}),
         }
 
 

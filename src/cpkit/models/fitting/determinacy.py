@@ -49,7 +49,7 @@ def open_loading_notices(
             sparse = True
             yield Notice("few_observed_cells", rank=rank, entries=labels.name_entries(mode, few))
     # Where there is noise, a spare component fits that instead, and may run away.
-    if sparse or (left := sse / x.total) > _NEARLY_EXACT:
+    if sparse or x.is_sparse or (left := sse / x.total) > _NEARLY_EXACT:
         return
     for mode, _ in modes:
         if len(unseen := _with_unseen_profile(x, mode, profiles(mode), max(_UNSEEN, left / 10))):

@@ -9,9 +9,10 @@ from numpy.typing import ArrayLike
 
 from cpkit.algebra.components import unit_components
 from cpkit.algebra.dense import pack
+from cpkit.algebra.sparse import Sparse
 from cpkit.array_types import Array
 from cpkit.errors import refusal, unknown
-from cpkit.models.declared import OF_FITTING, Asked
+from cpkit.models.declared import OF_THE_SEARCH, Asked
 from cpkit.models.fitting.data import FitData
 from cpkit.models.inputs.alignment import given_matrix
 from cpkit.models.inputs.compressed import tucker_ranks
@@ -26,8 +27,10 @@ Start = str | Model | Sequence[ArrayLike | None] | Mapping[Any, ArrayLike]
 
 # Starts on a core are cheap, and with ten the recovery in docs/benchmarks.md was measured.
 _AUTO_STARTS = 10
+# A sparse tensor has no core. Its starts share this many non-zeros times components: a few seconds.
+_SPARSE_WORK = 3_000_000
 # The options that go into `SearchOptions` as they are, once they have passed their checks.
-_AS_ASKED = {field.name for field in fields(SearchOptions)} & {own.name for own in OF_FITTING}
+_AS_ASKED = {field.name for field in fields(SearchOptions)} & {own.name for own in OF_THE_SEARCH}
 
 
 def read_search(data: FitData[Any], asked: Asked, usual_core: object = None) -> dict[str, Any]:
@@ -40,6 +43,10 @@ def read_search(data: FitData[Any], asked: Asked, usual_core: object = None) -> 
         raise refusal(followed_by(notice, Notice("or_a_model")))
     if n_starts is None:
         n_starts = _AUTO_STARTS if solver == "auto" and isinstance(init, str) else 1
+        if isinstance(data.x, Sparse):
+            n_starts = min(
+                n_starts, max(1, _SPARSE_WORK // (data.x.flat.size * int(asked["rank"])))
+            )
     if asked["keep_all"] and data.robust is not None:
         raise refusal("keep_all_robust")
     compress, method = asked["compress"], "tucker3"

@@ -18,6 +18,7 @@ from cpkit.errors import refusal
 from cpkit.models.inputs import xarray_parts
 from cpkit.models.inputs.labels import MOST_CELLS, Labels
 from cpkit.models.inputs.matching import match_mode
+from cpkit.models.inputs.sparse import filled_in, sparse_array
 
 Piece = tuple[Array, Labels]
 
@@ -44,9 +45,8 @@ def _numbers(x: object, what: str) -> Array:
         raise refusal("dataset_given", what=what, variables=list(x.data_vars))
     if (lazy := dask_array(x)) is not None:
         _refuse_to_load(lazy.size, what)
-    cells_type = type(x.data if isinstance(x, xr.DataArray) else x)
-    if cells_type.__module__.startswith(("scipy.sparse", "sparse.")):
-        raise refusal("sparse_given", what=what)
+    if (listed := sparse_array(x)) is not None:
+        x = filled_in(listed, what)
     try:
         values = np.asarray(x.values if isinstance(x, xr.DataArray) else x)
     except (TypeError, ValueError) as error:

@@ -76,6 +76,11 @@ class Labels:
         """Whether the modes have only the names of a plain array's."""
         return self.dims == Labels.unnamed(self.shape).dims
 
+    @property
+    def lacks_only_zeros(self) -> bool:
+        """Whether the data were read with absent rows as zeros."""
+        return str(self.attrs.get("absent")) == "zero"
+
     def position(self, mode: object) -> int:
         """Return the position of a mode given by name or by position."""
         if not isinstance(mode, str | bool) and isinstance(mode, Integral):

@@ -43,6 +43,14 @@ def _find(wanted: Any, offered: Any) -> Integers:
     return found
 
 
+def places_of(wanted: Any, offered: Any) -> Integers | None:
+    """Return where each wanted label is offered, or -1. Without any in common it is None."""
+    if wanted is None or offered is None or not offered.is_unique:
+        return None
+    found = _find(wanted, offered)
+    return found if (found >= 0).any() else None
+
+
 def match_mode(
     values: Values, axis: int, offered: Any, model: Labels, mode: int, what: str
 ) -> Values:

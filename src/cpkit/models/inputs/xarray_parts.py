@@ -43,7 +43,7 @@ class PublicParts:
 
     def held(self, x: xr.DataArray) -> Any:
         """Return the values as they are held, or None if that would read a file."""
-        return None if x.chunks is None else x.data
+        return x.data if x.chunks is not None or "source" not in x.encoding else None
 
 
 class PrivateParts(PublicParts):

@@ -21,14 +21,17 @@ from cpkit.models.fitting.data import SearchRecord
 from cpkit.models.fitting.outcome import (
     best_model,
     component_notices,
+    describe_penalty,
     describe_search,
     with_notices,
 )
 from cpkit.models.fitting.search import Start
+from cpkit.models.fitting.strength import with_strengths
 from cpkit.models.inputs.compressed import Ranks
 from cpkit.models.inputs.constraints import Constraints
 from cpkit.models.inputs.labels import Labels, Mode
 from cpkit.models.inputs.options import Robust
+from cpkit.models.inputs.penalties import Penalty
 from cpkit.models.inputs.preprocessing import Steps
 from cpkit.models.parafac2.options import SliceData, read_options, read_slice_data
 from cpkit.models.parafac2.problem import SliceProblem
@@ -38,7 +41,7 @@ from cpkit.models.parafac2.signs import with_agreeing_signs
 from cpkit.models.parafac2.solvers.descent import SliceFit, SliceOptions, fit_of
 from cpkit.models.results.runaway import cp_runaways, runaway_notices, usual_peaks
 from cpkit.notices.notice import Notice
-from cpkit.search.runs import best_run
+from cpkit.search.runs import Run, best_run
 
 Result = TypeVar("Result", bound=SliceModel)
 
@@ -56,6 +59,7 @@ def parafac2(
     compress: Ranks | bool | None = None,
     constraints: Constraints = None,
     cross_product: Any = None,
+    penalty: Penalty = None,
     robust: bool | Robust = False,
     preprocess: Steps = None,
     weights: Any = None,
@@ -71,7 +75,8 @@ def parafac2(
     ----------
     slices : list, mapping of label to slice, or tensor
         A slice is an array, a DataArray or a DataFrame whose rows are its own. Mode 0 is the rows,
-        the last mode the slices, and those between are shared. NaN cells are missing.
+        the last mode the slices, and those between are shared. NaN cells are missing. Sparse slices
+        are made dense.
     rank : int
         The number of components. Every slice needs as many rows.
     solver : {"auto", "als"}
@@ -86,6 +91,8 @@ def parafac2(
         alone means all other modes.
     cross_product : array_like or Pattern, optional
         A fixed ``A_k' A_k``, or where it is zero.
+    penalty : Ridge, Lasso, a list of both, or {mode: penalty}, optional
+        As for `parafac`, on the shared modes.
     weights, uncertainties : optional
         As for `parafac`, or a list or mapping like ``slices``.
     sample_mode : int or str, optional
@@ -145,10 +152,17 @@ def fitted_slices(
     """Run the solver, classically or robustly, and build the best start's model."""
     data, options = sliced.data, problem.options
     if data.robust is None:
-        runs = problem.solve().runs
-        model = best_model(
-            runs, options, lambda run: build(sliced, fit_of(run), SearchRecord(runs, run), None)
-        )
+        problem, chosen = with_strengths(problem)
+        runs, penalty = problem.solve().runs, problem.options.penalty
+        # The strengths go by the data's modes, and the multipliers by the solver's.
+        penalty = penalty and penalty.transposed(np.argsort(sliced.order).tolist())
+        further = describe_penalty(penalty, problem.terms, chosen)
+
+        def model_of(run: Run) -> Result:
+            record = SearchRecord(runs, run, loss_is_sse=penalty is None, further=further)
+            return build(sliced, fit_of(run), record, None)
+
+        model = best_model(runs, options, model_of)
     else:
         rows = slice_rows(data.x)
         data, order = data.ordered(rows, options.solver, options.on(0))

@@ -13,12 +13,14 @@ from cpkit.errors import refusal
 from cpkit.models.declared import Asked
 from cpkit.models.fitting.data import FitData, read_cells, with_cells
 from cpkit.models.fitting.search import filled_start, given_start, read_search
+from cpkit.models.fitting.sparse import refuse_options
 from cpkit.models.inputs.cells import Cells
 from cpkit.models.inputs.constraint_options import Fixed, Pattern
 from cpkit.models.inputs.constraints import by_mode, describe, read_mode, read_pattern
 from cpkit.models.inputs.intake import as_numbers
 from cpkit.models.inputs.labels import Labels
 from cpkit.models.inputs.options import Robust, Unnamed
+from cpkit.models.inputs.penalties import read_penalties
 from cpkit.models.parafac2.profiles import peak_code, profile_spans, read_profile_constraint
 from cpkit.models.parafac2.ragged import Layout, padded_like, read_slices, stack
 from cpkit.models.parafac2.result import SliceModel
@@ -103,6 +105,12 @@ def read_options(sliced: SliceData, rank: int, asked: Asked) -> tuple[SliceData,
     if all(constraint.matrix is not None for constraint in found):
         raise refusal("all_modes_fixed")
 
+    in_order = [found[place] for place in np.argsort(order)]
+    if penalty := read_penalties(asked["penalty"], labels, in_order, order[2:]):
+        penalty = penalty.transposed(order)
+        refuse_options(asked, ("robust",), "not_with_penalty")
+        if peaks or any(penalty.ridge[:2] + penalty.lasso[:2]):
+            raise refusal("penalty_on_slices", dims=[labels.dims[mode] for mode in order[2:]])
     search, init = read_search(data, asked, rank + EXTRA_CORE_RANK), asked["init"]
     if isinstance(search["compress"], tuple):
         search["compress"] = (None, None, *(search["compress"][mode] for mode in order[2:]))
@@ -114,6 +122,7 @@ def read_options(sliced: SliceData, rank: int, asked: Asked) -> tuple[SliceData,
         constraints=tuple(found),
         nonneg_profiles=bool(on_rows.code & NONNEG) and not peaks,
         peaks=peaks,
+        penalty=penalty,
         **search,
     )
 

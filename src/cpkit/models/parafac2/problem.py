@@ -9,10 +9,11 @@ import numpy as np
 from cpkit.algebra.dense import Dense, matmul
 from cpkit.algebra.slices import Slices
 from cpkit.array_types import Array, Integers
+from cpkit.constraints.penalties import Terms
 from cpkit.models.parafac2.solvers.descent import SliceFit, SliceOptions, fit_of
 from cpkit.models.parafac2.solvers.peaks import fit_peaks
 from cpkit.models.parafac2.solvers.pooled import fit_pooled
-from cpkit.models.parafac2.solvers.search import fit_slices
+from cpkit.models.parafac2.solvers.search import fit_penalised, fit_slices
 from cpkit.models.problem import Problem, Solution
 
 
@@ -25,8 +26,18 @@ class SliceProblem(Problem[SliceFit]):
     pooled: bool = False
 
     def solve(self) -> Solution[SliceFit]:
+        if self.terms is not None:
+            return Solution(
+                self, fit_penalised(self.x, replace(self.options, added=self.terms)), fit_of
+            )
         fit = fit_pooled if self.pooled else fit_peaks if self.options.peaks else fit_slices
         return Solution(self, fit(self.x, self.options), fit_of)
+
+    @property
+    def terms(self) -> Terms | None:
+        """What the penalty adds to the loss."""
+        rows, penalty = self.x.rows, self.options.penalty
+        return penalty and penalty.terms(rows.total, rows.mean_weight, (1, *rows.shape))
 
     def take(self, samples: Integers) -> Self:
         shape = (len(self.x.lengths), self.options.rank, *self.x.rows.shape[1:])
@@ -40,6 +51,10 @@ class SliceProblem(Problem[SliceFit]):
     @property
     def owners(self) -> Integers:
         return self.x.owners
+
+    @property
+    def modes_with_loadings(self) -> range:
+        return range(1, len(self.cells.shape))
 
     def _with_gappy(self, cells: Dense) -> Self:
         return replace(self, x=replace(self.x, rows=cells))

@@ -9,7 +9,7 @@ from typing import Any, ClassVar, NoReturn, Self
 import numpy as np
 import xarray as xr
 
-from cpkit.algebra.components import upward_signs
+from cpkit.algebra.components import unit_components, upward_signs
 from cpkit.algebra.dense import khatri_rao, matmul
 from cpkit.algebra.slices import Slices, offsets_of
 from cpkit.algebra.weighted import weigh
@@ -271,7 +271,8 @@ class SliceModel(CPModel):
                 x, model._replace(loadings=loadings, root=self._root() * turned), code
             )
         nonneg = "nonneg" in self._words(self._row_mode)
-        return score_slices(x, model, constraint, nonneg_profiles=nonneg)
+        ridge = self._terms and self._terms.diagonal(*unit_components(model.packed()), 0)
+        return score_slices(x, model, constraint, nonneg_profiles=nonneg, ridge=ridge)
 
     def _score(self, x: Slices) -> tuple[Array, Array]:
         signed = self._score_signs is not None

@@ -26,7 +26,13 @@ from cpkit.models.inputs.intake import strip_tensor
 from cpkit.models.inputs.labels import Labels, Mode
 from cpkit.models.inputs.preprocessing import Steps, read_steps
 from cpkit.models.regression.gaps import Completion
-from cpkit.models.regression.responses import Responses, as_responses, read_responses, shared_mode
+from cpkit.models.regression.responses import (
+    Responses,
+    as_classes,
+    as_responses,
+    read_responses,
+    shared_mode,
+)
 from cpkit.models.regression.result import CPRegression
 from cpkit.models.results.model import Model
 from cpkit.preprocess.steps import Center
@@ -50,7 +56,7 @@ class NplsModel(CPRegression):
         return f"N-PLS model of rank {self._scores.shape[1]}"
 
     def predict(self, new: Any = None, *, rank: int | None = None) -> xr.DataArray:
-        """Return the responses of new samples, in the units of ``y``.
+        """Return the responses of new samples, in the units of ``y``, or their classes.
 
         Parameters
         ----------
@@ -59,13 +65,29 @@ class NplsModel(CPRegression):
         rank : int, optional
             Use only so many components. That equals a fit of this rank.
         """
+        values = self._predicted(new, rank)
+        if "classes" not in self._settings:
+            return values
+        classes = np.array(self._settings["classes"])
+        return values[:, 0].drop_vars("class").copy(data=classes[values.values.argmax(axis=1)])
+
+    def class_scores(self, new: Any = None, *, rank: int | None = None) -> xr.DataArray:
+        """Return the regression on each class, of which `predict` takes the highest.
+
+        It is about 1 for a member and about 0 for others, and is no probability.
+        """
+        if "classes" not in self._settings:
+            raise refusal("no_classes")
+        return self._predicted(new, rank)
+
+    def _predicted(self, new: Any, rank: int | None) -> xr.DataArray:
         if rank is None:
             return super().predict(new)
         if whole_number("rank", rank, 1) > self._scores.shape[1]:
             raise refusal("rank_beyond_model", most=self._scores.shape[1], rank=rank)
         fitted, loadings = self._scores @ self._response_loadings.T, 0 * self._response_loadings
         loadings[:, :rank] = np.linalg.lstsq(self._scores[:, :rank], fitted)[0].T
-        return replace(self, _response_loadings=loadings).predict(new)
+        return replace(self, _response_loadings=loadings)._predicted(new, None)
 
     def _facts(self, lines: list[tuple[str, str]]) -> list[tuple[str, str]]:
         responses = f"{self.response_fit_percent:.4f}%, sse {self.response_sse:.7g}"
@@ -111,6 +133,7 @@ def npls(
     rank: int,
     *,
     center: bool = True,
+    classify: bool = False,
     preprocess: Steps = None,
     preprocess_y: Steps = None,
     sample_mode: Mode | None = None,
@@ -127,11 +150,14 @@ def npls(
         The predictors: a tensor of order three or more. A cell that all samples lack is left out,
         and any other NaN is estimated from the sample's other cells.
     y : DataArray, Dataset, DataFrame or array_like
-        The responses: a value or a row for each sample, matched by label.
+        The responses: a value or a row for each sample, matched by label. Words or categories are
+        classes, and each becomes a response of zeros and ones (discriminant analysis).
     rank : int
         The number of components.
     center : bool
         Whether to centre ``x`` and ``y`` across the samples, after any steps that have not.
+    classify : bool
+        Whether numbers in ``y`` stand for classes too.
     preprocess, preprocess_y, sample_mode
         As for `mcr`. Scale several responses if their units differ.
 
@@ -162,7 +188,8 @@ def npls(
 
 def pose(asked: Asked) -> Posed[NplsModel]:
     """Take the labels off the arguments of `npls`."""
-    x, y, center = asked["x"], as_responses(asked["y"]), asked["center"]
+    y, classes = as_classes(asked["y"], even_numbers=asked["classify"])
+    x, y, center = asked["x"], as_responses(y), asked["center"]
     labels, rank = strip_tensor(x)[1], whole_number("rank", asked["rank"], 1)
     mode = shared_mode(labels, y, asked["sample_mode"])
     if rank > (most := labels.shape[mode] - center):
@@ -173,10 +200,12 @@ def pose(asked: Asked) -> Posed[NplsModel]:
         steps_of_y = _centred(steps_of_y, read_responses(y, labels, mode, None).labels, 0)
     data = read_tensor(x, {**asked, "sample_mode": mode, "preprocess": steps})
     responses = read_responses(y, labels, mode, steps_of_y)
-    return Posed(lambda: _fit(data, responses, rank, center))
+    return Posed(lambda: _fit(data, responses, rank, center, classes))
 
 
-def _fit(data: FitData[Dense], y: Responses, rank: int, center: bool) -> NplsModel:
+def _fit(
+    data: FitData[Dense], y: Responses, rank: int, center: bool, classes: list[Any] | None
+) -> NplsModel:
     (responses, steps, single), mode = y, data.sample_mode
     completion = Completion.of(cells := unfolding(data.x.values(), mode))
     rows, shape = completion.filled(cells), np.delete(data.x.shape, mode).tolist()
@@ -195,7 +224,7 @@ def _fit(data: FitData[Dense], y: Responses, rank: int, center: bool) -> NplsMod
         "single_response": single,
         "preprocess_y": steps._describe(),
         "center": center,
-    }
+    } | ({"classes": classes} if classes else {})
     notices = tuple(component_notices(1.0, int(scores.any(axis=0).sum()), rank))
     return NplsModel(
         **vars(replace(model, _settings=model._settings | settings, notices=notices)),

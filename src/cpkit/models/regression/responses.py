@@ -1,9 +1,10 @@
 """Reading the responses of a regression, and lining them up with the predictors."""
 
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from cpkit.array_types import Array
@@ -44,6 +45,33 @@ def as_responses(y: object) -> object:
         rows = labels.attach(values)
         return rows.rename(dim_1="response") if "dim_1" in rows.indexes else rows
     return as_labelled(y, ("row", "response"))
+
+
+def as_classes(y: Any, *, even_numbers: bool) -> tuple[object, list[Any] | None]:
+    """Return a column of zeros and ones for each class, and the classes; or else ``y`` and None."""
+    if isinstance(y, pd.DataFrame | xr.Dataset) and len(names := list(y)) == 1:
+        y = y[names[0]]
+    try:
+        values = np.asarray(y) if not isinstance(y, xr.Dataset) else np.empty((0, 0))
+    except (TypeError, ValueError):
+        values = np.empty((0, 0))
+    are_classes = even_numbers or isinstance(getattr(y, "dtype", None), pd.CategoricalDtype)
+    if not are_classes:
+        if values.ndim != 1 or not any(isinstance(value, str) for value in values.tolist()):
+            return y, None
+        # One stray word among measurements must not turn them into classes.
+        if pd.to_numeric(pd.Series(values, dtype=object), errors="coerce").notna().mean() > 0.5:
+            raise refusal("numbers_as_text")
+    if values.ndim != 1:
+        raise refusal("bad_classes")
+    codes, classes = pd.factorize(values, sort=len(set(map(type, values.tolist()))) == 1)
+    if len(classes) < 2 or codes.min() < 0:
+        raise refusal("bad_classes")
+    marks = (codes[:, None] == np.arange(len(classes))).astype(float)
+    rows = as_labelled(y)
+    samples = Labels.of(rows) if isinstance(rows, xr.DataArray) else Labels.unnamed(values.shape)
+    columns = Labels.of(xr.DataArray(np.zeros(len(classes)), {"class": classes}))
+    return replace(samples.times(columns), name=samples.name).attach(marks), classes.tolist()
 
 
 def shared_mode(labels: Labels, y: object, sample_mode: object) -> int:

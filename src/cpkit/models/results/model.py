@@ -20,7 +20,7 @@ from cpkit.models.inputs.matching import match_mode
 from cpkit.models.results import storage, summary
 from cpkit.models.results.cell_findings import cell_findings
 from cpkit.models.results.diagnosed import Diagnosed
-from cpkit.models.results.runaway import Runaway, runaway_notices, slab_peaks
+from cpkit.models.results.runaway import Runaway, runaway_notices
 from cpkit.models.results.storage import SAMPLE_VARIABLES
 from cpkit.notices.notice import Notice
 from cpkit.robust.cells import SampleRows
@@ -204,8 +204,7 @@ class Model(Diagnosed):
             found = self._cells.rule.screen(rows, self._design())
             x = rows.without(found.left_out).transposed(np.argsort(first).tolist())
         scores, squares = self._score(x)
-        counts, samples = x.slab_counts(mode), labels.along(mode)
-        distances = comparable_distances(squares, counts, self._most_cells)
+        distances, samples = self._comparable(x, scores, squares), labels.along(mode)
         judged, cells = self._samples(scores, distances, x), None
         divisors = self._preprocessing._sample_divisors(lambda: self._align(new, "new"))
         p_values = self._significance.of_new(judged._replace(divisors=divisors))
@@ -222,6 +221,10 @@ class Model(Diagnosed):
             variables["outlying_cells"], samples = (labels.dims, cells.outlying), labels
         return samples.times(Labels.numbered("component", scores.shape[1])).dataset(variables)
 
+    def _comparable(self, x: Any, scores: Array, squares: Array) -> Array:
+        """Return the residual distances of new samples."""
+        return comparable_distances(squares, x.slab_counts(self._sample_mode), self._most_cells)
+
     def _notices_about(
         self, x: Any, labels: Labels, scores: Array, flagged: bool
     ) -> Iterator[Notice]:
@@ -231,7 +234,7 @@ class Model(Diagnosed):
             names = labels.name_entries(mode, few)
             yield Notice("new_sample_too_sparse", entries=names)
         elif self.row_dim is None and x.is_weighted:
-            peaks = slab_peaks(x, mode).clip(max(self._peak(), np.finfo(float).tiny))
+            peaks = x.slab_peaks(mode).clip(max(self._peak(), np.finfo(float).tiny))
             found, cure = self._runaways(scores, peaks)[:1], Notice("too_little_observed")
             yield from runaway_notices(found, labels.place, cure)
         count = int(self._counted.sum())

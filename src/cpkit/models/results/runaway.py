@@ -30,17 +30,9 @@ class Runaway(NamedTuple):
     peak: float
 
 
-def slab_peaks(x: Dense, mode: int) -> Array:
-    """Return the largest observed magnitude in each slab."""
-    values = x.array if x.is_mask else x.imputed(np.zeros(x.shape))
-    others = tuple(other for other in range(values.ndim) if other != mode)
-    peaks: Array = np.maximum(values.max(others), -values.min(others))
-    return peaks
-
-
 def usual_peaks(x: Dense, mode: int, counted: Mask) -> Array:
     """Return what each slab is measured by: the peak of the counted ones, or its own if higher."""
-    peaks = slab_peaks(x, mode)
+    peaks = x.slab_peaks(mode)
     usual: Array = peaks.clip(peaks[counted].max(initial=np.finfo(float).tiny))
     return usual
 
@@ -65,7 +57,7 @@ def estimate_peaks(model: Tucker, mode: int) -> Array:
     step = max(1, _CHUNK_CELLS * lengths[mode] // math.prod(lengths))
     parts = np.arange(lengths[mode]) // step
     chunks = (Dense(expand(*model.take(mode, parts == part))) for part in range(parts[-1] + 1))
-    return np.concatenate([slab_peaks(chunk, mode) for chunk in chunks])
+    return np.concatenate([chunk.slab_peaks(mode) for chunk in chunks])
 
 
 def tucker_runaways(

@@ -41,6 +41,14 @@ def facts(model: Diagnosed) -> Facts:
     lines = {
         "preprocessing": model._preprocessing._names(),
         "constraints": ", ".join(constraints),
+        "penalty": ", ".join(
+            f"{kind} {strength:g}"
+            + f" on {dim}" * (kind == "lasso")
+            + " (chosen)" * (kind in settings["chosen_strengths"])
+            for kind, strengths in settings.get("penalty", {}).items()
+            for dim, strength in zip(model._labels.dims, strengths, strict=True)
+            if strength
+        ),
         "fit": fit + (", weighted" if settings["weighted"] else ""),
         "measures": f"R² {model.r_squared:.6f}, edf {model.edf}, GCV {model.gcv:.6g}",
         "solver": f"{settings['solver']}, best of {settings['n_starts']}: {ended} in "

@@ -73,8 +73,9 @@ def tucker(
     solver : {"auto", "als"}
         Both are higher-order orthogonal iteration. "auto" searches on a compressed tensor and
         polishes on the full one.
-    constraints : {mode: Fixed}, optional
-        Factors that are known. The others are orthonormal.
+    constraints : "nonneg" or {mode: Fixed or "nonneg"}, optional
+        Factors that are known, or non-negative. If all that are fitted are, so is the core. Without
+        any non-negative factor, those that are fitted are orthonormal.
     n_starts, init, seed, tol, max_iter, compress, robust, preprocess, weights, uncertainties
         As for `parafac`.
     sample_mode, n_jobs, progress, keep_all
@@ -97,7 +98,8 @@ def tucker(
 
     References
     ----------
-    Tucker (1966); Kroonenberg and De Leeuw (1980); Pravdova et al. (2001) for robust fits.
+    Tucker (1966); Kroonenberg and De Leeuw (1980); Pravdova et al. (2001) for robust fits; Kim
+    and Choi (2007) for non-negative ones.
 
     See Also
     --------
@@ -148,18 +150,47 @@ def tucker_model(
     """Return the result."""
     mode = data.sample_mode
     judged = data.judge(model.residual_squares(data.x, mode))
-    if data.x.is_weighted and judged.squares.sum() < _REMNANT**2 * data.x.total:
+    if (
+        not options.nonneg
+        and data.x.is_weighted
+        and judged.squares.sum() < _REMNANT**2 * data.x.total
+    ):
         model = _without_remnants(model, data.x, options.fixed)
         judged = data.judge(model.residual_squares(data.x, mode))
-    model = _standard_form(model, data, options.fixed, judged.counted)
     words = [[] if matrix is None else ["fixed"] for matrix in options.fixed]
+    if options.nonneg:
+        model = _by_size(model, options.fixed)
+        words = [own + ["nonneg"] * flag for own, flag in zip(words, options.nonneg, strict=True)]
+    else:
+        model = _standard_form(model, data, options.fixed, judged.counted)
     settings = describe_search(options, options.init)
     settings |= {"ranks": list(options.ranks), "constraints": words if any(words) else None}
     fitted = model if data.robust is None else model.take(mode, judged.counted)
     edf = count_tucker_parameters(fitted, options.fixed)
+    if options.nonneg:
+        # Loadings that are held at zero are no parameters, and nor are the columns' lengths.
+        free = [
+            m
+            for m, f in zip(model.matrices, options.fixed, strict=True)
+            if m is not None and f is None
+        ]
+        loadings = sum(int(np.count_nonzero(matrix)) - len(matrix.T) for matrix in free)
+        edf = min(edf, int(np.count_nonzero(model.core)) + loadings)
+        settings["nonneg_core"] = options.has_nonneg_core
     axes = score_axes(model, mode, judged.counted)
     fields = data.result_fields(judged, model.scores(mode), record, edf, settings, axes)
     return TuckerModel(_core=model.core, _matrices=model.matrices, **fields)
+
+
+def _by_size(model: Tucker, fixed: Bases) -> Tucker:
+    """Order the components of each free mode from the largest to the smallest."""
+    for mode, matrix in enumerate(model.matrices):
+        if matrix is not None and fixed[mode] is None:
+            order = np.argsort(-np.linalg.norm(model.weighted_slabs(mode), axis=1), kind="stable")
+            model = Tucker(
+                model.core.take(order, mode), replaced(model.matrices, mode, matrix[:, order])
+            )
+    return model
 
 
 def _without_remnants(model: Tucker, x: Dense, fixed: Bases) -> Tucker:

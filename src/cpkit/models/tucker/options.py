@@ -5,16 +5,19 @@ from collections.abc import Sequence
 import numpy as np
 
 from cpkit.algebra.dense import Dense, column_lengths
-from cpkit.constraints.table import FIXED, ORTHOGONAL
+from cpkit.constraints.constraint import Constraint
+from cpkit.constraints.table import FIXED, NONNEG, ORTHOGONAL
 from cpkit.errors import refusal
 from cpkit.models.declared import Asked
 from cpkit.models.fitting.data import FitData
 from cpkit.models.fitting.search import given_start, read_search
+from cpkit.models.fitting.sparse import refuse_options
 from cpkit.models.inputs.compressed import tucker_ranks
 from cpkit.models.inputs.constraints import read_constraints
+from cpkit.models.registry import MODELS
 from cpkit.models.results.model import refuse_names
 from cpkit.models.tucker.result import core_dim
-from cpkit.models.tucker.solvers.search import EXTRA_CORE_RANK, Bases, TuckerOptions
+from cpkit.models.tucker.solvers.search import EXTRA_CORE_RANK, TuckerOptions
 
 
 def read_options(data: FitData[Dense], given_ranks: object, asked: Asked) -> TuckerOptions:
@@ -25,8 +28,13 @@ def read_options(data: FitData[Dense], given_ranks: object, asked: Asked) -> Tuc
     for dim, length, rank in zip(labels.dims, labels.shape, ranks, strict=True):
         if rank is not None and rank > length:
             raise refusal("rank_exceeds_length", dim=dim, length=length, rank=rank)
-    fixed = _fixed_factors(data, ranks, asked["constraints"])
-    for mode in (data.sample_mode, data.parts_mode):
+    found = _read_constraints(data, ranks, asked["constraints"])
+    fixed, nonneg = tuple(c.matrix for c in found), tuple(c.code == NONNEG for c in found)
+    if any(nonneg):
+        refuse_options(asked, ("robust", "compress"), "not_with_nonneg_tucker")
+        if MODELS[asked["model"]].takes_responses or any(c.code & ORTHOGONAL for c in found):
+            raise refusal("tucker_stays_orthonormal")
+    for mode in () if any(nonneg) else (data.sample_mode, data.parts_mode):
         # The last component of these would be determined by the others.
         if mode is not None and ranks[mode] == labels.shape[mode] and fixed[mode] is None:
             ranks[mode] = None
@@ -35,18 +43,22 @@ def read_options(data: FitData[Dense], given_ranks: object, asked: Asked) -> Tuc
     usual_core = [rank and rank + EXTRA_CORE_RANK for rank in ranks]
     search = read_search(data, asked, usual_core=usual_core)
     start = init if isinstance(init, str) else tuple(given_start(init, labels, ranks))
-    return TuckerOptions(ranks=tuple(ranks), init=start, fixed=fixed, **search)
+    return TuckerOptions(
+        ranks=tuple(ranks), init=start, fixed=fixed, nonneg=nonneg if any(nonneg) else (), **search
+    )
 
 
-def _fixed_factors(data: FitData[Dense], ranks: Sequence[int | None], constraints: object) -> Bases:
+def _read_constraints(
+    data: FitData[Dense], ranks: Sequence[int | None], constraints: object
+) -> Sequence[Constraint]:
     labels = data.labels
     sizes = [rank or length for rank, length in zip(ranks, labels.shape, strict=True)]
     found = read_constraints(constraints, labels, sizes, data.parts_mode)
     for dim, rank, constraint in zip(labels.dims, ranks, found, strict=True):
-        if constraint.code & ~(FIXED | ORTHOGONAL):
+        if constraint.code & ~(FIXED | ORTHOGONAL) and constraint.code != NONNEG:
             raise refusal("constraint_on_tucker", dim=dim)
         if (matrix := constraint.matrix) is not None and (
             rank is None or np.linalg.matrix_rank(matrix / column_lengths(matrix), 1e-10) < rank
         ):
             raise refusal("bad_fixed_basis", dim=dim)
-    return tuple(constraint.matrix for constraint in found)
+    return found

@@ -8,6 +8,7 @@ from cpkit.algebra.dense import Dense
 from cpkit.algebra.tucker import Tucker, expand, with_mode_first
 from cpkit.array_types import Array, Integers
 from cpkit.models.problem import Problem, Solution
+from cpkit.models.tucker.solvers import nonnegative
 from cpkit.models.tucker.solvers.search import TuckerOptions, fit_tucker
 from cpkit.search.compression import Compression
 
@@ -22,6 +23,10 @@ class TuckerProblem(Problem[Tucker]):
     compression: Compression | None = None
 
     def solve(self) -> Solution[Tucker]:
+        if self.options.nonneg:
+            return Solution(
+                self, nonnegative.fit_nonnegative(self.x, self.options), nonnegative.model_of
+            )
         runs, model_of = fit_tucker(self.x, self.options, self.compression)
         # This makes the scores exactly those that `project` gives for the same samples.
         return Solution(self, runs, lambda run: model_of(run, self.sample_mode))

@@ -14,6 +14,7 @@ from cpkit.algebra.dense import Dense, column_lengths
 from cpkit.algebra.rotation import core_simplicity, factor_simplicity, joint_orthomax
 from cpkit.algebra.tucker import Tucker, expand, replaced, unfolding
 from cpkit.array_types import Array, Integers
+from cpkit.constraints.entries import solve_scores
 from cpkit.errors import number_in, refusal
 from cpkit.models.inputs.intake import has_labels, strip_labels
 from cpkit.models.inputs.labels import Labels, Mode
@@ -36,7 +37,8 @@ class TuckerModel(Model):
     As fitted, each factor has orthonormal columns that point mostly upward, along principal axes
     from largest to smallest, and the core carries the scale. In a robust fit that holds among the
     samples within the residual cutoff. Fixed factors are as given, and a whole mode's is the
-    identity.
+    identity. With non-negative factors, all that are fitted have columns of unit length, and none
+    are orthogonal.
     """
 
     _core: Array
@@ -45,7 +47,7 @@ class TuckerModel(Model):
 
     @property
     def can_rotate(self) -> bool:
-        return True
+        return "nonneg_core" not in self._settings
 
     @property
     def core(self) -> xr.DataArray:
@@ -108,9 +110,23 @@ class TuckerModel(Model):
         return gram
 
     def _score(self, x: Dense) -> tuple[Array, Array]:
-        fitted = self._tucker.regress(x, self._sample_mode)
+        mode = self._sample_mode
+        is_whole = self._matrices[mode] is None
+        if self._settings.get("nonneg_core") if is_whole else "nonneg" in self._words(mode):
+            fitted = self._tucker.with_scores(mode, self._signed_scores(x))
+        else:
+            fitted = self._tucker.regress(x, mode)
         squares = fitted.residual_squares(x, self._sample_mode)
         return np.array(fitted.scores(self._sample_mode), order="C"), squares
+
+    def _signed_scores(self, x: Dense) -> Array:
+        """Return the best scores that have the signs of those that were fitted."""
+        mode, design = self._sample_mode, self._design()
+        shape = (*x.shape[:mode], x.weights.shape[mode], *x.shape[mode + 1 :])
+        weights = unfolding(np.broadcast_to(x.weights, shape), mode)
+        grams = np.array([(design.T * own) @ design for own in weights])
+        signs = np.where(self._scores.sum(axis=0) < 0, -1.0, 1.0)
+        return solve_scores(grams, (unfolding(x.array, mode) @ design).T, signs).T
 
     def _runaways(self, scores: Array, peaks: Array) -> list[Runaway]:
         mode = self._sample_mode
@@ -240,6 +256,8 @@ class TuckerModel(Model):
         ----------
         Kiers (1998), Joint orthomax rotation of the core and component matrices.
         """
+        if not self.can_rotate:
+            raise refusal("nonneg_cannot_rotate")
         if modes is None:
             chosen = [mode for mode in self._with_components if "fixed" not in self._words(mode)]
         else:

@@ -19,6 +19,7 @@ DegeneracyWarning:
   components_cancel: |
     Two components cancel each other (triple cosine {cosine:.3f}), so their loadings mean little.
     - Try a lower <rank>, or a constraint such as <nonneg=True>.
+    - A penalty keeps them apart: <ridge=True>.
   unused_components: |
     Only {in_use} of the {rank} components are in use; the rest are zero.
     - Try a lower <rank>.
@@ -268,8 +269,6 @@ InputError:
     {what} is not a rectangular array of numbers: {cause}
   not_real: |
     {what} must hold real numbers, but its type is {dtype}.
-  sparse_given: |
-    {what} is a sparse array, and cpkit fits dense ones. Convert it with .toarray() or .todense().
   no_slices: |
     {what} holds no slices.
   slice_name_taken: |
@@ -455,8 +454,8 @@ InputError:
   all_modes_whole: |
     Every mode is left whole, so there is nothing to fit. Lower a rank.
   constraint_on_tucker: |
-    Tucker's factors are orthonormal, and mode {dim!r} can take no other constraint than being fixed
-    for all components.
+    Tucker's factors are orthonormal, non-negative or fixed for all components, and mode {dim!r} can
+    take no other constraint.
     - Use <parafac=True> for that.
   bad_fixed_basis: |
     Fixed for mode {dim!r} needs a rank in ranks, and as many independent columns.
@@ -565,6 +564,7 @@ part:
   against_runaways: |
     - Try a lower <rank>, or fewer gaps: a narrower mask, or zeros where no signal can be.
     - It may also help to set <nonneg=True>.
+    - A penalty holds a component in: <ridge=True>.
     - A single peak is asked for by <unimodal=True>.
   too_little_observed: |
     Too little of it is observed in that sample.

@@ -22,6 +22,7 @@ reason:
     Rank {rank} predicts better, but two of its components cancel each other (degeneracy), as when
     components interact.
     - Scan again with one mode orthogonal, as in <orthogonal={dim}>.
+    - A penalty also keeps them apart: <ridge=True>.
     - Or fit a Tucker model with <tucker=True>.
   not_centred: |
     The data are not centred, and a component is spent on what all samples share.

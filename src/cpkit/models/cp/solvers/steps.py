@@ -10,6 +10,7 @@ from cpkit.algebra.dense import Dense, pack, unpack
 from cpkit.array_types import Array, Integers
 from cpkit.constraints.constraint import Constraint
 from cpkit.constraints.packed import PackedConstraintSettings
+from cpkit.constraints.penalties import Terms
 from cpkit.constraints.table import NONNEG
 from cpkit.models.cp.solvers.alternating import ALS, ATLD, SWATLD, alternate
 from cpkit.models.cp.solvers.gauss_newton import gauss_newton
@@ -80,7 +81,12 @@ class CPOptions(SearchOptions):
         constraints, compress = self.constraints and tuple(map(self.on, order)), self.compress
         if isinstance(compress, tuple):
             compress = tuple(compress[mode] for mode in order)
-        return replace(self, init=init, compress=compress, constraints=constraints)
+        penalty = self.penalty and self.penalty.transposed(order)
+        return replace(self, init=init, compress=compress, constraints=constraints, penalty=penalty)
+
+    def terms(self, x: Dense) -> Terms | None:
+        """Return what the penalty adds to the loss on this tensor."""
+        return self.penalty and self.penalty.terms(x.total, x.mean_weight, x.shape)
 
     def score_signs(self, mode: int) -> Array | None:
         """Return the signs that a new sample's scores must have, if ``mode`` prescribes them."""

@@ -6,16 +6,19 @@ from typing import NamedTuple
 
 import numpy as np
 
+from cpkit.algebra.components import unit_components
 from cpkit.algebra.dense import Dense, gram_without, khatri_rao, matmul, pack, unpack
 from cpkit.algebra.residuals import LOSS_ROUNDING
 from cpkit.algebra.slices import Slices, slice_sums
 from cpkit.array_types import Array, Integers
 from cpkit.constraints.constraint import pack_settings
 from cpkit.constraints.feasible import restore_fixed
+from cpkit.constraints.penalties import Terms
 from cpkit.constraints.table import FIXED
 from cpkit.models.cp.solvers.alternating import ALS, alternate
 from cpkit.models.cp.solvers.packed_constraints import pack_constraints
 from cpkit.models.cp.solvers.steps import CPOptions
+from cpkit.models.cp.solvers.sweeps import Block, Sweeps
 from cpkit.models.parafac2.solvers.procrustes import Projector
 from cpkit.search.acceleration import Point
 from cpkit.search.compression import Compression
@@ -35,6 +38,8 @@ class SliceOptions(CPOptions):
 
     nonneg_profiles: bool = False
     peaks: int = 0
+    # What a penalty adds to the loss, once it is known in the units of these slices.
+    added: Terms | None = None
 
 
 class SliceFit(NamedTuple):
@@ -100,10 +105,21 @@ class Descent:
         )
         self.free = [mode for mode, c in enumerate(options.constraints) if c.code != FIXED]
 
+    def added(self, factors: Array) -> float:
+        """Return what a penalty adds to the loss."""
+        terms = self.options.added
+        return 0.0 if terms is None else terms.value(*unit_components(factors))
+
     def sweep(self, y: Dense, factors: Array) -> tuple[Array, float]:
         """Return better factors for the tensor, and their loss on it."""
         if not self.free:
             return factors, float(y.residual_squares(factors, 0).sum())
+        if (terms := self.options.added) is not None:
+            # Imputation leaves a loss that is divided by the largest weight.
+            terms = terms.times(1 / float(self.x.rows.weights.max()))
+            sweeps = Sweeps([Block(y, tuple(range(len(y.shape))))], y.shape, self.options, terms)
+            reached = sweeps.step(sweeps.state_of(factors))
+            return sweeps.factors_of(reached.state), reached.loss
         factors, rules = factors.copy(), (self.constraints, self.settings, None)
         records, _ = alternate(y.flat, y.lengths, y.total, factors, ALS, 1e-8, 2, _TWICE, *rules)
         return factors, float(records[-1, 0])
@@ -132,7 +148,7 @@ class Descent:
 
     def imputed(self, fit: SliceFit) -> Point:
         halves = fit.halves(self.x)
-        loss = float(self.x.rows.unfolded_squares(*halves, 0).sum())
+        loss = float(self.x.rows.unfolded_squares(*halves, 0).sum()) + self.added(fit.packed())
         return Point(_Imputation(fit.packed(), *halves), loss, fit)
 
     def search(self, run: Run, name: str, tol: float, limit: int) -> None:
@@ -142,6 +158,7 @@ class Descent:
             start, left = Point(run.factors), end - run.n_iter
             run.factors = run.accelerate(name, self.step, start, tol, self.floor, left).state
             may_turn = name.endswith("momentum") and self.free[1:] and not self.options.on(0).code
+            may_turn = may_turn and self.options.added is None
             if not (may_turn and run.n_iter < end and self._turn_scores(run)):
                 return
 

@@ -8,8 +8,9 @@ from cpkit.algebra.dense import Dense, cp_to_tensor, pack, unpack
 from cpkit.algebra.slices import Slices
 from cpkit.array_types import Array
 from cpkit.constraints.constraint import Constraint
+from cpkit.constraints.entries import solve_scores
+from cpkit.constraints.penalties import Terms
 from cpkit.constraints.table import FIXED, NONNEG
-from cpkit.models.cp.solvers.scores import solve_scores
 from cpkit.models.parafac2.solvers.descent import Descent, SliceFit, SliceOptions, fit_of
 from cpkit.models.parafac2.solvers.procrustes import sign_patterns
 from cpkit.search.runs import Run
@@ -39,11 +40,13 @@ def score_slices(
     nonneg_profiles: bool = False,
     tol: float = 1e-13,
     own_start: bool = False,
+    ridge: Array | None = None,
 ) -> SliceFit:
     """Find the profiles and scores of slices, given a model's root and loadings.
 
     Each slice takes the best of several patterns of signs, and with ``own_start`` of its scores in
-    the model. Slices count alike in the test of convergence, whatever their size.
+    the model. Slices count alike in the test of convergence, whatever their size. ``ridge`` is
+    what a penalty adds to each component's normal equation.
     """
     assert model.root is not None
     sizes = np.sqrt(x.slab_squares())
@@ -63,6 +66,7 @@ def score_slices(
         init="given",
         constraints=(constraint, *(Constraint(FIXED, loadings) for loadings in shared)),
         nonneg_profiles=nonneg_profiles,
+        added=None if ridge is None else Terms(ridge, (0.0,) * (1 + len(shared))),
     )
     descent = Descent(unit, options)
 

@@ -101,6 +101,19 @@ def fit_slices(x: Slices, options: SliceOptions, warm: SliceFit | None = None) -
     return runs
 
 
+def fit_penalised(x: Slices, options: SliceOptions) -> list[Run]:
+    """Search roughly without the penalty, and finish the contenders with it."""
+    rough = replace(options, added=None, tol=max(options.tol, 100 * SEARCH_TOL))
+    runs = fit_slices(x, replace(rough, max_iter=max(1, min(_SEARCH_STEPS, options.max_iter // 4))))
+    descent, name = Descent(x, options), "momentum" if options.solver == "auto" else "als"
+    for run in (run for run in runs if run.finished):
+        run.max_iter = max(options.max_iter, run.n_iter + 1)
+        descent.finish(run, f"penalised_{name}", options.tol, fit_of(run))
+    for run in (run for run in runs if not run.finished):
+        run.loss += descent.added(run.factors)
+    return runs
+
+
 def _has_places(on_root: Constraint) -> bool:
     """Tell whether the cross-product matrix asks different things of different components."""
     given = on_root.free if on_root.matrix is None else on_root.matrix

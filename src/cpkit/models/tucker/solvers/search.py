@@ -43,6 +43,14 @@ class TuckerOptions(SearchOptions):
     ranks: tuple[int | None, ...]
     init: str | Bases
     fixed: Bases
+    # For each mode whether it is non-negative, or nothing if none is.
+    nonneg: tuple[bool, ...] = ()
+
+    @property
+    def has_nonneg_core(self) -> bool:
+        """Whether every factor that is fitted is non-negative, and so the core too."""
+        modes = zip(self.nonneg, self.ranks, self.fixed, strict=False)
+        return any(self.nonneg) and all(n or r is None or f is not None for n, r, f in modes)
 
     def for_samples(self, samples: Integers) -> Self:
         """Return the options for these entries of the first mode."""
@@ -53,8 +61,8 @@ class TuckerOptions(SearchOptions):
         """Return the options for the tensor with its modes in this order."""
         changes: dict[str, Any] = {
             name: tuple(value[mode] for mode in order)
-            for name in ("ranks", "init", "fixed", "compress")
-            if isinstance(value := getattr(self, name), tuple)
+            for name in ("ranks", "init", "fixed", "compress", "nonneg")
+            if isinstance(value := getattr(self, name), tuple) and value
         }
         return replace(self, **changes)
 
