@@ -118,9 +118,36 @@ def raw_project() -> dict[str, str]:
     }
 
 
+def loans() -> str:
+    """A row for each book that a town's libraries lent. Three habits of reading make them."""
+    random, hours = np.random.default_rng(4), np.arange(9, 21)
+    shelves = ["picture books", "comics", "crime", "romance", "history", "cookery", "science"]
+    shelves += ["languages", "travel", "poetry"]
+    tastes = [
+        [9, 5, 0, 0, 0, 1, 0, 0, 0, 0],
+        [0, 0, 8, 6, 3, 2, 0, 0, 2, 0],
+        [0, 1, 0, 0, 4, 0, 8, 5, 1, 2],
+    ]
+    times = np.exp(-0.5 * ((hours[:, None] - [15.5, 10.5, 18.5]) / [1.2, 1.3, 1.5]) ** 2)
+    areas = np.array(["centre", "suburb"])[np.arange(40) % 2]
+    habits = random.gamma(4, 0.5, (40, 3)) * np.where(
+        areas[:, None] == "centre", [0.5, 1, 1.4], [1.5, 1, 0.5]
+    )
+    rates = 0.17 * np.einsum("ir,rj,kr->ijk", habits, tastes, times)
+    # One branch lent a shelf of poetry to a school.
+    rates[22, -1, 3] += 20
+    counts = random.poisson(rates)
+    branch, shelf, hour = random.permutation(
+        np.repeat(np.argwhere(counts), counts[counts > 0], axis=0)
+    ).T
+    columns = {"branch": [f"B{number + 1:02}" for number in branch], "area": areas[branch]}
+    table = pd.DataFrame(columns | {"shelf": np.array(shelves)[shelf], "hour": hours[hour]})
+    return table.sort_values("branch", kind="stable").to_csv(index=False, lineterminator="\n")
+
+
 def examples() -> dict[str, str]:
     """Return the text of each file."""
-    return {"survey.csv": survey(), **scans(), **raw_project()}
+    return {"survey.csv": survey(), "loans.csv": loans(), **scans(), **raw_project()}
 
 
 if __name__ == "__main__":

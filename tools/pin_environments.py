@@ -47,7 +47,8 @@ def file_of(platform: str) -> Path:
 def job_requirements() -> list[str]:
     """List what a job imports. It must unpickle with the very Snakemake that started it."""
     project = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))["project"]
-    wanted = project["dependencies"] + project["optional-dependencies"]["formats"]
+    extras = project["optional-dependencies"]
+    wanted = project["dependencies"] + extras["formats"] + extras["sparse"]
     return [line for line in wanted if not line.startswith("snakemake")]
 
 

@@ -17,9 +17,11 @@ from cpkit.array_types import Array
 from cpkit.constraints.constraint import Constraint
 from cpkit.constraints.table import NONNEG
 from cpkit.jit import caching
+from cpkit.models.cp.api import parafac
 from cpkit.models.cp.solvers.scores import score_samples
 from cpkit.models.cp.solvers.starts import make_starts, make_target
 from cpkit.models.cp.solvers.steps import CPOptions
+from cpkit.models.inputs.penalties import Ridge
 from cpkit.models.tucker.compress import compress
 from cpkit.robust.mcd import mcd_ellipsoid
 from cpkit.search import ahead
@@ -65,6 +67,11 @@ def _fits(
         model.reflect(0)
 
 
+def _of_counts() -> None:
+    counts = np.round(5 * _data(gaps=True))
+    parafac(counts, 2, loss="poisson", n_starts=1, max_iter=10).project(counts)
+
+
 _SOLVERS = [{}, {"solver": "als"}]
 _ROBUST = [{}, {"robust": True}]
 _PLAIN = [{}, {"constraints": {2: "nonneg"}}]
@@ -84,6 +91,9 @@ EXERCISES: dict[str, Callable[[], object]] = {
     "long modes": lambda: rough_basis(Dense(_data(shape=(900, 30, 30))), 0, 2),
     "tucker": partial(_fits, "tucker", _ROBUST),
     "parafac2": partial(_fits, "parafac2", _PLAIN + _SHAPED, _ROBUST),
+    "counts": _of_counts,
+    "penalties": partial(_fits, "parafac", _PLAIN + _SHAPED, [{"penalty": Ridge(0.1)}]),
+    "non-negative tucker": partial(_fits, "tucker", [{"constraints": "nonneg"}]),
     "sca": partial(_fits, "sca", [{"kind": kind} for kind in ("p", "ind", "ecp")]),
     "indscal": partial(_fits, "indscal", [{}], gaps=(False,)),
     "mcr": partial(

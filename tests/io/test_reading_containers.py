@@ -260,6 +260,7 @@ def anndata(path, *, is_sparse):
         file.attrs["encoding-type"] = "anndata"
         for part in ("data", "indices", "indptr") if is_sparse else ():
             file[f"X/{part}"] = getattr(sparse.csr_array(X[0].values), part)
+            file["X"].attrs.update({"shape": X.shape[1:], "encoding-type": "csr_matrix"})
         if not is_sparse:
             file["X"] = X[0].values
         for axis, count in zip(("obs", "var"), X.shape[1:], strict=True):
@@ -273,8 +274,8 @@ def test_anndata_is_never_read_as_its_embedding(tmp_path):
     x = cpkit.read(anndata(tmp_path / "dense.h5ad", is_sparse=False))
     assert_array_equal(x, X[0])
     assert [x[dim].values[1] for dim in x.dims] == ["obs1", "var1"]
-    with refused("format_anndata"):
-        cpkit.read(anndata(tmp_path / "sparse.h5ad", is_sparse=True))
+    x = cpkit.read(anndata(tmp_path / "sparse.h5ad", is_sparse=True))
+    assert_array_equal(x, X[0])
     assert_array_equal(cpkit.read(tmp_path / "sparse.h5ad", variable="X_pca"), X[1, :, :2])
 
 
@@ -288,5 +289,3 @@ def test_no_part_of_a_sparse_array_is_taken_for_the_data(tmp_path):
     for path in sorted(tmp_path.iterdir()):
         with refused("sparse_array"):
             cpkit.read(path)
-    with refused("sparse_given"):
-        cpkit.parafac2([matrix] * 3, 1)

@@ -242,13 +242,11 @@ def test_parquet_in_partitions(tmp_path, columns):
     [
         ("a.txt", "tensor\n3 \n2 1 2 \n1.5\n2.5\n0.5\n4.5\n", "format_tensor_toolbox"),
         ("a.txt", "sptensor\n3\n2 2 2\n2\n1 1 1 0.5\n2 1 2 4.5\n", "format_tensor_toolbox"),
-        ("a.tns", "1 1 1 0.5\n2 1 2 4.5\n2 2 2 1.5\n", "format_frostt"),
         (
             "a",
             "%%MatrixMarket matrix coordinate real general\n2 2 1\n1 1 0.5",
             "format_matrix_market",
         ),
-        ("a/.zgroup", "{}", "format_zarr"),
     ],
 )
 def test_formats_of_tensors_are_refused_by_name(tmp_path, name, text, code):

@@ -176,6 +176,9 @@ $defs:
       jackknife: {type: boolean}
       folds: {type: [integer, string], minimum: 2}
       groups: {type: string}
+      classes: {type: string}
+      compare: {type: string}
+      couple: {type: object, additionalProperties: {$ref: "#/$defs/file"}}
       concentrations: {type: string}
       openfluor: {type: string}
       correct: {$ref: "#/$defs/correcting"}
@@ -207,7 +210,7 @@ $defs:
         else: *pattern
       model:
         if: {type: array}
-        then: {minItems: 1, items: &model {enum: [parafac, tucker, parafac2]}}
+        then: {minItems: 1, items: &model {enum: [parafac, tucker, parafac2, poisson, nonneg_tucker, coupled]}}
         else: *model
 
   dataset:
@@ -314,6 +317,16 @@ $defs:
             free: {type: array, items: {type: array, items: {enum: [true, false, 0, 1]}}}
     else: {$ref: "#/$defs/constraint_word"}
 
+  penalty:
+    if: {type: object, not: {propertyNames: &penalty {enum: [ridge, lasso]}}}
+    then: {additionalProperties: {$ref: "#/$defs/penalty_on_mode"}}
+    else: {$ref: "#/$defs/penalty_on_mode"}
+
+  penalty_on_mode:
+    if: {type: object}
+    then: {propertyNames: *penalty, additionalProperties: {type: [number, "null"], minimum: 0}}
+    else: *penalty
+
   # One key each, since steps run in order and a mapping has none.
   step:
     type: object
@@ -368,7 +381,7 @@ $defs:
     type: [object, "null"]
     additionalProperties: false
     properties:
-      model: *model
+      model: {enum: [parafac, tucker, parafac2, coupled]}
       call: {$ref: "#/$defs/call"}
       levels: {$ref: "#/$defs/levels"}
       conda: {type: string}

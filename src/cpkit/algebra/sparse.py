@@ -68,20 +68,22 @@ class Lattice(NamedTuple):
     """A share of all cells, zeros too, over which sums factorise, so that it need not be listed.
 
     Each entry of each mode has a class. A cell is in the lattice if the sum of its entries'
-    classes, modulo the length of ``kept``, is marked there.
+    classes, modulo the length of ``kept``, has a 1 there. Any other cell counts as a zero of
+    that weight, and so is missing at a weight of 0.
     """
 
     classes: tuple[Integers, ...]
-    kept: Mask
+    kept: Array
 
     @classmethod
     def dealt(cls, shape: Sequence[int], count: int, random: np.random.Generator) -> "Lattice":
         """Return all cells, in ``count`` random classes."""
-        return cls(tuple(random.permutation(n) % count for n in shape), np.ones(count, bool))
+        return cls(tuple(random.permutation(n) % count for n in shape), np.ones(count))
 
     def holds(self, places: Places) -> Mask:
         sums = sum(classes[at] for classes, at in zip(self.classes, places.T, strict=True))
-        return self.kept.take(np.asarray(sums) % len(self.kept))
+        inside: Mask = self.kept[np.asarray(sums) % len(self.kept)] == 1
+        return inside
 
     def sums(self, matrices: Sequence[Array], mode: int) -> Array:
         """Return for each entry the sum over its cells of the other modes' products."""

@@ -3,6 +3,7 @@
 from cpkit.analysis.description import rank_text
 from cpkit.analysis.spec import Spec
 from cpkit.analysis.steps import Decision
+from cpkit.models.cp.count_result import CountModel
 from cpkit.models.results.diagnosed import significance_of
 from cpkit.notices.notice import Line, Notice, followed_by
 from cpkit.notices.wording import listed_with
@@ -74,5 +75,6 @@ def answer_of(spec: Spec, decision: Decision, prediction: list[str]) -> list[Lin
     size = f"{rank} component{'s' * (rank != '1')}"
     if prediction:
         return [*prediction, f"The model has {size}.", _of_samples(decision)]
-    explains = f"A model of {size} explains {shown}% of the data{among}."
+    whole = "deviance of the counts" if isinstance(model, CountModel) else "data"
+    explains = f"A model of {size} explains {shown}% of the {whole}{among}."
     return [explains, _of_rank(spec, decision), _of_samples(decision)]

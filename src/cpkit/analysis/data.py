@@ -6,18 +6,25 @@ from typing import Any, NamedTuple
 import numpy as np
 import xarray as xr
 
+from cpkit.analysis.beside import FIRST_BLOCK, read_beside, read_blocks, sample_labels
 from cpkit.analysis.description import describe, label_text, listed, slice_dim
 from cpkit.analysis.raw import Corrected, read_data
 from cpkit.analysis.scans import masks_scatter, taken_as_scans, with_widths
 from cpkit.analysis.spec import Spec, file_settings
 from cpkit.errors import InputError, refusal, unknown
+from cpkit.io.memory import refuse_to_fill
 from cpkit.io.readers.labels import folded, mode_name
 from cpkit.io.readers.request import Data
-from cpkit.io.reading import Reading, read_with_notes
+from cpkit.io.reading import Reading
+from cpkit.io.sparse_arrays import dense, is_listed
 from cpkit.models.calling import FitCall
+from cpkit.models.declared import NEED_ALL_CELLS
 from cpkit.models.registry import CONSTRAINTS, SOLVERS
 from cpkit.notices.notice import Line, Notice, followed_by
 from cpkit.study.keywords import keywords_of
+
+# Sparse data with no more cells are made dense, so that the report can show them.
+_FEW_CELLS = 1_000_000
 
 
 class Prepared(NamedTuple):
@@ -61,7 +68,9 @@ def _with_modes(options: Mapping[str, Any], dims: list[Hashable]) -> dict[str, A
                 for m in (*map(str, dims), *by_mode)
             }
         result["constraints"] = by_mode
-    if "preprocess" in result:
+    if isinstance(result.get("penalty"), dict):
+        result["penalty"] = {str(_mode(m, dims)): own for m, own in result["penalty"].items()}
+    if isinstance(result.get("preprocess"), list):
         result["preprocess"] = [
             {
                 name: {
@@ -145,16 +154,16 @@ def _without_empty(x: xr.DataArray, doubts: list[Notice]) -> xr.DataArray:
     return x
 
 
-def _read_beside(entry: Any, what: str, reading: Reading) -> xr.DataArray:
-    settings: dict[str, Any] = {"ragged": False} | file_settings(entry)
-    data, notes, doubts = read_with_notes(**settings)
+def _as_fitted(data: Data, spec: Spec) -> Data:
+    """Leave data sparse only if the fit can take them so, and they are too many to look at."""
     if not isinstance(data, xr.DataArray):
-        raise refusal("ragged_beside", what=what)
-    reading.notes.extend(
-        [f"The {what}: {describe(data)[0]}", *(n for n in notes if n not in reading.notes)]
+        refuse_to_fill(sum(piece.size for piece in data.values() if is_listed(piece)), "The data")
+        return {label: dense(piece, "The data") for label, piece in data.items()}
+    needs_cells = (
+        any(spec.options.get(name) for name in NEED_ALL_CELLS) or spec.weights or spec.uncertainties
     )
-    reading.doubts.extend(doubts)
-    return data
+    can_stay = (spec.family is None or spec.family.takes_sparse) and not needs_cells
+    return data if can_stay and data.size > _FEW_CELLS else dense(data, "The data")
 
 
 def _usual_options(spec: Spec, corrected: Corrected | None, notes: list[Line]) -> dict[str, Any]:
@@ -185,13 +194,13 @@ def prepare(spec: Spec) -> Prepared:
     if structure and not structure.takes_slices:
         settings = {"ragged": False} | settings
     reading, corrected = read_data(settings, spec.correct)
-    data, asked = reading.data, _usual_options(spec, corrected, reading.notes)
+    data, asked = _as_fitted(reading.data, spec), _usual_options(spec, corrected, reading.notes)
     if isinstance(data, xr.DataArray):
         # So that a result names the same entries after some are left out.
         data = data.assign_coords(
             {dim: np.arange(1, n + 1) for dim, n in data.sizes.items() if dim not in data.coords}
         )
-        if data.ndim < 3 and not (structure and structure.takes_a_matrix):
+        if data.ndim < 3 and not spec.couple and not (structure and structure.takes_a_matrix):
             raise refusal(
                 followed_by(
                     Notice("read_as_matrix", path=settings["path"], shape=describe(data)[0]),
@@ -215,11 +224,16 @@ def prepare(spec: Spec) -> Prepared:
         data = _kept(data, name, _besides(name, labels))
         reading.notes.append(f"Left out of {name}: {', '.join(map(str, np.ravel(labels)))}.")
     is_tensor = isinstance(data, xr.DataArray)
-    if isinstance(data, xr.DataArray):
+    if isinstance(data, xr.DataArray) and not is_listed(data):
         data = _without_empty(data, reading.doubts)
-    asked = with_widths(asked, data, reading)
+    asked, dims = with_widths(asked, data, reading), _dims(data)
+    sample_dim = _mode(asked.get("sample_mode", dims[0] if is_tensor else dims[-1]), dims)
+    if isinstance(sample_dim, int) and -len(dims) <= sample_dim < len(dims):
+        sample_dim = dims[sample_dim]
+    blocks = read_blocks(spec.couple, dims, sample_dim, reading)
+    every_dim = list(dict.fromkeys([*dims, *(dim for own in blocks.values() for dim in own.dims)]))
     try:
-        options = keywords_of(_with_modes(asked, dims := _dims(data)))
+        options = keywords_of(_with_modes(asked, every_dim))
     except InputError:
         raise
     except (TypeError, ValueError, KeyError, AttributeError) as error:
@@ -228,11 +242,25 @@ def prepare(spec: Spec) -> Prepared:
         options.setdefault("sample_mode", dims[0])
     for name in ("weights", "uncertainties"):
         if (entry := getattr(spec, name)) is not None:
-            options[name] = _read_beside(entry, name, reading)
+            options[name] = read_beside(entry, name, reading)
     if spec.responses is not None:
-        y = _read_beside(spec.responses, "responses", reading)
-        sample_dim = options.get("sample_mode", dims[0] if is_tensor else dims[-1])
-        names = [dims[sample_dim] if isinstance(sample_dim, int) else sample_dim, "response"]
-        options["y"] = y.rename(dict(zip(y.dims, names, strict=False)))
+        y = read_beside(spec.responses, "responses", reading)
+        options["y"] = y.rename(dict(zip(y.dims, [sample_dim, "response"], strict=False)))
+    if spec.classes is not None and isinstance(data, xr.DataArray):
+        options |= {"y": sample_labels(spec.classes, data[sample_dim]), "classify": True}
+    if blocks and isinstance(options.get("preprocess"), list):
+        # Steps name the modes of the data, so they are for that block.
+        options["preprocess"] = {FIRST_BLOCK: options["preprocess"]}
     kind = spec.model or ("parafac" if is_tensor else "parafac2")
-    return Prepared(FitCall(kind, data, options), reading._replace(data=data), corrected)
+    task = FitCall(kind, {FIRST_BLOCK: data, **blocks} if blocks else data, options)
+    if spec.compare is not None:
+        # A mistyped name must not wait until after the scan.
+        sample_labels(spec.compare, samples_of(data, sample_dim))
+    return Prepared(task, reading._replace(data=data), corrected)
+
+
+def samples_of(data: Data, dim: Hashable) -> xr.DataArray:
+    """Return the samples' labels, with the columns that describe them."""
+    if isinstance(data, xr.DataArray):
+        return data[dim]
+    return xr.DataArray(list(data), {dim: list(data)}, [dim])

@@ -3,9 +3,11 @@
 from collections.abc import Hashable, Mapping
 from typing import Any
 
+import numpy as np
 import xarray as xr
 
 from cpkit.io.readers.request import Data
+from cpkit.io.sparse_arrays import listed_values
 
 _MOST_LISTED = 6
 
@@ -49,7 +51,7 @@ def size_text(data: Data) -> str:
 def gaps_text(data: Data) -> str:
     """Say how many cells are missing."""
     pieces = _pieces(data)
-    missing = sum(int(piece.isnull().sum()) for piece in pieces)
+    missing = sum(int(np.isnan(listed_values(piece)).sum()) for piece in pieces)
     share = 100 * missing / sum(piece.size for piece in pieces)
     percent = f"{share:.2g}" if share < 99 else f"{share:.4g}"
     return f"{missing:,} missing cells ({percent}%)" if missing else "no missing cells"

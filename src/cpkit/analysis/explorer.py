@@ -14,9 +14,10 @@ from cpkit.analysis.spec import Spec
 from cpkit.analysis.steps import Decision
 from cpkit.array_types import Array
 from cpkit.models.calling import FitCall
+from cpkit.models.cp.count_result import CountModel
 from cpkit.models.parafac2.result import SliceModel
 from cpkit.models.results.diagnosed import most_unusual, significance_of
-from cpkit.models.results.model import Model
+from cpkit.models.results.model import Model, kept_data
 from cpkit.plot.style import COLOURS
 
 # At two bytes a cell, this keeps the page small enough to send by mail.
@@ -165,7 +166,10 @@ def explorer_of(models: Mapping[str, Model], chosen: str, x: Any) -> dict[str, A
     dim, outliers = model.sample_dim, model.outliers
     fitted = _stacked(model.reconstruct(), dim)
     thinning = _Thinning.of(fitted.shape, 1 if _is_linear(model) else 1 + len(models))
-    cells = thinning.cells(fitted) + thinning.cells(_stacked(model.residuals(x), dim))
+    if isinstance(model, CountModel):
+        cells = thinning.cells(_stacked(kept_data(model, x), dim))
+    else:
+        cells = thinning.cells(fitted) + thinning.cells(_stacked(model.residuals(x), dim))
     shades = np.linspace(0, 1, 128)
     return {
         "samples": _texts(outliers[dim].values),

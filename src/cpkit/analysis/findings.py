@@ -6,18 +6,20 @@ from typing import Any, NamedTuple
 import numpy as np
 import xarray as xr
 
-from cpkit.analysis import prediction
+from cpkit.analysis import groups, prediction
 from cpkit.analysis.answer import answer_of, weaknesses_of, with_cures
 from cpkit.analysis.data import Prepared
 from cpkit.analysis.description import describe, p_text
 from cpkit.analysis.scans import may_hold_scatter
 from cpkit.analysis.spec import Spec
 from cpkit.analysis.steps import Decision
+from cpkit.errors import collected_warnings
+from cpkit.models.coupled.result import CoupledModel
 from cpkit.models.results import summary
 from cpkit.models.results.diagnosed import most_unusual, significance_of
 from cpkit.models.results.model import Model
 from cpkit.models.tucker.result import TuckerModel
-from cpkit.notices.notice import Line, Notice
+from cpkit.notices.notice import Line, Notice, without_remedies
 
 _KINDS = {
     "bad_leverage": "Extreme and badly fitted (bad leverage)",
@@ -37,6 +39,11 @@ class Findings(NamedTuple):
     outliers: list[Line]
     warnings: list[Notice]
     validation: xr.Dataset
+    tests: xr.Dataset
+
+    @property
+    def of_groups(self) -> list[str]:
+        return groups.summary(self.tests)
 
     @property
     def prediction(self) -> list[str]:
@@ -94,7 +101,11 @@ def _outliers(model: Model, jackknife: xr.Dataset | None) -> list[Line]:
     elif model.settings["robust"]:
         lines.append("The fit is robust: it sets badly fitted samples aside.")
     else:
-        lines.append(Notice("classical_fit"))
+        is_barred = (
+            any(map(model.settings.get, ("loss", "penalty", "sparse", "blocks")))
+            or "nonneg_core" in model.settings
+        )
+        lines.append(without_remedies(Notice("classical_fit"), *["robust"] * is_barred))
     if jackknife is not None:
         influence = jackknife["influence"].values
         if len(rows := np.flatnonzero(influence > _INFLUENTIAL * np.nanmedian(influence))):
@@ -106,9 +117,15 @@ def _outliers(model: Model, jackknife: xr.Dataset | None) -> list[Line]:
 
 
 def _advice(x: Any, model: Model) -> list[Notice]:
-    masked = any(step.name == "mask" for step in model.preprocessing.statistics)
+    steps = (
+        next(iter(model.preprocessing.values()))
+        if isinstance(model, CoupledModel)
+        else model.preprocessing
+    )
+    masked = any(step.name == "mask" for step in steps.statistics)
     if (
-        {"emission", "excitation"} <= set(model.factors)
+        {"emission", "excitation"} <= set(getattr(x, "dims", model.factors))
+        and not model.settings.get("sparse")
         and not masked
         and getattr(x, "attrs", {}).get("scatter") != "interpolated"
         and model.outlying_cells is None
@@ -135,11 +152,18 @@ def findings_of(
     if prepared.task.family.takes_responses:
         validation, doubts = prediction.of_model(spec, prepared.task, model, decision.rank)
         warnings += doubts
+    with collected_warnings() as raised:
+        tests = groups.compared(spec, model)
+    warnings += raised
     return Findings(
-        answer_of(spec, decision, prediction.summary(validation)[:1]),
+        [
+            *answer_of(spec, decision, prediction.summary(validation)[:1]),
+            *groups.summary(tests)[:1],
+        ],
         [*describe(reading.data), *reading.notes],
         [f"{summary.heading(model)}.", *reasons],
         _outliers(model, resampled.get("jackknife")),
         warnings,
         validation,
+        tests,
     )

@@ -12,6 +12,7 @@ from cpkit.analysis.correction import write_correction
 from cpkit.analysis.data import Prepared
 from cpkit.analysis.destination import replacing
 from cpkit.analysis.findings import Findings, findings_of
+from cpkit.analysis.groups import group_table
 from cpkit.analysis.page import drawing, page_of
 from cpkit.analysis.prediction import predictions_table
 from cpkit.analysis.spec import Spec
@@ -22,6 +23,7 @@ from cpkit.fluorescence.amounts import intensities
 from cpkit.fluorescence.openfluor import match_openfluor
 from cpkit.io.atomic import PathLike, write_bytes
 from cpkit.io.spreadsheets import write_safe_csv, write_workbook
+from cpkit.models.coupled.result import CoupledModel
 from cpkit.models.cp.result import CPModel
 from cpkit.models.regression.result import Regression
 from cpkit.models.results.model import Model
@@ -31,7 +33,7 @@ from cpkit.validate import fluorescence
 
 
 def _write_tables(
-    folder: Path, decision: Decision, resampled: Mapping[str, xr.Dataset], validation: xr.Dataset
+    folder: Path, decision: Decision, resampled: Mapping[str, xr.Dataset], findings: Findings
 ) -> None:
     model, jackknife = decision.model, resampled.get("jackknife")
     factors = results.factor_tables(model)
@@ -47,7 +49,14 @@ def _write_tables(
     if isinstance(model, TuckerModel):
         tables["core"] = model.core.reset_coords(drop=True).to_dataframe("core").reset_index()
     if isinstance(model, Regression):
-        tables["predictions"] = predictions_table(model, validation)
+        tables["predictions"] = predictions_table(model, findings.validation)
+    if isinstance(model, CoupledModel):
+        weights = xr.concat(list(model.weights.values()), "block").assign_coords(
+            block=list(model.weights)
+        )
+        tables["weights"] = results.by_component(weights)
+    if findings.tests:
+        tables["groups"] = group_table(findings.tests)
     if "bootstrap" in resampled:
         tables["intervals"] = results.interval_table(resampled["bootstrap"])
     if fluorescence.has_spectra(model):
@@ -98,7 +107,7 @@ def write_folder(
     begun = drawing(spec, prepared, decision, resampled, findings)
     with begun as drawn, replacing(folder) as aside:
         decision.model.save(aside / "model.nc")
-        _write_tables(aside, decision, resampled, findings.validation)
+        _write_tables(aside, decision, resampled, findings)
         findings.warnings.extend(_write_extras(aside, spec, prepared, decision.model, origin))
         files = sorted(path.name for path in aside.iterdir())
         groups = list(drawn)

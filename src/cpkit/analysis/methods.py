@@ -7,9 +7,12 @@ import xarray as xr
 
 from cpkit.analysis.data import Prepared
 from cpkit.analysis.description import gaps_text, rank_text, size_text
+from cpkit.analysis.findings import Findings
 from cpkit.analysis.spec import Spec
 from cpkit.analysis.steps import LEVEL, Decision
+from cpkit.models.cp.count_result import CountModel
 from cpkit.models.declared import options_of
+from cpkit.models.results import summary
 from cpkit.models.results.model import Model
 from cpkit.notices.wording import listed_with
 from cpkit.report.pages import references
@@ -23,6 +26,7 @@ _MODELS = {
     "parafac2": "A PARAFAC2 model (Kiers et al. 1999)",
     "sca": "A simultaneous component model (Timmerman and Kiers 2003)",
     "indscal": "An INDSCAL model (Carroll and Chang 1970)",
+    "coupled": "A coupled model (Acar et al. 2011)",
     "mcr": "A multiway covariates regression (Smilde and Kiers 1999)",
     "npls": "An N-PLS regression (Bro 1996)",
 }
@@ -46,23 +50,30 @@ _WORDS = {"nonneg": "non-negative", "pattern": "zero in given places"}
 
 
 def _of_data(spec: Spec, prepared: Prepared, model: Model) -> Iterator[str]:
-    x = prepared.task.x
+    x = prepared.reading.data
     size = size_text(x)
     if isinstance(x, xr.DataArray):
         size = f"an array of size {' × '.join(map(str, x.shape))} ({' × '.join(map(str, x.dims))})"
     yield f"The data formed {size}, with {gaps_text(x)}."
+    if spec.couple:
+        others = listed_with(list(spec.couple))
+        yield f"They were coupled with {others}, after scaling each block to a sum of squares of 1."
     for mode, labels in spec.drop.items():
         left_out = listed_with(labels if isinstance(labels, list) else [labels])
         yield f"Of the mode {mode}, {left_out} had been left out."
     if prepared.corrected is not None:
         yield "The scans were corrected as in Murphy et al. (2013)."
     yield from getattr(x, "attrs", {}).get("corrections", "").splitlines()
-    dims, steps = list(model.factors), []
-    for step in model.settings.get("preprocess") or ():
-        mode = "the whole array" if step["mode"] is None else dims[step["mode"]]
-        steps.append(_STEPS[step["kind"]].format(mode=mode, by=_SIZES.get(step["by"], step["by"])))
-    if steps:
-        yield f"Before the fit, {', and then '.join(steps)}."
+    for block in model.settings.get("blocks") or [model.settings]:
+        dims, steps = list(model.factors), []
+        dims = [dims[mode] for mode in block.get("modes", range(len(dims)))]
+        for step in block.get("preprocess") or ():
+            mode = "the whole array" if step["mode"] is None else dims[step["mode"]]
+            by = _SIZES.get(step["by"], step["by"])
+            steps.append(_STEPS[step["kind"]].format(mode=mode, by=by))
+        where = f" of the block {block['name']}" if "name" in block else ""
+        if steps:
+            yield f"Before the fit{where}, {', and then '.join(steps)}."
 
 
 def _of_constraints(model: Model) -> Iterator[str]:
@@ -87,6 +98,8 @@ def _of_fit(kind: str, decision: Decision) -> Iterator[str]:
     text = f"{name} of rank {rank}{details} was fitted with cpkit {__version__}"
     if "solver" in options_of(kind):
         solver = _SOLVERS.get(settings["solver"], settings["solver"])
+        if settings.get("loss"):
+            solver = "maximum likelihood for Poisson counts (Chi and Kolda 2012)"
         starts = (
             f"as the best of {n} starts" if (n := settings["n_starts"]) > 1 else "from one start"
         )
@@ -94,7 +107,10 @@ def _of_fit(kind: str, decision: Decision) -> Iterator[str]:
     yield f"{text}."
     if settings["weighted"]:
         yield "The cells were weighted."
-    yield from _of_constraints(decision.model)
+    if penalty := dict(summary.facts(decision.model)).get("penalty"):
+        yield f"The penalty was {penalty.replace('(chosen)', '(chosen on held-out cells)')}."
+    if not settings.get("loss"):
+        yield from _of_constraints(decision.model)
     if robust := settings["robust"]:
         inliers = decision.model.inliers
         yield (
@@ -113,9 +129,10 @@ def _of_rank(decision: Decision) -> Iterator[str]:
     if "elbow" in table:
         yield "The ranks were chosen by the convex hull (Ceulemans and Kiers 2006)."
         return
+    error = "deviance" if isinstance(decision.model, CountModel) else "error"
     measures = {
         "predicted_percent": "the cross-validated error of prediction",
-        "held_out_error": "the error on held-out cells",
+        "held_out_error": f"the {error} on held-out cells",
         "core_consistency": "core consistency (Bro and Kiers 2003)",
         "split_half": "split-half analysis (Harshman and Lundy 1984)",
     }
@@ -133,13 +150,25 @@ def _of_rank(decision: Decision) -> Iterator[str]:
         )
 
 
-def _of_checks(resampled: Mapping[str, xr.Dataset], validation: xr.Dataset) -> Iterator[str]:
-    if validation:
+def _of_checks(
+    model: Model, resampled: Mapping[str, xr.Dataset], findings: Findings
+) -> Iterator[str]:
+    if validation := findings.validation:
         yield f"Predictions were cross-validated in {validation['fold'].max().item()} folds."
+    if tests := findings.tests:
+        yield (
+            f"Scores were compared by {tests.attrs['by']} in {tests.attrs['n_permutations']:,} "
+            "permutations, allowing for the number of components (Westfall and Young 1993)."
+        )
+    differing = (
+        "its deviance, over the one expected, exceeded that of samples of like size"
+        if isinstance(model, CountModel)
+        else "its residuals or scores differed from those of the regular samples, found by a "
+        "forward search (Atkinson et al. 2010)"
+    )
     yield (
-        "A sample was taken to stand out if its residuals or scores differed from those of the "
-        "regular samples, found by a forward search (Atkinson et al. 2010), at the 5% level after "
-        "Bonferroni's correction."
+        f"A sample was taken to stand out if {differing}, at the 5% level after Bonferroni's "
+        "correction."
     )
     if "bootstrap" in resampled:
         count = resampled["bootstrap"].attrs["n_resamples"]
@@ -153,7 +182,7 @@ def methods_of(
     prepared: Prepared,
     decision: Decision,
     resampled: Mapping[str, xr.Dataset],
-    validation: xr.Dataset,
+    findings: Findings,
 ) -> tuple[str, list[str]]:
     """Return the paragraph, and the works that it cites."""
     paragraph = " ".join(
@@ -161,7 +190,7 @@ def methods_of(
             *_of_data(spec, prepared, decision.model),
             *_of_fit(prepared.task.kind, decision),
             *_of_rank(decision),
-            *_of_checks(resampled, validation),
+            *_of_checks(decision.model, resampled, findings),
         ]
     )
     plain = paragraph.replace("(", "")

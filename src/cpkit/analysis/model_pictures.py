@@ -51,6 +51,8 @@ def of_predictions(model: Regression, y: Any, table: xr.Dataset) -> Iterator[Pic
         draw_predictions(ax, points, own[samples].values, name or "response", "")
         what = name or "the response"
         yield picture(figure, f"Each sample's prediction of {what}, by a model without it.")
+    if "classes" in model.settings:
+        return
     caption = "Predictions of the fitted samples. Those of new samples will be worse."
     yield from apart(
         lambda ax: predictions(model, y, ax=ax), [caption] * len(model.response_loadings)

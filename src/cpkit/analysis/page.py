@@ -76,8 +76,10 @@ def page_of(
 ) -> bytes:
     """Return one HTML page that holds all its pictures."""
     model, task, chosen = decision.model, prepared.task, rank_text(decision.rank)
-    paragraph, works = methods_of(spec, prepared, decision, resampled, findings.validation)
+    paragraph, works = methods_of(spec, prepared, decision, resampled, findings)
     path = file_settings(spec.data)["path"]
+    # The explorer draws each sample's cells, which must be those of one dense tensor.
+    has_maps = not (task.family.takes_blocks or model.settings.get("sparse"))
     return render(
         "analysis.html",
         title=f"Analysis of {path if isinstance(path, str) else f'{len(path)} files'}",
@@ -87,7 +89,8 @@ def page_of(
         unusual=page_tables.unusual_samples(model),
         ranks=page_tables.rank_table(decision.table),
         chosen=chosen,
-        explorer=explorer_of(models_of(spec, task, decision), chosen, task.x),
+        explorer=explorer_of(models_of(spec, task, decision), chosen, task.x) if has_maps else None,
+        contents=page_tables.contents_of(model),
         axes=axes_text(task.x) if pictures["scans"] else "",
         facts=page_tables.model_facts(model),
         software=software(),

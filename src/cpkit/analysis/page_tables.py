@@ -10,11 +10,13 @@ import xarray as xr
 
 from cpkit.analysis.description import p_text
 from cpkit.io.tables import as_text
+from cpkit.models.coupled.result import CoupledModel
+from cpkit.models.cp.count_result import CountModel
 from cpkit.models.results import summary
 from cpkit.models.results.diagnosed import most_unusual, significance_of
 from cpkit.models.results.model import Model
 
-_MOST_UNUSUAL = 10
+_MOST_UNUSUAL, _MOST_LEADING = 10, 4
 
 
 def _three_digits(value: float) -> str:
@@ -33,6 +35,8 @@ RANK_COLUMNS: dict[str, tuple[str, Callable[[Any], str]]] = {
     "rank": ("Rank", str),
     "rmse": ("Cross-validated RMSE", _three_digits),
     "predicted_percent": ("Predicted in cross-validation (%)", _or_negative),
+    "accuracy": ("Cross-validated accuracy", "{:.0%}".format),
+    "auc": ("Cross-validated AUC", "{:.2f}".format),
     "fit_percent": ("Fit (%)", "{:.2f}".format),
     "held_out_error": (
         "Held-out error (%)",
@@ -79,12 +83,42 @@ def unusual_samples(model: Model) -> pd.DataFrame:
     return pd.DataFrame(columns)
 
 
+def _leading(column: pd.Series) -> str:
+    shares = (column / column.sum()).nlargest(_MOST_LEADING)
+    return (
+        ", ".join(f"{label} ({share:.0%})" for label, share in shares.items() if share >= 0.005)
+        or "no entry has 1%"
+    )
+
+
+def contents_of(model: Model) -> pd.DataFrame | None:
+    """Return where each component's counts lie, or how much of each block it holds."""
+    columns: dict[str, Any] = {}
+    if isinstance(model, CountModel):
+        columns["Share of the counts"] = map("{:.1%}".format, model.component_weights().values)
+        for dim, factor in model.factors.items():
+            columns[f"Most in {dim}"] = [
+                _leading(own) for _, own in pd.DataFrame(factor.values, factor[dim].values).items()
+            ]
+    elif isinstance(model, CoupledModel):
+        for block in model.settings["blocks"]:
+            weights = model.weights[block["name"]].values
+            columns[f"Weight in {block['name']}"] = map(
+                "{:z.3f}".format, weights / np.abs(weights).max()
+            )
+    table = pd.DataFrame({name: list(own) for name, own in columns.items()})
+    return table.set_axis(table.index + 1).reset_index(names="Component") if columns else None
+
+
 def model_facts(model: Model) -> pd.DataFrame:
     """Return the lines of the model's summary that the report has not given in words."""
     said = ("fit", "measures", "stand out", "samples")
     lines = [line for line in summary.facts(model) if line[0] not in said]
     lines += [
-        ("residual sum of squares", as_text(float(model.sse), 4)),
+        (
+            "deviance" if isinstance(model, CountModel) else "residual sum of squares",
+            as_text(float(model.sse), 4),
+        ),
         ("free parameters", f"{model.edf:,.0f}"),
         ("seed", model.settings["seed"]),
     ]

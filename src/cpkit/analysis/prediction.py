@@ -49,6 +49,8 @@ def by_rank(table: xr.Dataset) -> xr.Dataset:
     chosen = table.sel(alpha=table["best_alpha"], drop=True) if "alpha" in table.dims else table
     others = [dim for dim in chosen["q2"].dims if dim != "rank"]
     result = xr.Dataset({"predicted_percent": 100 * chosen["q2"].mean(others)})
+    if "accuracy" in chosen:
+        return result.assign(accuracy=chosen["accuracy"], auc=chosen["auc"])
     return result if others else result.assign(rmse=chosen["rmse"])
 
 
@@ -69,8 +71,15 @@ def summary(table: xr.Dataset) -> list[str]:
         f"(the mean errs by {own['baseline_rmse']:.3g})"
         for name, own in responses_of(table)
     ]
+    verdict = f"The cross-validated error (RMSE) is {'; '.join(errors)}."
+    if "accuracy" in table:
+        verdict = (
+            f"In cross-validation, {table['accuracy']:.0%} of the samples get their own class "
+            f"(always naming the largest gives {table['baseline_accuracy']:.0%}), and the AUC is "
+            f"{table['auc']:.2f}."
+        )
     return [
-        f"The cross-validated error (RMSE) is {'; '.join(errors)}.",
+        verdict,
         f"Each of {table['fold'].max().item()} folds of the samples was predicted by a model of "
         "the others, with its own preprocessing. Replicates must share a fold, or the error is too "
         "small.",
@@ -83,5 +92,7 @@ def predictions_table(model: Regression, table: xr.Dataset) -> pd.DataFrame:
     if not table:
         return fitted
     names = [name.replace("predicted", "cross_validated", 1) for name in fitted.columns[1:]]
-    held_out = np.reshape(table["predicted"].values, (len(fitted), -1))
+    held_out = np.reshape(
+        table.get("predicted_class", table["predicted"]).values, (len(fitted), -1)
+    )
     return pd.concat([fitted, pd.DataFrame(held_out, columns=names)], axis=1)

@@ -9,6 +9,7 @@ import pandas as pd
 import xarray as xr
 
 from cpkit.analysis import results
+from cpkit.analysis.beside import read_blocks
 from cpkit.analysis.calibration import concentration_table
 from cpkit.analysis.raw import read_data
 from cpkit.analysis.scans import taken_as_scans
@@ -19,6 +20,7 @@ from cpkit.io.atomic import PathLike
 from cpkit.io.readers.fluorescence import could_be_scans
 from cpkit.io.reading import read_with_notes
 from cpkit.models.calibration.result import Calibration
+from cpkit.models.coupled.result import CoupledModel
 from cpkit.models.loading import load
 from cpkit.models.regression.result import Regression
 from cpkit.models.results.model import Model, data_attributes
@@ -61,6 +63,7 @@ def projected(
     reading: Mapping[str, Any],
     weighting: Mapping[str, str],
     correct: Any = None,
+    couple: Mapping[str, Any] | None = None,
 ) -> tuple[pd.DataFrame, list[Notice]]:
     """Return a row for each new sample, and what to check about the reading."""
     given = Path(model_path).expanduser()
@@ -71,7 +74,15 @@ def projected(
     has_slices = isinstance(model, Model) and model.row_dim is not None
     form: dict[str, Any] = {} if has_slices else {"ragged": False}
     fitted_to = model.settings if isinstance(model, Calibration) else data_attributes(model)
-    (new, _, doubts), _ = read_data(form | dict(reading), correct, Recipe.of(fitted_to))
+    if fitted_to.get("absent") == "zero":
+        form["absent"] = "zero"
+    (new, _, doubts), _ = read, _ = read_data(form | dict(reading), correct, Recipe.of(fitted_to))
+    if isinstance(model, CoupledModel):
+        own = next(iter(model.preprocessing))
+        blocks = read_blocks(couple or {}, list(model.factors), model.sample_dim, read)
+        return results.outlier_table(model.project({own: new, **blocks}, **weighting)), doubts
+    if couple:
+        raise refusal("couple_and_model")
     doubts += _other_corrections(fitted_to, getattr(new, "attrs", {}))
     if isinstance(new, xr.DataArray):
         axes = {"emission", "excitation"}

@@ -33,6 +33,8 @@ SOMETIMES = (
     "openfluor.txt",
     "predictions.csv",
     "scores.csv",
+    "groups.csv",
+    "weights.csv",
     "openfluor_matches.csv",
     *OF_CORRECTION,
     "correction.html",
@@ -45,6 +47,11 @@ RESULTS = (*ALWAYS, *SOMETIMES)
 def file_settings(entry: Any) -> dict[str, Any]:
     """Return the arguments of `cpkit.read`, from a path or from a mapping that has one."""
     return dict(entry) if isinstance(entry, Mapping) else {"path": str(entry)}
+
+
+def names_a_file(labels: str | None) -> bool:
+    """Tell a file with a label for each sample from the name of a column of the data."""
+    return labels is not None and Path(labels).suffix.lower() in (".csv", ".tsv", ".txt", ".xlsx")
 
 
 def raw_folder(path: Any, correct: Any, *, is_expected: bool = False) -> Path | None:
@@ -80,8 +87,15 @@ class Spec:
     concentrations: str | None = None
     folds: Any = 10
     groups: str | None = None
+    couple: Mapping[str, Any] = field(default_factory=dict)
+    classes: str | None = None
+    compare: str | None = None
 
     def __post_init__(self) -> None:
+        if self.model is None and (self.couple or self.classes):
+            object.__setattr__(self, "model", "coupled" if self.couple else "npls")
+        if bool(self.couple) != (self.family is not None and self.family.takes_blocks):
+            raise refusal("couple_and_model")
         self.candidates  # noqa: B018 - checks the rank before any file is read.
         if isinstance(self.split, str):
             # As `prepare` names a column that describes the samples.
@@ -89,9 +103,11 @@ class Spec:
         if self.bootstrap < 0 or self.bootstrap == 1:
             raise refusal("bad_bootstrap", bootstrap=self.bootstrap)
         predicts = self.family is not None and self.family.takes_responses
-        if predicts != (self.responses is not None):
+        if predicts != (self.responses is not None) + (self.classes is not None):
             raise refusal("responses_and_model")
-        if not predicts and (self.folds != 10 or self.groups is not None):
+        if predicts and self.compare:
+            raise refusal("compare_regression")
+        if not predicts and (self.folds != 10 or (self.groups is not None and not self.compare)):
             raise refusal("folds_without_regression")
         if predicts and (self.bootstrap or self.jackknife):
             raise refusal("regression_resampled", model=self.model)
@@ -151,7 +167,8 @@ class Spec:
         """The folder of a raw project, if the data are one, and each other entry that is read."""
         project = raw_folder(file_settings(self.data)["path"], self.correct)
         entries = [None if project else self.data, self.responses, self.weights, self.uncertainties]
-        entries += [self.openfluor, self.concentrations]
+        entries += [self.openfluor, self.concentrations, *self.couple.values()]
+        entries += filter(names_a_file, (self.classes, self.compare))
         if isinstance(self.correct, Mapping):
             entries += (self.correct.get(option.name) for option in FILES)
         return project, [file_settings(entry) for entry in entries if entry is not None]

@@ -13,6 +13,7 @@ from cpkit.analysis.spec import Spec
 from cpkit.array_types import Array
 from cpkit.errors import collected_warnings, refusal
 from cpkit.models.calling import FitCall
+from cpkit.models.cp.count_result import CountModel
 from cpkit.models.refitting import Refitter
 from cpkit.models.results.model import Model
 from cpkit.notices.notice import Notice
@@ -61,7 +62,14 @@ def _as_given(evidence: Evidence) -> Decision:
     if evidence.refusal:
         raise refusal(evidence.refusal)
     measures, rank = evidence.measures, evidence.rank
-    reasons = [Notice("rank_as_asked", rank=rank_text(rank), percent=measures["fit_percent"])]
+    reasons = [
+        Notice(
+            "rank_as_asked",
+            rank=rank_text(rank),
+            percent=measures["fit_percent"],
+            are_counts=isinstance(evidence.model, CountModel),
+        )
+    ]
     if "core_consistency" in measures and rank != 1:
         core = measures["core_consistency"]
         reasons.append(

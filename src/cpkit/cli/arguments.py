@@ -31,6 +31,8 @@ _EXAMPLES = {
   cpkit fit raw_project/ --path-length 1 --normalize -o lakes
   cpkit fit spectra/ --model npls --responses fat.csv --groups batch -o fat
   cpkit fit survey.csv --rank 1-6 --center person --scale item --robust -o survey
+  cpkit fit loans.csv --absent zero --loss poisson --compare area -o loans
+  cpkit fit scans/ --couple nmr=nmr.csv --nonneg -o mixtures
   cpkit fit survey.csv --model tucker --rank 3,3,2 -o survey_tucker
   cpkit fit batches.csv --model parafac2 --rank 3 --constraint batch=nonneg -o batches
   cpkit fit spectra/ --model mcr --responses fat.csv --center 0 --center-responses --rank 3 -o fat
@@ -125,6 +127,16 @@ def _add_output(parser: argparse.ArgumentParser) -> None:
     add("--overwrite", action="store_true", help="replace earlier results in the folder")
 
 
+def _add_coupling(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--couple",
+        action="append",
+        default=[],
+        metavar="NAME=FILE",
+        help="a further block of data that shares a mode; the flag may be repeated",
+    )
+
+
 def _add_calibrating(parser: argparse.ArgumentParser) -> None:
     _add_output(parser)
     add = parser.add_argument
@@ -182,12 +194,31 @@ def _add_fitting(parser: argparse.ArgumentParser) -> None:
         metavar="MODE=WORD",
         help=", ".join(WORDS),
     )
+    add(
+        "--ridge",
+        nargs="?",
+        type=float,
+        const=True,
+        metavar="STRENGTH",
+        help="hold the components in; by default the strength is chosen on held-out cells",
+    )
+    add(
+        "--lasso",
+        nargs="?",
+        action="append",
+        const="",
+        default=[],
+        metavar="MODE=STRENGTH",
+        help="set small loadings to zero; the mode, the strength or both may be left out",
+    )
+    _add_coupling(parser)
     add("--robust", action="store_true", help="set outlying samples aside; its settings imply it")
     add("--robust-cells", action="store_true", help="set bad cells aside too, such as spikes")
     add_flags(model, (*OF_ROBUST, *OF_THE_MODEL))
     add("--weights", metavar="FILE", help="of the cells, or of the entries of some modes")
     add("--uncertainties", metavar="FILE", help="standard deviations of the cells")
     add("--responses", metavar="FILE", help="of npls and mcr: a table with a row for each sample")
+    add("--classes", metavar="COLUMN", help="for npls to predict: a column, or a file of labels")
     add("--center-responses", action="store_true", help="of mcr")
     solver = parser.add_argument_group("the solver")
     add_flags(solver, OF_THE_SEARCH)
@@ -216,7 +247,8 @@ def _add_fitting(parser: argparse.ArgumentParser) -> None:
         type=_folds,
         help="of a regression: a number (10), or a column that has each fold",
     )
-    add("--groups", metavar="COLUMN", help="of a regression: samples that stay in one fold")
+    add("--compare", metavar="COLUMN", help="groups whose scores to test, or a file of labels")
+    add("--groups", metavar="COLUMN", help="replicates, which stay together in folds and in tests")
     add("--jackknife", action="store_true", help="measure each sample's influence")
 
 
@@ -286,6 +318,7 @@ def build_parser() -> argparse.ArgumentParser:
             metavar="FILE",
             help="of the new cells, if those of the fit differed by sample",
         )
+    _add_coupling(project)
     _add_reading(project)
     for reader in (fit, correct, calibrate, project):
         _add_correcting(reader, OF_CORRECTING, optional=reader is not correct)

@@ -13,7 +13,7 @@ from cpkit.analysis.inputs import Inputs
 from cpkit.analysis.spec import Spec
 from cpkit.analysis.wording import Origin
 from cpkit.cli.inspecting import inspect as inspect
-from cpkit.cli.settings import calibration_of, correcting_of, reading_of, spec_of
+from cpkit.cli.settings import blocks_of, calibration_of, correcting_of, reading_of, spec_of
 from cpkit.cli.table_file import check_table, write_table
 from cpkit.errors import collected_warnings
 
@@ -136,7 +136,14 @@ def fit(flags: Namespace) -> None:
     with _claimed(flags, spec) as folder:
         findings = _analysed(spec, folder, flags.origin)
     for lines in filter(
-        None, (findings.prediction[:1], findings.data[:1], findings.rank, findings.outliers)
+        None,
+        (
+            findings.prediction[:1],
+            findings.data[:1],
+            findings.rank,
+            findings.outliers,
+            findings.of_groups,
+        ),
     ):
         flags.console.say(lines)
     flags.console.warn(findings.warnings)
@@ -151,14 +158,16 @@ def project(flags: Namespace) -> None:
     weighting = {
         name: path for name in ("weights", "uncertainties") if (path := getattr(flags, name))
     }
-    spec = Spec(reading_of(flags), correct=correcting_of(flags), **weighting)
+    spec = Spec(
+        reading_of(flags), correct=correcting_of(flags), couple=blocks_of(flags), **weighting
+    )
     output = flags.output and Path(flags.output).expanduser()
     # A folder that holds a model is no folder of samples, and only the model is read there.
     model = [] if Path(flags.model).expanduser().is_dir() else [flags.model]
     if output:
         check_table(output, Inputs.of(spec, *model), overwrite=flags.overwrite)
     with collected_warnings() as raised:
-        table, doubts = projected(flags.model, spec.data, weighting, spec.correct)
+        table, doubts = projected(flags.model, spec.data, weighting, spec.correct, spec.couple)
     if not output:
         print(safe_csv(table), end="")
     else:

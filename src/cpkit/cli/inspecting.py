@@ -21,14 +21,15 @@ def _show_data(flags: Namespace) -> None:
 
     from cpkit.analysis.description import describe
     from cpkit.io.reading import read_with_notes
+    from cpkit.io.sparse_arrays import is_listed, listed_values
 
     data, notes, doubts = read_with_notes(**reading_of(flags))
     pieces = data.values() if isinstance(data, dict) else [data]
-    values = np.concatenate([piece.values.ravel() for piece in pieces])
-    known = values[~np.isnan(values)]
-    span = (
-        [f"values: {known.min():g} to {known.max():g}, mean {known.mean():g}"] if len(known) else []
-    )
+    values = np.concatenate(list(map(listed_values, pieces)))
+    known, span = values[~np.isnan(values)], []
+    if len(known):
+        what = "non-zeros" if any(map(is_listed, pieces)) else "values"
+        span = [f"{what}: {known.min():g} to {known.max():g}, mean {known.mean():g}"]
     flags.console.say([*describe(data), *span])
     if notes:
         flags.console.say(["How it was read:", *notes])

@@ -76,6 +76,35 @@ def _constraints(flags: Namespace) -> Any:
     return by_mode or ("nonneg" if flags.nonneg else None)
 
 
+def _penalty(flags: Namespace) -> dict[str, Any]:
+    by_mode: dict[str, dict[str, Any]] = {}
+    for text in flags.lasso:
+        mode, _, strength = (
+            text.rpartition("=") if "=" in text or _is_number(text) else (text, "", "")
+        )
+        form = "a strength such as --lasso gene=0.1"
+        by_mode[mode] = {"lasso": _numbers(strength, ",", (1,), form)[0] if strength else None}
+    if "" in by_mode and len(by_mode) > 1:
+        raise refusal("option_twice", name="lasso")
+    if flags.ridge is not None:
+        # A ridge is the same on any mode.
+        own = by_mode.setdefault(next(iter(by_mode), ""), {})
+        own["ridge"] = None if flags.ridge is True else flags.ridge
+    return by_mode.get("", by_mode)
+
+
+def _is_number(text: str) -> bool:
+    return isinstance(typed(text), int | float)
+
+
+def blocks_of(flags: Namespace) -> dict[str, str]:
+    """Return the file of each further block."""
+    blocks = dict(_pair(text, "--couple", "nmr=nmr.csv") for text in flags.couple)
+    if len(blocks) < len(flags.couple):
+        raise refusal("option_twice", name="couple")
+    return blocks
+
+
 def _options(flags: Namespace) -> dict[str, Any]:
     options = given_for(flags, OF_FITTING)
     cells = {"cells": True} if flags.robust_cells else {}
@@ -83,6 +112,8 @@ def _options(flags: Namespace) -> dict[str, Any]:
         options["robust"] = robust
     if constraints := _constraints(flags):
         options["constraints"] = constraints
+    if penalty := _penalty(flags):
+        options["penalty"] = penalty
     if flags.steps:
         options["preprocess"] = [_step(name, text, flags.sample_mode) for name, text in flags.steps]
     if flags.center_responses:
@@ -123,7 +154,8 @@ def spec_of(flags: Namespace) -> Spec:
         options=_options(flags),
         split=flags.split != "none" and flags.split,
         **_data_of(flags),
-        **_given(flags, (*names, "openfluor", "folds", "groups")),
+        **_given(flags, (*names, "openfluor", "folds", "groups", "classes", "compare")),
+        couple=blocks_of(flags),
     )
 
 

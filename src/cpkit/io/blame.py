@@ -19,6 +19,7 @@ _PARSERS = (
     *("bz2", "csv", "gzip", "lzma", "zipfile", "defusedxml", "openpyxl", "rdata.parser"),
     *("h5netcdf", "h5py", "scipy.io", "xarray.coding", "xarray.conventions"),
     *("numpy.lib.format", "numpy.lib._format_impl", "pandas.io.stata", "pyarrow", "pyreadstat"),
+    *("numcodecs", "scipy.sparse", "zarr"),
 )
 # These come from code that does not fit together, also within a parser.
 _OF_CODE = (ImportError, AttributeError, NameError)

@@ -22,7 +22,8 @@ def _names(_: str, given: Any) -> tuple[str, ...]:
 
 
 def _modes(name: str, given: Any) -> tuple[str, ...]:
-    modes = _names(name, given)
+    # Columns that are joined may also come as a tuple.
+    modes = tuple("+".join(_names(name, entry)) for entry in _listed(given))
     if len(set(modes)) < len(modes):
         raise refusal("modes_repeat", modes=modes)
     return modes
@@ -71,7 +72,7 @@ OF_READING = (
         "modes",
         replace(_NAMES, check=_modes),
         None,
-        "a table's columns of labels, or names for the modes of a matrix or an array",
+        "a table's columns of labels, with A+B to join two; or names for an array's modes",
         metavar="A,B,C",
     ),
     Option("values", _NAMES, None, "a table's columns of values", metavar="A,B"),
@@ -94,8 +95,14 @@ OF_READING = (
         metavar="TEXT",
     ),
     Option(
+        "absent",
+        one_of("zero", "missing"),
+        None,
+        "what a row means that a table lacks; zero is for counts and events",
+    ),
+    Option(
         "duplicates",
-        one_of("mean", "sum", "first", "last", "keep", what="rule for duplicates"),
+        one_of("mean", "sum", "count", "first", "last", "keep", what="rule for duplicates"),
         None,
         "how to join rows with the same labels; keep numbers them as replicates",
     ),

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import xarray as xr
 
-from cpkit.errors import refusal, warn
+from cpkit.errors import InputError, refusal, warn
 from cpkit.io.atomic import PathLike
 from cpkit.io.declared import MAX_BYTES, MAX_CELLS
 from cpkit.io.readers.files import read_files
@@ -16,6 +16,7 @@ from cpkit.io.readers.fluorescence import as_scans, samples_first, with_excitati
 from cpkit.io.readers.grid import number
 from cpkit.io.readers.request import Data, Request
 from cpkit.io.readers.twins import warn_of_copies
+from cpkit.io.sparse_arrays import is_listed
 from cpkit.notices.notice import Line, Notice
 
 logger = logging.getLogger(__name__)
@@ -39,7 +40,7 @@ def _named(x: xr.DataArray, place: str, request: Request, owner: bool = False) -
         or tuple(names) == x.dims[: len(names)]
         or (owner and set(names) <= {*x.dims, *x.coords})
     ):
-        return as_scans(x, request) if x.dims[-1] not in names else x
+        return as_scans(x, request) if x.dims[-1] not in names and not is_listed(x) else x
     if set(names) <= set(x.dims):
         return x.transpose(*names, ...)
     if owner:
@@ -52,7 +53,22 @@ def _named(x: xr.DataArray, place: str, request: Request, owner: bool = False) -
     return x.rename(dict(zip(x.dims[-len(names) :], names, strict=True)))
 
 
+def _infinite(x: xr.DataArray, cell: Any, place: str) -> InputError:
+    where = ", ".join(f"{dim} {x[dim].values[i]}" for dim, i in zip(x.dims, cell, strict=True))
+    return refusal("infinite_value", place=place, cell=where)
+
+
 def _cleaned(x: xr.DataArray, place: str, request: Request) -> xr.DataArray:
+    codes = [number(str(entry).replace(",", "."), ".") for entry in request.missing]
+    if request.absent == "zero":
+        x = x.assign_attrs(absent="zero")
+    if is_listed(x):
+        cells = x.data.data
+        cells[np.isin(cells, codes)] = np.nan
+        if np.isinf(cells).any():
+            at = x.data.coords[:, np.isinf(cells).argmax()]
+            raise _infinite(x, at, place)
+        return x
     for dim in x.dims:
         labels = x[dim].values
         if (
@@ -62,15 +78,11 @@ def _cleaned(x: xr.DataArray, place: str, request: Request) -> xr.DataArray:
             and (np.diff(labels) < 0).all()
         ):
             x = x.isel({dim: slice(None, None, -1)})
-    codes = [number(str(entry).replace(",", "."), ".") for entry in request.missing]
     values = np.ascontiguousarray(x.values)
     if codes:
         values = np.where(np.isin(values, codes), np.nan, values)
     if len(infinite := np.argwhere(np.isinf(values))):
-        where = ", ".join(
-            f"{dim} {x[dim].values[i]}" for dim, i in zip(x.dims, infinite[0], strict=True)
-        )
-        raise refusal("infinite_value", place=place, cell=where)
+        raise _infinite(x, infinite[0], place)
     if (least := np.fmin.reduce(values, axis=None, initial=0.0)) in _CODES_FOR_MISSING:
         request.doubt(
             Notice(
@@ -110,6 +122,7 @@ def read(
     sheet: str | Sequence[str] | None = None,
     lines: int | Sequence[int] | None = None,
     missing: str | float | Sequence[str | float] | None = None,
+    absent: str | None = None,
     duplicates: str | None = None,
     ragged: bool | None = None,
     interpolate: bool = False,
@@ -124,16 +137,18 @@ def read(
     """Read a tensor from a table, a workbook, a folder of scans, or another program's file.
 
     The format is known from the content: delimited text, xlsx, NetCDF, HDF5, .npy, .npz, MATLAB
-    5 to 7.3, .rda, .rds, Stata, SPSS, Parquet, ANDI-MS or BIOM. No option is needed unless an error
-    asks for it. A guess that could be wrong gives a warning.
+    5 to 7.3, .rda, .rds, Stata, SPSS, Parquet, ANDI-MS, BIOM, AnnData or Zarr. FROSTT's is known
+    by its suffix, .tns. No option is needed unless an error asks for it. A guess that could be
+    wrong gives a warning.
 
     Parameters
     ----------
     path : path or list of paths
         A file; or a folder, a pattern or a list, in which each file is one sample.
     modes : sequence of str, optional
-        A table's columns of labels, in the order wanted. For a matrix or an array, the names of its
-        modes as they stand in the file.
+        A table's columns of labels, in the order wanted; ``"a+b"`` joins two into one mode. For a
+        matrix or an array, the names of its modes as they stand in the file. For AnnData and BIOM,
+        the column of the samples' table that gives slices, or several that give a tensor.
     values : str or sequence of str, optional
         A table's columns of values. Several become one more mode, and ``"first:last"`` is a range.
     variable : str, optional
@@ -144,9 +159,12 @@ def read(
         The first line to look at, or the first and last, counted from 1.
     missing : str, float or a sequence of them, optional
         Further spellings of a missing value, such as ``"<LOD"`` or ``-999``.
-    duplicates : {"mean", "sum", "first", "last", "keep"}, optional
+    absent : {"zero", "missing"}, optional
+        What a row means that a table lacks; by default missing. With "zero", a table without a
+        column of values lists single events, which are counted.
+    duplicates : {"mean", "sum", "count", "first", "last", "keep"}, optional
         How to join rows with the same labels; ``"keep"`` numbers them as the mode ``replicate``.
-        By default they are an error.
+        By default they are an error, unless they are events.
     ragged : bool, optional
         Whether each slice has rows of its own. By default that is seen from the table.
     interpolate : bool
@@ -164,7 +182,9 @@ def read(
     Returns
     -------
     DataArray, or dict of DataArray if ragged
-        In float64, with NaN for missing cells. Scans are (sample, emission, excitation).
+        In float64, with NaN for missing cells. Scans are (sample, emission, excitation). Where
+        the file leaves zeros out and most cells are zero, it holds a ``sparse.COO``, if the extra
+        ``sparse`` is installed.
 
     Examples
     --------

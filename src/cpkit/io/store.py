@@ -25,7 +25,7 @@ FORMAT_VERSIONS = {
     "parafac": 5,
     "tucker": 5,
     "parafac2": 5,
-    "coupled": 5,
+    "coupled": 1,
     "sca": 4,
     "indscal": 4,
     "mcr": 5,

@@ -10,6 +10,9 @@ from cpkit.options import SWITCH, Kind, Option, defined, number, one_of, whole
 # The arguments of one call, and under "model" its name. Every option is there, taken or not.
 Asked = Mapping[str, Any]
 
+# A fit that goes by the non-zeros cannot take these.
+NEED_ALL_CELLS = ("robust", "preprocess", "weights", "uncertainties", "compress")
+
 _SEARCHED = ("parafac", "tucker", "parafac2", "sca", "indscal", "coupled", "mcr")
 _ROBUST = ("parafac", "tucker", "parafac2", "sca")
 _REGRESSIONS = ("mcr", "npls")
@@ -90,7 +93,8 @@ OF_THE_MODEL = (
     ),
     Option(
         "preprocess",
-        _STEPS,
+        # Coupled data may have them by block.
+        Kind({**_STEPS.schema, "type": ["array", "object"], "additionalProperties": _STEPS.schema}),
         None,
         "the steps that are applied before the fit, in order",
         models=(*_ROBUST, "coupled", *_REGRESSIONS),

@@ -50,7 +50,11 @@ class Refitter:
         if model._cells is not None:
             self.problem = self.problem.hiding(model._cells.left_out.transpose(order))
         shared = (dim for dim in model.loading_dims if dim not in (self.dim, model.row_dim))
-        self.loadings: Loadings = {dim: _unit(model.factors[dim].values) for dim in shared}
+        # A coupled block may lack a component, whose loadings there are noise and count as 0.
+        self.defined = {dim: model._defined_in(model._labels.dims.index(dim)) for dim in shared}
+        self.loadings: Loadings = {
+            dim: _unit(model.factors[dim].values) * own for dim, own in self.defined.items()
+        }
 
     @property
     def loss(self) -> float:
@@ -106,9 +110,13 @@ class Refitter:
                 dim: theirs[dim][:, best_order(theirs[dim].T @ target)[0]]
                 for dim, target in reference.items()
             }
-        cosines = [theirs[dim].T @ target for dim, target in reference.items()]
+        cosines = [
+            np.where(self.defined[dim], theirs[dim].T @ target, 1.0)
+            for dim, target in reference.items()
+        ]
         order = best_order(np.prod(cosines, axis=0))[0]
         signs = (np.copysign(1.0, table[order].diagonal()) for table in cosines)
         return {
-            dim: theirs[dim][:, order] * sign for dim, sign in zip(reference, signs, strict=True)
+            dim: theirs[dim][:, order] * sign * self.defined[dim]
+            for dim, sign in zip(reference, signs, strict=True)
         }

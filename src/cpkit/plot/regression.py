@@ -57,7 +57,7 @@ def predictions(model: Model, y: Any, new: Any = None, ax: Panels = None) -> Fig
     >>> x, y = girls.sel(age=slice(4, 9)), girls.sel(age=15, variable="length", drop=True)
     >>> figure = cpkit.plot.predictions(cpkit.npls(x[:24], y, 2), y, x[24:])
     """
-    if not isinstance(model, Regression):
+    if not isinstance(model, Regression) or "classes" in model.settings:
         raise refusal("plot_needs_regression")
     predicted, responses = model.predict(new), Labels.of(model.response_loadings).along(0)
     given = read_responses(as_responses(y), Labels.of(predicted).along(0), 0, None)

@@ -45,7 +45,8 @@ _BOOLEANS = {"true": True, "false": False}
 _DEEPEST, _MOST_VALUES = 50, 1_000_000
 # At these places 007 is a label or a file's name, and a tab is a delimiter.
 _VERBATIM = re.compile(
-    r"/analyses/[^/]+/drop|(/analyses/[^/]+/(data|responses|weights|uncertainties)"
+    r"/analyses/[^/]+/drop|(/analyses/[^/]+/(data|responses|weights|uncertainties"
+    r"|couple/[^/]+)"
     r"|/published/four_way_table|/studies/[^/]+/dataset(/levels)?)/(path|delimiter|missing|sheet|values|variable|modes)"
     r"|(/published)?/studies/[^/]+/solvers/[^/]+/command"
 )

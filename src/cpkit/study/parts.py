@@ -4,7 +4,7 @@ Each mode has a ``factor_<dim>``. Tucker adds its ``core``. PARAFAC2 adds each s
 ``profiles`` along the second mode, whose factor is then their mean.
 """
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -13,9 +13,13 @@ import xarray as xr
 from cpkit.algebra.dense import cp_to_tensor
 from cpkit.algebra.tucker import expand
 from cpkit.array_types import Array
+from cpkit.errors import refusal
+from cpkit.models.coupled.result import CoupledModel
 from cpkit.models.results.diagnosed import Diagnosed, published_diagnostics
 from cpkit.models.results.fitted import Fitted
 
+# The names of a simulation's further blocks begin so.
+BLOCK = "block_"
 # By name, so that the files stay the same when a model learns to say more.
 JUDGEMENT = ("residual_distance", "score_distance", "kind", "residual_cutoff", "score_cutoff")
 
@@ -27,12 +31,31 @@ def by_size(factors: Sequence[Array]) -> list[Array]:
     return [matrix[:, order] for matrix in factors]
 
 
+def blocks_of(simulation: xr.Dataset) -> dict[str, xr.DataArray]:
+    """Return the tensor, and the blocks that are coupled with it."""
+    further = {
+        str(n).removeprefix(BLOCK): v for n, v in simulation.items() if str(n).startswith(BLOCK)
+    }
+    if not further:
+        raise refusal("study_lacks_blocks")
+    return {"x": simulation["x"], **further}
+
+
+def _of_the_tensor(model: Fitted) -> Mapping[Hashable, xr.DataArray]:
+    """Of a coupled model, these are the factors of the first block, with its weights in them."""
+    if not isinstance(model, CoupledModel):
+        return model.factors
+    block, dims = model.settings["blocks"][0], list(model.factors)
+    first, *others = (model.factors[dims[mode]] for mode in block["modes"])
+    return {own.dims[0]: own for own in (first * model.weights[block["name"]], *others)}
+
+
 def recorded(model: Fitted, **measures: float) -> xr.Dataset:
     """Return a model's parts and what it says of each sample, with these measures."""
     rows = getattr(model, "row_dim", None)
     outliers = published_diagnostics(model) if isinstance(model, Diagnosed) else model.outliers
     parts: dict[str, Any] = {}
-    for dim, factor in model.factors.items():
+    for dim, factor in _of_the_tensor(model).items():
         if dim == rows:
             each: list[xr.DataArray] = list(model.profiles.values())  # type: ignore[attr-defined]
             profiles = xr.concat(each, model.sample_dim, join="exact")

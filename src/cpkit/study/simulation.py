@@ -8,17 +8,19 @@ import xarray as xr
 
 from cpkit.array_types import Array
 from cpkit.errors import number_in, refusal, unknown, whole_number
-from cpkit.study.parts import signal
+from cpkit.study.parts import BLOCK, signal
 
 # What each kind of outlier does to a sample: the factor on its pure signal, and the shift.
 OUTLIER_KINDS = {"good_leverage": (10.0, 0.0), "bad_leverage": (10.0, 0.1), "residual": (1.0, 0.1)}
 BAD_CELLS = "bad_cells"
 # What is added to a bad cell, in units of the root mean square of the data.
 _SPIKE = 10.0
+# Non-negative loadings that are less alike would be zero in nearly every entry.
+_LEAST_CONGRUENCE = 0.1
 NOISE_SCALINGS = ("fibre", "array")
 # How many of the last modes each gap runs through.
 MISSING_PATTERNS = {"cells": 0, "fibres": 1, "slabs": 2}
-STUDY_MODELS = ("parafac", "tucker", "parafac2")
+STUDY_MODELS = ("parafac", "tucker", "parafac2", "poisson", "nonneg_tucker", "coupled")
 
 
 def true_factors(simulation: xr.Dataset) -> list[Array]:
@@ -51,8 +53,56 @@ def _with_profiles(truth: xr.Dataset, random: np.random.Generator, upper: Array)
     return truth
 
 
+def _skewed(truth: xr.Dataset, random: np.random.Generator, upper: Array) -> xr.Dataset:
+    """Draw the loadings anew from the gamma distribution that has this congruence on average."""
+    cosine = max(upper[:, 0] @ upper[:, -1] if len(upper) > 1 else 0.5, _LEAST_CONGRUENCE)
+    drawn = {name: random.gamma(cosine / (1 - cosine), size=m.shape) for name, m in truth.items()}
+    return truth.copy(data={name: m / np.linalg.norm(m, axis=0) for name, m in drawn.items()})
+
+
+def _with_nonneg_core(truth: xr.Dataset, random: np.random.Generator, upper: Array) -> xr.Dataset:
+    return abs(_with_core(_skewed(truth, random, upper), random, upper))
+
+
+def _with_matrix(truth: xr.Dataset, random: np.random.Generator, upper: Array) -> xr.Dataset:
+    loadings = _loadings(random, truth.sizes["mode_1"], upper)
+    return truth.assign(loadings_matrix=(("variable", "component"), loadings))
+
+
+def _counts(
+    pure: Array, levels: tuple[float, float], random: np.random.Generator
+) -> tuple[Array, float]:
+    """Return counts, and the multiple of the signal at which Poisson noise has the first level."""
+    poisson, further = (level / (1 - level) for level in levels)
+    if not poisson:
+        raise refusal("counts_need_noise")
+    scale = pure.sum() / (poisson * (pure**2).sum())
+    rates = scale * pure * (random.gamma(1 / further, further, pure.shape) if further else 1.0)
+    return random.poisson(rates).astype(float), scale
+
+
+def _noisy(
+    pure: Array, levels: tuple[float, float], axis: int | None, random: np.random.Generator
+) -> Array:
+    x, strength = pure.copy(), np.linalg.norm(pure, axis=axis)
+    for level, proportional in zip(levels, (False, True), strict=True):
+        noise = random.standard_normal(pure.shape)
+        if proportional:
+            noise *= pure
+        size = np.maximum(np.linalg.norm(noise, axis=axis), np.finfo(float).tiny)
+        noise *= math.sqrt(level / (1 - level)) * strength / size
+        x += noise
+    return x
+
+
 # What the truth of each model holds beyond CP's.
-_FURTHER_TRUTH = {"tucker": _with_core, "parafac2": _with_profiles}
+_FURTHER_TRUTH = {
+    "tucker": _with_core,
+    "parafac2": _with_profiles,
+    "poisson": _skewed,
+    "nonneg_tucker": _with_nonneg_core,
+    "coupled": _with_matrix,
+}
 
 
 def _truth(
@@ -111,9 +161,13 @@ def generate(
     noise_scaling : {"fibre", "array"}
         Whether the norms are matched in every first-mode fibre, as the published study did, or
         over the whole array, as its equation says.
-    model : {"parafac", "tucker", "parafac2"}
+    model : {"parafac", "tucker", "parafac2", "poisson", "nonneg_tucker", "coupled"}
         Tucker joins the loadings by a normal core, with ``rank`` components in every mode.
         PARAFAC2 gives each sample its own profiles along the second mode, and positive scores.
+        "poisson" and "nonneg_tucker" have gamma loadings, whose congruence holds on average and is
+        at least 0.1. The first gives counts, at the rate at which their noise has the
+        ``homoscedastic`` level; the other level makes them overdispersed. "coupled" adds
+        ``block_matrix``, which has the same scores and as many variables as the second mode.
     missing : float
         The share of cells, chosen at random, that are NaN. The others do not depend on it.
     missing_pattern : {"cells", "fibres", "slabs"}
@@ -163,16 +217,15 @@ def generate(
     dims = ["sample", *(f"mode_{mode}" for mode in range(1, len(lengths)))]
     truth = _truth(random, dict(zip(dims, lengths, strict=True)), upper, model)
 
-    pure = signal(truth, dims)
-    x, axis = pure.copy(), 0 if noise_scaling == "fibre" else None
-    strength = np.linalg.norm(pure, axis=axis)
-    for level, proportional in zip(levels, (False, True), strict=True):
-        noise = random.standard_normal(lengths)
-        if proportional:
-            noise *= pure
-        size = np.maximum(np.linalg.norm(noise, axis=axis), np.finfo(float).tiny)
-        noise *= math.sqrt(level / (1 - level)) * strength / size
-        x += noise
+    pure, axis = signal(truth, dims), 0 if noise_scaling == "fibre" else None
+    if model == "poisson":
+        x, scale = _counts(pure, levels, random)
+        truth["factor_sample"] *= scale
+    else:
+        x = _noisy(pure, levels, axis, random)
+    if "loadings_matrix" in truth:
+        matrix = truth["factor_sample"].values @ truth["loadings_matrix"].values.T
+        truth[f"{BLOCK}matrix"] = ("sample", "variable"), _noisy(matrix, levels, axis, random)
     _cut_gaps(x, missing, missing_pattern, random)
 
     planted = ("sample", np.full(lengths[0], "regular"))

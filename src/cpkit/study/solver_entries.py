@@ -1,6 +1,7 @@
 """The solvers of a study: each entry of the config is checked, and spread over its levels."""
 
 from cpkit.errors import refusal, unknown
+from cpkit.models.declared import OF_FITTING, options_of
 from cpkit.models.registry import MODELS, SOLVERS, solvers_of
 from cpkit.notices.notice import Notice, followed_by, located
 from cpkit.study.foreign.locating import is_foreign
@@ -34,6 +35,8 @@ def _check_own(options: Settings, study: Settings, place: str, label: str) -> No
     model, rule = options.get("model", "parafac"), options.get("rank_rule")
     if options["solver"] not in solvers_of(model):
         raise refusal("solver_not_for_model", place=own, model=model)
+    for name in (o.name for o in OF_FITTING if o.name in options and model not in o.models):
+        raise refusal(located(own, unknown(f"option of {model}", name, options_of(model)).notice))
     if study.get("compress") and not MODELS[model].takes_compressed:
         raise refusal("shared_core_for_parafac2", place=own)
     if "interim_tol" in options and not SOLVERS[options["solver"]].first_stage:
@@ -53,7 +56,7 @@ def _at_level(
         _check_foreign(entry, study, f"{place}.solvers.{label}")
         return entry | {"options": entry.get("options", {}) | level} if level else entry
     entry = entry | level
-    is_other_fit = entry.keys() & {"model", "rank_rule"} and label not in SOLVERS
+    is_other_fit = entry.keys() & {"model", "rank_rule", "loss", "penalty"} and label not in SOLVERS
     options = {"solver": "auto" if is_other_fit else label} | entry
     _check_own(options, study, place, label)
     return options

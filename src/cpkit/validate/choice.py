@@ -10,6 +10,7 @@ import numpy as np
 import xarray as xr
 
 from cpkit.models.calling import FitCall
+from cpkit.models.cp.count_result import CountModel
 from cpkit.models.results.model import Model
 from cpkit.notices.notice import Notice
 from cpkit.validate.evidence import MEASURES, Evidence, first_refusal, is_large
@@ -160,11 +161,14 @@ def _faults(standing: Standing) -> Iterator[Notice]:
 
 def _support(chosen: Standing, errors: Mapping[int, float]) -> Iterator[Notice]:
     measures, rank = chosen.evidence.measures, chosen.rank
-    yield Notice("rank_explains", rank=rank, percent=measures["fit_percent"])
+    terms = {"are_counts": isinstance(chosen.evidence.model, CountModel)}
+    yield Notice("rank_explains", rank=rank, percent=measures["fit_percent"], **terms)
     if rank in errors and (below := max((r for r in errors if r < rank), default=None)):
-        yield Notice("held_out_gain", percent=errors[rank], before=errors[below], lower=below)
+        yield Notice(
+            "held_out_gain", percent=errors[rank], before=errors[below], lower=below, **terms
+        )
     elif rank in errors:
-        yield Notice("held_out_error", percent=errors[rank])
+        yield Notice("held_out_error", percent=errors[rank], **terms)
     if chosen.halves_agree:
         yield Notice("halves_agree", splits=_splits(chosen), congruence=measures["split_half"])
     if rank > 1 and chosen.core >= CONSISTENT_CORE:

@@ -86,7 +86,7 @@ def _of_halves(refitter: Refitter, split: Any) -> dict[str, float]:
     by_component = []
     for table in congruences_of_halves(refitter, split, _MOST_SPLITS, **QUICK):
         least.append(float(np.nanmin(table)))
-        by_component.append(np.nanmin(table, axis=0))
+        by_component.append(np.fmin.reduce(table, axis=0))
         agreeing = sum(congruence >= STABLE_HALVES for congruence in least)
         if abs(2 * agreeing - len(least)) >= _CLEAR_LEAD:
             break

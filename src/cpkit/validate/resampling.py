@@ -35,14 +35,12 @@ def _random(refitter: Refitter, *purpose: int) -> np.random.Generator:
 
 def groups_of(refitter: Refitter, split: Any) -> Integers:
     """Number the group of each sample that counts."""
-    x, samples = refitter.call.x, refitter.samples
+    samples = refitter.samples
     if isinstance(split, str):
-        beside = [
-            str(name) for name, c in getattr(x, "coords", {}).items() if c.dims == samples.dims
-        ]
+        beside = list(map(str, samples.coords))
         if split not in beside:
             raise unknown("split", split, ["random", "alternating", *beside])
-        split = x[split]
+        split = samples[split]
     if np.ndim(split) != 1:
         raise refusal("bad_split")
     codes: Any = pd.factorize(np.asarray(split))[0]
@@ -100,7 +98,9 @@ def congruences_of_halves(
         theirs = refitter.aligned(other, ours)
         table = np.full((len(ours), max(widths)), np.nan)
         for row, dim in zip(table, ours, strict=True):
-            row[: ours[dim].shape[1]] = np.vecdot(ours[dim].T, theirs[dim].T)
+            row[: ours[dim].shape[1]] = np.where(
+                refitter.defined[dim], np.vecdot(ours[dim].T, theirs[dim].T), np.nan
+            )
         yield table
 
 

@@ -15,14 +15,16 @@ import xarray as xr
 from cpkit.errors import InputError, refusal
 from cpkit.io.atomic import PathLike
 from cpkit.io.blame import reading_file
-from cpkit.io.readers import formats, frames, matlab, packed
-from cpkit.io.readers.folders import refuse_rival_files, refuse_zarr
+from cpkit.io.readers import annotated, formats, frames, matlab, packed
+from cpkit.io.readers.folders import refuse_rival_files
+from cpkit.io.readers.frostt import frostt
 from cpkit.io.readers.kinds import kinds_of_files
 from cpkit.io.readers.large import large_table
 from cpkit.io.readers.listing import (
     data_files,
     files_behind,
     is_parquet_dataset,
+    is_zarr_store,
     name_subfolders,
     subfolders,
 )
@@ -33,10 +35,12 @@ from cpkit.io.readers.stack import stack_samples
 from cpkit.io.readers.table import read_grid
 from cpkit.io.readers.text import text_grid
 from cpkit.io.readers.variables import from_variables
+from cpkit.io.sparse_arrays import dense
 from cpkit.notices.notice import Notice, followed_by
 
 _UNPACKERS: dict[bytes, Any] = {b"\x1f\x8b": gzip.open, b"BZh9": bz2.open, b"\xfd7zXZ": lzma.open}
 _R_STARTS = re.compile(rb"RD[XAB][23]\n|[XB]\n\0\0\0[\2\3]|A\n[23]\n\d{6}\n")
+_BIOM_JSON = re.compile(rb"\s*\{.*Biological Observation Matrix", re.DOTALL)
 _TABLES = {
     rb"<stata_dta>|[\x66-\x73][\x01\x02]\x01": frames.stata,
     rb"\$FL[23]": frames.spss,
@@ -92,7 +96,11 @@ def _dispatch(path: Path, request: Request, one_of_many: bool) -> Data:
     content = _unpacked(path, start, request)
     if _R_STARTS.match(content):
         return from_variables(r_objects(content, path, request), str(path), request)
+    if _BIOM_JSON.match(content[:2048]):
+        return annotated.biom_json(content, str(path), request)
     formats.refuse_known(path, content)
+    if ".tns" in path.suffixes:
+        return frostt(content, str(path), request)
     formats.refuse_binary(path, content)
     if (large := large_table(content, str(path), request, one_of_many)) is not None:
         return large
@@ -109,7 +117,10 @@ def _samples(files: list[Path], labels: list[str], request: Request) -> Data:
     faults = []
     for path in files:
         try:
-            pieces[path] = piece = _read_file(path, request, True)
+            piece = _read_file(path, request, True)
+            pieces[path] = piece = (
+                dense(piece, str(path)) if isinstance(piece, xr.DataArray) else piece
+            )
         except InputError as error:
             faults.append(error)
         else:
@@ -177,8 +188,14 @@ def read_files(source: PathLike | Sequence[PathLike], request: Request) -> Data:
     if len(entries) == len(folders) == 1 and is_parquet_dataset(folders[0]):
         with reading_file(folders[0]):
             return frames.parquet(folders[0], request)
+    if len(entries) == len(folders) == 1 and is_zarr_store(folders[0]):
+        from cpkit.io.readers.hdf import zarr_store
+
+        with reading_file(folders[0]):
+            return zarr_store(folders[0], request)
     for folder in folders:
-        refuse_zarr(folder)
+        if is_zarr_store(folder):
+            raise refusal("format_zarr", path=folder)
         refuse_rival_files(folder, partial(_is_readable, request))
     inner = {folder: found for folder in folders if (found := subfolders(folder))}
     unread = [

@@ -1,4 +1,4 @@
-"""Folders that are not what they seem: a store, or runs beside their log."""
+"""Folders that are not what they seem: runs beside their log."""
 
 import glob
 from collections.abc import Callable
@@ -9,14 +9,8 @@ from cpkit.io.readers.kinds import grouped
 from cpkit.io.readers.listing import data_files, own_files
 from cpkit.notices.notice import Notice, followed_by
 
-_OF_ZARR = (".zgroup", ".zarray", "zarr.json")
 # More files of a usual suffix than this are the data, whatever lies beside them.
 _MOST_LOGS = 2
-
-
-def refuse_zarr(folder: Path) -> None:
-    if any((folder / name).exists() for name in _OF_ZARR):
-        raise refusal("format_zarr", path=folder)
 
 
 def refuse_rival_files(folder: Path, is_readable: Callable[[Path], bool]) -> None:

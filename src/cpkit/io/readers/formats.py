@@ -29,7 +29,6 @@ _BY_START = {
     rb"(?s:\s*<\?xml.*)<(indexed)?mz(ML|XML)": "format_mzml",
     rb"(?i)\s*<(!doctype html|html|table)": "format_web_page",
     rb"\s*<\?xml": "format_xml",
-    rb"\s*\{(?s:.*)Biological Observation Matrix": ("format_biom_json"),
     rb"\s*(\[\s*)?\{\s*\"[^\"]*\"\s*:|\s*\[\s*\[[-\s\d\[]": ("format_json"),
 }
 # Binary formats with no mark that could be trusted.
@@ -58,9 +57,6 @@ def refuse_known(path: Path, content: bytes) -> None:
             # Instruments use the container of old Excel files too.
             own = _BY_SUFFIX.get(path.suffix.lower()) if start[0] == 0xD0 else None
             raise refusal(own or code, path=path)
-    if ".tns" in path.suffixes:
-        # Its absent cells are zero, and in a long table they would be missing.
-        raise refusal("format_frostt", path=path)
 
 
 def refuse_binary(path: Path, content: bytes) -> None:

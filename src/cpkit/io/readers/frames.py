@@ -81,7 +81,8 @@ def _number(entry: Any) -> Any:
     return pd.to_numeric(entry, errors="coerce")
 
 
-def _optional(module: str, path: Path, kind: str) -> Any:
+def optional_module(module: str, path: Path, kind: str) -> Any:
+    """Import a package of the extra ``formats``, or say how to get it."""
     try:
         return importlib.import_module(module)
     except ImportError:
@@ -114,7 +115,7 @@ def _has_meanings(path: Path) -> bool:
 
 def spss(path: Path, request: Request) -> Data:
     """Read a .sav or .zsav file. What it declares as missing is missing."""
-    library = _optional("pyreadstat", path, "an SPSS")
+    library = optional_module("pyreadstat", path, "an SPSS")
     about = library.read_sav(str(path), metadataonly=True)[1]
     request.check_cells((about.number_rows or 0, about.number_columns), str(path))
     frame, about = library.read_sav(str(path), dates_as_pandas_datetime=True)
@@ -123,7 +124,7 @@ def spss(path: Path, request: Request) -> Data:
 
 def parquet(path: Path, request: Request) -> Data:
     """Read a Parquet file, or a folder of parts whose subfolders' names hold further columns."""
-    library, rows, size = _optional("pyarrow.parquet", path, "a Parquet"), 0, 0
+    library, rows, size = optional_module("pyarrow.parquet", path, "a Parquet"), 0, 0
     for part in files_behind(path):
         with library.ParquetFile(part) as file:
             about = file.metadata

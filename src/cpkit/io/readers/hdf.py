@@ -9,11 +9,12 @@ import numpy as np
 import xarray as xr
 
 from cpkit.errors import refusal
-from cpkit.io.readers import sparse
+from cpkit.io.readers import annotated, sparse
 from cpkit.io.readers.beside import with_labels_beside
+from cpkit.io.readers.frames import optional_module
 from cpkit.io.readers.kinds import grouped
 from cpkit.io.readers.labels import label_of_bytes, tidy_numbers
-from cpkit.io.readers.request import Request
+from cpkit.io.readers.request import Data, Request
 from cpkit.io.readers.variables import choose, real
 from cpkit.notices.notice import Notice, located
 
@@ -98,22 +99,35 @@ def _refuse_sparse(nodes: dict[str, Any], path: Path) -> None:
             raise refusal(located(f"{path}, {group or 'its array'}", Notice("sparse_array")))
 
 
-def _anndata(file: Any, nodes: dict[str, Any], path: Path, request: Request) -> xr.DataArray:
-    """Return the dense matrix of an AnnData file, with the names of its cells and genes."""
-    node: Any = nodes.get("X")
-    if not is_plain_dataset(node):
-        raise refusal("format_anndata", path=path)
-    request.check_cells(node.shape, f"{path}, X")
-    x, groups = xr.DataArray(real(node[()], f"{path}, X"), name="X"), dict(members(file))
-    for dim, axis in zip(x.dims, ("obs", "var"), strict=False):
-        index = groups[axis].attrs.get("_index") if axis in groups else None
-        labels: Any = nodes.get(f"{axis}/{index}")
-        if is_plain_dataset(labels) and len(labels) == x.sizes[dim]:
-            x = x.assign_coords({dim: label_of_bytes(labels[()])})
-    return x
+def _leads_elsewhere(group: Any, nodes: dict[str, Any]) -> bool:
+    """Tell whether any part of a file is a link, or has its cells in another file."""
+    own = dict(members(group))
+    inner = (node for node in own.values() if isinstance(node, h5py.Group))
+    is_outside = any(node.is_virtual or node.external for node in nodes.values())
+    return is_outside or len(own) < len(group) or any(_leads_elsewhere(g, {}) for g in inner)
 
 
-def hdf_5(path: Path, request: Request) -> xr.DataArray:
+def zarr_store(path: Path, request: Request) -> Data:
+    """Read a Zarr store of xarray or of AnnData, or a plain array."""
+    root = optional_module("zarr", path, "a Zarr").open(path, mode="r")
+    if hasattr(root, "shape"):
+        request.check_cells(root.shape, str(path))
+        return xr.DataArray(real(np.asarray(root[...]), str(path)))
+    if root.attrs.get("encoding-type") == "anndata":
+        return annotated.anndata(root, str(path), request)
+    arrays = {name: node for name, node in root.arrays() if node.dtype.kind in "fiub"}
+    name = choose({name: node.shape for name, node in arrays.items()}, str(path), request)
+    node, what = arrays[name], f"{path}, {name}"
+    request.check_cells(node.shape, what)
+    if "_ARRAY_DIMENSIONS" not in node.attrs and not getattr(
+        node.metadata, "dimension_names", None
+    ):
+        return xr.DataArray(real(np.asarray(node[...]), what), name=name)
+    with xr.open_zarr(path, chunks=None, consolidated=False) as dataset:
+        return _loaded(dataset[name], what, request)
+
+
+def hdf_5(path: Path, request: Request) -> Data:
     """Read NetCDF-4 with its coordinates, fill values and scaling, or else plain HDF5."""
     with path.open("rb") as stream, h5py.File(stream, "r") as file:
         if file.attrs.get("cpkit_content") not in (None, "tensors", "corrected"):
@@ -124,8 +138,10 @@ def hdf_5(path: Path, request: Request) -> xr.DataArray:
                 nodes.update({name: node}) if isinstance(node, h5py.Dataset) else None
             )
         )
-        if request.variable is None and all(is_plain_dataset(nodes.get(n)) for n in sparse.BIOM):
-            return sparse.biom(nodes, str(path), request)
+        if request.variable is None and all(is_plain_dataset(nodes.get(n)) for n in annotated.BIOM):
+            return annotated.biom(
+                {k: v for k, v in nodes.items() if is_plain_dataset(v)}, str(path), request
+            )
         if "pandas_version" in {key for _, group in members(file) for key in group.attrs}:
             raise refusal("pandas_store", path=path)
         self_contained = all(is_plain_dataset(other) or not other.shape for other in nodes.values())
@@ -139,8 +155,10 @@ def hdf_5(path: Path, request: Request) -> xr.DataArray:
             if is_plain_dataset(node) and node.dtype.kind in "fiubc"
         }
         is_anndata = file.attrs.get("encoding-type") in ("anndata", b"anndata")
-        if request.variable is None and is_anndata:
-            return _anndata(file, nodes, path, request)
+        if is_anndata and annotated.is_layer(file, request.variable):
+            if _leads_elsewhere(file, nodes):
+                raise refusal("format_anndata", path=path)
+            return annotated.anndata(file, str(path), request)
         if request.variable is None and all(len(shape) < 3 for shape in shapes.values()):
             _refuse_sparse(nodes, path)
         name = choose(shapes, str(path), request)

@@ -71,6 +71,11 @@ def is_parquet_dataset(folder: Path) -> bool:
     return are_parts and any(folder.rglob("*.parquet"))
 
 
+def is_zarr_store(folder: Path) -> bool:
+    """Tell whether a folder is one array, or a group of them."""
+    return any((folder / name).exists() for name in (".zgroup", ".zarray", "zarr.json"))
+
+
 def _inner_folders(folder: Path) -> list[Path]:
     """List the subfolders that may hold data. Results of cpkit are no data."""
     found = []
@@ -149,6 +154,8 @@ def files_behind(
         raise refusal("no_file", path=given)
     if is_parquet_dataset(given):
         return sorted(given.rglob("*.parquet"))
+    if is_zarr_store(given):
+        return sorted(path for path in given.rglob("*") if path.is_file())
     if not (files := data_files(given)):
         if inner := subfolders(given):
             raise refusal(name_subfolders(given, inner, together=True))

@@ -4,6 +4,7 @@ import itertools
 import math
 import re
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -96,6 +97,17 @@ def row_modes(table: Columns, modes: list[int], request: Request) -> list[Placed
     return exact
 
 
+def joined(rows: list[Placed]) -> tuple[Placed, dict[str, tuple[str, Any]]]:
+    """Return one mode for the combinations of labels that occur, and each part's labels."""
+    own, places = np.unique([codes for _, codes in rows], axis=1, return_inverse=True)
+    name = "+".join(axis.name for axis, _ in rows)
+    parts = {axis.name: (name, axis.labels[at]) for (axis, _), at in zip(rows, own, strict=True)}
+    labels = [
+        "+".join(map(str, each)) for each in zip(*(v for _, v in parts.values()), strict=True)
+    ]
+    return (Axis(name, np.array(labels)), places.ravel()), parts
+
+
 def _crossed(names: Texts, pattern: str) -> list[Texts] | None:
     """Split headers in two by a pattern, if every pair of the parts occurs."""
     matches = [match for name in names if (match := re.fullmatch(pattern, name))]
@@ -123,7 +135,7 @@ def _offer_compound(names: Texts, request: Request) -> None:
 def column_modes(block: Block, values: list[int], request: Request, split: bool) -> list[Placed]:
     """Return the modes that the headers of the values stand for."""
     body, header = block.body, block.header[:, values]
-    if len(values) == 1:
+    if len(values) < 2:
         return []
     if not len(header):
         return [(Axis("column", np.arange(1, len(values) + 1)), np.arange(len(values)))]

@@ -108,7 +108,11 @@ def check_axes(columns: Columns, axes: list[Axis], request: Request) -> None:
 def report_roles(columns: Columns, roles: Roles, request: Request) -> None:
     """Say which columns became what. One that is left out unasked gets a warning."""
     body, title = columns.body, columns.title
-    if len(roles.modes) > 1:
+    if not roles.values:
+        request.note(
+            f"Each row is one event, and was counted by {', '.join(map(title, roles.modes))}."
+        )
+    elif len(roles.modes) > 1:
         values = [title(c) for c in roles.values]
         listed = ", ".join(values) if len(values) < 13 else f"{values[0]} to {values[-1]}"
         request.note(
@@ -143,6 +147,7 @@ def report_roles(columns: Columns, roles: Roles, request: Request) -> None:
             request.note(notice)
     for column in sorted(set(columns.all) - {*roles.modes, *roles.values, *roles.attributes}):
         asked = request.values and (request.modes or columns.could_measure(column))
+        asked = asked or (request.modes and request.absent == "zero")
         says_nothing = (
             columns.count(column) == 1
             or (body.kinds[:, column] <= MISSING).all()

@@ -67,10 +67,19 @@ def without_duplicates(
         notice = Notice(
             "duplicate_rows", place=body.place(row), first=first, labels=labels, count=len(again)
         )
-        raise refusal(followed_by(notice, cure() or usual))
+        if request.absent == "zero":
+            usual = Notice("add_repeats")
+        as_events = (
+            None
+            if request.absent or numbers.shape[1] > 1 or (numbers % 1).any()
+            else Notice("or_events")
+        )
+        raise refusal(followed_by(notice, cure() or usual, as_events))
     if request.duplicates == "keep":
         request.note("Rows with the same labels were numbered as replicates, in the file's order.")
         return [*rows, _counted("replicate", _occurrences(cell))], numbers
+    if request.duplicates == "count":
+        raise refusal("rows_not_events", name=body.name)
     groups = pd.DataFrame(numbers).groupby(cell)
     joined = (
         groups.sum(min_count=1) if request.duplicates == "sum" else groups.agg(request.duplicates)

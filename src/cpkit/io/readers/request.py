@@ -35,6 +35,7 @@ class Request:
     sheet: Sequence[str] = ()
     lines: Sequence[int] = ()
     missing: Sequence[str | float] = ()
+    absent: str | None = None
     duplicates: str | None = None
     ragged: bool | None = None
     interpolate: bool = False

@@ -1,17 +1,15 @@
-"""Formats that list only the cells that are not zero: ANDI-MS and BIOM."""
+"""ANDI-MS, which lists only the cells that are not zero, and the parts of sparse arrays."""
 
 from collections.abc import Iterable
-from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from cpkit.io.readers.labels import label_of_bytes, tidy_numbers
+from cpkit.io.readers.labels import tidy_numbers
 from cpkit.io.readers.request import Request
 from cpkit.notices.notice import Notice
 
 ANDI_MS = {"mass_values", "intensity_values", "scan_acquisition_time", "point_count"}
-_OF_BIOM = ("matrix/data", "matrix/indices", "matrix/indptr", "ids")
 # The names under which programs keep the parts of a sparse array: SciPy, AnnData and 10x, SciPy's
 # coordinates, the package sparse, R's Matrix twice, MATLAB 7.3, and the Tensor Toolbox.
 _PARTS = (
@@ -25,7 +23,6 @@ _PARTS = (
 )
 # The attribute of an axis along which what a file does not list has this value.
 UNLISTED = "unlisted"
-BIOM = {"sample/ids", *(f"observation/{name}" for name in _OF_BIOM)}
 
 
 def are_sparse_parts(names: Iterable[str]) -> bool:
@@ -49,17 +46,3 @@ def andi_ms(dataset: xr.Dataset, name: str, request: Request) -> xr.DataArray:
     # NetCDF allows no slash in a name.
     coords = {"time": times, "mz": ("mz", tidy_numbers(channels.astype(float)), {UNLISTED: 0})}
     return xr.DataArray(values, coords, list(coords), "intensity")
-
-
-def biom(nodes: dict[str, Any], name: str, request: Request) -> xr.DataArray:
-    """Return a BIOM table of version 2 as feature × sample."""
-    from scipy.sparse import csr_array
-
-    request.check_cells((len(nodes["observation/ids"]), len(nodes["sample/ids"])), name)
-    request.check_bytes(sum(nodes[key].nbytes for key in BIOM), name)
-    *parts, features = (nodes[f"observation/{key}"][()] for key in _OF_BIOM)
-    samples = nodes["sample/ids"][()]
-    counts = csr_array(tuple(parts), (len(features), len(samples)), dtype=float)
-    counts.check_format()
-    coords = {"feature": label_of_bytes(features), "sample": label_of_bytes(samples)}
-    return xr.DataArray(counts.toarray(), coords, list(coords))

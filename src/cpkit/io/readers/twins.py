@@ -7,6 +7,7 @@ import numpy as np
 import xarray as xr
 
 from cpkit.io.readers.request import Data, Request
+from cpkit.io.sparse_arrays import is_listed
 from cpkit.notices.notice import Notice
 from cpkit.notices.wording import few
 
@@ -27,6 +28,8 @@ def _samples(data: Data) -> tuple[Hashable, list[tuple[Any, Any]]]:
 
 def warn_of_copies(data: Data, request: Request) -> None:
     """Name the samples whose values are all the same as another's."""
+    if any(map(is_listed, [data] if isinstance(data, xr.DataArray) else data.values())):
+        return
     dim, samples = _samples(data)
     alike: dict[bytes, list[tuple[Any, Any]]] = {}
     for label, values in samples:

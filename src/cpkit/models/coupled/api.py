@@ -6,15 +6,21 @@ from typing import Any
 
 import numpy as np
 
-from cpkit.algebra.components import upward_signs
-from cpkit.algebra.dense import Dense, column_lengths, pack
+from cpkit.algebra.components import unit_components, upward_signs
+from cpkit.algebra.dense import Dense, gram_without, pack
 from cpkit.array_types import Mask
 from cpkit.constraints.table import FIXED, PARTLY_FIXED
 from cpkit.errors import number_in, refusal, whole_number
 from cpkit.models.calling import Posed, fit_and_warn
 from cpkit.models.coupled.blocks import by_block, read_blocks
 from cpkit.models.coupled.problem import BlockProblem, CoupledFit
-from cpkit.models.coupled.result import CoupledModel, noise_by_cell, noise_distances, unseen_notices
+from cpkit.models.coupled.result import (
+    PRESENT,
+    CoupledModel,
+    noise_by_cell,
+    noise_distances,
+    unseen_notices,
+)
 from cpkit.models.cp.solvers.steps import CPOptions
 from cpkit.models.cp.solvers.sweeps import Block
 from cpkit.models.declared import Asked
@@ -41,8 +47,8 @@ from cpkit.models.results.runaway import cp_runaways, runaway_notices
 from cpkit.notices.notice import Notice
 from cpkit.search.runs import Run, best_run
 
-# A block has a component if that holds this share of its sum of squares. Less may be noise.
-_PRESENT = 1e-3
+# This makes it possible to invert the cosines of components that are the same.
+_SINGULAR = 1e-12
 # No block's residuals count as smaller than this share of its mean square, which is rounding error.
 _LEAST_NOISE = 1e-12
 
@@ -274,17 +280,18 @@ def _model(
 
 def _open_components(fit: CoupledFit, problem: BlockProblem) -> list[int]:
     """Return the components that only matrices have, unless a constraint may settle them."""
-    lengths = np.array([column_lengths(matrix) for matrix in fit.matrices])
-    has = [
-        (sizes * lengths[list(block.modes)].prod(axis=0)) ** 2 > _PRESENT * block.x.total
-        for block, sizes in zip(problem.x, fit.sizes, strict=True)
-    ]
-    is_open = np.any(has, axis=0)
-    for block, own in zip(problem.x, has, strict=True):
-        is_bound = any(problem.options.on(mode).code for mode in block.modes)
-        if len(block.modes) > 2 or is_bound:
-            is_open &= ~own
-    can_mix = np.any([own for own in has if own.sum() > 1] or [False], axis=0)
+    is_open, can_mix = np.ones(problem.options.rank, bool), np.zeros(problem.options.rank, bool)
+    for b, (x, modes, _) in enumerate(problem.x):
+        units, sizes = unit_components(pack(fit.of_block(b)))
+        # A block needs a component if the others cannot take its place by new loadings in one mode.
+        grams = (
+            gram_without(units, mode) + _SINGULAR * np.eye(len(sizes)) for mode in range(len(modes))
+        )
+        inflation = np.max([np.linalg.inv(gram).diagonal() for gram in grams], axis=0)
+        if len(modes) > 2 or any(problem.options.on(mode).code for mode in modes):
+            is_open &= sizes**2 / inflation <= PRESENT * x.total
+        elif (has := sizes**2 > PRESENT * x.total).sum() > 1:
+            can_mix |= has
     return list(map(int, np.flatnonzero(is_open & can_mix) + 1))
 
 

@@ -7,14 +7,18 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from cpkit.algebra.dense import Dense, khatri_rao, pack, unpack
+from cpkit.algebra.dense import Dense, column_lengths, khatri_rao, pack, unpack
 from cpkit.algebra.tucker import folding, unfolding, with_mode_first
 from cpkit.algebra.weighted import weigh, without_cells
 from cpkit.array_types import Array, Integers, Mask
+from cpkit.constraints.table import PATTERN
 from cpkit.models.cp.solvers.steps import CPOptions
 from cpkit.models.cp.solvers.sweeps import Block, Sweeps, random_starts
 from cpkit.models.problem import Problem, Solution
 from cpkit.search.runs import Run
+
+# A score is noise if the sample's observed cells hold less than this share of the component.
+_UNSEEN = 0.01
 
 
 class CoupledFit(NamedTuple):
@@ -46,6 +50,14 @@ def side_by_side(blocks: Sequence[Array], modes: Sequence[Sequence[int]]) -> Den
     return weigh(np.hstack([unfolding(cells, own.index(0)) for cells, own in pairs if 0 in own]))
 
 
+def unseen(x: Dense, design: Array) -> Mask:
+    """Mark the scores of samples that lack nearly all the cells in which the component lies."""
+    squares = (design / column_lengths(design)) ** 2
+    return np.asarray(
+        (np.broadcast_to(x.weights, x.shape) @ squares < _UNSEEN) & design.any(axis=0)
+    )
+
+
 @dataclass(frozen=True)
 class BlockProblem(Problem[CoupledFit]):
     """Each block is already multiplied by the root of its weight."""
@@ -61,7 +73,22 @@ class BlockProblem(Problem[CoupledFit]):
             units, sizes = sweeps.parts(run.factors)
             return CoupledFit(unpack(units, self.shape), [block.modes for block in self.x], sizes)
 
-        return Solution(self, sweeps.search(random_starts(self.options, self.shape)), fit_of)
+        runs = sweeps.search(random_starts(self.options, self.shape))
+        for run in runs if self.cells.is_weighted and self.options.on(0).is_separable else ():
+            if run.finished and (is_unseen := unseen(self.cells, fit_of(run).design())).any():
+                self._without_scores(run, is_unseen)
+        return Solution(self, runs, fit_of)
+
+    def _without_scores(self, run: Run, is_unseen: Mask) -> None:
+        """Hold these scores at zero. They would fit their sample's noise, and be of any size."""
+        options, own = self.options, self.options.on(0)
+        free = ~is_unseen if own.free is None else own.free & ~is_unseen
+        constraints = (replace(own, code=own.code | PATTERN, free=free), *options.constraints[1:])
+        run.factors = run.factors.copy()
+        run.factors[0, :, : len(free)] *= free.T
+        run.max_iter = max(run.max_iter, run.n_iter + 1)
+        sweeps = Sweeps(self.x, self.shape, replace(options, constraints=constraints))
+        sweeps.advance(run, run.stages[-1].name, options.tol, options.max_iter)
 
     def take(self, samples: Integers) -> Self:
         def taken(block: Block) -> Block:

@@ -9,10 +9,10 @@ import numpy as np
 import xarray as xr
 
 from cpkit.algebra.dense import Dense, column_lengths, cp_to_tensor, pack, unpack
-from cpkit.array_types import Array
+from cpkit.array_types import Array, Mask
 from cpkit.errors import refusal
 from cpkit.models.coupled.blocks import by_block, named_blocks, padded, united
-from cpkit.models.coupled.problem import CoupledFit, side_by_side
+from cpkit.models.coupled.problem import CoupledFit, side_by_side, unseen
 from cpkit.models.cp.result import CPModel
 from cpkit.models.cp.solvers.scores import score_samples
 from cpkit.models.inputs.alignment import align_samples
@@ -25,8 +25,8 @@ from cpkit.models.results.runaway import Runaway
 from cpkit.notices.notice import Notice
 from cpkit.robust.concentration import comparable_distances
 
-# A score is noise if the sample's observed cells hold less than this share of the component.
-_UNSEEN = 0.01
+# A block has a component if that holds this share of its sum of squares. Less may be noise.
+PRESENT = 1e-3
 
 
 def noise_distances(x: Dense, squares: Array, noise: Array) -> Array:
@@ -144,6 +144,14 @@ class CoupledModel(CPModel):
     def _design_gram(self, mode: int) -> Array:
         return self._terms_gram(mode)
 
+    def _defined_in(self, mode: int) -> Mask:
+        fit, lengths = self._fit, np.array(list(map(column_lengths, self._matrices)))
+        pairs = zip(fit.modes, fit.sizes, strict=True)
+        squares = [
+            (sizes * lengths[modes].prod(axis=0)) ** 2 for modes, sizes in pairs if mode in modes
+        ]
+        return np.asarray(np.any([own > PRESENT * own.sum() for own in squares], axis=0))
+
     def _design(self) -> Array:
         return self._fit.design()
 
@@ -186,7 +194,9 @@ class CoupledModel(CPModel):
 
     def _score(self, x: Any) -> tuple[Array, Array]:
         design = self._design()
-        fitted = score_samples(x, pack([self._scores, design]), 0, self._score_signs)
+        fitted = score_samples(
+            x, pack([self._scores, design]), 0, self._score_signs, ~unseen(x, design)
+        )
         return unpack(fitted, x.shape)[0] / column_lengths(design), x.residual_squares(fitted, 0)
 
     def _comparable(self, x: Any, scores: Array, squares: Array) -> Array:
@@ -243,11 +253,7 @@ class CoupledModel(CPModel):
 
 def unseen_notices(x: Dense, design: Array, labels: Labels) -> Iterator[Notice]:
     """Say which samples lack every block that has some component."""
-    squares = (design / column_lengths(design)) ** 2
-    is_unseen = (
-        x.weights @ squares if x.weights.shape[1] > 1 else x.weights * squares.sum(axis=0)
-    ) < _UNSEEN
-    is_unseen = np.broadcast_to(is_unseen & design.any(axis=0), (x.shape[0], design.shape[1]))
+    is_unseen = unseen(x, design)
     for r in np.flatnonzero(is_unseen.any(axis=0)):
         entries = labels.name_entries(0, np.flatnonzero(is_unseen[:, r]))
         yield Notice("score_not_seen", component=r + 1, entries=entries)

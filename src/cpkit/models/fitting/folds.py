@@ -15,6 +15,9 @@ from cpkit.models.problem import Problem, Solution
 # A fit of counts gives a rate of zero wherever it has seen none. One such count among those held
 # out would decide everything, so this share of each prediction goes by the margins alone.
 _BACKGROUND = 0.01
+# In sparse data a component may lie in few cells, and would run away where those are held out.
+# Taking them for zeros of this weight stops that, and lowers every rank's predictions by 1 or 2%.
+_HIDDEN_WEIGHT = 0.1
 
 
 class Fold(NamedTuple):
@@ -77,7 +80,9 @@ def sparse_parts(
     lattice = Lattice.dealt(x.shape, count, random)
 
     def part(number: int) -> Callable[[bool], Sparse]:
-        return lambda held: x.within(lattice._replace(kept=(np.arange(count) == number) == held))
+        is_own = np.arange(count) == number
+        kept = {True: is_own * 1.0, False: np.where(is_own, _HIDDEN_WEIGHT, 1.0)}
+        return lambda held: x.within(lattice._replace(kept=kept[held]))
 
     return list(map(part, range(count)))
 

@@ -8,7 +8,7 @@ from cpkit.algebra.counts import Counts
 from cpkit.algebra.dense import Dense
 from cpkit.algebra.sparse import Sparse
 from cpkit.errors import refusal
-from cpkit.models.declared import Asked
+from cpkit.models.declared import NEED_ALL_CELLS, Asked
 from cpkit.models.fitting.data import FitData
 from cpkit.models.inputs.cells import refuse_empty_slabs
 from cpkit.models.inputs.compressed import Compressed, unwrap
@@ -19,7 +19,6 @@ from cpkit.models.inputs.sparse import refuse_bad_cells, sparse_array, strip_spa
 from cpkit.models.results.model import check_names
 from cpkit.notices.notice import Notice
 
-_NEED_ALL_CELLS = ("robust", "preprocess", "weights", "uncertainties", "compress")
 # So many cells show whether a dense tensor may hold counts that are mostly zero.
 _GLANCE = 100
 
@@ -38,8 +37,8 @@ def read_sparse(x: object, asked: Asked) -> FitData[Dense] | None:
     if sparse_array(x) is None and not are_counts:
         return None
     if are_counts:
-        refuse_options(asked, (*_NEED_ALL_CELLS, "penalty"), "not_with_poisson")
-    refuse_options(asked, _NEED_ALL_CELLS, "not_with_sparse")
+        refuse_options(asked, (*NEED_ALL_CELLS, "penalty"), "not_with_poisson")
+    refuse_options(asked, NEED_ALL_CELLS, "not_with_sparse")
     data: Sparse
     if sparse_array(x) is not None:
         data, labels = strip_sparse(x, Counts if are_counts else Sparse)

@@ -151,6 +151,10 @@ class Components(ABC):
         matrix = self._matrices[mode]
         return np.eye(self._labels.shape[mode]) if matrix is None else matrix
 
+    def _defined_in(self, mode: int) -> Mask:
+        """Return which components have loadings that mean something in a mode."""
+        return np.ones(self._matrix(mode).shape[1], bool)
+
     def _counted_rows(self, mode: int) -> Array:
         matrix = self._matrix(mode)
         return matrix[self._counted] if mode == self._sample_mode else matrix

@@ -32,7 +32,7 @@ UserWarning:
 
 reason:
   rank_as_asked: |
-    Rank {rank} was asked for, and explains {percent:.2f}% of the data.
+    Rank {rank} was asked for, and explains {percent:.2f}% of the {are_counts:deviance|data}.
   core_consistency: |
     Its core consistency is {percent:.0f}%.
   no_core_consistency: |
@@ -93,9 +93,9 @@ InputError:
   bad_bootstrap: |
     bootstrap is a number of resamples, such as 200, not {bootstrap}.
   responses_and_model: |
-    The models mcr and npls need responses, and no other takes them.
+    The models mcr and npls need either responses or classes, and no other takes them.
   folds_without_regression: |
-    folds and groups are for the models mcr and npls.
+    folds are for the models mcr and npls, and groups are for those and for comparing groups.
   regression_resampled: |
     {model} has no bootstrap or jackknife. Project samples that were kept aside.
   bad_rank_range: |

@@ -3,14 +3,23 @@
 
 DegeneracyWarning:
   only_in_matrices: |
-    Only a matrix has component {components:and}, so it is not unique: mixtures with that matrix's
+    Only a matrix needs component {components:and}, so it is not unique: mixtures with that matrix's
     other components fit just as well.
     - A constraint such as <nonneg=True> may settle it.
   score_not_seen: |
-    Component {component} lies in cells that are missing at {entries}, so its scores there mean
-    nothing.
+    Component {component} lies in cells that are missing at {entries}, so its scores there are
+    unknown, and stand at zero.
 
 UserWarning:
+  looks_like_counts: |
+    {name} lists only positive whole numbers, and lacks {percent:.4g}% of its rows, which are taken
+    as missing.
+    - If they are counts of zero, set <absent='zero'>.
+    - If they were not measured, set <absent='missing'>.
+  rows_counted: |
+    {name}: each row was counted as one event, and the numbers in {columns:few} were not used.
+    - If that is meant, set <duplicates='count'>.
+    - To add a column up, set <values={first}> and <duplicates='sum'>.
   too_few_to_compare: |
     There are so few samples that no p-value can fall below {least:.2f}.
   counts_by_least_squares: |
@@ -91,3 +100,39 @@ InputError:
   groups_not_comparable: |
     There are {count} groups among {samples} independent samples. A test needs at least two groups,
     and more samples than groups.
+  too_many_zeros: |
+    {what} has {shape:×} cells, which are too many.
+    - To hold only those that are not zero, install the package sparse: pip install
+    'cpkit[sparse]'{lacks_package:if}
+  rows_not_events: |
+    {name}: no columns were found by which to count the rows.
+    - Name them in <modes=>.
+  bad_frostt: |
+    {path} is no tensor in FROSTT's format, in which each line has a cell's positions and its value.
+    - See cell {row} of the file.
+    - The cause is: {cause}
+  repeated_cell: |
+    {path}: cell {row} of the file has the same positions as an earlier one.
+    - To add such cells up, set <duplicates='sum'>.
+  rows_share_labels: |
+    {name}: {twins:and} have the same {modes:and}.
+    - To join such rows, set <duplicates='sum'> or <duplicates='mean'>.
+  couple_and_model: |
+    Further blocks of data make the model a coupled one, and that model needs them.
+    - Give them in <couple=>, and leave <model> out.
+  compare_regression: |
+    A regression's scores were chosen to follow its responses, so groups cannot be compared by them.
+    - To predict the groups, set <classes=>.
+  counts_need_noise: |
+    Counts always have Poisson noise, and homoscedastic is its level, so that must be above 0.
+  study_lacks_blocks: |
+    A coupled fit needs further blocks, and the simulation has no variable whose name begins with
+    block_. Simulate the model coupled.
+  bad_label_file: |
+    {path} must have a column that names the samples, and one more with a label for each.
+
+part:
+  add_repeats: |
+    - To add such rows up, set <duplicates='sum'>.
+  or_events: |
+    - If each row is one event, set <absent='zero'>.

@@ -33,7 +33,7 @@ InputError:
   modes_not_different: |
     The samples, along and variables must be three different modes.
   plot_needs_regression: |
-    Only a model from cpkit.mcr or cpkit.npls predicts.
+    Only a model from cpkit.mcr or cpkit.npls predicts numbers, and not one of classes.
   plot_needs_tensor: |
     This plot needs a model of a tensor. For slices, use plot.loadings.
   no_such_entry: |

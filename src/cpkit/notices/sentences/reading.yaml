@@ -261,29 +261,22 @@ InputError:
     {path} is a web page. Open it in a spreadsheet. Save it as .xlsx.
   format_xml: |
     {path} is an XML file. Export it as CSV or text from the program that wrote it.
-  format_biom_json: |
-    {path} is a BIOM table in JSON. Convert it, as in: biom convert -i old.biom -o new.biom
-    --to-hdf5
   format_json: |
     {path} is JSON. Convert it, as in: pandas.read_json(file).to_csv('data.csv', index=False)
   format_tensor_toolbox: |
     {path} is a text file of the Tensor Toolbox or pyttb. Convert it, as in: numpy.save('data.npy',
     pyttb.import_data(file).double())
-  format_frostt: |
-    {path} is a sparse tensor in FROSTT's format, whose absent cells are zero. Make a dense array
-    of it, and save that as .npy. If the absent cells are missing, rename the file to .txt.
   format_matrix_market: |
     {path} is a sparse matrix in the Matrix Market format. Convert it, as in: numpy.save('data.npy',
     scipy.io.mmread(file).toarray())
   format_zarr: |
-    {path} is a Zarr store. Convert it, as in: xarray.open_zarr(store).to_netcdf('data.nc')
+    {path} is a Zarr store, which is read by itself and not among other files.
   format_anndata: |
-    {path} is an AnnData file whose X is sparse or absent. Convert it, as in:
-    anndata.read_h5ad(file).to_df().to_csv('data.csv')
-    - To read one of its dense matrices, such as obsm/X_pca, name it with <variable=>.
+    {path} is an AnnData file that lacks X or its labels, is older than version 0.8, or links to
+    other files. Read it with the package anndata, and write it again.
   sparse_array: |
-    It is a sparse array, which cpkit does not read. Make it dense in the program that wrote it,
-    with toarray, as.matrix or full, and save that.
+    It is a sparse array in a format that cpkit does not read. Save its non-zeros as a table or as
+    .tns, or make it dense in the program that wrote it, with toarray, as.matrix or full.
   rival_files: |
     {path} holds files of the kinds {suffixes:and}, and either could be the data.
   format_spc: |
@@ -337,6 +330,7 @@ InputError:
   no_value_column: |
     {name}: no column of numbers is left for the values.
     - Check that the measurements are plain numbers, without units.{all_text:if}
+    - If each row is one event, set <absent='zero'>.
     - To take {likeliest:list}, set <values={likeliest}>.
   not_a_number: |
     {place}: {text!r} is not a number.

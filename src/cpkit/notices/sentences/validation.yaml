@@ -59,12 +59,13 @@ reason:
   weak_evidence: |
     The rank is not firm: {doubts:;}.
   rank_explains: |
-    Rank {rank} explains {percent:.2f}% of the data.
+    Rank {rank} explains {percent:.2f}% of the {are_counts:deviance|data}.
   held_out_error: |
-    Its error on held-out cells is {percent:.3g}% of their sum of squares.
+    Its {are_counts:deviance|error} on held-out cells is {percent:.3g}% of
+    {are_counts:that of a constant rate|their sum of squares}.
   held_out_gain: |
-    Its error on held-out cells is {percent:.3g}% of their sum of squares, against {before:.3g}% at
-    rank {lower}.
+    Its {are_counts:deviance|error} on held-out cells is {percent:.3g}% of
+    {are_counts:that of a constant rate|their sum of squares}, against {before:.3g}% at rank {lower}.
   halves_agree: |
     Two halves of the samples give the same components in {splits} (congruence {congruence:.3f}).
   dimming_explains: |

@@ -12,6 +12,7 @@ from cpkit.datasets.loading import load
 from cpkit.errors import collected_warnings, refusal, unknown
 from cpkit.io.atomic import PathLike
 from cpkit.io.declared import OF_READING
+from cpkit.io.sparse_arrays import dense
 from cpkit.study.foreign.returned import OUR_DIMS, as_simulation
 from cpkit.study.levels import as_label
 from cpkit.study.stages.batch import Batch, Place, fill
@@ -47,7 +48,7 @@ def _read(design: Settings) -> xr.DataArray:
         logger.warning("%s", doubt)
     if not isinstance(x, xr.DataArray) or x.ndim < 3:
         raise refusal("study_needs_tensor", path=design["path"])
-    return x
+    return dense(x, "The data of a study")
 
 
 def selected(design: Settings) -> xr.Dataset:

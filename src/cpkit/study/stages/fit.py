@@ -12,6 +12,7 @@ import xarray as xr
 from cpkit.errors import collected_warnings
 from cpkit.io.atomic import PathLike
 from cpkit.io.provenance import software
+from cpkit.models.registry import MODELS
 from cpkit.study.columns import EFFORT
 from cpkit.study.effort import effort
 from cpkit.study.foreign.environments import with_prefixes
@@ -19,7 +20,7 @@ from cpkit.study.foreign.judging import foreign_fit
 from cpkit.study.foreign.locating import is_foreign
 from cpkit.study.keywords import keywords_of
 from cpkit.study.levels import Rank, rank_for
-from cpkit.study.parts import recorded
+from cpkit.study.parts import blocks_of, recorded
 from cpkit.study.stages.batch import Batch, Place, fill
 from cpkit.study.stages.blocks import Settings, failure_of, read_block, seed_of, write_block
 from cpkit.study.stages.compress import restored
@@ -69,7 +70,9 @@ def attempt(
     # Solvers share a seed, so they are compared from the same starts.
     seed = seed_of(origin, replicate, "fit")
     try:
-        data = part["x"] if core is None else restored(part["x"], core, compression["method"])
+        data: Any = part["x"] if core is None else restored(part["x"], core, compression["method"])
+        if not is_foreign(options) and MODELS[options.get("model", "parafac")].takes_blocks:
+            data = blocks_of(part)
         fit = _fit(data, rank_for(rank, part), options, seed)
     except Exception as error:
         logger.exception("The fit of replicate %d failed.", replicate)

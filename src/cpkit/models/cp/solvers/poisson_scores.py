@@ -12,8 +12,12 @@ from cpkit.array_types import Array, Integers
 from cpkit.constraints.entries import solve_entries
 from cpkit.jit.compiled import any_int, kernel
 
-# Newton's method needs about ten steps. These limits only end a search that rounding has stalled.
-_MOST_NEWTON_STEPS, _SHORTEST_STEP, _ROUNDING = 200, 1e-12, 1e-15
+# Newton's method needs a few steps. These limits only end a search that rounding has stalled.
+_MOST_NEWTON_STEPS, _SHORTEST_STEP = 200, 1e-12
+# A step that promises less than this share of the counts is the last. It squares the error.
+_SETTLED = 1e-11
+# These cheap steps of expectation and maximisation save most of Newton's.
+_FIRST_STEPS = 4
 # This share of the diagonal is enough to factorise the matrix, and does not slow the steps.
 _DAMPING = 1e-8
 
@@ -28,6 +32,7 @@ def _score(
     """
     rank = rows.shape[1]
     gram, pulls, target = np.empty((1, rank, rank)), np.empty((rank, 1)), np.empty((rank, 1))
+    slopes = np.empty(rank)
     for i in range(len(bounds) - 1):
         own, scores = counts[bounds[i] : bounds[i + 1]], rows[i]
         design, rates, moves = np.ones((len(own), rank)), np.empty(len(own)), np.empty(len(own))
@@ -38,6 +43,16 @@ def _score(
         events = own.sum()
         for r in range(rank):
             scores[r] = events / (rank * sums[i, r]) if sums[i, r] > 0.0 else 0.0
+        for _ in range(_FIRST_STEPS if len(own) else 0):
+            pulls[:] = 0.0
+            for k in range(len(own)):
+                rate = LEAST_RATE
+                for r in range(rank):
+                    rate += design[k, r] * scores[r]
+                for r in range(rank):
+                    pulls[r, 0] += own[k] / rate * design[k, r]
+            for r in range(rank):
+                scores[r] *= pulls[r, 0] / sums[i, r] if sums[i, r] > 0.0 else 0.0
         for _ in range(_MOST_NEWTON_STEPS if len(own) else 0):
             gram[:], pulls[:] = 0.0, 0.0
             for k in range(len(own)):
@@ -45,10 +60,11 @@ def _score(
                 for r in range(rank):
                     rates[k] += design[k, r] * scores[r]
                 for r in range(rank):
-                    slope = design[k, r] / rates[k]
-                    pulls[r, 0] += 2 * own[k] * slope
+                    slopes[r] = design[k, r] / rates[k]
+                for r in range(rank):
+                    pulls[r, 0] += 2 * own[k] * slopes[r]
                     for s in range(rank):
-                        gram[0, r, s] += own[k] * slope * (design[k, s] / rates[k])
+                        gram[0, r, s] += own[k] * slopes[r] * slopes[s]
             for r in range(rank):
                 # With fewer counts than components the matrix is singular.
                 damping = _DAMPING * (gram[0, r, r] + sums[i, r] ** 2 / events)
@@ -59,19 +75,22 @@ def _score(
             added = 0.0
             for r in range(rank):
                 added += sums[i, r] * (target[r, 0] - scores[r])
+            promised = -added
             for k in range(len(own)):
-                moves[k] = 0.0
+                move = 0.0
                 for r in range(rank):
-                    moves[k] += design[k, r] * (target[r, 0] - scores[r]) / rates[k]
-            share, gain = 2.0, -1.0
-            while not gain >= 0.0 and share > _SHORTEST_STEP:
+                    move += design[k, r] * (target[r, 0] - scores[r])
+                moves[k] = move / rates[k]
+                promised += own[k] * moves[k]
+            is_last, share, gain = not promised > _SETTLED * events, 2.0, -1.0
+            while not (is_last or gain >= 0.0 or share < _SHORTEST_STEP):
                 share /= 2
                 gain = -share * added
                 for k in range(len(own)):
                     gain += own[k] * math.log1p(share * moves[k])
-            for r in range(rank if gain >= 0.0 else 0):
-                scores[r] += share * (target[r, 0] - scores[r])
-            if not gain > _ROUNDING * events:
+            for r in range(rank if is_last or gain >= 0.0 else 0):
+                scores[r] += min(share, 1.0) * (target[r, 0] - scores[r])
+            if not gain >= 0.0:
                 break
 
 

@@ -104,6 +104,8 @@ class Sweeps:
     def step(self, state: Array, _: Point | None = None) -> Point:
         """Update each mode in turn, and each block's sizes after its last mode."""
         (units, sizes), loss = self.parts(state), 0.0
+        # Momentum may have carried a size past zero. Only a block among others has its own signs.
+        sizes = sizes if len(self.blocks) > 1 else sizes.clip(0)
         for mode, length in enumerate(self.shape):
             users = [b for b, block in enumerate(self.blocks) if mode in block.modes]
             joint = np.linalg.norm(sizes[users], axis=0)
@@ -143,18 +145,19 @@ class Sweeps:
         norms[norms == 0] = np.inf
         return float((terms / norms / norms[:, None]).min())
 
+    def advance(self, run: Run, name: str, tol: float, limit: int) -> None:
+        """Move a start on by at most ``limit`` steps."""
+        start = Point(run.factors)
+        run.factors = run.accelerate(name, self.step, start, tol, self.floor, limit).state
+
     def search(self, starts: Sequence[Array]) -> list[Run]:
         """Return a run from each of these packed factors. Its ``factors`` are a state."""
         options = self.options
         feasible = (approach(own, self.shape, self.constraints, self.settings) for own in starts)
         runs = [Run(self.state_of(self._sized(factors)), options.max_iter) for factors in feasible]
 
-        def advance(run: Run, name: str, tol: float, limit: int) -> None:
-            start = Point(run.factors)
-            run.factors = run.accelerate(name, self.step, start, tol, self.floor, limit).state
-
         cost = sum(block.x.flat.size for block in self.blocks) * options.rank
-        search_and_finish(runs, options, advance, self.floor, cost / _PYTHON_SHARE)
+        search_and_finish(runs, options, self.advance, self.floor, cost / _PYTHON_SHARE)
         return runs
 
     def _sized(self, factors: Array) -> Array:

@@ -69,7 +69,7 @@ def _best_core(x: Dense, model: Tucker, is_nonneg: bool) -> Array:
         )
     order = sorted(range(len(grams)), key=lambda mode: grams[mode] is not None)
     left, *others = (gram for gram in grams if gram is not None)
-    right: Any = functools.reduce(np.kron, others, np.ones((1, 1)))
+    right: Any = functools.reduce(np.kron, [np.ones((1, 1)), *others])
     core = model.core.clip(0)
     slopes = (products - expand(core, grams)).transpose(order)
     stack, slopes_stack = (
