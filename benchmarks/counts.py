@@ -79,10 +79,14 @@ def _of_peers(data: dict[str, Any], seconds: float) -> dict[str, Callable[[], An
         return pyttb.cp_apr(x, 10, algorithm=algorithm, stoptime=seconds, printitn=0)[0]
 
     def sgd(rate: float) -> Any:
-        return pygenten.gcp_sgd(x, rank=10, type="poisson", rate=rate, maxsecs=seconds, printitn=0)[0]
+        return pygenten.gcp_sgd(x, rank=10, type="poisson", rate=rate, maxsecs=seconds, printitn=0)[
+            0
+        ]
 
     return {
-        "pygenten cp_als, least squares": lambda: pygenten.cp_als(x, rank=10, printitn=0)[0],
+        "pygenten cp_als, least squares": lambda: pygenten.cp_als(
+            x, rank=10, tol=1e-8, maxiters=1000, printitn=0
+        )[0],
         **{f"pyttb cp_apr, {name}": lambda n=name: apr(n) for name in ("mu", "pdnr")},
         **{f"pygenten gcp_sgd, rate {rate}": lambda r=rate: sgd(r) for rate in (1e-3, 1e-2)},
     }
@@ -114,7 +118,12 @@ def race() -> Rows:
         fits[name] = [first * np.asarray(tensor.weights), *others], spent
     for name, (factors, spent) in fits.items():
         above = f"{loss(data, factors) / best - 1:.1e}"
-        yield {"fit": name, "seconds": spent, "found": found(data["factors"], factors), "loss above the truth's": above}
+        yield {
+            "fit": name,
+            "seconds": spent,
+            "found": found(data["factors"], factors),
+            "loss above the truth's": above,
+        }
 
 
 def growth() -> Rows:
@@ -155,7 +164,9 @@ def mixtures() -> Rows:
 
 def _simulated(shape: tuple[int, ...], noise: float, further: float, seed: int) -> xr.DataArray:
     levels = {"homoscedastic": noise, "heteroscedastic": further}
-    return cpkit.study.generate(shape, 3, model="poisson", congruence=0.35, seed=seed, **levels)["x"]
+    return cpkit.study.generate(shape, 3, model="poisson", congruence=0.35, seed=seed, **levels)[
+        "x"
+    ]
 
 
 def alarms() -> Rows:
@@ -167,16 +178,26 @@ def alarms() -> Rows:
                 x = _simulated(shape, noise, further, seed).values
                 for flags in (alarmed, caught):
                     model = cpkit.parafac(x, 3, loss="poisson", n_starts=1, tol=1e-6)
-                    flags.append(model.outliers["stands_out"].values[0 if flags is caught else ...].any())
+                    flags.append(
+                        model.outliers["stands_out"].values[0 if flags is caught else ...].any()
+                    )
                     x[0] = np.random.default_rng(seed).permutation(x[0].ravel()).reshape(shape[1:])
-            yield {"samples": shape[0], "noise": noise, "overdispersed": bool(further), "false alarms": np.mean(alarmed), "caught": np.mean(caught)}
+            yield {
+                "samples": shape[0],
+                "noise": noise,
+                "overdispersed": bool(further),
+                "false alarms": np.mean(alarmed),
+                "caught": np.mean(caught),
+            }
 
 
 def ranks() -> Rows:
     for noise, further in ((0.1, 0), (0.7, 0), (0.1, 0.2), (0.7, 0.2)):
         scans = [
-            cpkit.validate.scan_ranks(_simulated((40, 15, 12), noise, further, seed), 5, loss="poisson", n_starts=3)
-            for seed in range(6)
+            cpkit.validate.scan_ranks(
+                _simulated((40, 15, 12), noise, further, seed), 4, loss="poisson", n_starts=3
+            )
+            for seed in range(5)
         ]
         yield {
             "noise": noise,
@@ -198,11 +219,21 @@ def flights() -> Rows:
     carriers = table.groupby("tailnum")["carrier"].first()[x["tailnum"].values]
     for name in ("poisson", "least_squares"):
         for seed in range(3):
-            model, seconds = timed(lambda n=name, s=seed: cpkit.parafac(x, 10, loss=n, seed=s, n_jobs=1))
+            model, seconds = timed(
+                lambda n=name, s=seed: cpkit.parafac(x, 10, loss=n, seed=s, n_jobs=1)
+            )
             scores, *others = matrices(model)
             sizes = np.prod([m.sum(axis=0) for m in others], axis=0) if name == "poisson" else 1
-            agreement = normalized_mutual_info_score(carriers, np.abs(scores * sizes).argmax(axis=1))
-            yield {"loss": name, "reading": reading, "seconds": seconds, "agreement with the carrier": round(agreement, 2), "stand out": int(model.outliers["stands_out"].sum())}
+            agreement = normalized_mutual_info_score(
+                carriers, np.abs(scores * sizes).argmax(axis=1)
+            )
+            yield {
+                "loss": name,
+                "reading": reading,
+                "seconds": seconds,
+                "agreement with the carrier": round(agreement, 2),
+                "stand out": int(model.outliers["stands_out"].sum()),
+            }
 
 
 TABLES = (events, race, growth, visits, mixtures, alarms, ranks, flights)

@@ -151,10 +151,17 @@ def test_newer_files_hold_the_warnings_of_their_fits_and_older_ones_none(content
 def test_counts_penalties_blocks_and_classes():
     x = read_block(FORMATS / "tensors-1.nc", "tensors")[0][1]["x"]
     blocks = {"x": x, "y": x.sum("mode_1").rename(mode_2="variable")}
-    cases = {"parafac-5": np.round(50 * abs(x)), "tucker-5": abs(x), "parafac2-5": x, "coupled-1": blocks}
+    cases = {
+        "parafac-5": np.round(50 * abs(x)),
+        "tucker-5": abs(x),
+        "parafac2-5": x,
+        "coupled-1": blocks,
+    }
     for name, data in cases.items():
         model = cpkit.load(FORMATS / f"{name}.nc")
-        assert_allclose(model.project(data)["residual_distance"], model.outliers["residual_distance"], rtol=1e-2)
+        assert_allclose(
+            model.project(data)["residual_distance"], model.outliers["residual_distance"], rtol=1e-2
+        )
     assert isinstance(cpkit.load(FORMATS / "parafac-5.nc"), cpkit.CountModel)
     assert not cpkit.load(FORMATS / "tucker-5.nc").can_rotate
     assert set(cpkit.load(FORMATS / "npls-3.nc").predict(x).values) == {"low", "high"}

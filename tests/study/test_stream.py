@@ -126,3 +126,24 @@ def test_a_fit_that_succeeded_later_outranks_its_failure_in_an_older_file(run, m
     assert run([1, 2, 3])[1] + run([4])[1] == 4
     table, fitted = run([1, 2, 3, 4])
     assert (fitted, table["error"].tolist()) == (0, [""] * 4)
+
+
+@pytest.mark.parametrize(
+    ("model", "solver", "plain"),
+    [
+        ("poisson", {"loss": "poisson"}, {}),
+        ("coupled", {"model": "coupled"}, {}),
+        ("nonneg_tucker", {"model": "tucker", "constraints": "nonneg"}, {"model": "tucker"}),
+        ("parafac", {"penalty": {"ridge": 0.03}}, {}),
+    ],
+)
+def test_counts_blocks_and_penalties_are_simulated_and_scored(run, model, solver, plain):
+    design = LEVELS["design"] | {"model": model, "missing": 0.3}
+    solvers = {
+        name: {"solver": "auto", "n_starts": 2} | own
+        for name, own in (("own", solver), ("plain", plain))
+    }
+    scores = run(range(1, 7), design=design, solvers=solvers)[0]
+    assert (scores["error"] == "").all()
+    errors = scores.groupby("solver")["signal_error"].median()
+    assert errors["own"] < min(errors["plain"], 0.4)

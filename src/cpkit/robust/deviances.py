@@ -1,9 +1,9 @@
 """How unusual a sample of counts is among the others, by its deviance.
 
-The deviance is divided by the one that the model expects. Under Poisson's law the cube root of that
-ratio is about normal, with a spread that falls as the expected deviance grows (Wilson and Hilferty
-1931). Real counts vary more, and the more so the larger they are. So a sample is compared with
-those of about its own size, and their spread is taken if it is the larger one.
+The deviance is divided by the one that the model expects. Under Poisson's law the logarithm of that
+ratio has a variance of about two over the expected deviance. Real counts vary more, and the more so
+the larger they are. So a sample is compared with those of about its own size, and their spread is
+taken if it is the larger one.
 """
 
 from dataclasses import dataclass
@@ -41,13 +41,13 @@ class DevianceSignificance:
         used = used[np.argsort(self.fitted.sizes[used], kind="stable")]
         width = min(_NEIGHBOURS, len(used))
         windows = np.lib.stride_tricks.sliding_window_view(
-            np.cbrt(self.fitted.squares[used]), width
+            np.log(self.fitted.squares[used].clip(EMPTY)), width
         )
         # Rounding must not decide a fitted sample's own place.
         places = np.searchsorted(self.fitted.sizes[used], new.sizes * (1 - 1e-6))
         firsts = (places - width // 2).clip(0, len(windows) - 1)
         usual, upper = np.quantile(windows[firsts], [0.5, _ONE_DEVIATION], axis=1)
-        spread = np.maximum(upper - usual, np.sqrt(2 / (9 * new.sizes.clip(EMPTY))))
+        spread = np.maximum(upper - usual, np.sqrt(2 / new.sizes.clip(EMPTY)))
         freedom = np.clip(width / _SAMPLES_PER_FREEDOM, 1, _MOST_FREEDOM)
-        tails = stdtr(freedom, (usual - np.cbrt(new.squares)) / spread)
+        tails = stdtr(freedom, (usual - np.log(new.squares.clip(EMPTY))) / spread)
         return np.where(new.sizes > EMPTY, tails, 1.0)

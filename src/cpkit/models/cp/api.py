@@ -225,7 +225,8 @@ def _classical(
         record = SearchRecord(
             solution.runs, run, loss_is_sse=options.penalty is None, further=further
         )
-        return cp_model(data, options, factors, record)
+        model = cp_model(data, options, factors, record)
+        return model.reorder() if isinstance(x, Counts) else model
 
     return solution.runs, best_model(solution.runs, options, build)
 
