@@ -135,6 +135,14 @@ class Dense:
         left, right = np.array(left.T, order="C"), np.ascontiguousarray(right.T)
         return unfolded_residuals(self.flat, self.lengths, left, right, mode, self.weighting)
 
+    def times(self, right: Array) -> Array:
+        """Return the product of a matrix with another."""
+        return matmul(self.array, right)
+
+    def crossed(self, left: Array) -> Array:
+        """Return the product of a matrix's transpose with another."""
+        return matmul(self.array.T, left)
+
     def products(self, factors: Array, mode: int) -> Array:
         """Return the right-hand sides of a mode's normal equations, as (component, index)."""
         return mttkrp(self.flat, self.lengths, mode, factors)

@@ -101,7 +101,9 @@ def _of_fit(kind: str, decision: Decision) -> Iterator[str]:
         if settings.get("loss"):
             solver = "maximum likelihood for Poisson counts (Chi and Kolda 2012)"
         starts = (
-            f"as the best of {n} starts" if (n := settings["n_starts"]) > 1 else "from one start"
+            f"as the best of {n} starts"
+            if (n := decision.model.starts.sizes["start"]) > 1
+            else "from one start"
         )
         text += f" by {solver}, {starts}, to a relative change of {settings['tol']:g} in the loss"
     yield f"{text}."

@@ -1,6 +1,8 @@
 """Compression of tensors with missing cells or weights (Bro and Andersson 1998)."""
 
+import math
 from dataclasses import replace
+from weakref import WeakKeyDictionary
 
 from cpkit.algebra.dense import Dense
 from cpkit.algebra.tucker import Tucker, expand
@@ -9,6 +11,7 @@ from cpkit.search.compression import Compression, Ranks, sequential
 
 # A core only leads the starts in, so its gaps need not settle.
 _QUICK_IMPUTATIONS = 2
+_LAST_ALIKE: WeakKeyDictionary[Dense, tuple[Ranks, Compression]] = WeakKeyDictionary()
 
 
 def with_loss(x: Dense, compression: Compression) -> Compression:
@@ -38,10 +41,23 @@ def compress_quickly(x: Dense, ranks: Ranks) -> Compression:
     return with_loss(x, compression)
 
 
+def can_keep_gaps(x: Dense, ranks: Ranks) -> bool:
+    """Tell whether the modes along which the weights do not vary leave a core worth having."""
+    sizes = zip(ranks, x.shape, x.weights.shape, strict=True)
+    return 2 * math.prod(min(r or n, n) if own == 1 else n for r, n, own in sizes) <= x.flat.size
+
+
 def compress_alike_modes(x: Dense, ranks: Ranks) -> Compression | None:
     """Compress only the modes along which the weights do not vary, so that the core keeps them."""
     alike = [r if n == 1 else None for r, n in zip(ranks, x.weights.shape, strict=True)]
-    core, bases = (found := sequential(Dense(x.array), alike, rough=True)).core, found.bases
-    if 2 * core.flat.size > x.flat.size:
+    if not can_keep_gaps(x, ranks):
         return None
-    return Compression(Weighted(core.array, x.weights), bases)
+    # A search asks for this twice: for its complete core, and for the one that keeps the gaps.
+    key = tuple(None if r is None or r >= n else r for r, n in zip(alike, x.shape, strict=True))
+    if (known := _LAST_ALIKE.get(x)) is None or known[0] != key:
+        found = sequential(Dense(x.array), alike, rough=True)
+        _LAST_ALIKE[x] = known = (
+            key,
+            Compression(Weighted(found.core.array, x.weights), found.bases),
+        )
+    return known[1]

@@ -33,6 +33,7 @@ from cpkit.models.inputs.labels import Labels, Mode
 from cpkit.models.inputs.options import Robust
 from cpkit.models.inputs.penalties import Penalty
 from cpkit.models.inputs.preprocessing import Steps
+from cpkit.models.parafac2.in_place import read_in_place
 from cpkit.models.parafac2.options import SliceData, read_options, read_slice_data
 from cpkit.models.parafac2.problem import SliceProblem
 from cpkit.models.parafac2.result import SliceModel
@@ -75,8 +76,8 @@ def parafac2(
     ----------
     slices : list, mapping of label to slice, or tensor
         A slice is an array, a DataArray or a DataFrame whose rows are its own. Mode 0 is the rows,
-        the last mode the slices, and those between are shared. NaN cells are missing. Sparse slices
-        are made dense.
+        the last mode the slices, and those between are shared. NaN cells are missing. Large slices
+        may be sparse, and a plain fit does not copy them.
     rank : int
         The number of components. Every slice needs as many rows.
     solver : {"auto", "als"}
@@ -130,7 +131,9 @@ def parafac2(
 def pose(asked: Asked) -> Posed[SliceModel]:
     """Take the labels off the arguments of `parafac2`."""
     rank = whole_number("rank", asked["rank"], 1)
-    sliced, options = read_options(read_slice_data(asked, rank), rank, asked)
+    sliced, options = read_options(
+        read_in_place(asked, rank) or read_slice_data(asked, rank), rank, asked
+    )
 
     def build(
         sliced: SliceData, fit: SliceFit, record: SearchRecord, tied: Mask | None

@@ -10,6 +10,7 @@ from cpkit.algebra.dense import Dense, matmul
 from cpkit.algebra.slices import Slices
 from cpkit.array_types import Array, Integers
 from cpkit.constraints.penalties import Terms
+from cpkit.models.parafac2.solvers import wide
 from cpkit.models.parafac2.solvers.descent import SliceFit, SliceOptions, fit_of
 from cpkit.models.parafac2.solvers.peaks import fit_peaks
 from cpkit.models.parafac2.solvers.pooled import fit_pooled
@@ -31,6 +32,8 @@ class SliceProblem(Problem[SliceFit]):
                 self, fit_penalised(self.x, replace(self.options, added=self.terms)), fit_of
             )
         fit = fit_pooled if self.pooled else fit_peaks if self.options.peaks else fit_slices
+        if fit is fit_slices and wide.suits(self.x, self.options):
+            return Solution(self, wide.fit_wide(self.x, self.options), fit_of)
         return Solution(self, fit(self.x, self.options), fit_of)
 
     @property

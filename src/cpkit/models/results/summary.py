@@ -38,6 +38,7 @@ def facts(model: Diagnosed) -> Facts:
         if (words := model._words(mode))
     )
     ended = "converged" if model.converged else "NOT converged"
+    starts = len(model._trace.starts["start"][1])
     lines = {
         "preprocessing": model._preprocessing._names(),
         "constraints": ", ".join(constraints),
@@ -51,8 +52,7 @@ def facts(model: Diagnosed) -> Facts:
         ),
         "fit": fit + (", weighted" if settings["weighted"] else ""),
         "measures": f"R² {model.r_squared:.6f}, edf {model.edf}, GCV {model.gcv:.6g}",
-        "solver": f"{settings['solver']}, best of {settings['n_starts']}: {ended} in "
-        f"{model.n_iter} iterations",
+        "solver": f"{settings['solver']}, best of {starts}: {ended} in {model.n_iter} iterations",
         "stand out": named(standing) or "none",
         "samples": ", ".join(f"{n} {kind}" for kind, n in zip(kinds, counts, strict=True)),
     }

@@ -7,7 +7,8 @@
 4. Polish the best on the full tensor, and every other optimum that could overtake it.
 5. If the core may have hidden a component, seek it in the residuals, or search again without it.
 
-If most cells are missing, no core can be trusted, and `mostly_missing` finds the starts.
+If most cells are missing and no core can keep the gaps, `mostly_missing` finds the starts.
+Many components in uneven noise are found by `merging`.
 Each shortcut names the job on which it gains, and benchmarks/strategies.py measures that.
 """
 
@@ -20,9 +21,10 @@ from cpkit.algebra.dense import Dense
 from cpkit.algebra.residuals import PERFECT_FIT
 from cpkit.algebra.tucker import expand
 from cpkit.array_types import Array
-from cpkit.models.cp.solvers.cores import EXTRA_CORE_RANK, Route, compress_for
+from cpkit.models.cp.solvers.cores import EXTRA_CORE_RANK, Route, compress_for, needs_all_cells
+from cpkit.models.cp.solvers.merging import search_by_merging
 from cpkit.models.cp.solvers.mostly_missing import GapSearch
-from cpkit.models.cp.solvers.noise import has_faint_component
+from cpkit.models.cp.solvers.noise import has_faint_component, is_uneven
 from cpkit.models.cp.solvers.polish import (
     core_sufficed,
     imputation_sufficed,
@@ -30,7 +32,7 @@ from cpkit.models.cp.solvers.polish import (
     polish_imputing,
 )
 from cpkit.models.cp.solvers.steps import CPOptions
-from cpkit.models.cp.solvers.surplus import Surplus, count_evident
+from cpkit.models.cp.solvers.surplus import Surplus, count_evident, is_plain
 from cpkit.models.cp.solvers.trial_search import trial_search
 from cpkit.search.compress_missing import with_loss
 from cpkit.search.compression import Compression
@@ -43,6 +45,12 @@ logger = logging.getLogger(__name__)
 _SURELY_PAST = 3
 # Rounding to single precision leaves about this share of the sum of squares.
 _NO_NOISE = 1e-14
+# From this rank on, few starts find every component, and a core of them is no longer cheap.
+_MANY_COMPONENTS = 12
+# A smaller tensor is searched in full about as quickly.
+_MANY_CELLS = 500_000
+# Components that leave less of the data are too precise for rough sweeps to tell apart.
+_SOME_NOISE = 1e-4
 
 
 def fit_auto(
@@ -72,10 +80,17 @@ def _fit(
     x: Dense, options: CPOptions, core: Compression | None, *, is_counted: bool = False
 ) -> list[Run]:
     """Take steps 2 to 5. If the rank ``is_counted``, it has no component of noise."""
-    if is_mostly_missing(x) and not options.has_only_given_start:
+    if (
+        is_mostly_missing(x)
+        and (core is None or needs_all_cells(x, options.rank))
+        and not options.has_only_given_start
+    ):
         runs = GapSearch(x, options).starts()
         polish_contenders(x, options, None, runs)
         return runs
+
+    if core is not None and not is_counted and has_many_in_uneven_noise(x, options, core):
+        return search_by_merging(x, options)
 
     route = Route.of(x, options, core)
     surplus = Surplus(
@@ -105,6 +120,17 @@ def _fit(
         return runs
     runs = merge_runs(runs, _rivals_without_core(x, options, route, surplus, runs, gain))
     return merge_runs(runs, surplus.recover(best_run(runs))) if x.is_weighted else runs
+
+
+def has_many_in_uneven_noise(x: Dense, options: CPOptions, core: Compression) -> bool:
+    """Tell whether many components are asked of data in which some slabs are far noisier.
+
+    The count and the shortcuts for noise fail there. Merging gains on the spike trains.
+    """
+    is_large = options.rank >= _MANY_COMPONENTS and x.flat.size >= _MANY_CELLS
+    if not is_large or x.is_weighted or not is_plain(x, options) or options.compress is not None:
+        return False
+    return core.left_out(x) > _SOME_NOISE * x.total and is_uneven(x, core)
 
 
 def _count(x: Dense, options: CPOptions, route: Route, surplus: Surplus) -> int:

@@ -3,11 +3,13 @@
 import math
 from typing import NamedTuple
 
+import numpy as np
+
 from cpkit.algebra.dense import Dense
 from cpkit.models.cp.solvers.noise import noise_edge
 from cpkit.models.cp.solvers.starts import make_target
 from cpkit.models.cp.solvers.steps import CPOptions, Target
-from cpkit.search.compress_missing import compress_alike_modes, compress_quickly
+from cpkit.search.compress_missing import can_keep_gaps, compress_alike_modes, compress_quickly
 from cpkit.search.compression import Compression
 from cpkit.search.mostly_missing import is_mostly_missing
 
@@ -21,9 +23,22 @@ _DEEPEST, _FADED = 3, 0.1
 _FEW_GAPS = 0.05
 
 
+def needs_all_cells(x: Dense, rank: int) -> bool:
+    """Tell whether most cells are missing, and a core that keeps the gaps would not do.
+
+    One does if the places that are observed outnumber the loadings of the modes that have the gaps,
+    as in scans that were cut to a wedge.
+    """
+    if not is_mostly_missing(x):
+        return False
+    loadings = rank * sum(length for length in x.weights.shape if length > 1)
+    is_determined = np.count_nonzero(x.weights) >= loadings
+    return not (is_determined and can_keep_gaps(x, [rank + EXTRA_CORE_RANK] * len(x.shape)))
+
+
 def compress_for(x: Dense, options: CPOptions) -> Compression | None:
     """Return the core for a search, or None where none would help."""
-    if is_mostly_missing(x):
+    if needs_all_cells(x, options.rank):
         return None
     if isinstance(options.compress, tuple):
         return compress_quickly(x, options.compress)

@@ -4,6 +4,8 @@ import math
 
 from cpkit.algebra.components import weakest_component
 from cpkit.algebra.dense import Dense
+from cpkit.algebra.tucker import Tucker
+from cpkit.search.compression import Compression
 from cpkit.search.runs import Run
 
 # Uneven noise has components up to this many times as strong as those of even noise.
@@ -23,6 +25,13 @@ def noise_edge(x: Dense, mode: int, noise: float) -> float:
 def noise_ceiling(x: Dense, loss: float) -> float:
     """Return the most that a component can gain on residuals that are only noise."""
     return UNEVEN * noise_share(x.shape) * loss
+
+
+def is_uneven(x: Dense, core: Compression) -> bool:
+    """Tell whether some slab holds far more than its share of what a core leaves out."""
+    model = Tucker(core.core.array, core.bases)
+    by_mode = (model.residual_squares(x, mode) for mode in range(len(x.shape)))
+    return any(squares.max() > UNEVEN * squares.mean() for squares in by_mode)
 
 
 def has_faint_component(x: Dense, runs: list[Run]) -> bool:

@@ -62,6 +62,9 @@ def polish_contenders(
     ranking = sorted(range(len(runs)), key=searched.__getitem__)
     first, least = runs[ranking[0]], searched[ranking[0]]
     gain, lowest, wide, full = 0.0, np.inf, None, make_target(x, options)
+    # Sweeps take as long again from there to the end, and only the winner needs that.
+    is_dear = options.constraints and not options.keep_all
+    rivals_tol = max(options.tol, SAME_LOSS / 10) if is_dear else options.tol
     for place, index in enumerate(ranking):
         run = runs[index]
         # A start that is still in a swamp may have further to go than the others had.
@@ -78,7 +81,7 @@ def polish_contenders(
             full.descend(
                 run,
                 WARM_DAMPING,
-                options.tol,
+                options.tol if run is first else rivals_tol,
                 options.max_iter if options.keep_all else TRIAL_STEPS,
             )
             run.finished = True
@@ -89,7 +92,8 @@ def polish_contenders(
             if agreement[twin] > _SAME_COMPONENT and runs[twin].same_as is None:
                 runs[twin].same_as = run.same_as or run
     # Only the leader is followed to the end of a long swamp.
-    if not (leader := best_run(runs)).converged:
+    leader = best_run(runs)
+    if not leader.converged or (leader is not first and rivals_tol > options.tol):
         full.descend(leader, WARM_DAMPING, options.tol, options.max_iter)
     return gain
 

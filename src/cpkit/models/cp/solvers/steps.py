@@ -124,6 +124,13 @@ class Target(NamedTuple):
                     return
         self._iterate(run, "momentum", last - run.n_iter, alternate_with_momentum, tol)
 
+    def sweep(self, run: Run, tol: float, limit: int) -> None:
+        """Run at most ``limit`` sweeps with momentum, whose losses need not be exact."""
+        if self.quick:
+            self.quick.descend(run, tol, limit)
+        else:
+            self._iterate(run, "momentum", limit, alternate_with_momentum, tol)
+
     def _iterate(self, run: Run, name: str, limit: int, kernel: Any, *own: object) -> None:
         if not (limit := run.allow(limit)):
             return
