@@ -1,14 +1,12 @@
 """Counts, penalties and coupled data, on one thread. docs/benchmarks.md has the method.
 
-python benchmarks/counts.py [events] [race] [growth] [visits] [mixtures] [alarms] [ranks] [flights]
+make bench ARGS="--parts counts --only events" gives one of the `TABLES`.
 """
 
 import contextlib
 import io
-import sys
 import time
 import tracemalloc
-import warnings
 from collections.abc import Callable, Iterator
 from importlib.util import find_spec
 from pathlib import Path
@@ -26,7 +24,7 @@ import cpkit
 
 Rows = Iterator[dict[str, Any]]
 # A peer gets this many times cpkit's time, which is past the lead that is claimed.
-_PATIENCE = 30
+_PATIENCE = 12
 
 
 def timed(work: Callable[[], Any]) -> tuple[Any, float]:
@@ -87,7 +85,8 @@ def _of_peers(data: dict[str, Any], seconds: float) -> dict[str, Callable[[], An
         "pygenten cp_als, least squares": lambda: pygenten.cp_als(
             x, rank=10, tol=1e-8, maxiters=1000, printitn=0
         )[0],
-        **{f"pyttb cp_apr, {name}": lambda n=name: apr(n) for name in ("mu", "pdnr")},
+        # Its Newton methods take minutes for one iteration, and only then look at the clock.
+        "pyttb cp_apr, mu": lambda: apr("mu"),
         **{f"pygenten gcp_sgd, rate {rate}": lambda r=rate: sgd(r) for rate in (1e-3, 1e-2)},
     }
 
@@ -238,11 +237,9 @@ def flights() -> Rows:
 
 TABLES = (events, race, growth, visits, mixtures, alarms, ranks, flights)
 
-if __name__ == "__main__":
-    warnings.simplefilter("ignore")
+
+def tables(only: list[str] | None) -> Iterator[pd.DataFrame]:
     with threadpool_limits(1):
         poisson(workloads.event_counts((20, 20, 20), events=200), n_starts=1)
         cpkit.parafac(workloads.missed_visits(20, 8)[0], 2, penalty=cpkit.Ridge(0.1))
-        for table in TABLES:
-            if table.__name__ in sys.argv or len(sys.argv) == 1:
-                print(pd.DataFrame(table()).to_string(index=False), end="\n\n", flush=True)
+        yield from (pd.DataFrame(table()) for table in TABLES if not only or table.__name__ in only)

@@ -1,8 +1,9 @@
 """Whole jobs: a scan of ranks, a large file, a first run. Each is timed in a process of its own.
 
-python benchmarks/jobs.py [--earlier CHECKOUT] [--only WORD ...]
+python benchmarks/jobs.py [--earlier CHECKOUT] [--only WORD ...] [--peers PEER ...]
 
 With a checkout of an earlier release, the two take turns, and their losses are compared.
+The package parafac2 needs Python 3.13: name one that has it in the variable PARAFAC2_PYTHON.
 """
 
 import argparse
@@ -15,6 +16,7 @@ import subprocess
 import sys
 import tempfile
 import time
+import tracemalloc
 import warnings
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
@@ -26,6 +28,7 @@ import pandas as pd
 import projects
 import workloads
 from problems import NOISES, planted
+from scipy.sparse import csr_array
 
 import cpkit
 
@@ -33,6 +36,7 @@ HERE = Path(__file__).resolve()
 NONNEG = {"constraints": "nonneg"}
 PEERS = ["tensorly", "tensortools", "pygenten"]
 Timing = dict[str, Any]
+_ALONE = {"OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1"}
 
 
 def _timed(work: Callable[[], Any]) -> tuple[Any, float]:
@@ -87,11 +91,55 @@ def ranks(data: Callable[[], Any], listed: Sequence[int], tool: str, **options: 
     return {"seconds": seconds, "losses": losses}
 
 
-def scan(_: str) -> Timing:
-    x, options = workloads.river_scans()[0], NONNEG | {"preprocess": cpkit.MaskScatter()}
+def scan(data: Callable[[], Any], highest: int, _: str, **options: Any) -> Timing:
+    x = data()[0]
     cpkit.validate.scan_ranks(x[:20], 2, **options)
-    choice, seconds = _timed(lambda: cpkit.validate.scan_ranks(x, 8, **options))
-    return {"seconds": seconds, "losses": [model.sse for model in choice.models.values()]}
+    choice, seconds = _timed(lambda: cpkit.validate.scan_ranks(x, highest, **options))
+    losses = [model.sse for model in choice.models.values()]
+    return {"seconds": seconds, "losses": losses, "note": f"suggests {choice.rank}"}
+
+
+def spikes(rank: int, tool: str) -> Timing:
+    """Return the median time of five data sets."""
+
+    def counts(seed: int) -> np.ndarray:
+        return workloads.spike_trials(150, 60, 120, seed=seed)["counts"].astype(float)
+
+    each = [ranks(partial(counts, seed), [rank], tool, **NONNEG) for seed in range(5)]
+    seconds = float(np.median([timing["seconds"] for timing in each]))
+    return {"seconds": seconds, "losses": [timing["losses"][0] for timing in each]}
+
+
+def window(_: str) -> Timing:
+    runs = list(workloads.gcms_window()["runs"])
+    cpkit.parafac2(runs[:5], 2, **NONNEG)
+    losses, seconds = _timed(lambda: [cpkit.parafac2(runs, r, **NONNEG).sse for r in range(1, 8)])
+    return {"seconds": seconds, "losses": losses}
+
+
+def cells(are_sparse: bool, _: str) -> Timing:
+    """Fit one start. Dense slices are centred over all cells, as the package parafac2 does."""
+    slices, options = workloads.single_cells()["slices"], {"n_starts": 1}
+    size, mean = 8 * sum(s.size for s in slices), np.vstack(slices).mean(axis=0, dtype=float)
+    if are_sparse:
+        slices, options["preprocess"] = list(map(csr_array, slices)), cpkit.Center(0)
+    else:
+        slices = [s - mean for s in slices]
+    cpkit.parafac2([np.random.default_rng(k).random((30, 20)) for k in range(5)], 2, n_starts=1)
+    tracemalloc.start()
+    try:
+        model, seconds = _timed(lambda: cpkit.parafac2(slices, 20, **options))
+    except cpkit.InputError:
+        return {"seconds": np.nan, "note": "refused"}
+    extra = tracemalloc.get_traced_memory()[1]
+    note = f"fit {model.fit_percent:.4f}%, {extra / 1e6:.0f} MB beside {size / 1e6:.0f} MB"
+    return {"seconds": seconds, "note": note}
+
+
+def _pines() -> np.ndarray:
+    from tensorly.datasets import load_indian_pines
+
+    return np.array(load_indian_pines().tensor[:, :, ::4], float)
 
 
 def robust(extra: int, _: str) -> Timing:
@@ -147,7 +195,7 @@ def command(words: str, warm_runs: int, _: str) -> Timing:
             shutil.copytree(source / part, Path(folder, part))
         shutil.copy(source / "Snakefile", folder)
         environment = os.environ | {"NUMBA_CACHE_DIR": str(Path(folder, "cache"))}
-        del environment["OPENBLAS_NUM_THREADS"]
+        environment = {name: value for name, value in environment.items() if name not in _ALONE}
         line = [sys.executable, "-m", *words.split()]
         run = partial(
             subprocess.run, line, cwd=folder, env=environment, check=True, capture_output=True
@@ -163,11 +211,21 @@ RACES = {
     "cube, non-negative": partial(ranks, workloads.cube, _EIGHT, **NONNEG),
     "dorrit, free": partial(ranks, _DORRIT, _EIGHT),
     "dorrit, non-negative": partial(ranks, _DORRIT, _EIGHT, **NONNEG),
-    "signals, every fifth rank": partial(ranks, partial(_signals, 0), _FIFTHS, **_SIGNALS),
+    "spikes, rank 15": partial(spikes, 15),
+    "spikes, rank 30": partial(spikes, 30),
 }
 JOBS: dict[str, Callable[[str], Timing]] = RACES | {
+    "signals, every fifth rank": partial(ranks, partial(_signals, 0), _FIFTHS, **_SIGNALS),
     "signals with gaps": partial(ranks, partial(_signals, 0.2), _FIFTHS, **_SIGNALS),
-    "scan of rivers": scan,
+    "scan of rivers": partial(
+        scan, workloads.river_scans, 8, preprocess=cpkit.MaskScatter(), **NONNEG
+    ),
+    "scan of wedges": partial(scan, workloads.wedge_scans, 6, **NONNEG),
+    "window of GC-MS": window,
+    "single cells, dense": partial(cells, False),
+    "single cells, sparse": partial(cells, True),
+    "pines": partial(ranks, _pines, [50]),
+    "pines, to 1e-5": partial(ranks, _pines, [50], tol=1e-5),
     "robust at the rank": partial(robust, 0),
     "robust past the rank": partial(robust, 1),
     "long table": long_table,
@@ -183,8 +241,7 @@ JOBS: dict[str, Callable[[str], Timing]] = RACES | {
 
 def _run(name: str, tool: str, checkout: Path) -> Timing:
     paths = [str(checkout / "src"), *filter(None, [os.environ.get("PYTHONPATH")])]
-    environment = os.environ | {"PYTHONPATH": os.pathsep.join(paths), "OPENBLAS_NUM_THREADS": "1"}
-    environment |= {"OMP_NUM_THREADS": "1"} if tool == "pygenten" else {}
+    environment = os.environ | _ALONE | {"PYTHONPATH": os.pathsep.join(paths)}
     line = [sys.executable, HERE, "--one", name, tool]
     return json.loads(subprocess.check_output(line, env=environment).splitlines()[-1])
 
@@ -198,6 +255,9 @@ def whole_jobs(
         found |= {"earlier": _run(name, "cpkit", earlier)} if earlier else {}
         able = [peer for peer in peers if peer != "pygenten" or name.endswith("free")]
         found |= {peer: _run(name, peer, HERE.parents[1]) for peer in able if name in RACES}
+        if name == "single cells, dense" and (python := os.environ.get("PARAFAC2_PYTHON")):
+            line = [python, HERE.with_name("parafac2_peer.py")]
+            found["parafac2"] = json.loads(subprocess.check_output(line, env=os.environ | _ALONE))
         best = np.min([timing.get("losses", [1]) for timing in found.values()], axis=0)
         for tool, timing in found.items():
             excess = " ".join(f"{e:.0e}" for e in np.divide(timing.pop("losses", []), best) - 1)

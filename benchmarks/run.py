@@ -65,6 +65,18 @@ def scale(_: argparse.Namespace) -> Iterator[str | pd.DataFrame]:
     yield from (measure() for measure in (growth, in_chunks, start_up, interruption))
 
 
+def cliffs(options: argparse.Namespace) -> Iterator[str | pd.DataFrame]:
+    from cliffs import cliffs
+
+    yield cliffs(options.output / "cliffs.png")
+
+
+def counts(options: argparse.Namespace) -> Iterator[str | pd.DataFrame]:
+    from counts import tables
+
+    yield from tables(options.only)
+
+
 def recovery(options: argparse.Namespace) -> Iterator[str | pd.DataFrame]:
     from recovery import recovery
 
@@ -115,7 +127,7 @@ def studies(options: argparse.Namespace) -> Iterator[str | pd.DataFrame]:
     yield runs(options.only or [], options.earlier)
 
 
-_OF_SPEED = (jobs, speed, cores, scale, strategies, compiler, studies)
+_OF_SPEED = (jobs, counts, speed, cores, scale, cliffs, strategies, compiler, studies)
 PARTS = {f.__name__: f for f in (*_OF_SPEED, recovery, gaps, validation, ranks, outliers)}
 
 

@@ -79,6 +79,9 @@ JOBS: dict[str, Callable[[], list[Fit]]] = {
     ),
     "cell signals, rank 25": lambda: _scan(workloads.cell_signals(), [25], n_starts=20, **NONNEG),
     "cell signals with gaps, rank 15": lambda: _scan(_gappy_signals(), [15], **NONNEG),
+    "spike trains, rank 30": lambda: _scan(
+        workloads.spike_trials(150, 60, 120)["counts"].astype(float), [30], **NONNEG
+    ),
     "50⁴, congruence 0.9": lambda: _scan(planted(0, (50,) * 4, 3, 0.9)["x"], [3]),
     "100³, congruence 0.9": lambda: _scan(planted(0, (100,) * 3, 4, 0.9)["x"], [3, 4]),
     "24 tensors of rank 5, congruence 0.8": _with_weak_components,
@@ -95,6 +98,7 @@ STRATEGIES = {
     "A trial search just past the count": ("50⁴", auto, "is_well_past", lambda x, r, n: r > n),
     "ATLD leads the starts in": ("amino", trial_search, "lead_by_atld", lambda *_: None),
     "A search without the core": ("24 tensors", auto, "core_sufficed", lambda *_: True),
+    "Merging down": ("spike", auto, "has_many_in_uneven_noise", lambda *_: False),
     "Noise components from the residuals": ("the cube", _SURPLUS, "search", lambda *_: None),
     "The same after the polish": ("48 of", _SURPLUS, "reconsider", lambda *_: None),
     "Counting by the residuals": ("cell signals with", _SURPLUS, "climb", lambda s: s.options.rank),

@@ -1,21 +1,23 @@
 """The commands that read data. Each imports what it needs only when it runs."""
 
 from argparse import Namespace
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from contextlib import AbstractContextManager
 from functools import partial
 from importlib import import_module
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from cpkit.analysis.destination import claimed, replacing
 from cpkit.analysis.inputs import Inputs
 from cpkit.analysis.spec import Spec
 from cpkit.analysis.wording import Origin
+from cpkit.cli.console import Console
 from cpkit.cli.inspecting import inspect as inspect
 from cpkit.cli.settings import blocks_of, calibration_of, correcting_of, reading_of, spec_of
 from cpkit.cli.table_file import check_table, write_table
 from cpkit.errors import collected_warnings
+from cpkit.search.progress import counted, has_a_reader, watching
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -71,12 +73,6 @@ def calibrate(flags: Namespace) -> None:
     print(f"Report: {folder / 'report.html'}")
 
 
-def _bar(items: Iterable[Any], title: str, total: int) -> Iterator[Any]:
-    from tqdm import tqdm
-
-    yield from tqdm(items, title, total, leave=False, disable=None)
-
-
 def _scan(spec: Spec, task: "FitCall", names: list[str]) -> list["Evidence"]:
     """Assess the ranks. The first goes alone, and so loads the kernels for all processes."""
     from cpkit.analysis import steps
@@ -95,7 +91,7 @@ def _scan(spec: Spec, task: "FitCall", names: list[str]) -> list["Evidence"]:
             import_module("cpkit.analysis.folder")
             yield from results
 
-    for evidence in _bar(in_turn(), "Ranks", len(names)):
+    for evidence in counted(in_turn(), "Ranks", len(names)):
         gathered.append(evidence)
     return gathered
 
@@ -108,23 +104,27 @@ def _resampled(spec: Spec, subject: "Refitter", method: str) -> "xr.Dataset":
     parts = 1 + count // _RESAMPLES_A_TICK
     draw = partial(steps.resample, subject, method, parts=parts, count=spec.bootstrap)
     with meanwhile(draw, range(parts), forks=is_small(subject.call)) as draws:
-        return steps.summarized(subject, method, list(_bar(draws, method.capitalize(), parts)))
+        return steps.summarized(subject, method, list(counted(draws, method.capitalize(), parts)))
 
 
-def _analysed(spec: Spec, folder: Path, origin: Origin) -> "Findings":
+def _analysed(spec: Spec, folder: Path, origin: Origin, console: Console) -> "Findings":
     from cpkit.analysis import steps
     from cpkit.analysis.data import prepare
+    from cpkit.models.calling import how_to_hasten
     from cpkit.models.refitting import Refitter
 
     prepared = prepare(spec)
     task, names = prepared.task, [] if spec.by_hull else list(spec.candidates)
-    gathered = _scan(spec, task, names)
-    decision = steps.decide(spec, task, gathered)
-    decision.models = {n: e.model for n, e in zip(names, gathered, strict=True) if not e.refusal}
-    resampled = {
-        method: _resampled(spec, Refitter(task, decision.model, decision.rank), method)
-        for method in steps.methods_of(spec)
-    }
+    advice = console.plain(how_to_hasten(task.kind, task.options, scans=len(names) > 1))
+    with watching(advice, at_once=has_a_reader()):
+        gathered = _scan(spec, task, names)
+        decision = steps.decide(spec, task, gathered)
+        pairs = zip(names, gathered, strict=True)
+        decision.models = {name: e.model for name, e in pairs if not e.refusal}
+        resampled = {
+            method: _resampled(spec, Refitter(task, decision.model, decision.rank), method)
+            for method in steps.methods_of(spec)
+        }
     from cpkit.analysis.folder import write_folder
 
     return write_folder(folder, spec, prepared, decision, resampled, origin)
@@ -134,7 +134,7 @@ def fit(flags: Namespace) -> None:
     """Run an analysis, and print its findings."""
     spec = spec_of(flags)
     with _claimed(flags, spec) as folder:
-        findings = _analysed(spec, folder, flags.origin)
+        findings = _analysed(spec, folder, flags.origin, flags.console)
     for lines in filter(
         None,
         (

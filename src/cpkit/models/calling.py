@@ -11,9 +11,14 @@ from cpkit.models.declared import Asked, checked_arguments, options_of
 from cpkit.models.problem import Problem
 from cpkit.models.registry import MODELS, Family
 from cpkit.models.results.model import Model
+from cpkit.notices.notice import Notice
+from cpkit.search.progress import watching
 from cpkit.search.workers import fit_threads
 
 Result = TypeVar("Result", bound=Model)
+
+# The loss is then settled well enough for a first look.
+_ROUGH_TOL = 1e-5
 
 
 @dataclass(frozen=True)
@@ -31,9 +36,22 @@ def _threads(kind: str, n_jobs: object) -> contextlib.AbstractContextManager[Non
     return fit_threads(n_jobs) if MODELS[kind].has_own_threads else contextlib.nullcontext()
 
 
+def how_to_hasten(kind: str, options: Mapping[str, Any], *, scans: bool = False) -> Notice:
+    """Return the options that would shorten this fit, or this scan of ranks."""
+    known, tol = options_of(kind), options.get("tol")
+    return Notice(
+        "takes_long",
+        is_tight="tol" in known and not (isinstance(tol, float) and tol >= _ROUGH_TOL),
+        has_starts="n_starts" in known and options.get("n_starts") not in (1, 2, 3),
+        scans=scans,
+        tol=_ROUGH_TOL,
+    )
+
+
 def _fitted(kind: str, pose: Callable[[Asked], Posed[Result]], given: Mapping[str, Any]) -> Result:
     asked = checked_arguments(kind, given)
-    with _threads(kind, asked["n_jobs"]):
+    watch = watching(how_to_hasten(kind, asked), at_once=asked["progress"])
+    with watch, _threads(kind, asked["n_jobs"]):
         return pose(asked).fit()
 
 

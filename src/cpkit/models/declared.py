@@ -261,7 +261,7 @@ OF_THE_SEARCH = (
         "progress",
         SWITCH,
         False,
-        "show a bar for the starts",
+        "show progress from the start, and not only after ten seconds",
         models=_SEARCHED,
         has_flag=False,
         in_config=False,

@@ -123,7 +123,7 @@ def solve_many(
             measures[place] = measure(items[place], problem.solve())
 
     # Each part is a copy, so those of a large tensor take turns. Its passes use the threads anyway.
-    size, workers = whole.cells.flat.size, replace(whole.options.workers, progress=False)
+    size, workers = whole.cells.flat.size, replace(whole.options.workers, title="Refits")
     workers = replace(workers, n_jobs=1) if size > LARGE_CELLS else workers
     workers.each(solve, range(len(items)), size)
     return measures

@@ -12,6 +12,7 @@ import numpy as np
 
 from cpkit.array_types import Array
 from cpkit.search.halting import stop_if_halted
+from cpkit.search.progress import counting
 
 # Momentum gains in bursts, so one short step does not mean that the optimum is near.
 SHORT_STEPS = 3
@@ -50,19 +51,21 @@ def accelerate(
     """
     losses: list[list[float]] = []
     earlier, streak, short_steps, converged = None, 0, 0, False
-    while len(losses) < limit and not converged:
-        stop_if_halted()
-        state = point.state
-        if earlier is not None:
-            state = _beyond(state, earlier, streak / (streak + 3))
-        reached = step(state, point)
-        if (gain := point.loss - reached.loss) >= 0:
-            # The start is scaled in its own way, so the first step gives no direction.
-            earlier = point.state if momentum and losses else None
-            point, streak = reached, streak + bool(losses)
-            short_steps = short_steps + 1 if gain <= tol * point.loss + floor else 0
-            converged = short_steps >= (SHORT_STEPS if momentum else 1)
-        else:
-            converged, earlier, streak = earlier is None, None, streak // 2
-        losses.append([point.loss] if point.cosine is None else [point.loss, point.cosine])
+    with counting("Iteration", limit, may_stop=True) as count:
+        while len(losses) < limit and not converged:
+            count.done = len(losses)
+            stop_if_halted()
+            state = point.state
+            if earlier is not None:
+                state = _beyond(state, earlier, streak / (streak + 3))
+            reached = step(state, point)
+            if (gain := point.loss - reached.loss) >= 0:
+                # The start is scaled in its own way, so the first step gives no direction.
+                earlier = point.state if momentum and losses else None
+                point, streak = reached, streak + bool(losses)
+                short_steps = short_steps + 1 if gain <= tol * point.loss + floor else 0
+                converged = short_steps >= (SHORT_STEPS if momentum else 1)
+            else:
+                converged, earlier, streak = earlier is None, None, streak // 2
+            losses.append([point.loss] if point.cosine is None else [point.loss, point.cosine])
     return point, np.array(losses), converged

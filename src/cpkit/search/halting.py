@@ -8,6 +8,8 @@ from typing import TypeVar
 import numpy as np
 
 from cpkit.array_types import Integers
+from cpkit.jit.compiled import kernel
+from cpkit.search.progress import counting, refresh
 
 Result = TypeVar("Result")
 
@@ -28,25 +30,40 @@ def obey(halt: threading.Event) -> None:
 
 
 def stop_if_halted() -> None:
-    """Raise in a worker whose fit has been abandoned."""
+    """Raise in a worker whose fit has been abandoned, and else let its progress show."""
+    refresh()
     if _signal.halt is not None and _signal.halt.is_set():
         raise CancelledError
 
 
+@kernel
+def may_go_on(budget: Integers, count: int) -> bool:
+    """Tell a kernel whether it may iterate again, and leave its count for `stoppable`."""
+    budget[1] = count
+    return bool(count < budget[0])
+
+
+def budget_of(limit: int) -> Integers:
+    """Return the array that `may_go_on` takes."""
+    return np.array([limit, 0], np.int64)
+
+
 def stoppable(iterate: Callable[[Integers], Result], limit: int, seconds_each: float) -> Result:
-    """Run a kernel that reads its ``limit`` of iterations from an array, again at each one.
+    """Run a kernel that asks `may_go_on` at each of its iterations, of which ``limit`` are allowed.
 
     If that could take long, it runs in another thread, and an exception here cuts the limit.
     """
     stop_if_halted()
-    budget = np.array([limit], np.int64)
+    budget = budget_of(limit)
     if limit * seconds_each < _LONG_SECONDS:
         return iterate(budget)
     pool = ThreadPoolExecutor(1)
     try:
         future = pool.submit(iterate, budget)
-        while not wait([future], 0.1).done:
-            stop_if_halted()
+        with counting("Iteration", limit, may_stop=True) as count:
+            while not wait([future], 0.1).done:
+                count.done = int(budget[1])
+                stop_if_halted()
         return future.result()
     finally:
         budget[0] = 0

@@ -19,7 +19,7 @@ from cpkit.algebra.small import append_record
 from cpkit.algebra.subspace import leading_rows, mode_product
 from cpkit.array_types import Array, Integers
 from cpkit.jit.compiled import any_int, inner_kernel, kernel
-from cpkit.search.halting import stoppable
+from cpkit.search.halting import may_go_on, stoppable
 
 # The loss is the total less the core's sum of squares, and is known to this share of the total.
 _CORE_ROUNDING = 1e-14
@@ -74,7 +74,7 @@ def _iterate(
     head_sizes, sizes = np.empty(order, np.int64), np.empty(order, np.int64)
     records, count = np.empty((32, 2)), any_int(0)
     previous, converged = math.inf, False
-    while count < max_iter[0] and not converged:
+    while may_go_on(max_iter, count) and not converged:
         # The head is the tensor times the bases that this sweep has updated.
         head, kept = x, total
         for mode in range(order):

@@ -12,6 +12,7 @@ from typing import Any, TypeVar
 from cpkit.errors import whole_number
 from cpkit.jit.parallel import allow_helpers
 from cpkit.search.halting import obey
+from cpkit.search.progress import counted
 
 Item = TypeVar("Item")
 
@@ -113,10 +114,10 @@ def available_cores() -> int:
 
 @dataclass(frozen=True)
 class Workers:
-    """How many threads take starts, where None decides by their size, and whether a bar shows."""
+    """How many threads take starts, where None decides by their size, and what they are called."""
 
     n_jobs: int | None = None
-    progress: bool = False
+    title: str = "Starts"
 
     def each(self, work: Callable[[Item], object], items: Sequence[Item], cost: float) -> None:
         """Do the work on every item. ``cost`` is about the multiplications in one sweep."""
@@ -136,9 +137,5 @@ class Workers:
             pool.shutdown(wait=False, cancel_futures=True)
 
     def _follow(self, results: Iterable[object], count: int) -> None:
-        if self.progress and count > 1:
-            from tqdm.auto import tqdm
-
-            results = tqdm(results, "Starts", count, leave=False)
-        for _ in results:
+        for _ in counted(results, self.title, count):
             pass

@@ -3,10 +3,9 @@
 from collections.abc import Iterable
 from typing import Any
 
-from tqdm.auto import tqdm
-
 from cpkit.errors import flag, refusal, whole_number
-from cpkit.models.calling import FitCall
+from cpkit.models.calling import FitCall, how_to_hasten
+from cpkit.search.progress import counted, watching
 from cpkit.validate.choice import RankChoice, choose
 from cpkit.validate.evidence import Evidence, gather, with_shared_core
 from cpkit.validate.levels import listed_ranks
@@ -41,7 +40,7 @@ def scan_ranks(
     split
         As for `split_half`. None leaves the halves out.
     progress : bool
-        Whether to show a bar for the ranks.
+        Whether to show progress from the start, as for `cpkit.parafac`.
 
     Returns
     -------
@@ -68,11 +67,11 @@ def scan_ranks(
     if call.family.has_rank_by_mode:
         raise refusal("tucker_scan")
     levels = sorted({whole_number("Each of ranks", rank, 1) for rank in listed_ranks(ranks)})
-    fitter = with_shared_core(call, levels[-1])
-    bar = tqdm(levels, "Ranks", disable=not flag("progress", progress), leave=False)
     gathered: list[Evidence] = []
-    for rank in bar:
-        gathered.append(
-            gather(call, rank, split, cross_validate=True, fitter=fitter, lower=gathered)
-        )
+    with watching(how_to_hasten(model, options, scans=True), at_once=flag("progress", progress)):
+        fitter = with_shared_core(call, levels[-1])
+        for rank in counted(levels, "Ranks", len(levels)):
+            gathered.append(
+                gather(call, rank, split, cross_validate=True, fitter=fitter, lower=gathered)
+            )
     return choose(call, gathered)

@@ -130,7 +130,8 @@ def parafac(
     n_jobs : int, optional
         The threads that take starts; by default the available cores, if a start is large enough.
     progress : bool
-        Whether to show a bar for the starts.
+        Whether to show progress from the start. Otherwise a terminal or a notebook shows it after
+        ten seconds, unless the environment has ``TQDM_DISABLE=1``.
     keep_all : bool
         Whether to finish every start, and keep its model in ``solutions``.
 

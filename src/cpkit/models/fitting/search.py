@@ -62,7 +62,7 @@ def read_search(data: FitData[Any], asked: Asked, usual_core: object = None) -> 
         "max_iter": min(asked["max_iter"], 2**62),
         "compress": compress,
         "compress_method": method,
-        "workers": Workers(asked["n_jobs"], asked["progress"]),
+        "workers": Workers(asked["n_jobs"]),
     }
 
 

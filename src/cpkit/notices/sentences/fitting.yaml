@@ -535,6 +535,11 @@ InputError:
     {least:is needed|are needed, one for each component}. Drop them{least:|, or lower the rank}.
 
 part:
+  takes_long: |
+    This is taking a while.
+    - For a first look, <tol={tol}> ends each fit sooner.{is_tight:if}
+    - <n_starts=3> searches less widely.{has_starts:if}
+    - The highest ranks take the longest, so a scan of fewer is much quicker.{scans:if}
   other: |
     {text}
   at: |

@@ -45,6 +45,7 @@ from cpkit.models.cp.solvers.packed_constraints import (
     to_core,
 )
 from cpkit.models.cp.solvers.weighting import entry_grams, set_pairs, weighted_model_gram
+from cpkit.search.halting import may_go_on
 
 ALS, ATLD, SWATLD = 0, 1, 2
 
@@ -150,7 +151,7 @@ def alternate(
     records, count = np.empty((32, 2)), any_int(0)
     partial = products = scratch
     done, previous, converged = (any_int(0), order), math.inf, False
-    while count < max_iter[0] and not converged:
+    while may_go_on(max_iter, count) and not converged:
         for position in range(order):
             mode = position if step == 1 else order - 1 - position
             factor, length = factors[mode], lengths[mode]

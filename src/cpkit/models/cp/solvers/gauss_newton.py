@@ -28,6 +28,7 @@ from cpkit.algebra.small import (
 from cpkit.array_types import Array, Integers
 from cpkit.jit.compiled import any_int, inner_kernel, kernel
 from cpkit.models.cp.solvers.normal_equations import solve_damped
+from cpkit.search.halting import may_go_on
 
 # The earlier steps that correct the curvature, as in L-BFGS (Nocedal and Wright 2006).
 _MEMORY = 6
@@ -114,7 +115,7 @@ def gauss_newton(
     growth, converged = 4.0, False
     # Under this damping a short step means that the optimum is near, not that it was held back.
     light = 0.5 * math.sqrt(tol)
-    while count < max_iter[0] and not converged:
+    while may_go_on(max_iter, count) and not converged:
         combine(descent, 0.0, descent, step)
         for pair in range(stored - 1, oldest - 1, -1):
             slot = pair % _MEMORY

@@ -15,6 +15,7 @@ from cpkit.algebra.dense import Dense, gram_without, pack
 from cpkit.array_types import Array
 from cpkit.models.cp.solvers.starts import make_target
 from cpkit.models.cp.solvers.steps import RANKING_TOL, WARM_DAMPING, CPOptions
+from cpkit.search.progress import counting
 from cpkit.search.runs import Run
 
 # Half as many components again, and at least this many, found the most in `benchmarks/jobs.py`.
@@ -77,16 +78,18 @@ def search_by_merging(x: Dense, options: CPOptions) -> list[Run]:
     runs: list[Run] = []
     factors = fresh(rank, math.sqrt(x.total / rank))
     least, failures = math.inf, 0
-    while len(runs) < options.n_starts and failures < _PATIENCE_EACH * rank:
-        sizes = unit_components(factors)[1]
-        further = fresh(surplus, _FRESH_SIZE * float(sizes[sizes > 0].min()))
-        wide = descended(np.concatenate([factors, further], axis=1), _PLACING_TOL)
-        runs.append(descended(merged_down(wide.factors, rank, nonneg), RANKING_TOL))
-        runs[-1].stages.insert(0, wide.stages[-1]._replace(name="surplus"))
-        runs[-1].n_iter += wide.n_iter
-        failures = 0 if runs[-1].loss < least * (1 - _GAIN) else failures + 1
-        least = min(least, runs[-1].loss)
-        factors = (best := min(runs, key=lambda run: run.loss)).factors
+    with counting("Rounds", options.n_starts, may_stop=True) as count:
+        while len(runs) < options.n_starts and failures < _PATIENCE_EACH * rank:
+            sizes = unit_components(factors)[1]
+            further = fresh(surplus, _FRESH_SIZE * float(sizes[sizes > 0].min()))
+            wide = descended(np.concatenate([factors, further], axis=1), _PLACING_TOL)
+            runs.append(descended(merged_down(wide.factors, rank, nonneg), RANKING_TOL))
+            runs[-1].stages.insert(0, wide.stages[-1]._replace(name="surplus"))
+            runs[-1].n_iter += wide.n_iter
+            failures = 0 if runs[-1].loss < least * (1 - _GAIN) else failures + 1
+            least = min(least, runs[-1].loss)
+            factors = (best := min(runs, key=lambda run: run.loss)).factors
+            count.done += 1
     target.descend(best, WARM_DAMPING, options.tol, options.max_iter)
     best.finished = True
     return runs

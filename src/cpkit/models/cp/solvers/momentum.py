@@ -22,6 +22,7 @@ from cpkit.jit.compiled import any_int, kernel
 from cpkit.models.cp.solvers.alternating import ALS, alternate
 from cpkit.models.cp.solvers.packed_constraints import PackedConstraints
 from cpkit.search.acceleration import SHORT_STEPS
+from cpkit.search.halting import may_go_on
 
 
 @kernel
@@ -42,9 +43,9 @@ def alternate_with_momentum(
     records, count = np.empty((32, 2)), any_int(0)
     loss, cosine, converged = math.inf, 1.0, False
     streak = short_steps = 0
-    one, once, moving = any_int(1), np.empty(1, np.int64), False
+    one, once, moving = any_int(1), np.empty(2, np.int64), False
     once[0] = 1
-    while count < max_iter[0] and not converged:
+    while may_go_on(max_iter, count) and not converged:
         for mode in range(order):
             pushed = moving and constraints.codes[mode] != FIXED
             for r in range(rank):

@@ -22,11 +22,11 @@ from cpkit.models.cp.solvers.sweeps import Block, Sweeps
 from cpkit.models.parafac2.solvers.procrustes import Projector
 from cpkit.search.acceleration import Point
 from cpkit.search.compression import Compression
+from cpkit.search.halting import budget_of
 from cpkit.search.runs import Run
 
 # This is close enough to rank the starts, of which only the best are finished.
 SEARCH_TOL = 1e-6
-_TWICE = np.array([2], np.int64)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -121,7 +121,8 @@ class Descent:
             reached = sweeps.step(sweeps.state_of(factors))
             return sweeps.factors_of(reached.state), reached.loss
         factors, rules = factors.copy(), (self.constraints, self.settings, None)
-        records, _ = alternate(y.flat, y.lengths, y.total, factors, ALS, 1e-8, 2, _TWICE, *rules)
+        twice = budget_of(2)
+        records, _ = alternate(y.flat, y.lengths, y.total, factors, ALS, 1e-8, 2, twice, *rules)
         return factors, float(records[-1, 0])
 
     def step(self, state: Array, _: Point) -> Point:

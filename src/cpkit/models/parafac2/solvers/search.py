@@ -2,7 +2,9 @@
 
 import itertools
 import math
+from collections.abc import Callable
 from dataclasses import replace
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
@@ -27,6 +29,8 @@ from cpkit.search.runs import Run, best_run, finish_contenders
 
 # A core has this many directions more than the rank, so that it holds weak components too.
 EXTRA_CORE_RANK = 4
+# The deeper core, on which contenders leave their swamps, has this many for each component.
+_DEEP_EACH = 4
 # A start that needs more steps to be ranked is in a swamp.
 _SEARCH_STEPS = 400
 # Both searches grow without bound otherwise. 5040 are all orders of seven components.
@@ -56,11 +60,11 @@ def make_starts(x: Slices, options: SliceOptions) -> list[Run]:
     return runs
 
 
-def _compress(x: Slices, options: SliceOptions) -> Compression | None:
+def _compress(x: Slices, options: SliceOptions, size: int) -> Compression | None:
     shared = x.rows.shape[1:]
     if isinstance(options.compress, tuple):
         return sequential(x.rows.filled, [None, *options.compress[2:]])
-    sizes = [min(length, options.rank + EXTRA_CORE_RANK) for length in shared]
+    sizes = [min(length, size) for length in shared]
     wanted = options.compress is None and options.solver == "auto" and options.n_starts > 1
     if wanted and 2 * math.prod(sizes) <= math.prod(shared):
         return sequential(x.rows.filled, [None, *sizes])
@@ -70,7 +74,7 @@ def _compress(x: Slices, options: SliceOptions) -> Compression | None:
 def fit_slices(x: Slices, options: SliceOptions, warm: SliceFit | None = None) -> list[Run]:
     """Return the starts. ``warm`` is an earlier fit of these slices, which is one more."""
     runs, full = make_starts(x, options), Descent(x, options)
-    compression = _compress(x, options)
+    compression = _compress(x, options, options.rank + EXTRA_CORE_RANK)
     small = full if compression is None else Descent(x, options, compression)
     auto, gappy = options.solver == "auto", x.rows.is_weighted
     name = "momentum" if auto else "als"
@@ -84,10 +88,8 @@ def fit_slices(x: Slices, options: SliceOptions, warm: SliceFit | None = None) -
         cost = small.short.rows.flat.size * options.rank**2
         options.workers.each(lambda run: small.search(run, stage, tol, limit), runs, cost)
     if auto:
-        reach = math.inf if gappy else 1e-2
-        finish_contenders(
-            runs, lambda run: full.finish(run, name, options.tol), options, full.floor, reach
-        )
+        finish = partial(_finish, full, cache(partial(_on_deeper_core, x, options)))
+        finish_contenders(runs, finish, options, full.floor, math.inf if gappy else 1e-2)
     else:
         options.workers.each(
             lambda run: full.finish(run, name, options.tol), runs, x.rows.flat.size
@@ -99,6 +101,24 @@ def fit_slices(x: Slices, options: SliceOptions, warm: SliceFit | None = None) -
     if auto:
         _escape_signs(full, best_run(runs))
     return runs
+
+
+def _on_deeper_core(x: Slices, options: SliceOptions) -> Descent | None:
+    if x.rows.is_weighted or options.compress is not None:
+        return None
+    compression = _compress(x, options, _DEEP_EACH * options.rank)
+    return None if compression is None else Descent(x, options, compression)
+
+
+def _finish(full: Descent, deeper: Callable[[], Descent | None], run: Run) -> None:
+    """Carry a start to its optimum. One that is in a swamp crosses it on a deeper core.
+
+    That gains on the window of GC-MS runs, past its true rank.
+    """
+    options = full.options
+    if not run.converged and (cheaper := deeper()):
+        cheaper.search(run, "core_momentum", 10 * options.tol, options.max_iter // 2)
+    full.finish(run, "momentum", options.tol)
 
 
 def fit_penalised(x: Slices, options: SliceOptions) -> list[Run]:
