@@ -4,6 +4,7 @@ python benchmarks/jobs.py [--earlier CHECKOUT] [--only WORD ...] [--peers PEER .
 
 With a checkout of an earlier release, the two take turns, and their losses are compared.
 The package parafac2 needs Python 3.13: name one that has it in the variable PARAFAC2_PYTHON.
+A process is stopped after BENCH_SECONDS, by default 600.
 """
 
 import argparse
@@ -36,6 +37,7 @@ HERE = Path(__file__).resolve()
 NONNEG = {"constraints": "nonneg"}
 PEERS = ["tensorly", "tensortools", "pygenten"]
 Timing = dict[str, Any]
+_PATIENCE = int(os.environ.get("BENCH_SECONDS", "600"))
 _ALONE = {"OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1"}
 
 
@@ -243,7 +245,11 @@ def _run(name: str, tool: str, checkout: Path) -> Timing:
     paths = [str(checkout / "src"), *filter(None, [os.environ.get("PYTHONPATH")])]
     environment = os.environ | _ALONE | {"PYTHONPATH": os.pathsep.join(paths)}
     line = [sys.executable, HERE, "--one", name, tool]
-    return json.loads(subprocess.check_output(line, env=environment).splitlines()[-1])
+    try:
+        output = subprocess.check_output(line, env=environment, timeout=_PATIENCE)
+    except subprocess.TimeoutExpired:
+        return {"seconds": np.nan, "note": f"stopped after {_PATIENCE} s"}
+    return json.loads(output.splitlines()[-1])
 
 
 def whole_jobs(
@@ -258,9 +264,13 @@ def whole_jobs(
         if name == "single cells, dense" and (python := os.environ.get("PARAFAC2_PYTHON")):
             line = [python, HERE.with_name("parafac2_peer.py")]
             found["parafac2"] = json.loads(subprocess.check_output(line, env=os.environ | _ALONE))
-        best = np.min([timing.get("losses", [1]) for timing in found.values()], axis=0)
+        best = np.min([t["losses"] for t in found.values() if "losses" in t] or [[1]], axis=0)
         for tool, timing in found.items():
-            excess = " ".join(f"{e:.0e}" for e in np.divide(timing.pop("losses", []), best) - 1)
+            excess = " ".join(
+                f"{e:.0e}"
+                for e in np.divide(timing.pop("losses", np.nan), best) - 1
+                if np.isfinite(e)
+            )
             times = timing["seconds"] / found["cpkit"]["seconds"]
             yield {"job": name, "tool": tool, **timing, "over cpkit": times, "excess": excess}
 

@@ -2,6 +2,7 @@
 
 import argparse
 import platform
+import sys
 import warnings
 from collections.abc import Iterator
 from importlib.metadata import version
@@ -17,7 +18,10 @@ from cpkit.study.timing import load_kernels
 def jobs(options: argparse.Namespace) -> Iterator[str | pd.DataFrame]:
     from jobs import PEERS, whole_jobs
 
-    rows = whole_jobs(options.earlier, options.only, PEERS)
+    rows = []
+    for row in whole_jobs(options.earlier, options.only, PEERS):
+        print(row, file=sys.stderr, flush=True)
+        rows.append(row)
     yield pd.DataFrame(rows).fillna("")
 
 

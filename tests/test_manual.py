@@ -14,12 +14,21 @@ from snakemake.utils import update_config
 from support import ROOT, dataset
 
 import cpkit
+import cpkit.estimators
 from cpkit.report.pages import references
 from cpkit.study.config import check_config
 from cpkit.study.grid import expand_studies
 
 NUMBER = re.compile(r"-?\d+\.?(\d*)(?:e[-+]?\d+)?")
-MODULES = (cpkit, cpkit.datasets, cpkit.fluorescence, cpkit.plot, cpkit.study, cpkit.validate)
+MODULES = (
+    cpkit,
+    cpkit.datasets,
+    cpkit.estimators,
+    cpkit.fluorescence,
+    cpkit.plot,
+    cpkit.study,
+    cpkit.validate,
+)
 PUBLIC = [
     f"{module.__name__}.{name}"
     for module in MODULES
@@ -101,7 +110,9 @@ def test_the_reference_and_the_gallery_leave_nothing_out():
     listed = re.findall(r"(?m)^- `(.*)`$", page("docs/reference/python.md"))
     assert sorted(listed) == sorted(PUBLIC)
     assert set(re.findall(r"plot\.(\w+)\(", page("docs/gallery.md"))) == set(cpkit.plot.__all__)
-    assert all(work in page("docs/reference/methods.md") for work in references().values())
+    assert all(
+        work in page("docs/reference/methods.md").replace("`", "") for work in references().values()
+    )
 
 
 def test_the_table_of_options_is_that_of_the_functions():

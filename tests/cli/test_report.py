@@ -114,8 +114,11 @@ def test_the_methods_list_the_works_that_they_cite(survey):
 
 
 def test_every_work_that_the_methods_can_cite_is_known():
-    source = (ROOT / "src/cpkit/analysis/methods.py").read_text(encoding="utf-8")
-    cited = re.findall(r"(?:\(|; | in )([A-Z][A-Za-z. ]*?) \(?(\d{4})", source)
+    files = (ROOT / "src/cpkit/analysis").glob("*methods.py")
+    source = " ".join(path.read_text(encoding="utf-8") for path in files)
+    cited = re.findall(
+        r"(?:\(|; | in |\")([A-ZÖ][A-Za-z.]*(?: and [A-Za-z ]+?| et al\.)?) \(?(\d{4})", source
+    )
     assert {" ".join(words) for words in cited} == set(references())
 
 

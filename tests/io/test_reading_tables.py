@@ -315,7 +315,7 @@ def test_the_limit_can_be_raised(read):
     sparse = "a,b,c,value\n" + "".join(f"a{n},b{n},c{n},1\n" for n in range(10))
     with refused("too_many_cells: limit of 999"):
         read(sparse, max_cells=999)
-    assert read(sparse, max_cells=1e3).count() == 10
+    assert read(sparse, max_cells=1e3, absent="missing").count() == 10
 
 
 def test_a_part_of_a_compound_header_may_hold_a_space(tmp_path):

@@ -5,6 +5,7 @@ from support import ROOT, SOLVERS, refused
 
 import cpkit
 from cpkit.constraints.table import CODES, WORDS
+from cpkit.models.registry import MODELS
 from cpkit.preprocess.measures import LOCATIONS, SPREADS
 from cpkit.study.config import check_config, read_schema, refuse_repeated_keys
 from cpkit.study.grid import expand_studies
@@ -186,7 +187,10 @@ def test_the_schema_offers_what_the_library_has():
     parts = read_schema(SCHEMA)["$defs"]
     assert parts["dataset"]["properties"]["name"]["enum"] == cpkit.datasets.names()
     assert parts["outliers"]["properties"]["kind"]["else"]["enum"] == [*OUTLIER_KINDS, BAD_CELLS]
-    assert parts["solver"]["properties"]["model"]["enum"] == list(STUDY_MODELS)
+    assert parts["solver"]["properties"]["model"]["enum"] == [
+        m for m in STUDY_MODELS if m in MODELS
+    ]
+    assert str(list(STUDY_MODELS)) in str(parts)
     assert parts["solver"]["properties"]["solver"]["enum"] == SOLVERS
     assert parts["constraint_word"]["enum"] == [*WORDS, *CODES]
     steps = {name: step["properties"] for name, step in parts["step"]["properties"].items()}

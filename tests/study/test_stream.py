@@ -138,7 +138,7 @@ def test_a_fit_that_succeeded_later_outranks_its_failure_in_an_older_file(run, m
     ],
 )
 def test_counts_blocks_and_penalties_are_simulated_and_scored(run, model, solver, plain):
-    design = LEVELS["design"] | {"model": model, "missing": 0.3}
+    design = LEVELS["design"] | {"shape": [30, 12, 10], "model": model, "missing": 0.3}
     solvers = {
         name: {"solver": "auto", "n_starts": 2} | own
         for name, own in (("own", solver), ("plain", plain))

@@ -58,7 +58,7 @@ def entry_of(wildcards):
 
 
 def entry_without_resampling(wildcards):
-    return entry_of(wildcards) | {"bootstrap": 0, "jackknife": False}
+    return entry_of(wildcards) | {"bootstrap": 0, "jackknife": False, "figures": True}
 
 
 def entry_of_method(wildcards):

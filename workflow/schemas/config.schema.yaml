@@ -174,6 +174,7 @@ $defs:
       split: {type: [string, boolean], not: {const: true}, description: "Expected random, alternating, a column, or false."}
       bootstrap: {type: integer, minimum: 0}
       jackknife: {type: boolean}
+      figures: {type: boolean}
       folds: {type: [integer, string], minimum: 2}
       groups: {type: string}
       classes: {type: string}

@@ -1,5 +1,7 @@
 """The sentences that open a report, and what to do where the rank is in doubt."""
 
+from typing import Any
+
 from cpkit.analysis.description import rank_text
 from cpkit.analysis.spec import Spec
 from cpkit.analysis.steps import Decision
@@ -57,12 +59,24 @@ def _of_rank(spec: Spec, decision: Decision) -> Notice:
     )
 
 
+def _few_named(labels: Any) -> str:
+    return f": {listed_with(list(labels))}" if 0 < len(labels) <= _MOST_NAMED else ""
+
+
 def _of_samples(decision: Decision) -> str:
     outliers, dim = decision.model.outliers, decision.model.sample_dim
-    labels = outliers[dim].values[significance_of(outliers)[1]]
-    named = f": {listed_with(list(labels))}" if 0 < len(labels) <= _MOST_NAMED else ""
-    count = {0: "none stands", 1: "one stands"}.get(len(labels), f"{len(labels)} stand")
-    return f"Of the {outliers.sizes[dim]} samples, {count} out{named}."
+    labels, standing = outliers[dim].values, significance_of(outliers)[1]
+    aside, past = ~decision.model.inliers.values, outliers["kind"].values != "regular"
+    count = {0: "none stands", 1: "one stands"}.get(standing.sum(), f"{standing.sum()} stand")
+    text = f"Of the {len(labels)} samples, {count} out{_few_named(labels[standing])}."
+    if (aside != standing).any() and aside.any():
+        return f"{text} The fit sets {aside.sum()} aside{_few_named(labels[aside])}."
+    if past.any() and not standing.any():
+        text += (
+            f" The outlier map has {past.sum()} past a published cutoff, but no further than "
+            f"chance allows among so many{_few_named(labels[past])}."
+        )
+    return text
 
 
 def answer_of(spec: Spec, decision: Decision, prediction: list[str]) -> list[Line]:

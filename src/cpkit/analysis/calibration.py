@@ -4,16 +4,19 @@ import inspect
 import itertools
 import re
 from collections.abc import Callable, Iterator, Mapping
-from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
+from cpkit.analysis.data_methods import of_calibration
 from cpkit.analysis.description import describe, label_text, listed
+from cpkit.analysis.figure_files import filed
+from cpkit.analysis.headings import in_words
 from cpkit.analysis.pictures import Picture, page_panel, page_style, picture
-from cpkit.analysis.wording import Origin
+from cpkit.analysis.spec import Spec
+from cpkit.analysis.wording import Page
 from cpkit.errors import collected_warnings, refusal
 from cpkit.io.atomic import write_bytes
 from cpkit.io.readers.labels import folded
@@ -24,18 +27,27 @@ from cpkit.models.calibration.api import calibrate
 from cpkit.models.calibration.result import Calibration
 from cpkit.notices.notice import Notice
 from cpkit.plot.calibration import draw_line
-from cpkit.plot.style import COLOURS, axis_title, short
+from cpkit.plot.components import draw_mode
+from cpkit.plot.style import short
+from cpkit.preprocess import scatter
 from cpkit.report.pages import render
 
 _SHOWN = ["concentration", "standard_error", "low", "high", "detection_limit", "n_interferents"]
+_DOUBTS = {
+    "crowded": "It has more interferents than were fitted.",
+    "alike": "An interferent is much like an analyte.",
+    "count": "The number of interferents is unclear.",
+    "slow": "The fit did not converge.",
+}
 
 
 class Calibrated(NamedTuple):
-    """A calibration, what it finds in the unknowns, and its warnings."""
+    """A calibration, what it finds in the unknowns, its warnings, and its masks in words."""
 
     line: Calibration
     found: xr.Dataset | None
     doubts: list[Notice]
+    masks: list[str]
 
 
 def _samples_called(name: str, labels: list[str]) -> list[int]:
@@ -88,7 +100,9 @@ def calibrated(
         line = calibrate(standards, table.set_axis(standards[dim].values), **own)
         unknowns = x.drop_isel({dim: table.index.to_numpy()})
         found = line.predict(unknowns) if unknowns.sizes[dim] else None
-    return Calibrated(line, found, doubts)
+    steps = np.ravel(np.array(own.get("preprocess") or [], dtype=object))
+    masks = [scatter.describe(step) for step in steps if isinstance(step, scatter.MaskScatter)]
+    return Calibrated(line, found, doubts, masks)
 
 
 def concentration_table(found: xr.Dataset) -> pd.DataFrame:
@@ -115,40 +129,54 @@ def _pictures(line: Calibration, found: xr.Dataset | None) -> Iterator[Picture]:
     for column, name in enumerate(names):
         figure, ax = page_panel()
         draw_line(line, column, found, ax)
-        yield picture(figure, f"The calibration line of {name}.")
+        yield picture(
+            figure,
+            f"The calibration line of {name}.",
+            f"calibration_{name}",
+            concentration_table(line.standards.isel(analyte=[column])),
+        )
     for dim, factor in line.factors.items():
         figure, ax = page_panel()
-        for r, loadings in enumerate(factor.values.T):
-            label = short(names[r]) if r < len(names) else "background"
-            ax.plot(factor[dim].values, loadings, color=COLOURS[r % len(COLOURS)], label=label)
-        ax.set(xlabel=axis_title(factor[dim]), ylabel="Loading")
-        ax.legend(frameon=False, fontsize="small")
-        yield picture(figure, f"What the standards show of each analyte along {dim}.")
+        labels = [
+            *map(str, names),
+            *(f"background {r + 1}" for r in range(factor.shape[1] - len(names))),
+        ]
+        draw_mode(factor, ax, of_samples=False, names=list(map(short, labels)))
+        ax.legend()
+        numbers = pd.DataFrame(factor.values, factor[dim].values, labels)
+        caption = f"What the standards show of each analyte along {dim}."
+        yield picture(
+            figure,
+            caption,
+            f"analytes_{dim}",
+            numbers.reset_index(names=str(dim), allow_duplicates=True),
+        )
 
 
-def write_calibration(
-    folder: Path, page: str, result: Calibrated, reading: Reading, origin: Origin
-) -> None:
+def write_calibration(page: Page, result: Calibrated, spec: Spec, reading: Reading) -> None:
     """Write the calibration, its tables and its page."""
-    line, found, doubts = result
+    (line, found, doubts, masks), folder = result, page.path.parent
     line.save(folder / "calibration.nc")
     figures = line.figures.to_dataframe().reset_index()
     write_safe_csv(figures, folder / "figures_of_merit.csv")
     unknowns = None
     if found is not None:
         write_safe_csv(table := concentration_table(found), folder / "concentrations.csv")
-        unknowns = table[[*table.columns[:2], *_SHOWN, "doubt"]]
-    with page_style():
+        unknowns = in_words(
+            table[[*table.columns[:2], *_SHOWN, "doubt"]].replace({"doubt": _DOUBTS})
+        )
+    with page_style(with_files=page.with_figures):
         content = render(
             "calibration.html",
-            origin=origin,
+            origin=page.origin,
             title=f"Calibration of {listed(figures['analyte'])}",
             data=[*describe(reading.data), *reading.notes],
             warnings=[*reading.doubts, *doubts],
             unknowns=unknowns,
-            figures=figures,
-            standards=concentration_table(line.standards),
+            figures=in_words(figures),
+            standards=in_words(concentration_table(line.standards)),
+            methods=of_calibration(line, found, reading.data, spec, masks),
             rank=line.settings["rank"],
-            pictures=list(_pictures(line, found)),
+            pictures=filed(_pictures(line, found), folder),
         )
-    write_bytes(folder / page, content)
+    write_bytes(page.path, content)

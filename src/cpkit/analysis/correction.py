@@ -1,16 +1,18 @@
 """The files of a corrected project: its data, its indices, and a page to check them on."""
 
 from collections.abc import Iterator, Sequence
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
+from cpkit.analysis.data_methods import of_correction
 from cpkit.analysis.description import describe
+from cpkit.analysis.figure_files import filed
+from cpkit.analysis.headings import in_words
 from cpkit.analysis.pictures import Picture, page_panel, page_style, picture
 from cpkit.analysis.raw import Corrected
-from cpkit.analysis.wording import Origin
+from cpkit.analysis.wording import Page
 from cpkit.errors import InputError, collected_warnings
 from cpkit.fluorescence.absorbance import absorbance_indices
 from cpkit.fluorescence.declared import OF_THE_INDICES
@@ -24,11 +26,12 @@ from cpkit.io.reading import Reading
 from cpkit.io.spreadsheets import write_safe_csv
 from cpkit.notices.notice import Notice
 from cpkit.plot.scans import strip
-from cpkit.plot.style import short
+from cpkit.plot.style import line_style, literal, short
 from cpkit.preprocess import scatter
 from cpkit.report.pages import render
 
-_MOST_IN_LEGEND = 10
+# No more curves than this have styles of their own. Each takes so many inches of legend.
+_MOST_IN_LEGEND, _LEGEND_EACH = 28, 0.05
 
 
 def highest_clear(scan: xr.DataArray) -> float:
@@ -58,19 +61,41 @@ def _of_spectra(corrected: Corrected) -> Iterator[Picture]:
         name: blank.sel(excitation=350, method="nearest").sel(emission=slice(365, 440))
         for name, blank in project.blanks.items()
     }
-    for spectra, height, caption in (
-        (bands, "Signal", "The Raman band of each blank, at the excitation nearest to 350 nm."),
-        (project.absorbance, "Absorbance", "Each sample's absorbance, as it was measured."),
-        (project.correction_spectra, "Factor", "The instrument's correction spectra."),
+    for name, spectra, height, caption in (
+        (
+            "raman_bands",
+            bands,
+            "Signal",
+            "The Raman band of each blank, at the excitation nearest to 350 nm.",
+        ),
+        (
+            "absorbance",
+            project.absorbance,
+            "Absorbance",
+            "Each sample's absorbance, as it was measured.",
+        ),
+        (
+            "correction_spectra",
+            project.correction_spectra,
+            "Factor",
+            "The instrument's correction spectra.",
+        ),
     ):
         if spectra:
-            figure, ax = page_panel()
-            for name, spectrum in spectra.items():
-                ax.plot(spectrum[spectrum.dims[0]], spectrum, label=short(name))
+            (figure, ax), tables = page_panel(), {}
+            for number, (label, spectrum) in enumerate(spectra.items()):
+                tables[label] = pd.Series(spectrum.values, spectrum[spectrum.dims[0]].values)
+                ax.plot(tables[label], label=literal(label), **line_style(number))
             ax.set(xlabel="Wavelength (nm)", ylabel=height)
             if len(spectra) <= _MOST_IN_LEGEND:
-                ax.legend(fontsize="small", frameon=False)
-            yield picture(figure, caption)
+                ax.legend(ax.lines, list(map(short, spectra)))
+                figure.set_figheight(figure.get_figheight() + _LEGEND_EACH * len(spectra))
+            numbers = pd.concat(tables, names=["name", "wavelength"]).reset_index(
+                name=height.lower()
+            )
+            yield picture(
+                figure, f"{caption} Point at a curve for its name.", name, numbers, names=True
+            )
 
 
 def _of_samples(corrected: Corrected, widths: scatter.MaskScatter) -> Iterator[Picture]:
@@ -92,15 +117,13 @@ def axes_text(x: xr.DataArray) -> str:
 
 
 def write_correction(
-    folder: Path,
-    page: str,
+    page: Page,
     corrected: Corrected,
     reading: Reading,
-    origin: Origin,
     convention: str = "current",
 ) -> Sequence[Notice]:
     """Write the files, and return what to check."""
-    project, x, settings = corrected
+    (project, x, settings), folder = corrected, page.path.parent
     with collected_warnings() as raised:
         try:
             widths = scatter_widths(x)
@@ -115,20 +138,21 @@ def write_correction(
     measured = {
         name: x[name].values for name in ("raman_area", "absorbance_sum") if name in x.coords
     }
-    with page_style():
+    with page_style(with_files=page.with_figures):
         content = render(
             "correction.html",
-            origin=origin,
+            origin=page.origin,
             title=f"Corrections of {project.folder}",
             data=[*describe(x), *reading.notes],
             warnings=doubts,
-            pairing=pairing.loc[:, pairing.astype(bool).any()].assign(**measured),
-            spectra=list(_of_spectra(corrected)),
+            pairing=in_words(pairing.loc[:, pairing.astype(bool).any()].assign(**measured)),
+            spectra=filed(_of_spectra(corrected), folder),
             samples=list(_of_samples(corrected, widths)),
             axes=axes_text(x),
             widths=scatter.describe(widths),
-            indices=table,
+            indices=in_words(table, x.attrs.get("units", "")),
+            methods=of_correction(x, scatter.describe(widths), convention),
             convention=convention,
         )
-    write_bytes(folder / page, content)
+    write_bytes(page.path, content)
     return doubts

@@ -70,7 +70,7 @@ def _with_modes(options: Mapping[str, Any], dims: list[Hashable]) -> dict[str, A
         result["constraints"] = by_mode
     if isinstance(result.get("penalty"), dict):
         result["penalty"] = {str(_mode(m, dims)): own for m, own in result["penalty"].items()}
-    if isinstance(result.get("preprocess"), list):
+    if not isinstance(result.get("preprocess", {}), dict):
         result["preprocess"] = [
             {
                 name: {

@@ -6,6 +6,7 @@ import uuid
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
+from cpkit.analysis.figure_files import FIGURES, figure_files
 from cpkit.analysis.inputs import Inputs
 from cpkit.analysis.spec import RESULTS
 from cpkit.errors import refusal
@@ -19,7 +20,7 @@ def _earlier(folder: Path) -> list[Path]:
     paths = [folder / name for name in RESULTS]
     for path in filter(Path.is_dir, paths):
         raise refusal("folder_in_the_way", path=path)
-    return [path for path in paths if path.exists() or path.is_symlink()]
+    return [path for path in paths if path.exists() or path.is_symlink()] + figure_files(folder)
 
 
 def _move(path: Path, new: Path) -> None:
@@ -72,12 +73,20 @@ def _put_in_place(aside: Path, folder: Path) -> None:
 
     The report goes first and comes last: a folder that has it has the rest.
     """
-    new = [name for name in reversed(RESULTS) if (aside / name).exists()]
+    new = [*figure_files(aside), *filter(Path.exists, (aside / n for n in reversed(RESULTS)))]
+    moves, earlier = [(path, folder / path.relative_to(aside)) for path in new], _earlier(folder)
+    for _, path in moves:
+        if path.parent.is_file() or (path.exists() and path not in earlier):
+            raise refusal("figure_in_the_way", path=path if path.exists() else path.parent)
     (old := aside / "earlier").mkdir()
-    _move_all(
-        [(path, old / path.name) for path in _earlier(folder)]
-        + [(aside / name, folder / name) for name in new]
-    )
+    if figure_files(aside):
+        (folder / FIGURES).mkdir(exist_ok=True)
+    # The list of the figures goes after them, and comes before them.
+    earlier.sort(key=lambda path: path.name.startswith("."))
+    _move_all([(path, old / str(number)) for number, path in enumerate(earlier)] + moves)
+    if any(path.parent != folder for path in earlier):
+        with contextlib.suppress(OSError):
+            (folder / FIGURES).rmdir()
 
 
 @contextlib.contextmanager

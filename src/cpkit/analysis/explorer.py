@@ -3,6 +3,7 @@
 import base64
 import math
 from collections.abc import Hashable, Mapping
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import matplotlib as mpl
@@ -18,11 +19,14 @@ from cpkit.models.cp.count_result import CountModel
 from cpkit.models.parafac2.result import SliceModel
 from cpkit.models.results.diagnosed import most_unusual, significance_of
 from cpkit.models.results.model import Model, kept_data
+from cpkit.plot.components import component_names
 from cpkit.plot.style import COLOURS
 
 # At two bytes a cell, this keeps the page small enough to send by mail.
 MOST_CELLS = 3_000_000
 _MOST_POINTS, _MOST_ON_A_HULL = 2000, 6
+# The points of all slices' profiles together, and the fewest of one slice.
+_PROFILE_POINTS, _FEWEST_POINTS = 10_000, 40
 _LEVELS, _MISSING = 32767, -32768
 
 
@@ -109,24 +113,27 @@ def _fit(model: Model, cells: Array) -> dict[str, Any]:
     return {"rank": len(basis), "scores": _packed(scores), "basis": _packed(basis)}
 
 
-def _mode(model: Model, dim: Hashable) -> dict[str, Any]:
-    factor, what = model.factors[dim], "Scores" if dim == model.sample_dim else "Loadings"
-    if isinstance(model, SliceModel) and dim == model.row_dim:
-        name, factor = next(iter(model.profiles.items()))
-        what = f"Profiles of {name}"
-    if dim != model.sample_dim:
-        if factor[dim].dtype.kind in "fiuM":
-            factor = factor.sortby(dim)
-        factor = factor[:: math.ceil(len(factor) / _MOST_POINTS)]
+def _curves(factor: xr.DataArray, most: int) -> dict[str, Any]:
+    dim = factor.dims[0]
+    if factor[dim].dtype.kind in "fiuM":
+        factor = factor.sortby(dim)
+    factor = factor[:: math.ceil(len(factor) / most)]
     labels = factor[dim].values
-    is_curve = dim != model.sample_dim and labels.dtype.kind in "fiu" and len(labels) > 1
-    return {
-        "caption": what,
-        "title": _title(factor[dim]),
-        "labels": None if dim == model.sample_dim else _texts(labels),
-        "positions": labels.tolist() if is_curve and np.isfinite(labels).all() else None,
-        "components": [_packed(column) for column in factor.values.T],
-    }
+    is_curve = labels.dtype.kind in "fiu" and len(labels) > 1 and np.isfinite(labels).all()
+    places = {"positions": _packed(labels)} if is_curve else {"labels": _texts(labels)}
+    return places | {"components": list(map(_packed, factor.values.T))}
+
+
+def _mode(model: Model, dim: Hashable) -> dict[str, Any]:
+    factor = model.factors[dim]
+    about = {"title": _title(factor[dim]), "names": component_names(model, dim)}
+    if dim == model.sample_dim:
+        return about | {"caption": "Scores", "components": list(map(_packed, factor.values.T))}
+    if isinstance(model, SliceModel) and dim == model.row_dim:
+        profiles = model.profiles.values()
+        most = max(_FEWEST_POINTS, _PROFILE_POINTS // len(profiles))
+        return about | {"caption": "Profiles", "slices": [_curves(own, most) for own in profiles]}
+    return about | {"caption": "Loadings"} | _curves(factor, _MOST_POINTS)
 
 
 def _model(name: str, model: Model, thinning: _Thinning) -> dict[str, Any]:
@@ -145,19 +152,20 @@ def _model(name: str, model: Model, thinning: _Thinning) -> dict[str, Any]:
     }
 
 
-def models_of(spec: Spec, task: FitCall, decision: Decision) -> dict[str, Model]:
-    """Return the models of the scan by rank. Of a hull, the sharpest elbows are fitted now."""
-    chosen, models = rank_text(decision.rank), dict(decision.models)
+def with_models_to_show(spec: Spec, task: FitCall, decision: Decision) -> Decision:
+    """Give a decision the scan's models by rank. Of a hull, the sharpest elbows are fitted now."""
+    chosen, models, table = rank_text(decision.rank), dict(decision.models), decision.table
     if spec.by_hull:
-        table = decision.table
         sharpest = np.argsort(-table["elbow"].fillna(0).values, kind="stable")[:_MOST_ON_A_HULL]
+        table = table.copy(deep=True)
         for name in map(str, table["rank"].values[np.sort(sharpest)]):
             ranks = list(map(int, name.split("×")))
             models[name] = decision.model if name == chosen else task.fit_quietly(ranks)
+            table["fit_percent"].loc[name] = models[name].inlier_fit_percent
     elif len(models) == 1 or ("alpha" in spec.options and "alpha" not in task.options):
         # Those were fitted before cross-validation chose another alpha.
         models = {}
-    return models | {chosen: decision.model}
+    return replace(decision, models=models | {chosen: decision.model}, table=table)
 
 
 def explorer_of(models: Mapping[str, Model], chosen: str, x: Any) -> dict[str, Any]:

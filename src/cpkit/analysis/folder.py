@@ -11,13 +11,16 @@ from cpkit.analysis.calibration import calibrated, write_calibration
 from cpkit.analysis.correction import write_correction
 from cpkit.analysis.data import Prepared
 from cpkit.analysis.destination import replacing
+from cpkit.analysis.explorer import with_models_to_show
+from cpkit.analysis.figure_files import filed
 from cpkit.analysis.findings import Findings, findings_of
 from cpkit.analysis.groups import group_table
+from cpkit.analysis.methods import openfluor_fields
 from cpkit.analysis.page import drawing, page_of
 from cpkit.analysis.prediction import predictions_table
 from cpkit.analysis.spec import Spec
 from cpkit.analysis.steps import Decision
-from cpkit.analysis.wording import Origin
+from cpkit.analysis.wording import Origin, Page
 from cpkit.errors import collected_warnings
 from cpkit.fluorescence.amounts import intensities
 from cpkit.fluorescence.openfluor import match_openfluor
@@ -26,7 +29,6 @@ from cpkit.io.spreadsheets import write_safe_csv, write_workbook
 from cpkit.models.coupled.result import CoupledModel
 from cpkit.models.cp.result import CPModel
 from cpkit.models.regression.result import Regression
-from cpkit.models.results.model import Model
 from cpkit.models.tucker.result import TuckerModel
 from cpkit.notices.notice import Notice
 from cpkit.validate import fluorescence
@@ -63,8 +65,6 @@ def _write_tables(
         tables["fmax"] = results.by_component(fluorescence.fmax(model))
         if fluorescence.scales_samples(model):
             tables["scores"] = results.by_component(intensities(model)["scores"])
-        if all(model.factors[dim][dim].dtype.kind in "fiu" for dim in ("emission", "excitation")):
-            fluorescence.export_openfluor(model, folder / "openfluor.txt")
     for name, table in tables.items():
         write_safe_csv(table, folder / f"{name}.csv")
     further = [(name, tables[name]) for name in ("core", "fmax", "intervals") if name in tables]
@@ -73,15 +73,23 @@ def _write_tables(
 
 
 def _write_extras(
-    folder: Path, spec: Spec, prepared: Prepared, model: Model, origin: Origin
+    folder: Path, spec: Spec, prepared: Prepared, decision: Decision, origin: Origin
 ) -> list[Notice]:
     """Write what concerns the corrections, a calibration and OpenFluor. Return their warnings."""
     task, reading, doubts = prepared.task, prepared.reading, list[Notice]()
+    if fluorescence.has_spectra(model := decision.model) and all(
+        model.factors[dim][dim].dtype.kind in "fiu" for dim in ("emission", "excitation")
+    ):
+        fields = openfluor_fields(spec, decision)
+        fluorescence.export_openfluor(model, folder / "openfluor.txt", **fields)
     if prepared.corrected is not None:
-        write_correction(folder, "correction.html", prepared.corrected, reading, origin)
+        page = Page(folder / "correction.html", origin, spec.figures)
+        write_correction(page, prepared.corrected, reading)
     if spec.concentrations is not None:
         result = calibrated(task.x, spec.concentrations, task.options, spec.drop)
-        write_calibration(folder, "calibration.html", result, reading, origin)
+        write_calibration(
+            Page(folder / "calibration.html", origin, spec.figures), result, spec, reading
+        )
         doubts += result.doubts
     if spec.openfluor is not None:
         # That function itself refuses any other model.
@@ -106,13 +114,14 @@ def write_folder(
     findings = findings_of(spec, prepared, decision, resampled)
     begun = drawing(spec, prepared, decision, resampled, findings)
     with begun as drawn, replacing(folder) as aside:
+        decision = with_models_to_show(spec, prepared.task, decision)
         decision.model.save(aside / "model.nc")
         _write_tables(aside, decision, resampled, findings)
-        findings.warnings.extend(_write_extras(aside, spec, prepared, decision.model, origin))
-        files = sorted(path.name for path in aside.iterdir())
+        findings.warnings.extend(_write_extras(aside, spec, prepared, decision, origin))
+        files = sorted(path.name for path in aside.iterdir() if path.is_file())
         groups = list(drawn)
         findings.warnings.extend(dict.fromkeys(own for group in groups for own in group.warnings))
-        pictures = {group.name: group.pictures for group in groups}
+        pictures = {group.name: filed(group.pictures, aside) for group in groups}
         write_bytes(
             aside / "report.html",
             page_of(spec, prepared, decision, resampled, findings, files, origin, pictures),

@@ -6,6 +6,7 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
+from cpkit.analysis.figure_files import figure_files
 from cpkit.analysis.spec import RESULTS, Spec
 from cpkit.errors import InputError, refusal
 from cpkit.io.atomic import PathLike
@@ -63,8 +64,8 @@ class Inputs:
 
     def check_folder(self, folder: Path) -> None:
         """Refuse a folder for results if any of them is read now, or would be the next time."""
-        for name in RESULTS:
-            self._check_unread(folder / name, folder)
+        for path in (*(folder / name for name in RESULTS), *figure_files(folder)[1:]):
+            self._check_unread(path, folder)
         # A project's reader passes over a folder of results, and so would lose the data in it.
         if self.project and self._is_in_project(folder):
             place = folder.resolve()

@@ -6,11 +6,11 @@ from typing import NamedTuple
 
 import xarray as xr
 
-from cpkit.analysis import model_pictures, page_tables, scan_pictures
+from cpkit.analysis import model_pictures, page_tables, scan_pictures, tucker_parts
 from cpkit.analysis.correction import axes_text
 from cpkit.analysis.data import Prepared
 from cpkit.analysis.description import rank_text
-from cpkit.analysis.explorer import explorer_of, models_of
+from cpkit.analysis.explorer import explorer_of
 from cpkit.analysis.findings import Findings
 from cpkit.analysis.forking import is_small, meanwhile
 from cpkit.analysis.methods import methods_of
@@ -21,6 +21,7 @@ from cpkit.analysis.wording import Origin
 from cpkit.errors import collected_warnings
 from cpkit.io.provenance import software
 from cpkit.models.regression.result import Regression
+from cpkit.models.tucker.result import TuckerModel
 from cpkit.notices.notice import Notice
 from cpkit.report.pages import render
 
@@ -46,21 +47,23 @@ def drawing(
         "ranks": model_pictures.of_ranks(decision),
         "components": model_pictures.of_components(model, resampled.get("bootstrap")),
         "samples": model_pictures.of_samples(model, resampled.get("jackknife")),
+        "groups": model_pictures.of_groups(model, spec.compare, findings.tests),
     }
     if isinstance(model, Regression):
         y = task.options["y"]
         drawn["prediction"] = model_pictures.of_predictions(model, y, findings.validation)
+    if isinstance(model, TuckerModel):
+        drawn["core"] = tucker_parts.of_core(model)
     if scan_pictures.is_of_scans(model):
-        drawn["maps"] = scan_pictures.of_components(model)
-        drawn["halves"] = scan_pictures.of_halves(model, task, spec.split)
+        drawn["maps"] = scan_pictures.of_components(model, task, spec.split)
         drawn["scans"] = scan_pictures.of_every_sample(model, task.x)
 
     def draw(name: str) -> Group:
-        with page_style(), collected_warnings(heed_filters=True) as raised:
+        with page_style(with_files=spec.figures), collected_warnings(heed_filters=True) as raised:
             pictures = list(drawn.get(name, ()))
         return Group(name, pictures, raised)
 
-    names = ("prediction", "maps", "halves", "scans", *drawn)
+    names = ("prediction", "core", "scans", "maps", *drawn)
     return meanwhile(draw, list(dict.fromkeys(names)), forks=is_small(task))
 
 
@@ -76,7 +79,6 @@ def page_of(
 ) -> bytes:
     """Return one HTML page that holds all its pictures."""
     model, task, chosen = decision.model, prepared.task, rank_text(decision.rank)
-    paragraph, works = methods_of(spec, prepared, decision, resampled, findings)
     path = file_settings(spec.data)["path"]
     # The explorer draws each sample's cells, which must be those of one dense tensor.
     has_maps = not (task.family.takes_blocks or model.settings.get("sparse"))
@@ -87,14 +89,16 @@ def page_of(
         origin=origin,
         pictures=pictures,
         unusual=page_tables.unusual_samples(model),
+        set_aside=page_tables.set_aside(model),
+        terms=tucker_parts.largest_terms(model) if isinstance(model, TuckerModel) else None,
+        by_hull=spec.by_hull,
         ranks=page_tables.rank_table(decision.table),
         chosen=chosen,
-        explorer=explorer_of(models_of(spec, task, decision), chosen, task.x) if has_maps else None,
+        explorer=explorer_of(decision.models, chosen, task.x) if has_maps else None,
         contents=page_tables.contents_of(model),
         axes=axes_text(task.x) if pictures["scans"] else "",
         facts=page_tables.model_facts(model),
         software=software(),
         files=files,
-        paragraph=paragraph,
-        works=works,
+        methods=methods_of(spec, prepared, decision, resampled, findings),
     )

@@ -83,6 +83,23 @@ def unusual_samples(model: Model) -> pd.DataFrame:
     return pd.DataFrame(columns)
 
 
+def set_aside(model: Model) -> pd.DataFrame | None:
+    """Return every sample that a robust fit does not count, with the reason."""
+    outliers, rows = model.outliers, []
+    cutoff, standing = float(outliers["residual_cutoff"]), significance_of(outliers)[1]
+    for row in np.flatnonzero(~model.inliers.values):
+        distance = float(outliers["residual_distance"][row])
+        why = (
+            f"Its residual distance of {_three_digits(distance)} is past the cutoff of "
+            f"{_three_digits(cutoff)}."
+            if distance > cutoff
+            else "Its residual distance was past the cutoff before the last refit."
+        )
+        further = "It stands out too." if standing[row] else "That may be chance."
+        rows.append((str(outliers[model.sample_dim].values[row]), f"{why} {further}"))
+    return pd.DataFrame(rows, columns=["Set aside", "Why"]) if rows else None
+
+
 def _leading(column: pd.Series) -> str:
     shares = (column / column.sum()).nlargest(_MOST_LEADING)
     return (

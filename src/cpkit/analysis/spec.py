@@ -36,6 +36,7 @@ SOMETIMES = (
     "groups.csv",
     "weights.csv",
     "openfluor_matches.csv",
+    "comparison.csv",
     *OF_CORRECTION,
     "correction.html",
     *OF_CALIBRATION,
@@ -90,6 +91,7 @@ class Spec:
     couple: Mapping[str, Any] = field(default_factory=dict)
     classes: str | None = None
     compare: str | None = None
+    figures: bool = True
 
     def __post_init__(self) -> None:
         if self.model is None and (self.couple or self.classes):

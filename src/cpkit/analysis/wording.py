@@ -5,6 +5,7 @@ import re
 import shlex
 from collections.abc import Collection, Sequence
 from dataclasses import MISSING, dataclass, fields
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import yaml
@@ -111,3 +112,11 @@ class Origin(NamedTuple):
         )
         command = f"snakemake analysis_{name} --cores 2 --configfile analysis.yaml"
         return cls(InConfig(), command, config)
+
+
+class Page(NamedTuple):
+    """Where a page goes, how it was asked for, and whether its figures are also to be files."""
+
+    path: Path
+    origin: Origin
+    with_figures: bool

@@ -46,6 +46,7 @@ _EXAMPLES = {
     "project": """\
   cpkit project rivers new_scans/
   cpkit project rivers/model.nc new.csv -o scores.xlsx""",
+    "compare": "  cpkit compare rivers lakes\n  cpkit compare first.nc second.nc -o both",
     "bundle": "  cpkit bundle my_workflow -o run.zip",
     "verify": """\
   cpkit verify run.zip
@@ -121,10 +122,11 @@ def _add_choosing(add: Any) -> None:
     )
 
 
-def _add_output(parser: argparse.ArgumentParser) -> None:
+def _add_output(parser: argparse.ArgumentParser, *, required: bool = True) -> None:
     add = parser.add_argument
-    add("-o", "--output", required=True, metavar="DIR", help="the folder for the results")
+    add("-o", "--output", required=required, metavar="DIR", help="the folder for the results")
     add("--overwrite", action="store_true", help="replace earlier results in the folder")
+    add("--no-figures", action="store_false", dest="figures", help="write no PDF and SVG files")
 
 
 def _add_coupling(parser: argparse.ArgumentParser) -> None:
@@ -322,6 +324,9 @@ def build_parser() -> argparse.ArgumentParser:
     _add_reading(project)
     for reader in (fit, correct, calibrate, project):
         _add_correcting(reader, OF_CORRECTING, optional=reader is not correct)
+    compare = command("compare", "match the components of two fitted models")
+    compare.add_argument("models", nargs=2, metavar="MODEL", help="a model's file, or its folder")
+    _add_output(compare, required=False)
     compiler = command("compile", "compile all of cpkit now, for an image or a shared install")
     compiler.add_argument("--cache", action="store_true", help="leave the package as it is")
     init = command("init", "copy the workflow and the examples into a folder")

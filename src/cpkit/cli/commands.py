@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING
 from cpkit.analysis.destination import claimed, replacing
 from cpkit.analysis.inputs import Inputs
 from cpkit.analysis.spec import Spec
-from cpkit.analysis.wording import Origin
+from cpkit.analysis.wording import Origin, Page
 from cpkit.cli.console import Console
 from cpkit.cli.inspecting import inspect as inspect
 from cpkit.cli.settings import blocks_of, calibration_of, correcting_of, reading_of, spec_of
@@ -47,7 +47,10 @@ def correct(flags: Namespace) -> None:
         assert corrected is not None
         with replacing(folder) as aside:
             doubts = write_correction(
-                aside, "report.html", corrected, reading, flags.origin, flags.convention
+                Page(aside / "report.html", flags.origin, flags.figures),
+                corrected,
+                reading,
+                flags.convention,
             )
     flags.console.say([describe(reading.data)[0], *reading.notes[1:]])
     flags.console.warn(doubts)
@@ -66,7 +69,9 @@ def calibrate(flags: Namespace) -> None:
             task.x, flags.concentrations, {**task.options, "rank": flags.rank}, spec.drop
         )
         with replacing(folder) as aside:
-            write_calibration(aside, "report.html", result, reading, flags.origin)
+            write_calibration(
+                Page(aside / "report.html", flags.origin, flags.figures), result, spec, reading
+            )
     for lines in summary(result):
         flags.console.say(lines)
     flags.console.warn([*reading.doubts, *result.doubts])
@@ -173,6 +178,27 @@ def project(flags: Namespace) -> None:
     else:
         write_table(table, output, overwrite=flags.overwrite)
     flags.console.warn([*doubts, *raised])
+
+
+def compare(flags: Namespace) -> None:
+    """Print how two models agree, and write any page that lays them over each other."""
+    from cpkit.analysis import comparison
+
+    paths = list(map(comparison.model_file, flags.models))
+    found = comparison.compared(paths, flags.models)
+    if flags.output:
+        from cpkit.analysis.comparison_page import write_comparison
+
+        inputs = Inputs(tuple(map(str, paths)))
+        with (
+            claimed(flags.output, inputs, overwrite=flags.overwrite) as folder,
+            replacing(folder) as aside,
+        ):
+            write_comparison(Page(aside / "report.html", flags.origin, flags.figures), found)
+    for lines in comparison.summary(found):
+        flags.console.say(lines)
+    if flags.output:
+        print(f"Report: {folder / 'report.html'}")
 
 
 def compile(flags: Namespace) -> None:

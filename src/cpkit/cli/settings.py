@@ -154,7 +154,7 @@ def spec_of(flags: Namespace) -> Spec:
         options=_options(flags),
         split=flags.split != "none" and flags.split,
         **_data_of(flags),
-        **_given(flags, (*names, "openfluor", "folds", "groups", "classes", "compare")),
+        **_given(flags, (*names, "openfluor", "folds", "groups", "classes", "compare", "figures")),
         couple=blocks_of(flags),
     )
 

@@ -8,6 +8,7 @@ import xarray as xr
 from cpkit.array_types import Array
 from cpkit.errors import unknown, warn
 from cpkit.fluorescence.grids import as_scans, on_grid
+from cpkit.models.results.summary import named
 from cpkit.notices.notice import Notice
 
 # The two emissions of the fluorescence index.
@@ -23,9 +24,14 @@ _PEAKS = {
 
 
 def warn_of_gaps(table: xr.Dataset, code: str) -> None:
-    """Name the variables that hold NaN, in the notice that says why."""
-    gaps = {str(name): int(own.isnull().sum()) for name, own in table.items()}
-    listed = [f"{name} ({count} of {table[name].size})" for name, count in gaps.items() if count]
+    """Name the variables that hold NaN and their samples, in the notice that says why."""
+    listed = []
+    for name, own in table.items():
+        labels = own[own.dims[0]].values[own.isnull().values] if own.ndim == 1 else []
+        count = int(own.isnull().sum())
+        if count:
+            is_few = 0 < len(labels) < own.size
+            listed.append(f"{name} ({count} of {own.size}{f': {named(labels)}' * is_few})")
     if listed:
         warn([Notice(code, indices=listed)], stacklevel=3)
 

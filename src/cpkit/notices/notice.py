@@ -6,7 +6,7 @@ from pathlib import PurePath
 from typing import Any
 
 from cpkit.notices.catalogue import catalogue
-from cpkit.notices.wording import PYTHON, Wording, fields_in
+from cpkit.notices.wording import PYTHON, Wording, fields_in, switches_in
 
 # No value of cpkit's own is nested deeper. A user's may hold itself.
 _DEEPEST = 4
@@ -164,9 +164,11 @@ def decoded(stored: Mapping[str, Any] | str) -> Notice:
     if isinstance(stored, str):
         return Notice("other", text=stored)
     entry = catalogue().get(stored["code"])
-    if entry is None or fields_in(entry.statement, *entry.further) - set(stored["values"]):
-        return Notice("other", text=stored["text"])
+    sentences = () if entry is None else (entry.statement, *entry.further)
     values = {name: value_of(item) for name, item in stored["values"].items()}
+    values |= dict.fromkeys(switches_in(*sentences) - set(values), False)
+    if entry is None or fields_in(*sentences) - set(values):
+        return Notice("other", text=stored["text"])
     return Notice(stored["code"], **values)._changed(
         _leads=tuple(map(decoded, stored.get("leads", ()))),
         _followers=tuple(map(decoded, stored.get("followers", ()))),

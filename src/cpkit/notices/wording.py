@@ -35,6 +35,7 @@ class Spellings(NamedTuple):
 
 
 SPELLINGS = {
+    "no_figures": Spellings("figures=False", "--no-figures", "figures: false"),
     "robust_cells": Spellings(
         "robust=cpkit.Robust(cells=True)", "--robust-cells", "robust: {cells: true}"
     ),
@@ -102,6 +103,12 @@ def fields_in(*sentences: str) -> set[str]:
     """Return the names of the values that a notice must bring for these sentences."""
     names = {name for text in sentences for _, name, _, _ in _FORMATTER.parse(text) if name}
     return names - {"in_python"}
+
+
+def switches_in(*sentences: str) -> set[str]:
+    """Return those that only choose between words. A release may add such a value to a notice."""
+    uses = [(name, form or "") for text in sentences for _, name, form, _ in _FORMATTER.parse(text)]
+    return fields_in(*sentences) - {name for name, form in uses if form != "if" and "|" not in form}
 
 
 def _options(mark: str, values: Mapping[str, Any]) -> dict[str, Any]:

@@ -1,7 +1,7 @@
 """Plots of a model's loadings."""
 
 import math
-from collections.abc import Hashable
+from collections.abc import Hashable, Sequence
 from typing import Any, cast
 
 import numpy as np
@@ -14,16 +14,19 @@ from matplotlib.ticker import MaxNLocator
 from cpkit.models.results.components import pick_components
 from cpkit.models.results.fitted import Fitted, Sliced
 from cpkit.models.results.model import Model
+from cpkit.models.tucker.result import TuckerModel
 from cpkit.plot.names import name_column
 from cpkit.plot.selection import mode_with_components
 from cpkit.plot.style import COLOURS, DASHES, MARKERS, Panels, axis_title, one_panel, panels, short
 
 _MOST_TICKS = 30
+# The points that an upright name takes along its axis, and the share of a panel that the axis is.
+_NAME_WIDTH, _AXIS_SHARE = 8.5, 0.9
 
 
-def tick_names(coordinate: xr.DataArray) -> tuple[list[int], list[str]]:
+def tick_names(coordinate: xr.DataArray, most: int = _MOST_TICKS) -> tuple[list[int], list[str]]:
     """Return as many positions along a mode as can be named legibly, and their names."""
-    ticks = list(range(0, len(coordinate), math.ceil(len(coordinate) / _MOST_TICKS)))
+    ticks = list(range(0, len(coordinate), math.ceil(len(coordinate) / most)))
     return ticks, [short(name) for name in coordinate.values[ticks]]
 
 
@@ -43,7 +46,9 @@ def _draw_profiles(model: Sliced, ax: Axes) -> None:
     ax.set(xlabel=axis_title(coordinate), ylabel=f"Profiles of {len(profiles)} slices")
 
 
-def _draw_mode(factor: xr.DataArray, ax: Axes, *, of_samples: bool) -> None:
+def draw_mode(
+    factor: xr.DataArray, ax: Axes, *, of_samples: bool, names: Sequence[str] = ()
+) -> None:
     """Draw curves along a numeric coordinate, and points for names and samples."""
     coordinate = factor[factor.dims[0]]
     numeric = coordinate.dtype.kind in "fiuM"
@@ -58,14 +63,24 @@ def _draw_mode(factor: xr.DataArray, ax: Axes, *, of_samples: bool) -> None:
             linestyle=DASHES[r % len(DASHES)] if curves else "none",
             marker=MARKERS[r % len(MARKERS)] if not curves or len(order) <= _MOST_TICKS else "",
             markersize=3.5,
-            label=f"Component {r + 1}",
+            label=names[r] if names else f"Component {r + 1}",
         )
     if not numeric:
-        ax.set_xticks(*tick_names(coordinate), rotation=90, fontsize="x-small")
+        room = _AXIS_SHARE * ax.bbox.width * 72 / ax.figure.dpi / _NAME_WIDTH
+        most = int(np.clip(room, 2, _MOST_TICKS))
+        ax.set_xticks(*tick_names(coordinate, most), rotation=90, fontsize="x-small")
     elif coordinate.dtype.kind in "iu":
         ax.xaxis.set_major_locator(MaxNLocator(nbins=6, integer=True))
     ax.axhline(0, color="0.8", linewidth=0.8, zorder=0)
     ax.set(xlabel=axis_title(coordinate), ylabel="Score" if of_samples else "Loading")
+
+
+def component_names(model: Fitted, dim: Hashable) -> list[str]:
+    """Name Tucker's components A1, B1 and so on, since one mode's first is not another's."""
+    if not isinstance(model, TuckerModel):
+        return []
+    letter = chr(ord("A") + list(model.factors).index(dim))
+    return [f"{letter}{r + 1}" for r in range(model.factors[dim].shape[1])]
 
 
 def loadings(model: Fitted, mode: Hashable | None = None, ax: Panels = None) -> Figure:
@@ -103,7 +118,10 @@ def loadings(model: Fitted, mode: Hashable | None = None, ax: Panels = None) -> 
         if dim == row_dim:
             _draw_profiles(cast(Sliced, model), panel)
         else:
-            _draw_mode(factors[dim], panel, of_samples=dim == model.sample_dim)
+            names = component_names(model, dim)
+            draw_mode(factors[dim], panel, of_samples=dim == model.sample_dim, names=names)
+            if names:
+                panel.legend(fontsize="x-small")
     # The panel with most components has the legend.
     last = max(reversed(axes), key=lambda panel: len(panel.get_legend_handles_labels()[0]))
     if last.get_legend_handles_labels()[0]:
@@ -135,6 +153,18 @@ def draw_scores_by(scores: xr.DataArray, column: xr.DataArray, ax: Axes) -> None
         ax.legend(ax.collections, list(map(short, names)), title=axis_title(column))
     ax.axhline(0, color="0.8", linewidth=0.8, zorder=0)
     ax.set(xlabel="Component", ylabel="Score", xticks=places, xlim=(0.5, rank + 0.5))
+
+
+def draw_by_group(values: pd.Series, groups: pd.Series, ax: Axes) -> None:
+    """Draw one component's scores as a strip for each group, with a bar at its mean."""
+    codes, names = pd.factorize(groups, sort=True)
+    spread = np.random.default_rng(0).uniform(-0.25, 0.25, len(values))
+    ax.scatter(codes + spread, values, 10 if len(values) < 200 else 3, COLOURS[0], linewidths=0)
+    places = np.arange(len(names))
+    ax.hlines(values.groupby(codes).mean(), places - 0.35, places + 0.35, "black", linewidth=1.2)
+    ticks, labels = tick_names(xr.DataArray(np.asarray(names)), 12)
+    is_crowded = len(labels) * max(map(len, labels)) > 18
+    ax.set_xticks(ticks, labels, rotation=90 * is_crowded, fontsize="small")
 
 
 def per_component(model: Model, component: int = 1, ax: Axes | None = None) -> Axes:

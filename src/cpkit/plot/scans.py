@@ -6,6 +6,7 @@ from typing import Any
 
 import matplotlib as mpl
 import numpy as np
+import pandas as pd
 import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -14,7 +15,7 @@ from matplotlib.image import imsave
 from cpkit.array_types import Array
 from cpkit.errors import refusal
 from cpkit.models.cp.result import CPModel
-from cpkit.plot.style import COLOURS, Panels, panels
+from cpkit.plot.style import Panels, line_style, panels
 from cpkit.validate.fluorescence import obstacle
 
 _TITLES = {"xlabel": "Excitation (nm)", "ylabel": "Emission (nm)"}
@@ -59,12 +60,12 @@ def fingerprints(model: CPModel, ax: Panels = None) -> Figure:
         raise refusal(problem)
     figure, axes = panels(ax, model.factors["emission"].shape[1], (3.6, 3.4))
     for number, panel in enumerate(axes, 1):
-        draw_component(model, number, panel)
+        panel.set_title(draw_component(model, number, panel), fontsize="medium")
     return figure
 
 
-def draw_component(model: CPModel, number: int, ax: Axes) -> None:
-    """Draw one component, with a peak of 1."""
+def draw_component(model: CPModel, number: int, ax: Axes) -> str:
+    """Draw one component with a peak of 1, and return a title that names its peaks."""
     emission, excitation = (
         model.factors[dim].isel(component=number - 1).sortby(dim)
         for dim in ("emission", "excitation")
@@ -79,21 +80,15 @@ def draw_component(model: CPModel, number: int, ax: Axes) -> None:
         ax.plot(across, along * len(across), "+", color="#D55E00", markersize=9, clip_on=False)
         title += f": ex {', '.join(f'{w:.0f}' for w in across)} / em {along[0]:.0f} nm"
     ax.set(**_TITLES)
-    ax.set_title(title, fontsize="medium")
+    return title
 
 
-def draw_halves(whole: xr.DataArray, halves: Sequence[Array], ax: Axes) -> None:
-    """Draw two halves' spectra over each other, in each component's colour."""
-    axis = whole[whole.dims[0]].values
-    order = np.argsort(axis)
-    for half, dash in zip(halves, ("-", "--"), strict=True):
-        for r, spectrum in enumerate(half.T):
-            label = str(r + 1) if dash == "-" else None
-            ax.plot(
-                axis[order], spectrum[order], dash, color=COLOURS[r % len(COLOURS)], label=label
-            )
-    ax.set(xlabel=f"{str(whole.dims[0]).capitalize()} (nm)", ylabel="Loading")
-    ax.legend(title="Component", fontsize="small", title_fontsize="small", frameon=False)
+def draw_spectrum(spectra: pd.DataFrame, dim: str, ax: Axes) -> None:
+    """Draw one component's spectrum, and those of any halves over it."""
+    for number, (name, spectrum) in enumerate(spectra.sort_index().items()):
+        style = line_style(number) if number else {"color": "0.7", "linewidth": 2.6}
+        ax.plot(spectrum, label=name, **style if spectra.shape[1] > 1 else line_style(0))
+    ax.set(xlabel=f"{dim.capitalize()} (nm)", ylabel="Loading")
 
 
 def _evenly(sheet: xr.DataArray) -> Array:

@@ -9,7 +9,7 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.figure import Figure
-from matplotlib.ticker import LogLocator, NullLocator
+from matplotlib.ticker import LogLocator, MaxNLocator, NullLocator
 
 from cpkit.errors import refusal
 
@@ -19,7 +19,7 @@ Panels = Axes | Sequence[Axes] | None
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
 MARKERS = ("o", "s", "^", "D", "v", "P", "X", "*")
 DASHES = ("-", "--", "-.", ":")
-PAGE_WIDTH = 7.0  # Inches: two printed columns.
+COLUMN_WIDTH, PAGE_WIDTH = 3.5, 7.0  # Inches: one printed column, and two.
 PRINT: Any = {
     "font.size": 9,
     "axes.titlesize": "medium",
@@ -28,7 +28,7 @@ PRINT: Any = {
     "lines.linewidth": 1.2,
     "hatch.linewidth": 0.4,
 }
-_LONGEST_NAME = 20
+_LONGEST_NAME, _MOST_ON_A_LOG_AXIS = 20, 6
 
 
 def literal(label: object) -> str:
@@ -72,9 +72,31 @@ def axis_title(coordinate: xr.DataArray) -> str:
     return literal(f"{name} ({units})" if units else name)
 
 
+class _FewPowers(LogLocator):
+    """Round numbers, as many as have room. Matplotlib crowds an axis of under two decades."""
+
+    def tick_values(self, vmin: float, vmax: float) -> Any:
+        assert isinstance(self.axis, Axis)
+        low, high = sorted((max(vmin, 1e-300), max(vmax, 1e-300)))
+        most = int(np.clip(self.axis.get_tick_space(), 2, _MOST_ON_A_LOG_AXIS))
+        powers = 10.0 ** np.arange(np.floor(np.log10(low)), np.ceil(np.log10(high)) + 1)
+        for steps in ((1, 2, 5), (1, 3), (1,)):
+            ticks = np.outer(powers, steps).ravel()
+            if len(ticks := ticks[(ticks >= low) & (ticks <= high)]) <= most:
+                break
+        if len(ticks) < 2 and high < 10 * low:
+            return MaxNLocator(2).tick_values(low, high)
+        return ticks[:: -(-len(ticks) // most) or 1]
+
+
+def line_style(number: int) -> dict[str, Any]:
+    """Return a colour and dashes that together tell 28 curves apart."""
+    return {"color": COLOURS[number % len(COLOURS)], "linestyle": DASHES[number % len(DASHES)]}
+
+
 def logarithmic(axis: Axis) -> None:
     """Make an axis logarithmic, with plain numbers that are too few to collide."""
     (axis.axes.set_xscale if axis is axis.axes.xaxis else axis.axes.set_yscale)("log")
-    axis.set_major_locator(LogLocator(numticks=5))
+    axis.set_major_locator(_FewPowers())
     axis.set_major_formatter("{x:g}")
     axis.set_minor_locator(NullLocator())

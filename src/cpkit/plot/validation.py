@@ -3,10 +3,9 @@
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
-from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
 from cpkit.plot.names import keep_clear, name_points
-from cpkit.plot.style import COLOURS
+from cpkit.plot.style import COLOURS, logarithmic
 from cpkit.validate.evidence import STABLE_HALVES
 from cpkit.validate.weighing import CONSISTENT_CORE
 
@@ -22,15 +21,15 @@ def by_rank(measure: xr.DataArray, chosen: int, title: str, ax: Axes) -> None:
     """Draw one measure against the rank, with its threshold."""
     if measure.name == "core_consistency":
         measure, title = measure.clip(min=0), f"{title}, cut at 0"
+    if measure.name == "starts_agreeing":
+        measure, title = 100 * measure, f"{title} (%)"
+        ax.set_ylim(0, 104)
     ax.plot(measure["rank"], measure, "o-", color=COLOURS[0], clip_on=False)
     _ring(ax, chosen, float(measure.sel(rank=chosen)))
     if measure.name in _THRESHOLDS:
         ax.axhline(_THRESHOLDS[str(measure.name)], color="0.3", linestyle="--", linewidth=0.8)
-    elif measure.max() > 10 * measure.min() > 0:
-        ax.set_yscale("log")
-        ax.yaxis.set_major_locator(LogLocator(subs=(1, 3)))
-        ax.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
-        ax.yaxis.set_minor_formatter(NullFormatter())
+    elif measure.name != "starts_agreeing" and measure.max() > 10 * measure.min() > 0:
+        logarithmic(ax.yaxis)
     ax.set(xlabel="Rank", ylabel=title, xticks=measure["rank"].values)
 
 

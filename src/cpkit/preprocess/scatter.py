@@ -99,13 +99,19 @@ def band_widths(step: MaskScatter) -> dict[str, tuple[float, float]]:
 
 
 def describe(step: MaskScatter) -> str:
-    """List the widths. Second orders are named only if they have their own."""
+    """List the widths of the bands that are masked, and what becomes of the cells below them."""
+    widths = band_widths(step)
+    are_alike = all(widths[a] == widths[b] for a, b in zip(BANDS[:2], BANDS[2:], strict=True))
     texts = [
         f"{title} " + (f"±{below:g} nm" if below == above else f"−{below:g} to +{above:g} nm")
-        for title, (band, (below, above)) in zip(_TITLES, band_widths(step).items(), strict=True)
-        if getattr(step, band) is not None
+        for title, (below, above) in zip(
+            _TITLES[: 2 if are_alike else 4], widths.values(), strict=False
+        )
+        if below or above
     ]
-    return ", ".join(texts)
+    texts += ["second orders alike"] * bool(texts and are_alike)
+    texts += [f"{step.below} below Rayleigh"] * (step.below != "keep")
+    return ", ".join(texts) or "no band"
 
 
 def within(widths: dict[str, tuple[float, float]], emission: Array, excitation: Array) -> Mask:

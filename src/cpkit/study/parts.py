@@ -5,7 +5,7 @@ Each mode has a ``factor_<dim>``. Tucker adds its ``core``. PARAFAC2 adds each s
 """
 
 from collections.abc import Hashable, Mapping, Sequence
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import xarray as xr
@@ -14,9 +14,8 @@ from cpkit.algebra.dense import cp_to_tensor
 from cpkit.algebra.tucker import expand
 from cpkit.array_types import Array
 from cpkit.errors import refusal
-from cpkit.models.coupled.result import CoupledModel
 from cpkit.models.results.diagnosed import Diagnosed, published_diagnostics
-from cpkit.models.results.fitted import Fitted
+from cpkit.models.results.fitted import Fitted, InBlocks
 
 # The names of a simulation's further blocks begin so.
 BLOCK = "block_"
@@ -43,11 +42,13 @@ def blocks_of(simulation: xr.Dataset) -> dict[str, xr.DataArray]:
 
 def _of_the_tensor(model: Fitted) -> Mapping[Hashable, xr.DataArray]:
     """Of a coupled model, these are the factors of the first block, with its weights in them."""
-    if not isinstance(model, CoupledModel):
+    if not (isinstance(model, Diagnosed) and model.settings.get("blocks")):
         return model.factors
     block, dims = model.settings["blocks"][0], list(model.factors)
     first, *others = (model.factors[dims[mode]] for mode in block["modes"])
-    return {own.dims[0]: own for own in (first * model.weights[block["name"]], *others)}
+    return {
+        own.dims[0]: own for own in (first * cast(InBlocks, model).weights[block["name"]], *others)
+    }
 
 
 def recorded(model: Fitted, **measures: float) -> xr.Dataset:

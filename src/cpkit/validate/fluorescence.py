@@ -2,13 +2,14 @@
 
 from typing import TypeGuard
 
+import numpy as np
 import xarray as xr
 
 from cpkit.errors import refusal, unknown
 from cpkit.io.atomic import PathLike, write_bytes
 from cpkit.models.cp.result import CPModel
 from cpkit.models.results import summary
-from cpkit.models.results.model import Model
+from cpkit.models.results.model import Model, data_attributes
 from cpkit.notices.notice import Notice
 from cpkit.version import __version__
 
@@ -101,8 +102,19 @@ def fmax(model: CPModel, scores: xr.DataArray | None = None) -> xr.DataArray:
     return result.rename("fmax")
 
 
+def _at_whole_nanometres(spectra: xr.DataArray, dim: str) -> xr.DataArray:
+    """Interpolate to the nearest whole wavelengths that lie within those measured."""
+    given = spectra[dim].values
+    whole = np.unique(np.rint(given).clip(np.ceil(given[0]), np.floor(given[-1])))
+    columns = [np.interp(whole, given, column) for column in spectra.values.T]
+    return xr.DataArray(np.column_stack(columns), {dim: whole}, spectra.dims)
+
+
 def export_openfluor(model: CPModel, path: PathLike, **details: str) -> None:
     """Write the spectra as a text file for the OpenFluor database, each with a peak of 1.
+
+    Wavelengths are interpolated to whole nanometres. The header has the units, the corrections,
+    the preprocessing and the constraints, as far as the model knows them.
 
     Parameters
     ----------
@@ -132,11 +144,14 @@ def export_openfluor(model: CPModel, path: PathLike, **details: str) -> None:
         if name not in _FIELDS:
             raise unknown("field of OpenFluor", name, _FIELDS)
     words = sorted({word for words in model.settings["constraints"] or () for word in words})
+    attributes = data_attributes(model)
     known = {
         "toolbox": f"cpkit {__version__}",
         "nSample": int(model.inliers.sum()),
-        "constraints": ", ".join(words) or "none",
+        "constraints": ", ".join(words).replace("nonneg", "non-negative") or "none",
         "preprocess": _steps(model),
+        "unit": str(attributes.get("units", "")).replace("R.U.", "RU"),
+        "methods": attributes.get("corrections", ""),
     }
     header = {name: " ".join(str((known | details).get(name, "")).split()) for name in _FIELDS}
     lines = [
@@ -147,10 +162,12 @@ def export_openfluor(model: CPModel, path: PathLike, **details: str) -> None:
     ]
     lines += ["#", "# Excitation/Emission (Ex, Em), wavelength [nm], component_n [loading]", "#"]
     for tag, dim in _AXES.items():
-        factor, peaks = model.factors[dim], _peaks(model, dim)
+        factor = model.factors[dim]
         if dim not in factor.coords or factor[dim].dtype.kind not in "fiu":
             raise refusal("labels_not_wavelengths", dim=dim)
-        spectra = (factor / peaks.where(peaks != 0, 1)).sortby(dim)
+        spectra = _at_whole_nanometres(factor.reset_coords(drop=True).sortby(dim), dim)
+        peaks = spectra.values[np.abs(spectra.values).argmax(axis=0), np.arange(spectra.shape[1])]
+        spectra = spectra / np.where(peaks, peaks, 1)
         for wavelength, row in zip(spectra[dim].values, spectra.values, strict=True):
             lines.append("\t".join([tag, f"{wavelength:g}", *(f"{value:.8f}" for value in row)]))
     write_bytes(path, "\n".join([*lines, ""]).encode())

@@ -140,6 +140,7 @@ def tucker_hull(x: Any, max_ranks: Ranks = 6, **options: Any) -> RankChoice:
     chosen = as_asked(best)
     close = [best, *(p for p in order[1:MOST_PLAUSIBLE] if _CLEAR_LEAD * elbows[p] > elbows[best])]
     model = call.fit(chosen)
+    fits[hull[best]] = model.inlier_fit_percent
     reasons = [Notice("ranks_explain", ranks=named(best), percent=model.inlier_fit_percent)]
     if elbows[best] > 0:
         reasons.append(

@@ -13,6 +13,7 @@ from support import refused, warned_of
 import cpkit
 from cpkit.algebra.counts import Counts
 from cpkit.algebra.dense import pack
+from cpkit.validate.evidence import STABLE_HALVES
 
 
 def drawn(shape=(20, 12, 10), rank=3, mean=1.0, gaps=0.0, seed=0):
@@ -127,7 +128,11 @@ def test_the_scan_chooses_by_held_out_deviance(mean):
         drawn((40, 30, 20), mean=mean)[0], 4, loss="poisson", n_starts=2
     )
     assert choice.rank == 3 == choice.table["held_out_error"].idxmin()
-    assert choice.table["split_half"].sel(rank=4) < 0.8 < choice.table["split_half"].sel(rank=3)
+    assert (
+        choice.table["split_half"].sel(rank=4)
+        < STABLE_HALVES
+        < choice.table["split_half"].sel(rank=3)
+    )
     assert choice.notices[0].values["are_counts"]
 
 

@@ -18,19 +18,23 @@ def slices():
 
 @pytest.mark.parametrize("container", [np.asarray, csr_array])
 @pytest.mark.parametrize("preprocess", [None, cpkit.Center(0)])
-def test_the_optimum_is_that_of_the_usual_search(slices, container, preprocess, monkeypatch):
+def test_the_usual_search_does_no_better(slices, container, preprocess, monkeypatch):
     usual = quiet_fit(slices, 3, cpkit.parafac2, preprocess=preprocess)
     monkeypatch.setattr(wide, "FEWEST_CELLS", 0)
     given = [container(s.copy()) for s in slices]
     model = quiet_fit(given, 3, cpkit.parafac2, preprocess=preprocess)
     assert "all_columns" in model.starts["stage"]
-    assert model.sse == pytest.approx(usual.sse, rel=1e-5)
+    assert model.sse <= usual.sse * (1 + 1e-5)
+    # PARAFAC2 has several optima that close, so the usual search goes on from there.
+    monkeypatch.undo()
+    usual = quiet_fit(slices, 3, cpkit.parafac2, preprocess=preprocess, init=model)
+    assert model.sse == pytest.approx(usual.sse, rel=1e-6)
     assert model.fit_percent == pytest.approx(usual.fit_percent, rel=1e-4)
     shared = list(model.factors)[1]
     table = abs(cpkit.congruence(usual.factors[shared], model.factors[shared]))
     assert table.shape == (3, 3) and len(model.factors[shared]) == 90
     assert table.values.max(axis=1).min() > 0.999
-    by_hand = sum(float((rest**2).sum()) for rest in model.residuals(slices).values())
+    by_hand = sum(float((rest**2).sum()) for rest in model.residuals(slices))
     assert model.sse == pytest.approx(by_hand, rel=1e-9)
     distances = (own.outliers["residual_distance"] for own in (model, usual))
     assert_allclose(*distances, rtol=1e-3)

@@ -57,7 +57,7 @@ def test_plain_xarray_reads_the_file(tmp_path):
     model = cpkit.parafac(labelled(), 2, solver=cpkit.Integrated(1e-3), compress=(4, None, 4))
     model.save(tmp_path / "m.nc")
     plain = xr.load_dataset(tmp_path / "m.nc", engine="h5netcdf")
-    assert plain.attrs["format_version"] == 4
+    assert plain.attrs["format_version"] == 5
     assert '"interim_tol": 0.001' in plain.attrs["settings"]
     assert plain["emission"].attrs == {"units": "nm"}
     xr.testing.assert_equal(plain["factor_emission"], model.factors["emission"])

@@ -166,7 +166,7 @@ def test_surplus_components_are_named_and_harmless(noise, ranks, robust):
         ((2, 0, 2), {}, "not_a_whole_number: at least 1"),
         ((None, None, None), {}, "all_modes_whole"),
         (2, {"solver": "int2"}, "unknown: Choose from: auto, als"),
-        (2, {"constraints": "nonneg"}, "constraint_on_tucker"),
+        (2, {"constraints": "unimodal"}, "constraint_on_tucker"),
         (2, {"constraints": {2: cpkit.Fixed(np.ones((6, 2)))}}, "bad_fixed_basis"),
         ((20, 5, 5), {"robust": True}, "few_samples_for_robust"),
     ],

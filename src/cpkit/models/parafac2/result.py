@@ -119,6 +119,11 @@ class SliceModel(CPModel):
     def _along(self, mode: int) -> Labels:
         return self._row_labels if mode == self._row_mode else self._labels.along(mode)
 
+    def _size_text(self, mode: int) -> str:
+        if mode != self._row_mode:
+            return super()._size_text(mode)
+        return " to ".join(map(str, sorted({self._lengths.min(), self._lengths.max()})))
+
     def _profile_lengths(self, lengths: Integers) -> Array:
         """Return how much longer than the cross-product says each slice's profiles are."""
         return np.ones(len(lengths))

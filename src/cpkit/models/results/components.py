@@ -142,6 +142,9 @@ class Components(ABC):
         """Return the labels of the rows of a mode's matrix."""
         return self._labels.along(mode)
 
+    def _size_text(self, mode: int) -> str:
+        return str(self._along(mode).shape[0])
+
     def _words(self, mode: int) -> list[str]:
         """Return the constraints under which a mode was fitted."""
         words = self._settings.get("constraints")

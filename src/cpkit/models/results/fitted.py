@@ -19,6 +19,13 @@ class Fitted(Protocol):
     def outliers(self) -> xr.Dataset: ...
 
 
+class InBlocks(Protocol):
+    """A model of several blocks, for code that must not import its solver."""
+
+    @property
+    def weights(self) -> Mapping[str, xr.DataArray]: ...
+
+
 class Sliced(Fitted, Protocol):
     """A model whose slices each have their own profiles."""
 

@@ -13,7 +13,7 @@ _MOST_NAMED = 15
 
 def heading(model: Diagnosed) -> str:
     """Name the model and the shape of its data."""
-    sizes = (f"{dim}: {model._along(mode).shape[0]}" for mode, dim in enumerate(model._labels.dims))
+    sizes = (f"{dim}: {model._size_text(mode)}" for mode, dim in enumerate(model._labels.dims))
     return f"{'Robust ' if model._settings['robust'] else ''}{model._title} ({', '.join(sizes)})"
 
 

@@ -66,6 +66,16 @@ InputError:
     The {what} cannot be ragged.
   bad_options: |
     The options {options} are not as config/README.md has them: {cause}.
+  figure_in_the_way: |
+    {path} is not cpkit's, and stands where a figure would go. Move it, or name another folder.
+    - Or leave the figures' files out with <no_figures>.
+  compare_needs_modes: |
+    The models have no mode with loadings in common: one has {first:and}, and the other
+    {second:and}.
+  compare_needs_labels: |
+    The models have fewer than two labels in common in each of {dims:and}.
+  compare_needs_model: |
+    {path} holds no fitted model. Give a folder of cpkit fit, or its model.nc.
   folder_in_the_way: |
     {path} is a folder, and a result needs its name. Rename it.
   file_in_use: |

@@ -7,6 +7,9 @@
   const [WIDTH, HEIGHT, LEFT, TOP, BOTTOM] = [380, 296, 72, 26, 246];
   const MISSING = -32768;
   const DASHES = ["", "6 3", "8 3 2 3", "2 3"];
+  const MARKS = ["M-1,0a1,1 0 1 0 2,0a1,1 0 1 0-2,0", "M-.9,-.9h1.8v1.8h-1.8z", "M0,-1.2L1.1,.9H-1.1z", "M0,-1.3L1.1,0L0,1.3L-1.1,0z"];
+  // A click chooses the nearest sample, if one is within this distance.
+  const REACH = 24;
   const [ranks, samples] = [byId("choose-rank"), byId("choose-sample")];
 
   const unpacked = new Map();
@@ -57,7 +60,7 @@
     return low < high ? [low, high] : low === high ? [low - 1, low + 1] : [0, 1];
   }
 
-  // An axis has a title, its two ends, and ticks as pairs of a value and a text.
+  // An axis has a title, its two ends, and ticks of a value, a text and any whole name.
   function numberAxis(title, lists) {
     const [low, high] = span(lists);
     const [rough, margin, ticks] = [(high - low) / 6, (high - low) / 25, []];
@@ -75,8 +78,23 @@
     const width = 10 + 8 * texts.reduce((n, text) => Math.max(n, text.length), 1);
     const slanted = !isUpright && labels.length * width > room && labels.some(isNaN);
     const step = Math.ceil((labels.length * (isUpright || slanted ? 22 : width)) / room);
-    const ticks = texts.map((text, i) => [i, text]).filter(([i]) => i % step === 0);
+    const ticks = texts.map((text, i) => [i, text, labels[i]]).filter(([i]) => i % step === 0);
     return { title, low: -0.5, high: labels.length - 0.5, ticks, slanted };
+  }
+
+  // A name that was cut shows whole under the pointer, and when it has the focus.
+  function tick(svg, attributes, text, whole = text) {
+    const element = add(svg, "text", attributes, text);
+    if (whole === text) return;
+    add(element, "title", {}, whole);
+    element.setAttribute("tabindex", 0);
+    element.setAttribute("aria-label", whole);
+    let shown;
+    element.onfocus = () => {
+      const halo = { stroke: "#fff", "stroke-width": 6, "paint-order": "stroke", class: "whole-name" };
+      shown = add(svg, "text", { x: LEFT + 4, y: BOTTOM - 8, ...halo }, whole);
+    };
+    element.onblur = () => shown?.remove();
   }
 
   function chart(parent, caption, across, up, right = WIDTH - 24) {
@@ -87,14 +105,14 @@
     const y = (value) => BOTTOM - ((BOTTOM - TOP) * (value - up.low)) / (up.high - up.low);
     const middle = { "text-anchor": "middle" };
     let lines = `M${LEFT},${TOP}V${BOTTOM}H${right}`;
-    for (const [value, text] of across.ticks) {
+    for (const [value, text, whole] of across.ticks) {
       lines += `M${x(value)},${BOTTOM}v4`;
       const transform = `translate(${x(value)},${BOTTOM + (across.slanted ? 12 : 18)}) rotate(${across.slanted ? -35 : 0})`;
-      add(svg, "text", { transform, "text-anchor": across.slanted ? "end" : "middle" }, text);
+      tick(svg, { transform, "text-anchor": across.slanted ? "end" : "middle" }, text, whole);
     }
-    for (const [value, text] of up.ticks) {
+    for (const [value, text, whole] of up.ticks) {
       lines += `M${LEFT},${y(value)}h-4`;
-      add(svg, "text", { x: LEFT - 6, y: y(value) + 4, "text-anchor": "end" }, text);
+      tick(svg, { x: LEFT - 6, y: y(value) + 4, "text-anchor": "end" }, text, whole);
     }
     add(svg, "path", { d: lines, fill: "none", stroke: "#222" });
     if (!across.slanted) add(svg, "text", { x: (LEFT + right) / 2, y: HEIGHT - 10, ...middle }, across.title);
@@ -102,29 +120,34 @@
     return { svg, x, y };
   }
 
-  function dot(svg, cx, cy, fill, count, name, sample) {
-    const circle = add(svg, "circle", { cx, cy, r: count > 200 ? 1.8 : 3.5, fill });
-    if (sample !== undefined) circle.dataset.sample = sample;
-    add(circle, "title", {}, name);
+  function dot(svg, cx, cy, fill, count, name, sample, mark = 0) {
+    const transform = `translate(${cx},${cy}) scale(${count > 200 ? 1.8 : 3.5})`;
+    const point = add(svg, "path", { d: MARKS[mark % MARKS.length], transform, fill });
+    if (sample !== undefined) Object.assign(point.dataset, { sample, x: cx, y: cy });
+    if (name) add(point, "title", {}, name);
   }
 
-  function drawMode(parent, mode) {
+  function drawMode(parent, mode, whose = "") {
     const [columns, labels] = [mode.components.map((text) => unpack(text)), mode.labels ?? numbers.samples];
-    const across = mode.positions
-      ? numberAxis(mode.title, [mode.positions])
+    const positions = mode.positions && Array.from(unpack(mode.positions));
+    const across = positions
+      ? numberAxis(mode.title, [positions])
       : labelAxis({ title: mode.title, labels }, WIDTH - LEFT - 24, false);
-    const { svg, x, y } = chart(parent, `${mode.caption} along ${mode.title}.`, across, numberAxis("", [[0], ...columns]));
+    const caption = `${mode.caption}${whose} along ${mode.title}.`;
+    const { svg, x, y } = chart(parent, caption, across, numberAxis("", [[0], ...columns]));
     add(svg, "path", { d: `M${LEFT},${y(0)}H${WIDTH - 24}`, stroke: "#ccc" });
-    add(svg, "text", { x: LEFT, y: 13 }, "Component");
+    add(svg, "text", { x: 8, y: 13 }, "Component");
     columns.forEach((column, r) => {
       const colour = numbers.colours[r % numbers.colours.length];
-      const place = LEFT + 90 + r * Math.min(26, 210 / columns.length);
-      add(svg, "text", { x: place, y: 13, fill: colour, "font-weight": "bold" }, r + 1);
-      if (mode.positions) {
-        const points = mode.positions.map((position, i) => `${x(position)},${y(column[i])}`).join(" ");
-        add(svg, "polyline", { points, fill: "none", stroke: colour, "stroke-width": 1.6, "stroke-dasharray": DASHES[r % 4] });
+      const line = { fill: "none", stroke: colour, "stroke-width": 1.6, "stroke-dasharray": DASHES[r % 4] };
+      const place = 112 + r * Math.min(48, 258 / columns.length);
+      add(svg, "text", { x: place, y: 13, fill: colour, "font-weight": "bold" }, mode.names[r] ?? r + 1);
+      if (positions) {
+        add(svg, "path", { d: `M${place - 3},18h20`, ...line });
+        add(svg, "polyline", { points: positions.map((position, i) => `${x(position)},${y(column[i])}`).join(" "), ...line });
       } else {
-        column.forEach((v, i) => dot(svg, x(i), y(v), colour, column.length, labels[i], mode.labels ? undefined : i));
+        dot(svg, place - 6, 8, colour, 1, "", undefined, r);
+        column.forEach((v, i) => dot(svg, x(i), y(v), colour, column.length, labels[i], mode.labels ? undefined : i, r));
       }
     });
   }
@@ -189,6 +212,8 @@
     drawCells(parent, `The data of ${name}.`, data, "level", span([data, fit]));
     drawCells(parent, `Its fit at rank ${model.name}.`, fit, "level", span([data, fit]));
     drawCells(parent, "Its residuals: the data less the fit.", rest, "signed", [-reach, reach]);
+    for (const mode of model.modes.filter((own) => own.slices)) drawMode(parent, { ...mode, ...mode.slices[i] }, ` of ${name}`);
+    parent.classList.toggle("fours", parent.children.length === 4);
     const verdict = model.standsOut.includes(i) ? "stands out" : "does not stand out";
     byId("about-sample").textContent =
       `At rank ${model.name}, ${name} ${verdict} (p ${model.p[i]}). ` +
@@ -199,7 +224,7 @@
   function showRank() {
     const [model, parent] = [numbers.models[ranks.value], byId("of-rank")];
     parent.replaceChildren();
-    model.modes.forEach((mode) => drawMode(parent, mode));
+    model.modes.filter((mode) => !mode.slices).forEach((mode) => drawMode(parent, mode));
     ringSample = drawOutliers(parent, model);
     parent.classList.toggle("fours", parent.children.length === 4);
     byId("about-rank").textContent = `Rank ${model.name} explains ${model.percent}% of the data that it is fitted to.`;
@@ -217,10 +242,35 @@
       showSample();
     };
   }
-  byId("of-rank").onclick = ({ target }) => {
-    if (target.dataset.sample === undefined) return;
-    samples.value = target.dataset.sample;
+  byId("of-rank").onclick = ({ target, clientX, clientY }) => {
+    const svg = target.closest("svg");
+    if (!svg) return;
+    const { x, y } = new DOMPoint(clientX, clientY).matrixTransform(svg.getScreenCTM().inverse());
+    let [nearest, least] = [undefined, REACH];
+    for (const { dataset } of svg.querySelectorAll("[data-sample]")) {
+      const distance = Math.hypot(dataset.x - x, dataset.y - y);
+      if (distance < least) [nearest, least] = [dataset.sample, distance];
+    }
+    if (nearest === undefined) return;
+    samples.value = nearest;
     showSample();
   };
+  // The view is two printed columns wide, with three charts in a row.
+  byId("save").onclick = () => {
+    const charts = [...byId("explorer").querySelectorAll("figure > svg")];
+    const [width, height] = [3 * WIDTH, Math.ceil(charts.length / 3) * (HEIGHT + 40)];
+    const size = { viewBox: `0 0 ${width} ${height}`, width: "7in", height: `${(7 * height) / width}in` };
+    const sheet = add(document.createElement("div"), "svg", { ...size, "font-family": "sans-serif", "font-size": 14 });
+    charts.forEach((own, k) => {
+      const group = add(sheet, "g", { transform: `translate(${(k % 3) * WIDTH},${Math.floor(k / 3) * (HEIGHT + 40)})` });
+      group.append(...own.cloneNode(true).childNodes);
+      add(group, "text", { x: 8, y: HEIGHT + 18 }, own.getAttribute("aria-label").split(". ")[0]);
+    });
+    const href = URL.createObjectURL(new Blob([new XMLSerializer().serializeToString(sheet)], { type: "image/svg+xml" }));
+    const download = `rank_${numbers.models[ranks.value].name}_${numbers.samples[samples.value]}.svg`;
+    Object.assign(document.createElement("a"), { href, download }).click();
+  };
   showRank();
+  // After Back, a browser may put the selectors back only once this script has run.
+  addEventListener("pageshow", () => setTimeout(showRank));
 })();
