@@ -68,16 +68,16 @@ def _rows() -> Iterator[dict[str, Any]]:
 
 
 def cliffs(picture: Path) -> pd.DataFrame:
-    """Draw every sweep, and return its steepest step, up or down."""
+    """Draw every sweep, and return its steepest step and any other cliff, up or down."""
     table, figure, steps = pd.DataFrame(_rows()), Figure((10, 5), layout="constrained"), []
     panels = dict(zip(SWEEPS, figure.subplots(2, 4, sharey=True).flat, strict=True))
     for (name, fit), rows in table.groupby(["sweep", "fit"], sort=False):
         panels[name].semilogy(rows["value"], rows["seconds"], "o-", label=fit, markersize=3)
         panels[name].set(xlabel=name, xscale="log" if name.startswith("Length") else "linear")
-        changes = np.diff(np.log(rows["seconds"]))
-        at, times = np.abs(changes).argmax(), np.exp(np.abs(changes).max())
-        step = "{:g} to {:g}".format(*rows["value"].iloc[at : at + 2])
-        steps.append({"Sweep": name, "Fit": fit, "Step": step, "Times": times})
+        changes = np.exp(np.abs(np.diff(np.log(rows["seconds"]))))
+        for at in np.flatnonzero((changes == changes.max()) | (changes > STEEP)):
+            step = "{:g} to {:g}".format(*rows["value"].iloc[at : at + 2])
+            steps.append({"Sweep": name, "Fit": fit, "Step": step, "Times": changes[at]})
     figure.supylabel("Seconds")
     figure.axes[0].legend()
     figure.savefig(picture, dpi=110)

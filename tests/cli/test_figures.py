@@ -1,6 +1,7 @@
 """A report's figures as files, each model's own parts, and the comparison of two models."""
 
 import html
+import itertools
 import re
 import xml.etree.ElementTree as ET
 from urllib.parse import unquote
@@ -182,7 +183,7 @@ def test_labels_on_a_log_axis_do_not_collide(limits, width):
     figure.draw_without_rendering()
     labels = [t for t in ax.get_xticklabels() if limits[0] <= t.get_position()[0] <= limits[1]]
     boxes = [label.get_window_extent() for label in labels]
-    assert boxes and not any(a.overlaps(b) for a, b in zip(boxes, boxes[1:], strict=False))
+    assert boxes and not any(a.overlaps(b) for a, b in itertools.pairwise(boxes))
 
 
 def test_openfluor_gets_whole_nanometres(tmp_path):

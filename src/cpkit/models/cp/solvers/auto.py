@@ -85,9 +85,7 @@ def _fit(
         and (core is None or needs_all_cells(x, options.rank))
         and not options.has_only_given_start
     ):
-        runs = GapSearch(x, options).starts()
-        polish_contenders(x, options, None, runs)
-        return runs
+        return _fit_led_in(x, options)
 
     if core is not None and not is_counted and has_many_in_uneven_noise(x, options, core):
         return search_by_merging(x, options)
@@ -100,6 +98,8 @@ def _fit(
         lambda: trial_search(x, options, core),
     )
     evident = options.rank if is_counted else _count(x, options, route, surplus)
+    if evident < options.rank and route.ends_on_all_cells and is_mostly_missing(x):
+        return _fit_led_in(x, options)
     if is_well_past(x, options.rank, evident):
         if found := surplus.search(evident):
             return found
@@ -120,6 +120,12 @@ def _fit(
         return runs
     runs = merge_runs(runs, _rivals_without_core(x, options, route, surplus, runs, gain))
     return merge_runs(runs, surplus.recover(best_run(runs))) if x.is_weighted else runs
+
+
+def _fit_led_in(x: Dense, options: CPOptions) -> list[Run]:
+    runs = GapSearch(x, options).starts()
+    polish_contenders(x, options, None, runs)
+    return runs
 
 
 def has_many_in_uneven_noise(x: Dense, options: CPOptions, core: Compression) -> bool:

@@ -19,17 +19,27 @@ EXTRA_CORE_RANK = 2
 _FLAT, _ABOVE_NOISE = 0.25, 3.0
 # It then grows to at most this many times the rank, until its directions fade to this share.
 _DEEPEST, _FADED = 3, 0.1
-# Up to this share of missing cells, imputed ones seldom move a component.
+# Up to this share of missing cells, imputed ones seldom move a component. With more, imputing
+# still gains at the true rank, but takes two to four times as long past it.
 _FEW_GAPS = 0.05
+# With this share of ample fibres, a core led to the same optima as the search on all cells.
+_NEARLY_ALL = 0.9
+
+
+def _has_ample_fibres(x: Dense, enough: int) -> bool:
+    counts = (np.count_nonzero(x.weights, axis=mode) for mode in range(len(x.shape)))
+    is_scattered = x.is_mask and x.weights.shape == x.shape
+    return is_scattered and all(np.mean(own >= enough) >= _NEARLY_ALL for own in counts)
 
 
 def needs_all_cells(x: Dense, rank: int) -> bool:
     """Tell whether most cells are missing, and a core that keeps the gaps would not do.
 
     One does if the places that are observed outnumber the loadings of the modes that have the gaps,
-    as in scans that were cut to a wedge.
+    as in scans that were cut to a wedge. A core that fills the gaps does if they leave enough cells
+    in nearly every fibre.
     """
-    if not is_mostly_missing(x):
+    if not is_mostly_missing(x) or _has_ample_fibres(x, rank + EXTRA_CORE_RANK):
         return False
     loadings = rank * sum(length for length in x.weights.shape if length > 1)
     is_determined = np.count_nonzero(x.weights) >= loadings
