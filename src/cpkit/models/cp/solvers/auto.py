@@ -51,6 +51,8 @@ _MANY_COMPONENTS = 12
 _MANY_CELLS = 500_000
 # Components that leave less of the data are too precise for rough sweeps to tell apart.
 _SOME_NOISE = 1e-4
+# Starts that have found the same signal end this close, and those with noise components do not.
+_AGREEMENT = 1e-5
 
 
 def fit_auto(
@@ -98,7 +100,9 @@ def _fit(
         lambda: trial_search(x, options, core),
     )
     evident = options.rank if is_counted else _count(x, options, route, surplus)
-    if evident < options.rank and route.ends_on_all_cells and is_mostly_missing(x):
+    # Where a core is mostly filled in, it leads to components of signal, but not to those of noise.
+    is_thin = route.ends_on_all_cells and is_mostly_missing(x)
+    if is_thin and evident < options.rank:
         return _fit_led_in(x, options)
     if is_well_past(x, options.rank, evident):
         if found := surplus.search(evident):
@@ -109,6 +113,8 @@ def _fit(
         runs = _fit_imputed(x, options, core)
         return merge_runs(runs, surplus.recover(best_run(runs)))
     runs = trial_search(x, options, core, route.with_gaps)
+    if is_thin and not _mostly_agree(runs) and not options.has_only_given_start:
+        return _fit_led_in(x, options)
     if evident < options.rank and has_faint_component(x, runs):
         found = surplus.search(evident)
         # The core may do better, with a weak component that is much like the others.
@@ -120,6 +126,11 @@ def _fit(
         return runs
     runs = merge_runs(runs, _rivals_without_core(x, options, route, surplus, runs, gain))
     return merge_runs(runs, surplus.recover(best_run(runs))) if x.is_weighted else runs
+
+
+def _mostly_agree(runs: list[Run]) -> bool:
+    losses = [(run.same_as or run).loss for run in runs]
+    return len(runs) > 1 and bool(np.median(losses) <= min(losses) * (1 + _AGREEMENT))
 
 
 def _fit_led_in(x: Dense, options: CPOptions) -> list[Run]:
