@@ -89,6 +89,10 @@ def test_a_docstring_shows_what_its_example_prints(name, practice, monkeypatch):
     named = pkgutil.resolve_name(name)
     need_data(text := inspect.getdoc(named))
     monkeypatch.chdir(practice)
+    methods = vars(named).values() if inspect.isclass(named) else ()
+    inherited = [m for base in getattr(named, "__mro__", ())[1:] for m in vars(base).values()]
+    for method in filter(inspect.isfunction, [*methods, *inherited * (named is cpkit.CPModel)]):
+        text += f"\n\n{inspect.getdoc(method) or ''}"
     example = doctest.DocTestParser().get_doctest(text, {}, name, None, None)
     assert example.examples or inspect.isclass(named)
     assert not doctest.DocTestRunner(Checker(), verbose=False).run(example).failed

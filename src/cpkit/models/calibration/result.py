@@ -171,6 +171,15 @@ class Calibration:
         References
         ----------
         Öhman, Geladi and Wold (1990); Olivieri and Faber (2005); Olivieri (2014).
+
+        Examples
+        --------
+        >>> import pandas as pd
+        >>> import cpkit
+        >>> scans, known = cpkit.read("examples/scans"), pd.read_csv("examples/standards.csv")
+        >>> line = cpkit.calibrate(scans[:10], known, preprocess=cpkit.MaskScatter())
+        >>> line.predict(scans[11:12])["concentration"].values.round().tolist()
+        [[80.0, 65.0, 93.0]]
         """
         forced, level = n_interferents is not None, number_in("level", level, 0, 1, "()")
         most = whole_number("max_interferents", max_interferents, 0)

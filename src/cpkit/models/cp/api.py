@@ -122,9 +122,12 @@ def parafac(
         Whether, and how, to resist outlying samples or cells.
     preprocess : sequence of Center, Scale, Ilr or Clr, optional
         Steps to fit and apply in order. The model keeps them, and applies them to new samples.
-    weights, uncertainties : DataArray or array_like, optional
-        Either a weight for each squared residual, or each cell's standard deviation in the data's
-        units. They broadcast against ``x``.
+    weights : DataArray or array_like, optional
+        What each cell's squared residual is multiplied by, so that 0 leaves the cell out. They
+        broadcast against ``x``: a weight for each sample, or for each wavelength, will do.
+    uncertainties : DataArray or array_like, optional
+        Each cell's standard deviation, in the data's units. The weight is one over its square, so
+        give either these or ``weights``. They broadcast in the same way.
     sample_mode : int or str, optional
         The mode whose slabs are the samples; by default the first, or that of ``robust``.
     n_jobs : int, optional

@@ -169,6 +169,15 @@ class CPModel(Model):
         References
         ----------
         Lorenzo-Seva and ten Berge (2006).
+
+        Examples
+        --------
+        >>> import cpkit
+        >>> x = cpkit.read("examples/survey.csv")
+        >>> model = cpkit.parafac(x, 2)
+        >>> matched = model.reorder([2, 1]).match(model)
+        >>> cpkit.congruence(matched.factors["item"], model.factors["item"])[0, 0].item() > 0.99
+        True
         """
         if not isinstance(reference, CPModel):
             raise refusal("match_needs_cp")
@@ -212,6 +221,13 @@ class CPModel(Model):
         References
         ----------
         Bro and Kiers (2003); Kamstrup-Nielsen, Johnsen and Bro (2013) for PARAFAC2.
+
+        Examples
+        --------
+        >>> import cpkit
+        >>> x = cpkit.read("examples/survey.csv")
+        >>> round(cpkit.parafac(x, 1).core_consistency(x))
+        100
         """
         if divisor not in ("rank", "core"):
             raise unknown("divisor", divisor, ("rank", "core"))
@@ -233,7 +249,16 @@ class CPModel(Model):
         raise refusal("cp_cannot_rotate")
 
     def to_tensorly(self) -> Any:
-        """Return a ``tensorly.CPTensor`` with these factors, and weights of 1."""
+        """Return a ``tensorly.CPTensor`` with these factors, and weights of 1.
+
+        Examples
+        --------
+        >>> import cpkit
+        >>> x = cpkit.read("examples/survey.csv")
+        >>> model = cpkit.parafac(x, 2)
+        >>> model.to_tensorly().shape
+        (30, 8, 5)
+        """
         tensorly = import_tensorly()
         factors = [tensorly.tensor(matrix.copy()) for matrix in self._matrices]
         return tensorly.cp_tensor.CPTensor((None, factors))

@@ -59,6 +59,14 @@ class Preprocessing:
 
         Statistics that were taken across samples are reused. Those of a single sample, such as
         its own norm, are computed for each new one. After `Ilr` the result has ilr coordinates.
+
+        Examples
+        --------
+        >>> import cpkit
+        >>> x = cpkit.read("examples/survey.csv")
+        >>> steps = cpkit.parafac(x, 2, preprocess=cpkit.Scale("team")).preprocessing
+        >>> steps.apply(x[:3]).shape
+        (3, 8, 5)
         """
         values, labels = align_samples(new, self._labels, self._sample_mode)
         z = operations.run(values, self._for_new_samples(), labels.place)[0]
@@ -89,6 +97,14 @@ class Preprocessing:
         Compositions may come in ilr or clr terms, and get their totals back. Statistics of single
         samples, those totals included, are known only for the samples that were fitted. A cell is
         NaN, with a warning, if nothing was observed from which to learn its centre or its scale.
+
+        Examples
+        --------
+        >>> import cpkit
+        >>> x = cpkit.read("examples/survey.csv")
+        >>> steps = cpkit.parafac(x, 2, preprocess=cpkit.Scale("item")).preprocessing
+        >>> abs(steps.invert(steps.apply(x)) - x).max().item() < 1e-9
+        True
         """
         mode, model = self._sample_mode, self._labels
         prepared = _labels_after(self._operations, model)

@@ -94,8 +94,10 @@ def parafac2(
         A fixed ``A_k' A_k``, or where it is zero.
     penalty : Ridge, Lasso, a list of both, or {mode: penalty}, optional
         As for `parafac`, on the shared modes.
-    weights, uncertainties : optional
-        As for `parafac`, or a list or mapping like ``slices``.
+    weights : optional
+        A weight for each squared residual, as for `parafac`, or a list or mapping like ``slices``.
+    uncertainties : optional
+        Each cell's standard deviation in place of its weight, in the same forms.
     sample_mode : int or str, optional
         The mode of a tensor that holds the slices; by default the last. The rows are then the
         first of the others.

@@ -350,6 +350,15 @@ class SliceModel(CPModel):
         References
         ----------
         Helwig (2013), The special sign indeterminacy of the direct-fitting Parafac2 model.
+
+        Examples
+        --------
+        >>> import cpkit
+        >>> x = cpkit.read("examples/survey.csv")
+        >>> model = cpkit.parafac2(x, 1, sample_mode="team")
+        >>> means = list(x.mean("year").values)
+        >>> model.resolve_signs(means).factors["team"].shape
+        (30, 1)
         """
         from scipy import stats
 

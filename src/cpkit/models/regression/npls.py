@@ -64,6 +64,14 @@ class NplsModel(CPRegression):
             As for `project`. By default the samples that were fitted.
         rank : int, optional
             Use only so many components. That equals a fit of this rank.
+
+        Examples
+        --------
+        >>> import cpkit
+        >>> x = cpkit.read("examples/survey.csv")
+        >>> y = x.mean(["item", "year"])
+        >>> len(cpkit.npls(x[:25], y[:25], 2).predict(x[25:]))
+        5
         """
         values = self._predicted(new, rank)
         if "classes" not in self._settings:
@@ -75,6 +83,14 @@ class NplsModel(CPRegression):
         """Return the regression on each class, of which `predict` takes the highest.
 
         It is about 1 for a member and about 0 for others, and is no probability.
+
+        Examples
+        --------
+        >>> import cpkit
+        >>> x = cpkit.read("examples/survey.csv")
+        >>> model = cpkit.npls(x, ["old", "new"] * 15, 1, classify=True)
+        >>> model.class_scores(x[:5]).shape
+        (5, 2)
         """
         if "classes" not in self._settings:
             raise refusal("no_classes")

@@ -98,6 +98,14 @@ class Regression(Model):
         ----------
         new : DataArray or array_like, optional
             As for `project`. By default the samples that were fitted.
+
+        Examples
+        --------
+        >>> import cpkit
+        >>> x = cpkit.read("examples/survey.csv")
+        >>> y = x.mean(["item", "year"])
+        >>> len(cpkit.mcr(x[:25], y[:25], 1).predict(x[25:]))
+        5
         """
         scores, labels = self._scores, self._labels
         if new is not None:

@@ -181,6 +181,14 @@ class Components(ABC):
         ----------
         mode : int or str, optional
             Needed for Tucker, whose modes have components of their own.
+
+        Examples
+        --------
+        >>> import cpkit
+        >>> x = cpkit.read("examples/survey.csv")
+        >>> model = cpkit.parafac(x, 2)
+        >>> model.component_weights().sizes["component"]
+        2
         """
         squares = self._squares(None if mode is None else self._labels.position(mode))
         components = Labels.numbered("component", len(squares))
@@ -200,6 +208,15 @@ class Components(ABC):
         References
         ----------
         Kroonenberg (2008), section 9.4; Kiers (2000) for orthonormal axes.
+
+        Examples
+        --------
+        >>> import cpkit
+        >>> x = cpkit.read("examples/survey.csv")
+        >>> model = cpkit.parafac(x, 2)
+        >>> unit = model.coordinates("item", "unit")
+        >>> (unit**2).mean("item").values.round(3).tolist()
+        [1.0, 1.0]
         """
         position = self._labels.position(mode)
         if kind not in (*_COORDINATES, "normalised"):
@@ -239,6 +256,15 @@ class Components(ABC):
         absorb : int or str, optional
             The mode that takes the scale. By default that is Tucker's core, and otherwise the
             sample mode, or the last mode when the samples are rescaled.
+
+        Examples
+        --------
+        >>> import cpkit
+        >>> x = cpkit.read("examples/survey.csv")
+        >>> model = cpkit.parafac(x, 2)
+        >>> scores = model.rescale("team").factors["team"]
+        >>> (scores**2).sum("team").values.round(3).tolist()
+        [1.0, 1.0]
         """
         if by not in ("norm", "rms"):
             raise unknown("size measure", by, ("norm", "rms"))
@@ -270,6 +296,15 @@ class Components(ABC):
             Counted from 1; by default all.
         absorb : int or str, optional
             As in `rescale`. The default avoids a mode whose sign is constrained.
+
+        Examples
+        --------
+        >>> import cpkit
+        >>> x = cpkit.read("examples/survey.csv")
+        >>> model = cpkit.parafac(x, 2)
+        >>> turned = model.reflect("item", 1)
+        >>> bool((turned.factors["item"][:, 0] == -model.factors["item"][:, 0]).all())
+        True
         """
         position = self._reduced(mode)
         signs = np.ones(self._matrix(position).shape[1])
@@ -285,6 +320,15 @@ class Components(ABC):
             The present numbers in their new order; by default by falling weight.
         mode : int or str, optional
             Needed for Tucker, whose modes have components of their own.
+
+        Examples
+        --------
+        >>> import cpkit
+        >>> x = cpkit.read("examples/survey.csv")
+        >>> model = cpkit.parafac(x, 2)
+        >>> swapped = model.reorder([2, 1])
+        >>> bool((swapped.factors["item"].values == model.factors["item"].values[:, ::-1]).all())
+        True
         """
         position = self._optional(mode)
         squares = self._squares(position)

@@ -104,6 +104,14 @@ class Model(Diagnosed):
         original : bool
             Whether to undo the preprocessing. If not, compositions are in clr terms. If so, a cell
             whose centre is unknown, as after centring across samples that all lack it, is NaN.
+
+        Examples
+        --------
+        >>> import cpkit
+        >>> x = cpkit.read("examples/survey.csv")
+        >>> model = cpkit.parafac(x, 2)
+        >>> model.reconstruct().dims
+        ('team', 'item', 'year')
         """
         if original and self._preprocessing:
             values = self._preprocessing.invert(self._tensor()).values
@@ -111,7 +119,16 @@ class Model(Diagnosed):
         return self._like_input(self._tensor(), self._fitted_labels)
 
     def residuals(self, x: Any) -> Any:
-        """Return the data that were fitted, preprocessed, less `reconstruct`."""
+        """Return the data that were fitted, preprocessed, less `reconstruct`.
+
+        Examples
+        --------
+        >>> import cpkit
+        >>> x = cpkit.read("examples/survey.csv")
+        >>> model = cpkit.parafac(x, 2)
+        >>> round((model.residuals(x) ** 2).sum().item() / model.sse, 3)
+        1.0
+        """
         return self._like_input(self._own_cells(x).values - self._tensor(), self._fitted_labels)
 
     @property
@@ -185,15 +202,24 @@ class Model(Diagnosed):
         new : DataArray, DataFrame, array_like, or a list of these
             Samples, or one sample without the sample mode. Dimensions are matched by name and
             their entries by label; a plain array is matched by position.
-        weights, uncertainties : DataArray or array_like, optional
-            Of the new cells. They are needed only if those of the fit differed between samples.
-            Without labels, they are taken cell for cell as in ``new``.
+        weights : DataArray or array_like, optional
+            The weights of the new cells, which are needed only if those of the fit differed between
+            samples. Without labels, they are taken cell for cell as in ``new``.
+        uncertainties : DataArray or array_like, optional
+            The standard deviations of the new cells, in place of their weights.
 
         Returns
         -------
         Dataset
             Like `outliers`, with the samples' ``scores``, and after a cellwise fit their
             ``outlying_cells``.
+
+        Examples
+        --------
+        >>> import cpkit
+        >>> x = cpkit.read("examples/survey.csv")
+        >>> cpkit.parafac(x[:25], 2).project(x[25:])["scores"].shape
+        (5, 2)
         """
         mode = self._sample_mode
         x, labels = self._take_new(new, weights=weights, uncertainties=uncertainties)
@@ -250,7 +276,17 @@ class Model(Diagnosed):
         return replace(self, _limits=self._limits._replace(ellipsoid=ellipsoid), **changes)
 
     def save(self, path: PathLike) -> None:
-        """Write one NetCDF-4 file, which `cpkit.load` and plain xarray can read."""
+        """Write one NetCDF-4 file, which `cpkit.load` and plain xarray can read.
+
+        Examples
+        --------
+        >>> import cpkit
+        >>> x = cpkit.read("examples/survey.csv")
+        >>> model = cpkit.parafac(x, 2)
+        >>> model.save("teams.nc")
+        >>> cpkit.load("teams.nc").sse == model.sse
+        True
+        """
         storage.write(self, path)
 
     @classmethod

@@ -200,6 +200,14 @@ class TuckerModel(Model):
         References
         ----------
         Lorenzo-Seva and ten Berge (2006).
+
+        Examples
+        --------
+        >>> import cpkit
+        >>> x = cpkit.read("examples/survey.csv")
+        >>> model = cpkit.tucker(x, (2, 2, 2))
+        >>> model.rotate().match(model).core.shape
+        (2, 2, 2)
         """
         if not isinstance(reference, Model):
             raise refusal("bad_reference", kind=type(reference).__name__)
@@ -219,6 +227,13 @@ class TuckerModel(Model):
         References
         ----------
         Kiers (1998).
+
+        Examples
+        --------
+        >>> import cpkit
+        >>> x = cpkit.read("examples/survey.csv")
+        >>> model = cpkit.tucker(x, (2, 2, 2))
+        >>> table = model.rotate().simplicity()
         """
         modes = self._with_components
         rows = map(self._counted_rows, modes)
@@ -255,6 +270,14 @@ class TuckerModel(Model):
         References
         ----------
         Kiers (1998), Joint orthomax rotation of the core and component matrices.
+
+        Examples
+        --------
+        >>> import cpkit
+        >>> x = cpkit.read("examples/survey.csv")
+        >>> model = cpkit.tucker(x, (2, 2, 2))
+        >>> round(model.rotate().fit_percent, 2), round(model.fit_percent, 2)
+        (94.77, 94.77)
         """
         if not self.can_rotate:
             raise refusal("nonneg_cannot_rotate")
@@ -291,7 +314,16 @@ class TuckerModel(Model):
         return {mode: number_in("A weight", w, 0, math.inf) for mode, w in enumerate(listed)}
 
     def to_tensorly(self) -> Any:
-        """Return a ``tensorly.TuckerTensor`` with this core and these factors."""
+        """Return a ``tensorly.TuckerTensor`` with this core and these factors.
+
+        Examples
+        --------
+        >>> import cpkit
+        >>> x = cpkit.read("examples/survey.csv")
+        >>> model = cpkit.tucker(x, (2, 2, 2))
+        >>> model.to_tensorly().rank
+        (2, 2, 2)
+        """
         tensorly = import_tensorly()
         factors = [tensorly.tensor(factor.values) for factor in self.factors.values()]
         return tensorly.tucker_tensor.TuckerTensor((tensorly.tensor(self._core.copy()), factors))
