@@ -5,6 +5,7 @@ import shlex
 import subprocess
 import sys
 from html.parser import HTMLParser
+from pathlib import Path
 
 import numpy as np
 import openpyxl
@@ -99,7 +100,8 @@ def test_from_a_folder_of_scans_to_a_report_and_new_scores(run, tmp_path):
         if {"src", "href"} & set(attrs)
     ]
     assert len(links) > 5
-    assert all(link.startswith(("data:image/png", "#")) for link in links)
+    beside = [link for link in links if not link.startswith(("data:image/png", "#"))]
+    assert all(Path("out", link).is_file() and not link.endswith("png") for link in beside)
 
     for source in (SCANS, SCANS / "river_01.csv"):
         new = pd.read_csv(io.StringIO(run("project", "out", source)), index_col=0)
@@ -203,7 +205,7 @@ def test_every_model_reaches_a_report_and_projects_its_own_samples(
 
 def test_earlier_results_stay_unless_asked(run, tmp_path, monkeypatch):
     def files():
-        return {path.name: path.read_bytes() for path in (tmp_path / "out").iterdir()}
+        return {p.name: p.read_bytes() for p in (tmp_path / "out").rglob("*") if p.is_file()}
 
     run("fit", SURVEY, "--rank", "1-2", "-o", "out")
     (tmp_path / "out/mine.txt").write_text("kept")
@@ -217,7 +219,8 @@ def test_earlier_results_stay_unless_asked(run, tmp_path, monkeypatch):
         )
     assert files() == before
     run("fit", SURVEY, "--rank", "1", "-o", "out", "--overwrite")
-    assert set(files()) == set(before) - {"ranks.csv"}
+    of_the_scan = ("ranks", "held_out_error", "core_consistency", "split_half", "starts_agreeing")
+    assert set(files()) == {name for name in before if not name.startswith(of_the_scan)}
 
 
 @pytest.mark.parametrize(

@@ -53,7 +53,7 @@ def test_correct_writes_what_the_library_gives(run, tmp_path, x):
         assert len(found.attrs["corrections"].splitlines()) == 5
     assert cpkit.read("out/corrected.nc").attrs.items() >= x.attrs.items()
     assert_allclose(pd.read_csv("out/indices.csv")["s275_295"], 0.015, rtol=0.03)
-    assert (tmp_path / "out/report.html").read_text().count("<img") == 3 + 12
+    assert (tmp_path / "out/report.html").read_text().count("<figure") == 3 + 12
 
 
 def test_fit_goes_from_raw_files_to_the_amounts(run, tmp_path):
@@ -63,7 +63,10 @@ def test_fit_goes_from_raw_files_to_the_amounts(run, tmp_path):
     peaks = np.prod([spectra.max(axis=0) for spectra in GENERATOR["fluorophores"]()], axis=0)
     assert_allclose(heights[:, order], AMOUNTS * peaks, rtol=0.03)
     page = (tmp_path / "out/report.html").read_text()
-    assert page.count("of the peak</figcaption>") == 12 and page.count("dashed.</figcaption>") == 2
+    assert (
+        page.count("of the peak</figcaption>") == 12
+        and page.count("halves of the samples. <a") == 3
+    )
     run("project", "out", RAW, *CELL, "-o", "new.csv")
     assert_allclose(pd.read_csv("new.csv").filter(like="fmax"), heights, rtol=1e-3)
 

@@ -150,7 +150,7 @@ def test_an_index_out_of_range_is_nan_with_a_warning(x):
 
 def test_absorbance_slopes_and_coefficients(project):
     # The clearest lake absorbs nothing at 665 nm.
-    with warned_of(r"absorbance_indices_lacking: e4_e6 \(1 of 12\)"):
+    with warned_of(r"absorbance_indices_lacking: e4_e6 \(1 of 12: lake_10\)"):
         table = fluorescence.absorbance_indices(project, **OPTIONS | {"path_length": 2})
     assert_allclose(table["s275_295"], 0.015, rtol=0.03)
     assert_allclose(table["slope_ratio"], 1, rtol=0.03)

@@ -106,7 +106,7 @@ def counting(title: str, total: int, *, may_stop: bool = False) -> Iterator[Coun
     """Put a loop on the line, if it runs in the thread that is watched."""
     count = Count(title, total, may_stop)
     own = [watch for watch in _watches[:] if watch.thread is threading.current_thread()]
-    counts = own[0].counts if own and total > 1 else []
+    counts = own[0].counts if own and (total > 1 or not own[0].counts) else []
     counts.append(count)
     try:
         yield count

@@ -68,7 +68,7 @@ InputError:
     The options {options} are not as config/README.md has them: {cause}.
   figure_in_the_way: |
     {path} is not cpkit's, and stands where a figure would go. Move it, or name another folder.
-    - Or leave the figures' files out with <no_figures>.
+    - Or leave the figures' files out with <no_figures=True>.
   compare_needs_modes: |
     The models have no mode with loadings in common: one has {first:and}, and the other
     {second:and}.
