@@ -263,7 +263,8 @@ def whole_jobs(
         found |= {peer: _run(name, peer, HERE.parents[1]) for peer in able if name in RACES}
         if name == "single cells, dense" and (python := os.environ.get("PARAFAC2_PYTHON")):
             line = [python, HERE.with_name("parafac2_peer.py")]
-            found["parafac2"] = json.loads(subprocess.check_output(line, env=os.environ | _ALONE))
+            environment = os.environ | _ALONE | {"PYTHONPATH": ""}
+            found["parafac2"] = json.loads(subprocess.check_output(line, env=environment))
         best = np.min([t["losses"] for t in found.values() if "losses" in t] or [[1]], axis=0)
         for tool, timing in found.items():
             excess = " ".join(
