@@ -73,21 +73,21 @@ def _of_peers(data: dict[str, Any], seconds: float) -> dict[str, Callable[[], An
 
     x = pyttb.sptensor(data["coords"], data["counts"][:, None].astype(float), data["shape"])
 
-    def apr(algorithm: str) -> Any:
-        return pyttb.cp_apr(x, 10, algorithm=algorithm, stoptime=seconds, printitn=0)[0]
+    def apr() -> Any:
+        return pyttb.cp_apr(x, 10, algorithm="mu", stoptime=seconds, printitn=0)[0]
 
     def sgd(rate: float) -> Any:
-        return pygenten.gcp_sgd(x, rank=10, type="poisson", rate=rate, maxsecs=seconds, printitn=0)[
-            0
-        ]
+        # It heeds no limit in seconds, and these epochs take about as long as the other peer gets.
+        effort = {"maxiters": 10, "epochiters": 500, "gnzs": 5000, "gzs": 5000}
+        return pygenten.gcp_sgd(x, rank=10, type="poisson", rate=rate, printitn=0, **effort)[0]
 
     return {
         "pygenten cp_als, least squares": lambda: pygenten.cp_als(
             x, rank=10, tol=1e-8, maxiters=1000, printitn=0
         )[0],
         # Its Newton methods take minutes for one iteration, and only then look at the clock.
-        "pyttb cp_apr, mu": lambda: apr("mu"),
-        **{f"pygenten gcp_sgd, rate {rate}": lambda r=rate: sgd(r) for rate in (1e-3, 1e-2)},
+        "pyttb cp_apr, mu": apr,
+        **{f"pygenten gcp_sgd, rate {rate}": lambda r=rate: sgd(r) for rate in (1e-2, 1e-1)},
     }
 
 

@@ -252,6 +252,13 @@ def _run(name: str, tool: str, checkout: Path) -> Timing:
     return json.loads(output.splitlines()[-1])
 
 
+def _of_parafac2(python: str) -> Timing:
+    with tempfile.TemporaryDirectory() as folder:
+        np.savez(path := Path(folder, "cells.npz"), *workloads.single_cells()["slices"])
+        line = [python, "-I", HERE.with_name("parafac2_peer.py"), path]
+        return json.loads(subprocess.check_output(line, env=os.environ | _ALONE))
+
+
 def whole_jobs(
     earlier: Path | None, only: Sequence[str] | None, peers: Sequence[str]
 ) -> Iterator[Timing]:
@@ -262,9 +269,7 @@ def whole_jobs(
         able = [peer for peer in peers if peer != "pygenten" or name.endswith("free")]
         found |= {peer: _run(name, peer, HERE.parents[1]) for peer in able if name in RACES}
         if name == "single cells, dense" and (python := os.environ.get("PARAFAC2_PYTHON")):
-            line = [python, HERE.with_name("parafac2_peer.py")]
-            environment = os.environ | _ALONE | {"PYTHONPATH": ""}
-            found["parafac2"] = json.loads(subprocess.check_output(line, env=environment))
+            found["parafac2"] = _of_parafac2(python)
         best = np.min([t["losses"] for t in found.values() if "losses" in t] or [[1]], axis=0)
         for tool, timing in found.items():
             excess = " ".join(

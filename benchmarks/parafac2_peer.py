@@ -1,4 +1,4 @@
-"""The package parafac2 on the single cells. It runs in a Python of its own, with xarray."""
+"""The package parafac2 on the single cells. It runs in a Python of its own, on a file of them."""
 
 import contextlib
 import json
@@ -7,11 +7,10 @@ import time
 
 import anndata
 import numpy as np
-import workloads
 from parafac2.parafac2 import parafac2_nd
 from scipy.sparse import csr_array
 
-slices = workloads.single_cells()["slices"]
+slices = list(np.load(sys.argv[1]).values())
 data = anndata.AnnData(csr_array(np.vstack(slices)))
 data.obs["condition_unique_idxs"] = np.repeat(np.arange(len(slices)), list(map(len, slices)))
 data.var["means"] = np.asarray(data.X.mean(axis=0)).ravel()
