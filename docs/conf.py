@@ -41,6 +41,10 @@ def write_reference(_: Sphinx) -> None:
             # A result is never made by hand, so its private fields are no signature to show.
             is_result = any(field[0] == "_" for field in getattr(named, "__dataclass_fields__", ()))
             options = "\n   :members:\n   :inherited-members: BaseException"
+            if named.__module__ == "cpkit.estimators":
+                # scikit-learn's own methods link to pages of its manual.
+                own = ("fit", "transform", "predict", "decision_function")
+                options = f"\n   :members: {', '.join(filter(dir(named).__contains__, own))}"
             directive = f"autoclass:: {name}{'()' * is_result}{options}"
         page = folder / f"{name}.rst"
         page.write_text(f"{name}\n{'=' * len(name)}\n\n.. {directive}\n", encoding="utf-8")
