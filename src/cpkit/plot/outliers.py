@@ -23,6 +23,8 @@ _KIND_COLOURS = {
     "bad_leverage": COLOURS[1],
 }
 _MOST_TICKS = 20
+# Six names of more letters than this would collide side by side, in a journal's column.
+_LONGEST_LEVEL = 3
 
 
 def outlier_map(model: Fitted, ax: Axes | None = None, *, n_labels: int = 10) -> Axes:
@@ -198,7 +200,9 @@ def cell_map(model: Model, ax: Panels = None) -> Figure:
 
 def _label_entries(axis: Axis, labels: xr.DataArray) -> None:
     shown = np.unique(np.linspace(0, len(labels) - 1, 6).round().astype(int))
-    axis.set_ticks(shown, list(map(short, labels.values[shown])))
+    names = list(map(short, labels.values[shown]))
+    turned = axis is axis.axes.xaxis and max(map(len, names)) > _LONGEST_LEVEL
+    axis.set_ticks(shown, names, size="x-small", rotation=90 * turned)
     axis.set_label_text(axis_title(labels))
 
 
