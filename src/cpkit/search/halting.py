@@ -8,7 +8,7 @@ from typing import TypeVar
 import numpy as np
 
 from cpkit.array_types import Integers
-from cpkit.jit.compiled import kernel
+from cpkit.jit.compiled import inner_kernel
 from cpkit.search.progress import counting, refresh
 
 Result = TypeVar("Result")
@@ -36,7 +36,7 @@ def stop_if_halted() -> None:
         raise CancelledError
 
 
-@kernel
+@inner_kernel
 def may_go_on(budget: Integers, count: int) -> bool:
     """Tell a kernel whether it may iterate again, and leave its count for `stoppable`."""
     budget[1] = count

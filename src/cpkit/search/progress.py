@@ -44,7 +44,8 @@ class Count:
 class _Watch:
     def __init__(self, advice: object, delay: float) -> None:
         self.advice, self.began = advice, time.monotonic()
-        self.due = self.began + delay
+        self.due = self.first_due = self.began + delay
+        self.titles: set[str] = set()
         self.process, self.thread = os.getpid(), threading.current_thread()
         self.counts: list[Count] = []
         self.lock = threading.Lock()
@@ -108,6 +109,10 @@ def counting(title: str, total: int, *, may_stop: bool = False) -> Iterator[Coun
     own = [watch for watch in _watches[:] if watch.thread is threading.current_thread()]
     counts = own[0].counts if own and (total > 1 or not own[0].counts) else []
     counts.append(count)
+    if own and title not in own[0].titles:
+        # A new kind of step shows at once.
+        own[0].titles.add(title)
+        own[0].due = own[0].first_due
     try:
         yield count
     finally:

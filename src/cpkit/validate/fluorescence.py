@@ -148,7 +148,7 @@ def export_openfluor(model: CPModel, path: PathLike, **details: str) -> None:
     known = {
         "toolbox": f"cpkit {__version__}",
         "nSample": int(model.inliers.sum()),
-        "constraints": ", ".join(words).replace("nonneg", "non-negative") or "none",
+        "constraints": ", ".join(words) or "none",
         "preprocess": _steps(model),
         "unit": str(attributes.get("units", "")).replace("R.U.", "RU"),
         "methods": attributes.get("corrections", ""),

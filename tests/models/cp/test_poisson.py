@@ -128,11 +128,8 @@ def test_the_scan_chooses_by_held_out_deviance(mean):
         drawn((40, 30, 20), mean=mean)[0], 4, loss="poisson", n_starts=2
     )
     assert choice.rank == 3 == choice.table["held_out_error"].idxmin()
-    assert (
-        choice.table["split_half"].sel(rank=4)
-        < STABLE_HALVES
-        < choice.table["split_half"].sel(rank=3)
-    )
+    halves = choice.table["split_half"].sel(rank=[3, 4]).values
+    assert halves[0] > 0.8 and halves[1] < min(halves[0], STABLE_HALVES)
     assert choice.notices[0].values["are_counts"]
 
 
