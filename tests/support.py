@@ -8,6 +8,7 @@ from functools import reduce
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 import xarray as xr
 from scipy.spatial.distance import pdist
@@ -207,3 +208,14 @@ def save_scans(folder, x, name="{}.csv", **options):
     for label, scan in zip(x[x.dims[0]].values, x, strict=True):
         scan.to_pandas().rename_axis(index=None).to_csv(folder / name.format(label), **options)
     return folder
+
+
+def write_runs(slices, path):
+    """Write ragged slices as a long table, and return its path."""
+    rows = [
+        (f"run{k}", t, f"m{j}", value)
+        for k, piece in enumerate(slices)
+        for (t, j), value in np.ndenumerate(piece)
+    ]
+    pd.DataFrame(rows, columns=["run", "time", "mass", "value"]).to_csv(path, index=False)
+    return path

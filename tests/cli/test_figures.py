@@ -13,7 +13,7 @@ import xarray as xr
 from browsing import browser as browser, opened
 from matplotlib.figure import Figure
 from numpy.testing import assert_allclose
-from support import ROOT, low_rank, planted_slices
+from support import ROOT, low_rank, planted_slices, write_runs
 
 import cpkit
 from cpkit.cli.main import main
@@ -103,13 +103,7 @@ def test_tucker_has_its_core_and_one_fit(tmp_path):
 
 def test_the_explorer_follows_the_chosen_slice(tmp_path, browser):
     slices = planted_slices((6,), 0.05)[0]
-    rows = [
-        (f"run{k}", t, f"m{j}", value)
-        for k, piece in enumerate(slices)
-        for (t, j), value in np.ndenumerate(piece)
-    ]
-    table = pd.DataFrame(rows, columns=["run", "time", "mass", "value"])
-    table.to_csv(data := tmp_path / "runs.csv", index=False)
+    data = write_runs(slices, tmp_path / "runs.csv")
     run("fit", data, "--ragged", "--rank", "1", *QUICK, "--no-figures", "-o", tmp_path / "out")
     page, faults = opened(browser, tmp_path / "out/report.html")
     for k in (1, 2):

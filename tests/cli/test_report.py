@@ -12,7 +12,7 @@ import pytest
 import xarray as xr
 import yaml
 from browsing import browser as browser, opened
-from support import ROOT, low_rank, planted_slices
+from support import ROOT, low_rank, planted_slices, write_runs
 
 import cpkit
 from cpkit.analysis import explorer, page_tables
@@ -75,14 +75,7 @@ def test_the_controls_show_any_rank_and_any_sample(survey, browser):
 
 def test_a_ragged_slice_shows_its_own_residuals(tmp_path, browser):
     slices = planted_slices((6,), 0.05)[0]
-    rows = [
-        (f"run{k}", t, f"m{j}", value)
-        for k, piece in enumerate(slices)
-        for (t, j), value in np.ndenumerate(piece)
-    ]
-    pd.DataFrame(rows, columns=["run", "time", "mass", "value"]).to_csv(
-        data := tmp_path / "runs.csv", index=False
-    )
+    data = write_runs(slices, tmp_path / "runs.csv")
     flags = ["--ragged", "--rank", "1", "--split", "none", "-o", str(tmp_path / "out")]
     assert main(["fit", str(data), *flags]) == 0
     page, faults = opened(browser, tmp_path / "out/report.html")

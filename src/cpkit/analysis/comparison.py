@@ -9,6 +9,7 @@ import pandas as pd
 import xarray as xr
 from scipy.optimize import linear_sum_assignment
 
+from cpkit.algebra.dense import column_lengths
 from cpkit.errors import refusal
 from cpkit.models.loading import load
 from cpkit.models.results import summary as summaries
@@ -87,11 +88,6 @@ def _on_shared_labels(
     return [factor.sel({dim: shared}) for factor in (first, second)], note * (not is_whole)
 
 
-def _unit(factor: xr.DataArray) -> xr.DataArray:
-    lengths = np.linalg.norm(factor.values, axis=0)
-    return factor.copy(data=factor.values / np.where(lengths, lengths, 1))
-
-
 def _matched(cosines: dict[Hashable, Any], deciding: Sequence[Hashable]) -> Iterator[Pair]:
     agreement = np.prod([np.abs(cosines[dim]) for dim in deciding], axis=0)
     for a, b in zip(*linear_sum_assignment(agreement, maximize=True), strict=True):
@@ -113,7 +109,7 @@ def compared(paths: Sequence[Path], names: Sequence[str]) -> Comparison:
         factors, note = _on_shared_labels(factors, dim, is_curve=dim not in samples)
         notes += [note] * bool(note)
         if factors:
-            shared[dim] = list(map(_unit, factors))
+            shared[dim] = [factor / column_lengths(factor.values) for factor in factors]
     if not shared:
         raise refusal("compare_needs_labels", dims=dims)
     cosines = {dim: a.values.T @ b.values for dim, (a, b) in shared.items()}

@@ -73,13 +73,14 @@ def _put_in_place(aside: Path, folder: Path) -> None:
 
     The report goes first and comes last: a folder that has it has the rest.
     """
-    new = [*figure_files(aside), *filter(Path.exists, (aside / n for n in reversed(RESULTS)))]
+    figures = figure_files(aside)
+    new = [*figures, *filter(Path.exists, (aside / n for n in reversed(RESULTS)))]
     moves, earlier = [(path, folder / path.relative_to(aside)) for path in new], _earlier(folder)
     for _, path in moves:
         if path.parent.is_file() or (path.exists() and path not in earlier):
             raise refusal("figure_in_the_way", path=path if path.exists() else path.parent)
     (old := aside / "earlier").mkdir()
-    if figure_files(aside):
+    if figures:
         (folder / FIGURES).mkdir(exist_ok=True)
     # The list of the figures goes after them, and comes before them.
     earlier.sort(key=lambda path: path.name.startswith("."))

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
+from cpkit.algebra.dense import column_lengths
 from cpkit.analysis.description import label_text
 from cpkit.analysis.pictures import Picture, page_panel, picture
 from cpkit.array_types import Array
@@ -92,10 +93,7 @@ def _biplot_numbers(model: TuckerModel, shown: list[Hashable], slab: int) -> pd.
     """Return the slab's fitted values, which are the products of points and arrows."""
     sheet = _sizes(model)[tuple(slice(None) if d in shown else slab for d in model.factors)]
     dims = [dim for dim in model.factors if dim in shown]
-    a, b = (
-        model.factors[d].values / np.linalg.norm(_columns(model, d), axis=0).clip(1e-300)
-        for d in dims
-    )
+    a, b = (model.factors[d].values / column_lengths(_columns(model, d).values) for d in dims)
     labels = [model.factors[dim][dim].values for dim in dims]
     return pd.DataFrame(a @ sheet @ b.T, *labels).reset_index(names=str(dims[0]))
 

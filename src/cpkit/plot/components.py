@@ -17,7 +17,17 @@ from cpkit.models.results.model import Model
 from cpkit.models.tucker.result import TuckerModel
 from cpkit.plot.names import name_column
 from cpkit.plot.selection import mode_with_components
-from cpkit.plot.style import COLOURS, DASHES, MARKERS, Panels, axis_title, one_panel, panels, short
+from cpkit.plot.style import (
+    COLOURS,
+    DASHES,
+    MARKERS,
+    Panels,
+    axis_title,
+    line_style,
+    one_panel,
+    panels,
+    short,
+)
 
 _MOST_TICKS = 30
 # The points that an upright name takes along its axis, and the share of a panel that the axis is.
@@ -40,8 +50,7 @@ def _draw_profiles(model: Sliced, ax: Axes) -> None:
         positions = profile[profile.dims[0]].values if numeric else np.arange(len(profile))
         order = np.argsort(positions, kind="stable")
         for r, column in enumerate(profile.values[order].T):
-            colour, dashes = COLOURS[r % len(COLOURS)], DASHES[r % len(DASHES)]
-            ax.plot(positions[order], column, color=colour, linestyle=dashes, **faint)
+            ax.plot(positions[order], column, **line_style(r), **faint)
     ax.axhline(0, color="0.8", linewidth=0.8, zorder=0)
     ax.set(xlabel=axis_title(coordinate), ylabel=f"Profiles of {len(profiles)} slices")
 
